@@ -1,0 +1,5 @@
+"""Internal-model capital runs for insurers. The Python API is `capmodel.pipeline`."""
+
+from capmodel.version import VERSION
+
+__version__ = VERSION

@@ -1,0 +1,36 @@
+"""What the Gaussian and t copulas have in common."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from capmodel.numerics import Array
+
+
+def whitened(matrix: Array, points: Array) -> tuple[Array, float] | None:
+    """x' R⁻¹ x of each row, and log √det R. A singular matrix has no density, and gives None."""
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < 1e-10:
+        return None
+    return np.asarray((points @ vectors) ** 2 @ (1 / values)), float(np.log(values).sum() / 2)
+
+
+def elliptical_pair_cdf(
+    rho: float, u: float, v: float, quantile: Callable[[float], float], radius_tail: Callable[[float], float]
+) -> float:
+    """C(u, v), by Plackett's identity: dC / d asin(rho) = P(R² > (x² + y² - 2 rho x y) / (1 - rho²)) / 2π.
+
+    The integral starts from rho = -1, where C is known, so all terms are positive and small values keep their digits.
+    """
+    from scipy.integrate import quad
+
+    if min(u, v) <= 0 or max(u, v) >= 1 or rho >= 1:
+        return min(u, v)
+    x, y = float(quantile(u)), float(quantile(v))
+
+    def slope(angle: float) -> float:
+        return radius_tail((x - y * math.sin(angle)) ** 2 / math.cos(angle) ** 2 + y * y)
+
+    gain = quad(slope, -math.pi / 2, math.asin(rho), epsabs=0, epsrel=1e-11, limit=200, full_output=True)[0]
+    return max(u + v - 1, 0) + float(gain) / (2 * math.pi)

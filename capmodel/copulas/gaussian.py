@@ -1,0 +1,75 @@
+"""The Gaussian copula."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from capmodel.copulas.base import COPULAS, CopulaRequest, normal_key
+from capmodel.copulas.elliptical import elliptical_pair_cdf, whitened
+from capmodel.copulas.latents import Latent, NormalLatent
+from capmodel.copulas.matrix import MatrixCopula, Pairs
+from capmodel.copulas.matrix_likelihood import (
+    NOT_CONVERGED,
+    elliptical_objective,
+    maximise_over_matrices,
+    starting_matrix,
+)
+from capmodel.notices import warn
+from capmodel.numerics import Array, Mask
+from capmodel.numerics.streams import Draws
+
+
+@COPULAS.register
+@dataclass(frozen=True, eq=False)
+class Gaussian(MatrixCopula):
+    """The copula of a multivariate normal."""
+
+    family = "gaussian"
+
+    @property
+    def latents(self) -> tuple[Latent, ...]:
+        return (NormalLatent(),) * len(self.risks)
+
+    @property
+    def normal_keys(self) -> tuple[str, ...]:
+        return tuple(map(normal_key, self.risks))
+
+    def sample(self, draws: Draws) -> Array:
+        return self.root @ draws.normals(self.normal_keys)
+
+    def log_density(self, scores: Array) -> Array | None:
+        if (found := whitened(self.matrix, scores)) is None:
+            return None
+        distances, log_root_determinant = found
+        return np.asarray(((scores**2).sum(axis=1) - distances) / 2 - log_root_determinant)
+
+    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
+        return elliptical_pair_cdf(self.matrix[i, j], u, v, special.ndtri, lambda r2: math.exp(-r2 / 2))
+
+    def kendall(self, i: int, j: int) -> float:
+        return 2 / math.pi * math.asin(self.matrix[i, j])
+
+    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return (1.0, 1.0) if self.matrix[i, j] == 1 else (0.0, 0.0)
+
+    @classmethod
+    def start(cls, request: CopulaRequest) -> Self:
+        return cls(request.risks, np.eye(len(request.risks)))
+
+    def correlations_from(self, measure: str, pairs: Pairs, values: Array) -> Array:
+        converted = np.sin(np.pi / 2 * values) if measure == "kendall" else 2 * np.sin(np.pi / 6 * values)
+        return np.where(np.abs(values) == 1, values, converted)
+
+    def fit_jointly(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
+        scores, block = request.observations.common(risks), np.ix_(risks, risks)
+        objective = elliptical_objective(scores, lambda distances: (-distances / 2, np.ones(len(distances))))
+        peak = maximise_over_matrices(objective, starting_matrix(scores), held[block], self.matrix[block])
+        if not peak.converged:
+            warn(NOT_CONVERGED)
+        matrix = self.matrix.copy()
+        matrix[block] = peak.matrix
+        return self.with_matrix(matrix)

@@ -1,0 +1,65 @@
+"""Copulas that have a correlation matrix, which calibration assembles and repairs for them."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from capmodel.copulas.base import Copula, CopulaFit, CopulaRequest
+from capmodel.correlation.matrices import symmetric_root
+from capmodel.errors import InputError
+from capmodel.numerics import Array, Json, Mask
+
+Pairs = Sequence[tuple[int, int]]
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixCopula(Copula):
+    """Its other parameters, such as df, are its shape."""
+
+    stated_measure: ClassVar[str] = "copula"  # what stated entries are, unless the spec says
+    matrix: Array
+
+    @cached_property
+    def root(self) -> Array:
+        return symmetric_root(self.matrix)
+
+    def with_matrix(self, matrix: Array) -> Self:
+        return replace(self, matrix=matrix)
+
+    @classmethod
+    @abstractmethod
+    def start(cls, request: CopulaRequest) -> Self:
+        """The identity matrix, with the stated shape and a guess at the rest."""
+
+    @classmethod
+    def free_shape_parameters(cls, request: CopulaRequest) -> int:
+        return 0
+
+    @abstractmethod
+    def correlations_from(self, measure: str, pairs: Pairs, values: Array) -> Array:
+        """The matrix entries that give these pairs these values of `kendall` or `spearman`."""
+
+    def fit_shape(self, request: CopulaRequest) -> Self:
+        """Fit the unstated shape, with the matrix held."""
+        return self
+
+    def fit_jointly(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
+        """Maximise the likelihood of the common rows of `risks`, over entries not `held` and unstated shape."""
+        raise InputError(f"the {self.family} copula has no likelihood. Use `estimate: kendall` or `spearman`.")
+
+    @classmethod
+    def fit(cls, request: CopulaRequest) -> CopulaFit:
+        """Everything unstated by maximum likelihood, on complete rows."""
+        size = len(request.risks)
+        request.observations.complete(f"fitting the {cls.family} copula")
+        fitted = cls.start(request).fit_jointly(request, range(size), np.eye(size, dtype=bool))
+        return CopulaFit(fitted, size * (size - 1) // 2 + cls.free_shape_parameters(request))
+
+    @classmethod
+    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Self:
+        assert matrix is not None
+        return cls(risks, matrix, **parameters)

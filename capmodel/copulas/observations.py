@@ -1,0 +1,66 @@
+"""The data that a copula is fitted on, as normal scores."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+from capmodel.errors import InputError, listing
+from capmodel.numerics import Array
+
+# With fewer common rows than this, nothing is estimated.
+FEWEST_ROWS = 5
+
+
+class Observations(ABC):
+    """Series may cover different dates, so each set of risks has its own common rows. Risks go by position."""
+
+    risks: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def with_data(self) -> tuple[int, ...]: ...
+
+    @abstractmethod
+    def common(self, risks: Sequence[int]) -> Array:
+        """Scores on the rows that these risks share: a row an observation, a column a risk. It may have no rows."""
+
+    def pairs(self) -> dict[tuple[int, int], Array]:
+        """The common rows of each pair that has enough."""
+        found = ((pair, self.common(pair)) for pair in combinations(self.with_data, 2))
+        return {pair: scores for pair, scores in found if len(scores) >= FEWEST_ROWS}
+
+    def complete(self, purpose: str) -> Array:
+        """The rows that all the risks share, or an error saying that `purpose` needs them."""
+        if lacking := [risk for index, risk in enumerate(self.risks) if index not in self.with_data]:
+            raise InputError(
+                f"{purpose} needs data for every risk, but there is none for {listing(lacking)}. State it."
+            )
+        return self.enough(self.with_data, purpose)
+
+    def enough(self, risks: Sequence[int], purpose: str) -> Array:
+        scores = self.common(risks)
+        if len(scores) < FEWEST_ROWS:
+            raise InputError(
+                f"{purpose} needs at least {FEWEST_ROWS} rows common to {self.names(risks)}, but there are "
+                f"{len(scores)}. Rows are paired by `date`, or by row within one file."
+            )
+        return scores
+
+    def names(self, risks: Iterable[int]) -> str:
+        return listing(self.risks[index] for index in risks)
+
+
+@dataclass(frozen=True, eq=False)
+class CompleteObservations(Observations):
+    """Every risk on every row."""
+
+    risks: tuple[str, ...]
+    scores: Array
+
+    @property
+    def with_data(self) -> tuple[int, ...]:
+        return tuple(range(len(self.risks)))
+
+    def common(self, risks: Sequence[int]) -> Array:
+        return self.scores[:, list(risks)]

@@ -1,0 +1,158 @@
+"""The Student t copula."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from capmodel.copulas.base import COPULAS, CopulaRequest
+from capmodel.copulas.elliptical import elliptical_pair_cdf, whitened
+from capmodel.copulas.matrix_likelihood import (
+    NOT_CONVERGED,
+    MatrixPeak,
+    elliptical_objective,
+    maximise_over_matrices,
+    starting_matrix,
+)
+from capmodel.copulas.observations import FEWEST_ROWS, Observations
+from capmodel.copulas.scale_mixture import ScaleMixture
+from capmodel.declare import POSITIVE
+from capmodel.errors import InputError
+from capmodel.notices import warn
+from capmodel.numerics import Array, Json, Mask, student
+from capmodel.numerics.search import maximise_on
+
+DF_RANGE = (0.1, 500.0)
+
+
+class _Points:
+    """Scores as t variates for any df. Ranks repeat across columns, so each distinct one is converted once."""
+
+    def __init__(self, scores: Array) -> None:
+        self._sizes, places = np.unique(np.abs(scores), return_inverse=True)
+        self._places, self._signs = places.reshape(scores.shape), np.sign(scores)
+
+    def at(self, df: float) -> tuple[Array, Array]:
+        """The variates, and the sum over each row of their log densities."""
+        sizes = student.from_scores(df, self._sizes)
+        return self._signs * sizes[self._places], student.log_density(df, sizes)[self._places].sum(axis=-1)
+
+
+def _log_kernel(df: float, size: int, distances: Array) -> Array:
+    """The log density of the multivariate t, but for the determinant."""
+    constant = special.gammaln(size / 2) - special.betaln(df / 2, size / 2) - size / 2 * math.log(df * math.pi)
+    return np.asarray(constant - (df + size) / 2 * np.log1p(distances / df))
+
+
+def _log_density(df: float, matrix: Array, points: _Points) -> Array | None:
+    variates, margins = points.at(df)
+    if (found := whitened(matrix, variates)) is None:
+        return None
+    return _log_kernel(df, len(matrix), found[0]) - found[1] - margins
+
+
+def _best_df(log_likelihood: Callable[[float], float]) -> float:
+    with np.errstate(all="ignore"):
+        peak = maximise_on(lambda log_df: log_likelihood(math.exp(log_df)), *map(math.log, DF_RANGE))
+    df = math.exp(peak.at)
+    if peak.on_bound:
+        remedy = "The data shows no tail dependence; gaussian is simpler." if df > 1 else "Check the data, or state df."
+        warn(f"the fit of df ended on its bound, {df:.3g}. {remedy}")
+    return df
+
+
+@COPULAS.register
+@dataclass(frozen=True, eq=False)
+class StudentT(ScaleMixture):
+    """The copula of a multivariate t."""
+
+    family = "t"
+    options = {"df": POSITIVE}
+    df: float
+
+    @property
+    def dfs(self) -> Sequence[float]:
+        return (self.df,) * len(self.risks)
+
+    def parameters(self) -> Json:
+        return {"df": self.df}
+
+    def log_density(self, scores: Array) -> Array | None:
+        return _log_density(self.df, self.matrix, _Points(scores))
+
+    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
+        def radius_tail(square: float) -> float:
+            return math.exp(-self.df / 2 * math.log1p(square / self.df))
+
+        return elliptical_pair_cdf(self.matrix[i, j], u, v, lambda p: -float(student.isf(self.df, p)), radius_tail)
+
+    def kendall(self, i: int, j: int) -> float:
+        return 2 / math.pi * math.asin(self.matrix[i, j])
+
+    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        rho = self.matrix[i, j]
+        gap = math.sqrt((self.df + 1) * (1 - rho) / (1 + rho)) if rho > -1 else math.inf
+        both = 2 * float(student.sf(self.df + 1, gap))
+        return both, both
+
+    @classmethod
+    def start(cls, request: CopulaRequest) -> Self:
+        return cls(request.risks, np.eye(len(request.risks)), request.options.get("df", 8.0))
+
+    @classmethod
+    def free_shape_parameters(cls, request: CopulaRequest) -> int:
+        return int("df" not in request.options)
+
+    def fit_shape(self, request: CopulaRequest) -> Self:
+        if "df" in request.options:
+            return self
+        observations = request.observations
+        pairs = {pair: rows for pair, rows in observations.pairs().items() if abs(self.matrix[pair]) < 1 - 1e-9}
+        if not pairs:
+            raise InputError(
+                f"df is not stated, and no two risks share {FEWEST_ROWS} rows of data to fit it. State df."
+            )
+        return replace(self, df=_best_df(self._joint_likelihood(observations, pairs) or self._pair_likelihood(pairs)))
+
+    def _joint_likelihood(
+        self, observations: Observations, pairs: dict[tuple[int, int], Array]
+    ) -> Callable[[float], float] | None:
+        """None where the matrix is near singular, or the common rows are under 80% of a typical pair's."""
+        risks = observations.with_data
+        scores, matrix = observations.common(risks), self.matrix[np.ix_(risks, risks)]
+        if len(scores) < 0.8 * np.mean([len(rows) for rows in pairs.values()]) or np.linalg.eigvalsh(matrix)[0] < 1e-3:
+            return None
+        points = _Points(scores)
+        return lambda df: float(np.sum(_log_density(df, matrix, points)))  # type: ignore[arg-type]
+
+    def _pair_likelihood(self, pairs: dict[tuple[int, int], Array]) -> Callable[[float], float]:
+        points = _Points(np.vstack(list(pairs.values())))
+        rho = np.repeat([self.matrix[pair] for pair in pairs], [len(rows) for rows in pairs.values()])
+
+        def log_likelihood(df: float) -> float:
+            variates, margins = points.at(df)
+            x, y = variates.T
+            return float(np.sum(_log_kernel(df, 2, (x - rho * y) ** 2 / (1 - rho**2) + y * y) - margins))
+
+        return log_likelihood
+
+    def fit_jointly(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
+        scores, block, size = request.observations.common(risks), np.ix_(risks, risks), len(risks)
+        points, start = _Points(scores), starting_matrix(scores)
+
+        def profile(df: float) -> MatrixPeak:
+            variates, margins = points.at(df)
+            objective = elliptical_objective(
+                variates, lambda distances: (_log_kernel(df, size, distances) - margins, (df + size) / (df + distances))
+            )
+            return maximise_over_matrices(objective, start, held[block], self.matrix[block])
+
+        df = request.options.get("df") or _best_df(lambda df: profile(df).value)
+        peak, matrix = profile(df), self.matrix.copy()
+        if not peak.converged:
+            warn(NOT_CONVERGED)
+        matrix[block] = peak.matrix
+        return replace(self, matrix=matrix, df=df)

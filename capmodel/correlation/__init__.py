@@ -1,0 +1,1 @@
+"""Correlation matrices: validity, square roots and repair."""

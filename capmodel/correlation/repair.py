@@ -1,0 +1,80 @@
+"""Repairing a matrix, and saying what moved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from capmodel.correlation.matrices import eigenvalue_slack, smallest_eigenvalue
+from capmodel.correlation.nearest import InfeasibleError, nearest_constrained, nearest_plain
+from capmodel.errors import InputError, listing
+from capmodel.numerics import Array, Json, Mask
+
+_MOVES_KEPT = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    risks: tuple[str, ...]
+    before: Array
+    matrix: Array
+    min_eigenvalue_before: float
+
+    @property
+    def moved(self) -> bool:
+        return not np.array_equal(self.before, self.matrix)
+
+    def largest_moves(self) -> list[Json]:
+        rows, columns = np.triu_indices(len(self.risks), 1)
+        sizes = np.abs(self.matrix - self.before)[rows, columns]
+        order = [k for k in np.argsort(-sizes.round(12), kind="stable")[:_MOVES_KEPT] if sizes[k] > 0]
+        return [
+            {"risks": [self.risks[i], self.risks[j]], "before": self.before[i, j], "after": self.matrix[i, j]}
+            for i, j in zip(rows[order], columns[order], strict=True)
+        ]
+
+    def figures(self) -> Json:
+        change = self.matrix - self.before
+        return {
+            "distance": float(np.linalg.norm(change)),
+            "max_change": float(np.abs(change).max()),
+            "min_eigenvalue_before": self.min_eigenvalue_before,
+            "largest_moves": self.largest_moves(),
+        }
+
+    def describe(self) -> str:
+        figures = self.figures()
+        moves = (f"{'/'.join(m['risks'])} {m['before']:.4f} to {m['after']:.4f}" for m in figures["largest_moves"][:5])
+        return (
+            f"the matrix needed a repair (smallest eigenvalue {self.min_eigenvalue_before:.3g}, "
+            f"distance {figures['distance']:.3g}, largest change {figures['max_change']:.3g}). "
+            f"Moved most: {', '.join(moves)}."
+        )
+
+
+def is_valid(smallest: float, size: int, floor: float = 0.0) -> bool:
+    return smallest >= floor - eigenvalue_slack(size)
+
+
+def repair(
+    risks: Sequence[str], matrix: Array, *, fixed: Mask | None = None, weights: Array | None = None, floor: float = 0.0
+) -> Repair:
+    """The nearest correlation matrix with no eigenvalue below `floor`. A valid matrix comes back untouched."""
+    smallest, size = smallest_eigenvalue(matrix), len(matrix)
+    if is_valid(smallest, size, floor):
+        return Repair(tuple(risks), matrix, matrix, smallest)
+    fixed = np.zeros((size, size), dtype=bool) if fixed is None else fixed & ~np.eye(size, dtype=bool)
+    if weights is None and not fixed.any():
+        return Repair(tuple(risks), matrix, nearest_plain(matrix, floor), smallest)
+    try:
+        nearest = nearest_constrained(matrix, np.ones_like(matrix) if weights is None else weights, fixed, floor)
+    except InfeasibleError as error:
+        raise InputError(_conflict(risks, matrix, error.blame, floor)) from error
+    return Repair(tuple(risks), matrix, nearest, smallest)
+
+
+def _conflict(risks: Sequence[str], matrix: Array, blame: Array, floor: float) -> str:
+    pairs = sorted(np.argwhere(np.triu(blame) > 0.02 * blame.max()).tolist(), key=lambda p: -blame[p[0], p[1]])
+    entries = listing(f"{risks[i]}/{risks[j]} = {matrix[i, j]:.4g}" for i, j in pairs)
+    floored = f" with no eigenvalue below {floor:g}" if floor else ""
+    return f"no valid correlation matrix{floored} has these fixed entries: {entries}. Change one, or let it move."

@@ -1,0 +1,149 @@
+"""Families that keep the data itself: all of it, or what lies below a threshold."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from capmodel.declare import POSITIVE, REAL, Option, Required
+from capmodel.errors import InputError
+from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest
+from capmodel.marginals.counts import STEP_SLACK
+from capmodel.marginals.extreme import GeneralisedPareto
+from capmodel.numerics import Array, Json
+
+
+@MARGINALS.register
+@dataclass(frozen=True, eq=False)
+class Empirical(Marginal):
+    """Each observation has probability 1 / n."""
+
+    family = "empirical"
+    discrete = True
+    values: Array  # sorted
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return float(self.values[0]), float(self.values[-1])
+
+    def _at_most(self, x: Array) -> Array:
+        return np.searchsorted(self.values, x, side="right").astype(float)
+
+    def log_density(self, x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log((self._at_most(x) - np.searchsorted(self.values, x)) / len(self.values))
+
+    def cdf(self, x: Array) -> Array:
+        return self._at_most(x) / len(self.values)
+
+    def sf(self, x: Array) -> Array:
+        return (len(self.values) - self._at_most(x)) / len(self.values)
+
+    def ppf(self, p: Array) -> Array:
+        rank = np.ceil(p * len(self.values) * (1 - STEP_SLACK)).astype(np.intp)
+        return self.values.take(rank - 1, mode="clip")
+
+    def isf(self, q: Array) -> Array:
+        above = np.floor(q * len(self.values) * (1 + STEP_SLACK)).astype(np.intp)
+        return self.values.take(len(self.values) - 1 - above, mode="clip")
+
+    def atoms(self) -> tuple[Array, Array]:
+        values, counts = np.unique(self.values, return_counts=True)
+        return values, counts / len(self.values)
+
+    def parameters(self) -> Json:
+        return {}
+
+    def extra_state(self) -> Json:
+        return {"values": self.values.tolist()}
+
+    @classmethod
+    def restore(cls, parameters: Json, extra: Json) -> Self:
+        return cls(np.array(extra["values"], dtype=float))
+
+    @classmethod
+    def options(cls) -> Mapping[str, Option]:
+        return {}
+
+    @classmethod
+    def fit(cls, request: MarginalRequest) -> MarginalFit:
+        data = request.needed_data(cls.family)
+        if data.censored.any():
+            raise InputError(
+                "the empirical family cannot use censored rows. Fit a parametric one.", ("data", "censored")
+            )
+        return MarginalFit(cls(np.sort(data.values)))
+
+
+@MARGINALS.register
+@dataclass(frozen=True, eq=False)
+class Spliced(Marginal):
+    """The data up to the threshold; above it a GPD, with the data's share of the probability."""
+
+    family = "spliced"
+    body: Empirical
+    tail: GeneralisedPareto
+    tail_probability: float
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.body.support[0], self.tail.support[1]
+
+    @cached_property
+    def _body_probability(self) -> float:
+        return 1 - self.tail_probability
+
+    def log_density(self, x: Array) -> Array:
+        """A probability up to the threshold, and a density above it."""
+        above = math.log(self.tail_probability) + self.tail.log_density(x)
+        return np.where(x > self.tail.threshold, above, math.log(self._body_probability) + self.body.log_density(x))
+
+    def cdf(self, x: Array) -> Array:
+        return self._body_probability * self.body.cdf(x) + self.tail_probability * self.tail.cdf(x)
+
+    def sf(self, x: Array) -> Array:
+        return self._body_probability * self.body.sf(x) + self.tail_probability * self.tail.sf(x)
+
+    def _quantile(self, lower: Array, upper: Array) -> Array:
+        values = self.body.ppf(lower / self._body_probability)
+        in_tail = upper < self.tail_probability * (1 - STEP_SLACK)
+        values[in_tail] = self.tail.isf(upper[in_tail] / self.tail_probability)
+        return values
+
+    def ppf(self, p: Array) -> Array:
+        return self._quantile(p, 1 - p)
+
+    def isf(self, q: Array) -> Array:
+        return self._quantile(1 - q, q)
+
+    def parameters(self) -> Json:
+        return {**self.tail.parameters(), "tail_probability": self.tail_probability}
+
+    def extra_state(self) -> Json:
+        return self.body.extra_state()
+
+    @classmethod
+    def restore(cls, parameters: Json, extra: Json) -> Self:
+        tail = GeneralisedPareto(**{name: parameters[name] for name in GeneralisedPareto.domains})
+        return cls(Empirical.restore({}, extra), tail, parameters["tail_probability"])
+
+    @classmethod
+    def options(cls) -> Mapping[str, Option]:
+        return {"threshold": Required(REAL), "xi": REAL, "beta": POSITIVE}
+
+    @classmethod
+    def fit(cls, request: MarginalRequest) -> MarginalFit:
+        data, threshold = request.needed_data(cls.family), request.options["threshold"]
+        above = data.values > threshold
+        if above.all() or not above.any():
+            extent = f"{data.values.min():g} to {data.values.max():g}"
+            raise InputError(f"must have data on both sides, but the data runs from {extent}.", ("threshold",))
+        if data.censored[~above].any():
+            raise InputError("must lie below every censored row. Lower it, or fit a parametric family.", ("threshold",))
+        fit = GeneralisedPareto.fit(MarginalRequest(request.options, data.where(above)))
+        assert isinstance(fit.marginal, GeneralisedPareto)
+        spliced = cls(Empirical(np.sort(data.values[~above])), fit.marginal, float(above.mean()))
+        return MarginalFit(spliced, fit.loglik, fit.fitted, fit.used)

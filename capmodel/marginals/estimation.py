@@ -1,0 +1,209 @@
+"""Finding a parametric family's unstated parameters, from stated quantiles and from data."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from capmodel.declare import Domain
+from capmodel.errors import InputError
+from capmodel.marginals.base import Marginal, MarginalFit, Observed
+from capmodel.notices import warn
+from capmodel.numerics import Array
+
+Parameters = Mapping[str, float]
+
+# A parameter may move this far from its guess, in logarithms or spreads, before it is said to run away.
+_REACH = 14.0
+_IMPOSSIBLE = 1e100
+
+
+@dataclass(frozen=True)
+class Form:
+    """One way to state a family's parameters."""
+
+    domains: Mapping[str, Domain]
+    build: Callable[..., Marginal]
+    guess: Callable[[Array, Parameters], Parameters]
+    solve: Callable[[Array, Parameters], Parameters | None] = lambda values, held: None
+    step_sizes: Mapping[str, str] = field(default_factory=dict)  # parameters that move in proportion to another
+
+
+def spread_of(values: Array) -> float:
+    """A standard deviation that outliers do not sway."""
+    low, high = np.quantile(values, [0.25, 0.75])
+    return float((high - low) / 1.349 or values.std() or abs(values[0]) or 1)
+
+
+class _Space:
+    """The free parameters as unbounded coordinates of similar scale, with the guess at the origin."""
+
+    def __init__(self, form: Form, held: Parameters, values: Array) -> None:
+        self.form, self.held, self.unit = form, held, spread_of(values)
+        self.free = tuple(name for name in form.domains if name not in held)
+        with np.errstate(all="ignore"):
+            self.start = form.guess(values, held)
+
+    def _value(self, name: str, step: float) -> float:
+        domain, start = self.form.domains[name], self.start[name]
+        if math.isfinite(domain.high):
+            width = domain.high - domain.low
+            return float(domain.low + width * special.expit(special.logit((start - domain.low) / width) + step))
+        if math.isfinite(domain.low):
+            return domain.low + (start - domain.low) * math.exp(step)
+        if other := self.form.step_sizes.get(name):
+            return start + math.sinh(step) * self.held.get(other, self.start[other]) / 2
+        return start + math.sinh(step) * (self.unit if domain.in_data_units else 1)
+
+    def marginal(self, point: Array) -> Marginal | None:
+        try:
+            return self.form.build(**self.held, **{n: self._value(n, x) for n, x in zip(self.free, point, strict=True)})
+        except (InputError, ArithmeticError):
+            return None
+
+    def starts(self) -> list[Array]:
+        steps = np.eye(len(self.free))
+        return [0 * steps[0], *steps, *-steps]
+
+
+def fit_form(form: Form, held: Parameters, quantiles: Mapping[float, float], data: Observed | None) -> MarginalFit:
+    free = tuple(name for name in form.domains if name not in held)
+    if data is None and len(quantiles) < len(free):
+        lacking = len(free) - len(quantiles)
+        raise InputError(
+            f"{', '.join(free)} not stated. State {lacking} more, as parameters or `quantiles`, or add `data`."
+        )
+    from_data = free if len(quantiles) < len(free) else ()
+    if data is not None and from_data:
+        _check_enough(data, len(free) - len(quantiles))
+    if not free:
+        marginal = form.build(**held)
+    elif data is None or not from_data:
+        space = _Space(form, held, _sample_through(quantiles))
+        marginal = _built(space, _match_quantiles(space, quantiles))
+    elif not quantiles and not data.censored.any() and (solution := form.solve(data.values, held)) is not None:
+        marginal = form.build(**{**solution, **held})
+    else:
+        marginal = _maximise_likelihood(_Space(form, held, data.values), data, quantiles)
+    _check_quantiles(marginal, quantiles, len(free))
+    loglik = marginal.log_likelihood(data) if data is not None else None
+    if from_data and loglik is not None and not math.isfinite(loglik):
+        raise InputError("some of the data is impossible under the stated parameters. Free one, or change the family.")
+    return MarginalFit(marginal, loglik, from_data)
+
+
+def _check_enough(data: Observed, unknowns: int) -> None:
+    exact = data.values[~data.censored]
+    if len(exact) <= unknowns:
+        raise InputError(
+            f"{len(exact)} uncensored observation(s) cannot fit {unknowns} parameter(s). Add data.", ("data",)
+        )
+    if unknowns > 1 and np.ptp(data.values) == 0:
+        raise InputError(
+            f"every observation is {exact[0]:g}, so there is no spread to fit. Check the column.", ("data",)
+        )
+
+
+def _built(space: _Space, point: Array) -> Marginal:
+    marginal = space.marginal(point)
+    if marginal is None:
+        raise InputError(f"no valid values of {', '.join(space.free)} were found. Check what is stated.")
+    return marginal
+
+
+def ordered_quantiles(quantiles: Mapping[float, float]) -> tuple[Array, Array]:
+    levels, values = np.array(sorted(quantiles.items()), dtype=float).T
+    if (falls := np.flatnonzero(np.diff(values) <= 0)).size:
+        k = falls[0]
+        raise InputError(
+            f"quantiles must rise with the level, but {levels[k]:g} gives {values[k]:g} and {levels[k + 1]:g} gives "
+            f"{values[k + 1]:g}. A fall belongs at a low level, such as 0.005.",
+            ("quantiles",),
+        )
+    return levels, values
+
+
+def _sample_through(quantiles: Mapping[float, float]) -> Array:
+    """Values that roughly have the quantiles, for a family's `guess`."""
+    levels, values = ordered_quantiles(quantiles)
+    scores, grid = special.ndtri(levels), special.ndtri((np.arange(41) + 0.5) / 41)
+    if len(values) == 1:
+        return np.asarray((values[0] or 1) * np.exp(0.3 * (grid - scores[0])))
+    if values[0] > 0:
+        return np.asarray(np.exp(np.polyval(np.polyfit(scores, np.log(values), 1), grid)))
+    return np.asarray(np.polyval(np.polyfit(scores, values, 1), grid))
+
+
+def _misses(marginal: Marginal | None, quantiles: Mapping[float, float]) -> Array:
+    """How far each quantile is from its target, relative to the gap between it and its neighbour."""
+    levels, values = ordered_quantiles(quantiles)
+    if marginal is None:
+        return np.full(len(levels), 1e3)
+    gaps = np.diff(values)
+    unit = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)) if gaps.size else abs(values[0]) or 1
+    with np.errstate(all="ignore"):
+        misses = np.arcsinh((marginal.from_tails(levels, 1 - levels) - values) / unit)
+    return np.asarray(np.nan_to_num(misses, nan=1e3, posinf=1e3, neginf=-1e3))
+
+
+def _match_quantiles(space: _Space, quantiles: Mapping[float, float]) -> Array:
+    from scipy.optimize import least_squares
+
+    attempts = []
+    for start in space.starts():
+        found = least_squares(
+            lambda x: _misses(space.marginal(x), quantiles), start, xtol=1e-15, ftol=1e-15, gtol=1e-15
+        )
+        attempts.append(found)
+        if found.cost < 1e-22:
+            break
+    return np.asarray(min(attempts, key=lambda attempt: attempt.cost).x)
+
+
+def _check_quantiles(marginal: Marginal, quantiles: Mapping[float, float], free: int) -> None:
+    miss = float(np.abs(_misses(marginal, quantiles)).max()) if quantiles else 0.0
+    if miss < 1e-7:
+        return
+    closest = ", ".join(f"{level:g}: {marginal.quantile(level):.6g}" for level in sorted(quantiles))
+    if len(quantiles) > free and miss < 1e-3:
+        warn(f"more quantiles are stated than parameters are free, so they hold only to rounding: {{{closest}}}.")
+        return
+    raise InputError(
+        f"no {marginal.family} with {free} free parameter(s) was found to have these quantiles; the closest has "
+        f"{{{closest}}}. State fewer, or use a more flexible family, such as johnson_su or table.",
+        ("quantiles",),
+    )
+
+
+def _maximise_likelihood(space: _Space, data: Observed, quantiles: Mapping[float, float]) -> Marginal:
+    from scipy.optimize import minimize
+
+    def cost(point: Array) -> float:
+        marginal = space.marginal(point)
+        loglik = marginal.log_likelihood(data) if marginal else math.nan
+        return -loglik / len(data.values) if math.isfinite(loglik) else _IMPOSSIBLE
+
+    bounds = [(-_REACH, _REACH)] * len(space.free)
+    if quantiles:
+        held = {"type": "eq", "fun": lambda point: _misses(space.marginal(point), quantiles)}
+        start, options = _match_quantiles(space, quantiles), {"ftol": 1e-13, "maxiter": 500}
+        found = minimize(cost, start, method="SLSQP", jac="3-point", bounds=bounds, constraints=held, options=options)
+        point, converged = found.x, found.success
+    else:
+        point, lowest, converged = min(space.starts(), key=cost), _IMPOSSIBLE, False
+        for _ in range(6):  # a simplex can collapse early, so restart until nothing is gained
+            simplex = np.vstack([point, point - np.diag(np.where(point > 0, 0.2, -0.2))])
+            stopping = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": 1e-12, "maxfev": 600 * len(point)}
+            found = minimize(cost, point, method="Nelder-Mead", bounds=bounds, options=stopping)
+            point, lowest, converged = found.x, found.fun, lowest - found.fun < 1e-10
+            if converged:
+                break
+    if not converged:
+        warn("the fit did not converge. State a parameter, or try another family.")
+    if runaways := [name for name, step in zip(space.free, point, strict=True) if abs(step) > 0.75 * _REACH]:
+        warn(
+            f"the fit of {', '.join(runaways)} ended on a bound: the data favours a limit of this family. Try another."
+        )
+    return _built(space, point)

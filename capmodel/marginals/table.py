@@ -1,0 +1,118 @@
+"""A distribution given by some of its quantiles."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from capmodel.declare import LEVEL, REAL, Choice, MapOf, Option, Required
+from capmodel.errors import InputError
+from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest
+from capmodel.marginals.estimation import ordered_quantiles
+from capmodel.numerics import Array, Json
+from capmodel.numerics.scores import LARGEST_SCORE
+
+_TAIL_RULES = ("normal", "exponential", "flat")
+
+
+@MARGINALS.register
+@dataclass(frozen=True, eq=False)
+class QuantileTable(Marginal):
+    """A monotone cubic in the normal score through the quantiles.
+
+    Past the outermost two, `tails` continues their line in the normal score (normal) or in the logarithm of the tail
+    probability (exponential), or stays at the last value (flat).
+    """
+
+    family = "table"
+    levels: Array
+    values: Array
+    tails: str = "normal"
+
+    @cached_property
+    def _knots(self) -> Array:
+        return np.asarray(special.ndtri(self.levels))
+
+    @cached_property
+    def _curve(self) -> Any:
+        from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
+
+        # PCHIP may end with slope 0, which is an infinite density, so the ends take their chords' slopes.
+        slopes = PchipInterpolator(self._knots, self.values)(self._knots, 1)
+        slopes[[0, -1]] = (np.diff(self.values) / np.diff(self._knots))[[0, -1]]
+        return CubicHermiteSpline(self._knots, self.values, slopes)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return (float(self.values[0]), float(self.values[-1])) if self.tails == "flat" else super().support
+
+    def _beyond(self, outward: Array, knots: Array, values: Array) -> tuple[Array, Array]:
+        """The value, and its slope in the score, past the second of two knots that lie in outward order."""
+        if self.tails == "flat":
+            return np.full(outward.shape, values[1]), np.zeros(outward.shape)
+        if self.tails == "normal":
+            ruler, marks, pace = outward, knots, np.ones(outward.shape)
+        else:
+            ruler, marks = -special.log_ndtr(-outward), -special.log_ndtr(-knots)
+            pace = np.sqrt(2 / np.pi) / special.erfcx(np.minimum(outward, 1e3) / np.sqrt(2))
+        rate = (values[1] - values[0]) / (marks[1] - marks[0])
+        return values[1] + rate * (ruler - marks[1]), abs(rate) * pace
+
+    def _value_and_slope(self, scores: Array) -> tuple[Array, Array]:
+        inside = np.clip(scores, self._knots[0], self._knots[-1])
+        value, slope = self._curve(inside), self._curve(inside, 1)
+        low, high = scores < inside, scores > inside
+        value[low], slope[low] = self._beyond(-scores[low], -self._knots[1::-1], self.values[1::-1])
+        value[high], slope[high] = self._beyond(scores[high], self._knots[-2:], self.values[-2:])
+        return value, slope
+
+    def from_scores(self, scores: Array) -> Array:
+        return self._value_and_slope(scores)[0]
+
+    def _largest_score(self, x: Array) -> Array:
+        """The largest score whose quantile is at most x, by bisection."""
+        score, step = np.zeros(x.shape), LARGEST_SCORE + 3
+        for _ in range(58):
+            step /= 2
+            score += np.where(self.from_scores(score) <= x, step, -step)
+        return score
+
+    def log_density(self, x: Array) -> Array:
+        score = self._largest_score(x)
+        slope = self._value_and_slope(score)[1]
+        with np.errstate(divide="ignore"):
+            return np.where(slope > 0, -(score**2 + np.log(2 * np.pi)) / 2 - np.log(slope), -np.inf)
+
+    def cdf(self, x: Array) -> Array:
+        return np.asarray(special.ndtr(self._largest_score(x)))
+
+    def sf(self, x: Array) -> Array:
+        return np.asarray(special.ndtr(-self._largest_score(x)))
+
+    def ppf(self, p: Array) -> Array:
+        return self.from_scores(special.ndtri(p))
+
+    def isf(self, q: Array) -> Array:
+        return self.from_scores(-special.ndtri(q))
+
+    def parameters(self) -> Json:
+        return {"levels": self.levels.tolist(), "values": self.values.tolist(), "tails": self.tails}
+
+    @classmethod
+    def restore(cls, parameters: Json, extra: Json) -> Self:
+        return cls(np.array(parameters["levels"]), np.array(parameters["values"]), parameters["tails"])
+
+    @classmethod
+    def options(cls) -> Mapping[str, Option]:
+        return {"quantiles": Required(MapOf(LEVEL, REAL)), "tails": Choice(_TAIL_RULES)}
+
+    @classmethod
+    def fit(cls, request: MarginalRequest) -> MarginalFit:
+        if len(request.options["quantiles"]) < 2:
+            raise InputError("a table needs at least two quantiles. Add one.", ("quantiles",))
+        return MarginalFit(
+            cls(*ordered_quantiles(request.options["quantiles"]), request.options.get("tails", "normal"))
+        )

@@ -1,0 +1,76 @@
+"""Integration rules, and what a function of one normal score says of its own distribution."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from capmodel.numerics import Array
+from capmodel.numerics.scores import LARGEST_SCORE
+
+Function = Callable[[Array], Array]
+
+PROBE_PROBABILITIES = 10.0 ** -np.array([4.0, 8.0, 16.0, 32.0, 64.0])
+PROBE_SCORES: Array = -special.ndtri(PROBE_PROBABILITIES)
+
+
+@lru_cache(maxsize=32)
+def _unit_rule(order: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def legendre(low: Array, high: Array, order: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights of each interval, along a new last axis."""
+    nodes, weights = _unit_rule(order)
+    width = (high - low)[..., None]
+    return np.asarray(low[..., None] + width * nodes), np.asarray(width * weights)
+
+
+def normal_density(z: Array) -> Array:
+    return np.asarray(np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+
+
+def normal_mass(low: Array, high: Array) -> Array:
+    """P(low < Z ≤ high), from the nearer tail."""
+    side = np.where(low > 0, -1, 1)
+    return np.asarray(side * (special.ndtr(side * high) - special.ndtr(side * low)))
+
+
+def normal_expectation(function: Function, precision: float = 1e-11) -> float:
+    """E f(Z) by adaptive Simpson, which samples each panel's ends and so finds kinks and jumps."""
+    width = 0.125
+    starts = np.arange(-LARGEST_SCORE, LARGEST_SCORE, width)
+    total, allowed = 0.0, None
+    for halvings_left in range(40, -1, -1):
+        z = starts[:, None] + width * np.linspace(0, 1, 5)
+        with np.errstate(all="ignore"):
+            values = function(z.ravel()).reshape(z.shape) * normal_density(z)
+        values[~np.isfinite(values) & (np.abs(z) > 9)] = 0  # overflow where no scenario can fall
+        coarse = values @ np.array([1, 0, 4, 0, 1]) * width / 6
+        fine = values @ np.array([1, 4, 2, 4, 1]) * width / 12
+        allowed = precision * float(np.abs(fine).sum()) if allowed is None else allowed
+        rough = (np.abs(fine - coarse) > allowed) & (halvings_left > 0 and len(starts) < 100_000)
+        total += float((fine + (fine - coarse) / 15)[~rough].sum())
+        if not rough.any():
+            break
+        width /= 2
+        starts = np.concatenate([starts[rough], starts[rough] + width])
+    return total
+
+
+def tail_index(values: Array) -> float:
+    """The order of the first moment that does not exist, from a function's values at `PROBE_SCORES`."""
+    sizes = np.abs(values)
+    if not np.isfinite(sizes).all():
+        # Overflow: judge by the growth before it, if any was seen.
+        sizes = sizes[: int(np.argmin(np.isfinite(sizes)))]
+        if len(sizes) < 2:
+            return 0.0
+    if sizes[-2] == 0 or sizes[-1] <= sizes[-2]:
+        return math.inf
+    rarer = math.log(PROBE_PROBABILITIES[len(sizes) - 2] / PROBE_PROBABILITIES[len(sizes) - 1])
+    growth = math.log(sizes[-1]) - math.log(sizes[-2])
+    return round(rarer / growth, 6) if growth else math.inf

@@ -1,0 +1,20 @@
+"""Whether the user has allowed a spec's own Python code to be loaded."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_python_allowed = ContextVar("python_allowed", default=False)
+
+
+def python_is_allowed() -> bool:
+    return _python_allowed.get()
+
+
+@contextmanager
+def allow_python(allowed: bool = True) -> Iterator[None]:
+    token = _python_allowed.set(allowed)
+    try:
+        yield
+    finally:
+        _python_allowed.reset(token)

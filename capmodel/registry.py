@@ -1,0 +1,50 @@
+"""Finding the members of a package, so that adding one touches one file."""
+
+import pkgutil
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from types import ModuleType
+from typing import Generic, TypeVar
+
+from capmodel.errors import InputError, unknown
+
+Base = TypeVar("Base")
+Member = TypeVar("Member")
+
+
+def modules_of(package: str) -> list[ModuleType]:
+    found = pkgutil.iter_modules(import_module(package).__path__)
+    return [import_module(f"{package}.{module.name}") for module in found]
+
+
+class Registry(Mapping[str, type[Base]], Generic[Base]):
+    """The classes of a package that are decorated with `register`, by their `family`."""
+
+    def __init__(self, package: str, what: str) -> None:
+        self._package, self.what = package, what
+        self._members: dict[str, type[Base]] = {}
+        self._complete = False
+
+    def register(self, member: type[Member]) -> type[Member]:
+        self._members[member.family] = member  # type: ignore[attr-defined, assignment]
+        return member
+
+    def _all(self) -> dict[str, type[Base]]:
+        if not self._complete:
+            modules_of(self._package)
+            self._complete = True
+        return self._members
+
+    def named(self, family: str) -> type[Base]:
+        if family not in self:
+            raise InputError(unknown(self.what, family, self))
+        return self[family]
+
+    def __getitem__(self, family: str) -> type[Base]:
+        return self._all()[family]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(sorted(self._all()))
+
+    def __len__(self) -> int:
+        return len(self._all())

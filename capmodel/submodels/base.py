@@ -1,0 +1,61 @@
+"""What every submodel offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+from capmodel.declare import Option
+from capmodel.marginals.base import Marginal
+from capmodel.numerics import Array, Json
+from capmodel.numerics.streams import Draws
+from capmodel.registry import Registry
+
+
+@dataclass(frozen=True)
+class SubmodelFit:
+    submodel: "Submodel"
+    details: Json = field(default_factory=dict)  # further keys for model.json, such as loglik and bic
+
+
+class Submodel(ABC):
+    family: ClassVar[str]  # the value of `model` in the spec
+    options: ClassVar[Mapping[str, Option]]  # the keys that it takes, beside `model`, `driver`, `base` and `category`
+
+    @classmethod
+    @abstractmethod
+    def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
+        """The risks that it will give, from the keys as stated, before any file is read."""
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
+        """From the keys as resolved."""
+
+    @property
+    @abstractmethod
+    def risks(self) -> tuple[str, ...]: ...
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """The copula's risks on which it depends."""
+        return ()
+
+    @abstractmethod
+    def sample(self, draws: Draws, scores: Mapping[str, Array]) -> Array:
+        """A row a risk, given the normal scores of its factors. Its streams' keys start with `submodel/NAME`."""
+
+    def marginal(self, risk: str) -> Marginal | None:
+        """An output's own distribution, where that is known."""
+        return None
+
+    @abstractmethod
+    def state(self) -> Json:
+        """All that `restore` needs."""
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, name: str, state: Json) -> Self: ...
+
+
+SUBMODELS: Registry[Submodel] = Registry("capmodel.submodels", "model")
