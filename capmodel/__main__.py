@@ -1,0 +1,3 @@
+from capmodel.cli.app import main
+
+main()

@@ -1,0 +1,143 @@
+"""The whole fit. Every part is tried, so that all of a spec's problems are listed together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from capmodel import notices, progress
+from capmodel.calibration.dependence import Dependence, DependencePlan, plan_dependence
+from capmodel.calibration.loss import FittedLoss, fit_loss
+from capmodel.calibration.marginals import FittedRisk, fit_nested_marginal, fit_risk
+from capmodel.calibration.observations import HistoryObservations
+from capmodel.calibration.options import Resolver
+from capmodel.calibration.sources import Sources
+from capmodel.calibration.submodels import FittedSubmodel, fit_submodel
+from capmodel.data.periods import Period
+from capmodel.errors import InputError, Problems, listing
+from capmodel.model import Model
+from capmodel.spec.reader import RESERVED_NAMES, Spec
+from capmodel.submodels.base import SUBMODELS
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A model, and what it was fitted from."""
+
+    model: Model
+    risks: Mapping[str, FittedRisk]
+    observations: HistoryObservations
+    plan: DependencePlan
+    resolver: Resolver
+
+
+def calibrate(spec: Spec) -> Calibration:
+    try:
+        with notices.collected(pass_on=True) as warnings:
+            return _calibrate(spec, warnings)
+    except InputError as error:
+        located = map(spec.document.locate, error.problems)
+        raise InputError(sorted(located, key=lambda p: (p.file != spec.document.file, p.file, p.line or 0))) from error
+
+
+def _calibrate(spec: Spec, warnings: list[str]) -> Calibration:
+    problems, horizon = Problems(), Period(12, "month")
+    problems.found += spec.problems
+    with problems.gather("horizon"):
+        horizon = Period.parse(spec.heading.horizon)
+    resolver = Resolver(Sources(spec.files, horizon), spec.marginals, fit_nested_marginal)
+    risks: dict[str, FittedRisk] = {}
+    with progress.task("Fitting marginals", len(spec.marginals)) as advance:
+        for name, marginal in spec.marginals.items():
+            if marginal is not None:
+                with problems.gather("marginals", name), notices.about(f"marginals.{name}"):
+                    risks[name] = fit_risk(marginal, resolver)
+            advance(1)
+    submodels: dict[str, FittedSubmodel] = {}
+    for name, submodel in spec.submodels.items():
+        if submodel is not None:
+            with problems.gather("submodels", name), notices.about(f"submodels.{name}"):
+                submodels[name] = fit_submodel(name, submodel, resolver)
+    with problems.gather():
+        loss = fit_loss(spec, _risk_names(spec, problems), resolver.sources)
+    if spec.settings.checks.min_solvency_ratio is not None and spec.settings.report.own_funds is None:
+        problems.add("needs `report.own_funds`. Add it.", "checks", "min_solvency_ratio")
+    # Fitting dependence on a faulty section, or on only some risks, would report faults that are not there.
+    if not any(spec.states(section) and getattr(spec, section) is None for section in ("copula", "correlation")):
+        with problems.gather():
+            plan = plan_dependence(spec, resolver)
+            if len(risks) == len(spec.marginals) or not _needs_marginals(spec):
+                marginals = {name: risk.fit.marginal for name, risk in risks.items()}
+                series = {name: risk.history.series for name, risk in risks.items() if risk.history}
+                through = marginals if plan.through_marginals else None
+                observations = HistoryObservations(tuple(spec.marginals), series, horizon, through)
+                dependence = plan.fit(observations, marginals)
+    problems.raise_if_any()
+    _warn_of_idle_risks(spec, submodels, loss)
+    model = _assemble(spec, risks, submodels, dependence, loss, tuple(warnings))
+    return Calibration(model, risks, observations, plan, resolver)
+
+
+def _needs_marginals(spec: Spec) -> bool:
+    """False only where the dependence is plainly stated in full."""
+    correlation, copula = spec.correlation, spec.copula
+    if copula is None or correlation is None or correlation.estimate or correlation.measure == "pearson":
+        return True
+    return any("data" in entry for entry in spec.document.content["marginals"].values() if isinstance(entry, dict))
+
+
+def _risk_names(spec: Spec, problems: Problems) -> list[str] | None:
+    """Every risk's name, or None where a faulty submodel hides some."""
+    names, certain = list(spec.marginals), True
+    for name, submodel in spec.submodels.items():
+        outputs = None
+        if submodel is not None:
+            with problems.gather("submodels", name):
+                outputs = SUBMODELS[submodel.family].outputs(name, submodel.options)
+        certain &= outputs is not None
+        for risk in outputs or ():
+            if risk in names or risk in RESERVED_NAMES:
+                problems.add(f"gives the risk {risk!r}, but that name is taken. Choose another.", "submodels", name)
+            names.append(risk)
+    return names if certain and names else None
+
+
+def _warn_of_idle_risks(spec: Spec, submodels: Mapping[str, FittedSubmodel], loss: FittedLoss) -> None:
+    links = {risk for part in submodels.values() for risk in (*part.fit.submodel.factors, part.driver)}
+    outputs = [risk for part in submodels.values() for risk in part.fit.submodel.risks]
+    if idle := [risk for risk in (*spec.marginals, *outputs) if risk not in loss.function.risks and risk not in links]:
+        notices.warn(f"loss: does not depend on {listing(idle)}.")
+
+
+def _assemble(
+    spec: Spec,
+    risks: Mapping[str, FittedRisk],
+    submodels: Mapping[str, FittedSubmodel],
+    dependence: Dependence,
+    loss: FittedLoss,
+    warnings: tuple[str, ...],
+) -> Model:
+    bases = {name: risk.base for name, risk in risks.items()}
+    categories = {name: risk.category for name, risk in risks.items()}
+    for part in submodels.values():
+        bases |= part.bases
+        categories |= dict.fromkeys(part.bases, part.category)
+    return Model(
+        name=spec.heading.name or spec.path.stem,
+        units=spec.heading.units,
+        horizon=spec.heading.horizon,
+        marginals={name: risk.fit.marginal for name, risk in risks.items()},
+        copula=dependence.copula,
+        submodels={name: part.fit.submodel for name, part in submodels.items()},
+        drivers={name: part.driver for name, part in submodels.items() if part.driver},
+        bases=bases,
+        categories=categories,
+        loss=loss.function,
+        settings=spec.settings,
+        evidence={
+            "marginals": {name: risk.evidence() for name, risk in risks.items()},
+            "copula": dependence.copula_evidence,
+            "correlation": dependence.correlation_evidence,
+            "submodels": {name: part.fit.details for name, part in submodels.items()},
+            "proxies": loss.proxies,
+        },
+        warnings=warnings,
+    )

@@ -1,0 +1,52 @@
+"""Fitting one submodel, and placing its risks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from capmodel.calibration.marginals import category_path
+from capmodel.calibration.names import check_names
+from capmodel.calibration.options import Resolver
+from capmodel.errors import InputError, under
+from capmodel.notices import warn
+from capmodel.numerics.streams import RandomDraws
+from capmodel.spec.families import FamilySpec
+from capmodel.submodels.base import SUBMODELS, Submodel, SubmodelFit
+
+_PILOT = RandomDraws(seed=0, block=0, size=16_384)
+
+
+@dataclass(frozen=True)
+class FittedSubmodel:
+    fit: SubmodelFit
+    driver: str | None
+    bases: Mapping[str, float]
+    category: str
+
+
+def fit_submodel(name: str, spec: FamilySpec, resolver: Resolver) -> FittedSubmodel:
+    family, driver = SUBMODELS[spec.family], spec.common.get("driver")
+    with under("driver"):
+        check_names([driver] if driver else [], resolver.risks, "risk")
+    fit = family.fit(name, resolver.options(family.options, spec.options))
+    submodel, base = fit.submodel, spec.common.get("base", {})
+    if driver and submodel.factors:
+        raise InputError("would undo the submodel's tie to its factor. Remove it.", ("driver",))
+    if not driver and not submodel.factors and resolver.risks:
+        warn("independent of all other risks. Give it a `driver` if it should not be.")
+    stated = base if isinstance(base, dict) else dict.fromkeys(submodel.risks, base)
+    with under("base"):
+        check_names(stated, submodel.risks, "risk")
+    bases = stated if len(stated) == len(submodel.risks) else _medians(submodel) | stated
+    return FittedSubmodel(fit, driver, bases, category_path(spec.common.get("category")))
+
+
+def _medians(submodel: Submodel) -> dict[str, float]:
+    """From each output's marginal, or else from a pilot sample that no seed changes."""
+    marginals = {risk: submodel.marginal(risk) for risk in submodel.risks}
+    medians = {risk: marginal.quantile(0.5) for risk, marginal in marginals.items() if marginal}
+    if len(medians) == len(marginals):
+        return medians
+    pilot = submodel.sample(_PILOT, dict(zip(submodel.factors, _PILOT.normals(submodel.factors), strict=True)))
+    return dict(zip(submodel.risks, np.quantile(pilot, 0.5, axis=1, method="lower").tolist(), strict=True)) | medians

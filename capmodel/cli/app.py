@@ -1,0 +1,45 @@
+"""The `capmodel` command."""
+
+import io
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from capmodel.cli.command import COMMANDS
+from capmodel.registry import modules_of
+from capmodel.version import VERSION
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"capmodel {VERSION}")
+        raise typer.Exit
+
+
+def _top_level(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Internal-model capital runs: from a YAML spec to the SCR.
+
+    Exit codes: 0 done; 2 bad spec, data or usage; 3 finished, but a check failed; 1 anything else.
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(callback=_top_level, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    modules_of("capmodel.cli.commands")
+    for _, function in sorted(COMMANDS, key=lambda entry: entry[0]):
+        app.command()(function)
+    return app
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as tidily as on Ctrl-C
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # cron's locale may not have every letter of a name
+    build_app()(prog_name="capmodel")

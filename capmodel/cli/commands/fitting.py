@@ -1,0 +1,82 @@
+"""init, check, fit and repair."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from capmodel import pipeline
+from capmodel.cli import options
+from capmodel.cli.command import Result, command
+from capmodel.report.layout import line
+from capmodel.version import FORMAT
+
+
+@command(order=0)
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")]) -> Result:
+    """Write a commented spec and its data, ready to run."""
+    spec = pipeline.init(folder)
+    return Result(
+        {"format": FORMAT, "spec": str(spec)}, [line(f"Wrote {spec} and its data. Next: capmodel run {spec}")]
+    )
+
+
+@command(order=10)
+def check(
+    spec: options.SpecArgument,
+    assignments: options.Set = None,
+    scenarios: options.Scenarios = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+) -> Result:
+    """List every problem in a spec and its files. Writes nothing."""
+    from capmodel.measures.gates import model_gates
+
+    model = pipeline.check(spec, overrides=options.overrides(assignments, scenarios, seed))
+    gates = model_gates(model)
+    content = {"format": FORMAT, "risks": model.risks, "checks": gates, "warnings": model.warnings}
+    return Result(
+        content, [line(f"{spec} is valid: {len(model.risks)} risk(s), {len(model.warnings)} warning(s).")], gates
+    )
+
+
+@command(order=20)
+def fit(
+    spec: options.SpecArgument,
+    out: options.Out = None,
+    assignments: options.Set = None,
+    scenarios: options.Scenarios = None,
+    seed: options.Seed = None,
+    force: options.Force = False,
+    workers: options.Workers = None,
+) -> Result:
+    """Fit the parameters and repair the matrix, into RUN/model.json."""
+    from capmodel.measures.gates import model_gates
+    from capmodel.report.terminal_model import model_view
+
+    run = pipeline.fit(spec, out, overrides=options.overrides(assignments, scenarios, seed), force=force)
+    saved = run.result("model.json") or {}
+    return Result(saved, [model_view(saved), line(f"Wrote {run.path / 'model.json'}")], model_gates(run.model))
+
+
+@command(order=100)
+def repair(
+    matrix: Annotated[Path, typer.Argument(metavar="MATRIX", help="A matrix file with named rows and columns.")],
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="FILE", help="Where to write the result, as CSV.")
+    ] = None,
+    fixed: Annotated[Path | None, typer.Option(metavar="FILE", help="A matrix with 1 at each entry to keep.")] = None,
+    weights: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A matrix of weights; high ones move less.")
+    ] = None,
+    min_eigenvalue: Annotated[float, typer.Option(metavar="X", help="A floor on the eigenvalues.")] = 0.0,
+) -> Result:
+    """Find the nearest correlation matrix, and say what moved."""
+    from capmodel.report.terminal_model import repair_view
+
+    result = pipeline.repair(matrix, out, fixed=fixed, weights=weights, min_eigenvalue=min_eigenvalue)
+    figures = result.figures()
+    content = {"format": FORMAT, "risks": result.risks, "matrix": result.matrix, "repair": figures}
+    return Result(
+        content, [repair_view(figures), line(f"Wrote {out}" if out else "Add --out FILE to save the matrix.")]
+    )

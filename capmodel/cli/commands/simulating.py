@@ -1,0 +1,33 @@
+"""simulate."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from capmodel import pipeline
+from capmodel.cli import options
+from capmodel.cli.command import Result, command
+from capmodel.report.layout import line
+from capmodel.version import FORMAT
+
+
+@command(order=30)
+def simulate(
+    source: Annotated[Path, typer.Argument(metavar="RUN_OR_SPEC", help="A fitted run folder, or a spec to fit first.")],
+    out: options.Out = None,
+    assignments: options.Set = None,
+    scenarios: options.Scenarios = None,
+    seed: options.Seed = None,
+    force: options.Force = False,
+    workers: options.Workers = None,
+) -> Result:
+    """Write scenarios and their losses to Parquet."""
+    from capmodel.measures.gates import model_gates
+
+    changes = options.overrides(assignments, scenarios, seed)
+    run = pipeline.simulate(source, out, overrides=changes, force=force, workers=workers)
+    plan = run.plan
+    content = {"format": FORMAT, "run": str(run.path), "scenarios": plan.scenarios, "seed": plan.seed}
+    done = line(f"Wrote {plan.scenarios:,} scenarios, seed {plan.seed}, to {run.path}")
+    return Result(content, [done], model_gates(run.model))

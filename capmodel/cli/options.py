@@ -1,0 +1,22 @@
+"""Arguments and options that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+SpecArgument = Annotated[Path, typer.Argument(metavar="SPEC", help="The YAML spec.", show_default=False)]
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="The run folder.", show_default=False)]
+Out = Annotated[Path | None, typer.Option("--out", metavar="RUN", help="The run folder.", show_default="runs/<spec>")]
+Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key. May be repeated.")]
+Scenarios = Annotated[str | None, typer.Option("--scenarios", metavar="N", help="Sets simulation.scenarios.")]
+Seed = Annotated[str | None, typer.Option("--seed", metavar="N", help="Sets simulation.seed.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace a finished run.")]
+Workers = Annotated[
+    int | None, typer.Option("--workers", metavar="N", min=1, help="How many cores to use.", show_default="all allowed")
+]
+
+
+def overrides(assignments: list[str] | None, scenarios: str | None = None, seed: str | None = None) -> list[str]:
+    short = {"simulation.scenarios": scenarios, "simulation.seed": seed}
+    return [*(assignments or ()), *(f"{key}={value}" for key, value in short.items() if value is not None)]

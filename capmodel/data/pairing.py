@@ -1,0 +1,64 @@
+"""Lining up series that have different starts, gaps and frequencies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from capmodel.data.dates import Dates
+from capmodel.data.periods import Keys, Period, keys_in, month_ends
+from capmodel.data.series import Series
+from capmodel.numerics import Array
+
+# Trading days this far apart are still neighbours: a weekend with a holiday on each side.
+_LONG_WEEKEND = 5
+
+
+@dataclass(frozen=True, eq=False)
+class CommonRows:
+    values: Array  # a row an observation, a column a series
+    dates: Dates | None = None
+    period: Period | None = None
+
+
+def common_rows(series: Sequence[Series]) -> CommonRows:
+    """Observations, and one-period changes of levels, at the coarsest frequency among the series."""
+    if all(one.dates is not None for one in series):
+        return _by_date(series)
+    if any(one.holds_levels or one.table is not series[0].table for one in series):
+        return CommonRows(np.empty((0, len(series))))
+    shared = reduce(np.intersect1d, (one.rows for one in series))
+    positions = (np.intersect1d(one.rows, shared, return_indices=True)[1] for one in series)
+    return CommonRows(np.column_stack([one.values[at] for one, at in zip(series, positions, strict=True)]))
+
+
+def _closing(series: Series, unit: str) -> tuple[Keys, Keys]:
+    """The days, weeks or months that the series covers, and the position of its last row in each."""
+    assert series.dates is not None
+    keys = keys_in(series.dates, unit)
+    last = np.flatnonzero(np.diff(keys, append=keys[-1] + 1))
+    if unit == "month":  # a daily series that stops in mid-month has no close for that month
+        last = last[(month_ends(keys[last]) - series.dates[last]).astype(np.int64) < 7]
+    return keys[last], last
+
+
+def _by_date(series: Sequence[Series]) -> CommonRows:
+    period = max((one.spacing for one in series if one.spacing), key=lambda spacing: spacing.days)
+    closings = [_closing(one, period.unit) for one in series]
+    ends = reduce(np.intersect1d, (keys for keys, _ in closings))
+    starts = ends - period.count
+    if of_levels := [keys for one, (keys, _) in zip(series, closings, strict=True) if one.holds_levels]:
+        known = reduce(np.intersect1d, of_levels)
+        if period.unit == "day" and known.size:
+            starts = known[np.maximum(np.searchsorted(known, ends) - 1, 0)]
+        whole = np.isin(starts, known) & (starts < ends) & (ends - starts <= max(period.count, _LONG_WEEKEND))
+        starts, ends = starts[whole], ends[whole]
+    columns = []
+    for one, (keys, positions) in zip(series, closings, strict=True):
+        at = positions[np.searchsorted(keys, ends)]
+        columns.append(
+            one.changes(positions[np.searchsorted(keys, starts)], at) if one.holds_levels else one.values[at]
+        )
+    assert series[-1].dates is not None
+    return CommonRows(np.column_stack(columns), series[-1].dates[at], period)

@@ -1,0 +1,134 @@
+"""One risk's history, and its changes over the horizon."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from capmodel.data.dates import Dates, read_period
+from capmodel.data.periods import Keys, Period, earlier_by, keys_in, period_ends, spacing_of
+from capmodel.data.table import Table
+from capmodel.errors import InputError
+from capmodel.numerics import Array, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Observations, or with a transform levels, oldest first and with none missing."""
+
+    table: Table
+    rows: Keys  # in the table
+    values: Array
+    censored: Mask
+    transform: str = "none"
+    dates: Dates | None = None  # monthly and slower ones at the end of their period
+    spacing: Period | None = None
+    missing: int = 0  # rows left out because they had no value
+
+    @property
+    def holds_levels(self) -> bool:
+        return self.transform != "none"
+
+    @cached_property
+    def _rounding_error(self) -> float:
+        size = float(np.abs(self.values).max()) if self.transform == "difference" else 2.0
+        return 4 * float(np.finfo(float).eps) * size
+
+    def changes(self, starts: Keys, ends: Keys) -> Array:
+        """From and to these positions. Changes that differ only by rounding error are made equal."""
+        before, after = self.values[starts], self.values[ends]
+        if self.transform == "difference":
+            changes = after - before
+        else:
+            changes = np.log(after / before) if self.transform == "log_return" else after / before - 1
+        order = np.argsort(changes)
+        distinct = np.diff(changes[order], prepend=-np.inf) > self._rounding_error
+        changes[order] = changes[order][distinct][np.cumsum(distinct) - 1]
+        return changes
+
+    def windows(self, horizon: Period) -> tuple[Keys, Keys]:
+        """The positions of the two ends of every change over `horizon` that has both."""
+        assert self.dates is not None and self.spacing is not None
+        unit = self.spacing.unit
+        keys = keys_in(self.dates, unit)
+        if unit == "day":
+            wanted = keys_in(earlier_by(self.dates, horizon), unit)
+        else:
+            steps = horizon.days / Period(1, unit).days
+            whole = abs(steps - round(steps)) < 1e-9 or (unit, horizon.unit) == ("week", "month")
+            if not whole or round(steps) % self.spacing.count:
+                raise InputError(f"the rows are {self.spacing} apart, so they give no change over {horizon}.")
+            wanted = keys - round(steps)
+        _, starts, ends = np.intersect1d(keys, wanted, return_indices=True)
+        return starts, ends
+
+    def effective_count(self, starts: Keys, ends: Keys) -> float:
+        """How many windows would fit end to end in the time that these cover."""
+        assert self.dates is not None and self.spacing is not None
+        keys = keys_in(self.dates, self.spacing.unit)
+        lengths = keys[ends] - keys[starts]
+        return 1 + float(np.minimum(np.diff(keys[ends]) / lengths[1:], 1).sum())
+
+
+def read_series(
+    table: Table,
+    column: str,
+    *,
+    date: str | None = None,
+    transform: str = "none",
+    censored: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+) -> Series:
+    values, rows = table.numbers(column, allow_missing=True), np.arange(len(table.rows))
+    dates = spacing = None
+    if date is not None:
+        rows, dates, spacing = dated_rows(table, date, ~np.isnan(values), start, end)
+    present = ~np.isnan(values[rows])
+    rows, dates = rows[present], None if dates is None else dates[present]
+    if not rows.size:
+        raise table.error(f"column {column!r} has no values{' between `from` and `to`' if start or end else ''}.")
+    if transform in ("return", "log_return"):
+        for row in rows[values[rows] <= 0][:1]:
+            remedy = "Correct it, or use `transform: difference`."
+            raise table.error(
+                f"column {column!r} holds {values[row]:g}, but a {transform} needs positive levels. {remedy}", row
+            )
+    flags = table.numbers(censored, allow_missing=True)[rows] if censored else np.zeros(len(rows))
+    for row in rows[~np.isin(flags, (0, 1))][:1]:
+        raise table.error(f"column {censored!r} must hold 0 or 1, but holds {table.texts(str(censored))[row]!r}.", row)
+    return Series(table, rows, values[rows], flags == 1, transform, dates, spacing, int((~present).sum()))
+
+
+def dated_rows(
+    table: Table, date: str, present: Mask, start: str | None, end: str | None
+) -> tuple[Keys, Dates, Period]:
+    """The rows within the window, oldest first; their dates; and the spacing of those that have values."""
+    written = table.dates(date)
+    rows = np.argsort(written, kind="stable")
+    _refuse_repeats(table, date, rows, keys_in(written[rows], "day"), "the same date as")
+    spacing = spacing_of(written[rows][present[rows]])
+    # A quarterly column in a monthly file has blank rows between its values, and those are not gaps.
+    if spacing != spacing_of(written[rows]):
+        rows = rows[present[rows]]
+    dates = period_ends(written[rows], spacing)
+    _refuse_repeats(table, date, rows, keys_in(dates, spacing.unit), f"in the same {spacing.unit} as")
+    within = np.ones(len(rows), dtype=bool)
+    if start:
+        within &= dates >= _window_end("from", start)[0]
+    if end:
+        within &= np.minimum(dates, written[rows]) <= _window_end("to", end)[1]
+    return rows[within], dates[within], spacing
+
+
+def _window_end(key: str, text: str) -> tuple[np.datetime64, np.datetime64]:
+    if (period := read_period(text)) is None:
+        raise InputError(f"{text!r} is not a date. Write 2026, 2026-09 or 2026-09-30.", (key,))
+    return period
+
+
+def _refuse_repeats(table: Table, column: str, rows: Keys, keys: Keys, relation: str) -> None:
+    for k in np.flatnonzero(np.diff(keys) == 0)[:1]:
+        first, second = sorted(rows[k : k + 2])
+        text = table.texts(column)[second]
+        raise table.error(f"duplicate date: {text!r} is {relation} line {table.lines[first]}. Remove one.", second)

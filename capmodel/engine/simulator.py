@@ -1,0 +1,128 @@
+"""One block of scenarios: the risks, and what they cost."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capmodel.engine import columns
+from capmodel.engine.columns import LOSS, Column
+from capmodel.engine.plan import BLOCK, Plan
+from capmodel.engine.transforms import risk_curve
+from capmodel.errors import InputError, Key, listing
+from capmodel.loss.function import Losses
+from capmodel.loss.nodes import Node, Value
+from capmodel.loss.parser import parse
+from capmodel.model import Model
+from capmodel.numerics import Array
+from capmodel.numerics.streams import Draws
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """Some scenarios, in order."""
+
+    numbers: NDArray[np.int64]
+    columns: Mapping[Column, Array]
+    weights: Array | None = None  # likelihood ratios; None where all are 1
+    risks: Array | None = None  # a row a risk, in the model's order
+
+    def __getitem__(self, column: Column) -> Array:
+        return self.columns[column]
+
+    def where(self, keep: NDArray[np.bool_] | NDArray[np.intp]) -> "Scenarios":
+        return Scenarios(
+            self.numbers[keep],
+            {column: values[keep] for column, values in self.columns.items()},
+            None if self.weights is None else self.weights[keep],
+            None if self.risks is None else self.risks[:, keep],
+        )
+
+
+class Simulator:
+    """Holds the tables of one model. It does not change, so threads may share it."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._latents = dict(zip(model.marginals, model.copula.latents, strict=True))
+        self._curves = [risk_curve(model.marginals[risk], latent) for risk, latent in self._latents.items()]
+        self._standalones = {
+            column: model.at_base.moving(risks)
+            for risks, column in columns.standalone_columns(model).items()
+            if column != LOSS
+        }
+        self._events = {
+            name: (parse(spec.event), parse(spec.given) if spec.given else None)
+            for name, spec in model.settings.report.events.items()
+        }
+
+    def risks(self, draws: Draws) -> Array:
+        """A row a risk."""
+        model = self.model
+        values, latent = np.empty((len(model.risks), draws.size)), model.copula.sample(draws)
+        rows = dict(zip(model.marginals, latent, strict=True))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for curve, source, target in zip(self._curves, latent, values, strict=False):
+                curve(source, out=target)
+        first = len(latent)
+        for name, submodel in model.submodels.items():
+            outputs = submodel.sample(
+                draws, {risk: self._latents[risk].scores(rows[risk]) for risk in submodel.factors}
+            )
+            target = values[first : first + len(outputs)]
+            if driver := model.drivers.get(name):
+                ascending = np.argsort(self._latents[driver].scores(rows[driver]), kind="stable")
+                target[:, ascending] = outputs[:, np.argsort(outputs.sum(axis=0), kind="stable")]
+            else:
+                target[:] = outputs
+            first += len(outputs)
+        return values
+
+    def block(self, plan: Plan, number: int, *, losses_only: bool = False) -> Scenarios:
+        """`losses_only` leaves out the stand-alone and event columns."""
+        size = plan.size_of(number)
+        risks = self.risks(plan.draws(number))[:, :size]
+        numbers = np.arange(number * BLOCK, number * BLOCK + size)
+        losses = self.model.loss.evaluate(dict(zip(self.model.risks, risks, strict=True)))
+        found: dict[Column, Value] = {LOSS: losses.total}
+        for name, values in losses.components.items():
+            self._require_finite(values, ("loss", name), self.model.loss.components[name], losses, numbers)
+            found[columns.component(name)] = values
+        self._require_finite(losses.total, ("total",), self.model.loss.total, losses, numbers)
+        if not losses_only:
+            found |= {column: partial.evaluate(losses.inputs).total for column, partial in self._standalones.items()}
+            found |= self._event_flags(losses, numbers)
+        return Scenarios(numbers, {column: np.broadcast_to(v, size) for column, v in found.items()}, risks=risks)
+
+    def _event_flags(self, losses: Losses, numbers: NDArray[np.int64]) -> dict[Column, Value]:
+        values = {**losses.components, **losses.inputs, "loss": losses.total}
+        flags: dict[Column, Value] = {}
+        for name, (event, given) in self._events.items():
+            with np.errstate(all="ignore"):
+                holds = given.evaluate(values) if given else 1.0
+                happens = np.where(holds, event.evaluate(values), 0.0)
+            self._require_finite(holds, ("report", "events", name, "given"), given, losses, numbers)
+            self._require_finite(happens, ("report", "events", name, "event"), event, losses, numbers)
+            if not (np.isin(happens, (0, 1)).all() and np.isin(holds, (0, 1)).all()):
+                raise InputError("must be a condition, worth 1 or 0, such as loss > 100.", ("report", "events", name))
+            flags[columns.event(name)] = happens
+            if given:
+                flags[columns.condition(name)] = holds
+        return flags
+
+    def _require_finite(
+        self, values: Value, key: Key, node: Node | None, losses: Losses, numbers: NDArray[np.int64]
+    ) -> None:
+        if np.isfinite(values).all():
+            return
+        values = np.broadcast_to(values, numbers.shape)
+        row = int(np.argmin(np.isfinite(values)))
+        read = node.names | self.model.loss.risks_in(node) if node else losses.components.keys()
+        known = {**losses.inputs, **losses.components} if key == ("total",) else {**losses.components, **losses.inputs}
+        shown = (f"{name} = {np.broadcast_to(known[name], numbers.shape)[row]:.6g}" for name in known if name in read)
+        raise InputError(
+            f"is {'not a number (NaN)' if np.isnan(values[row]) else 'infinite'} in scenario {numbers[row]}, where "
+            f"{listing(shown, 40) or 'it reads no risk'}. Guard it with where, max or clip, or change the marginals.",
+            key,
+        )

@@ -1,0 +1,78 @@
+"""Running independent pieces of work. Results come back in order, whatever ran them."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from capmodel.errors import CapmodelError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def allowed_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """BLAS's own threads would fight the workers, and would make the last bits depend on their number."""
+    limit: AbstractContextManager[object] = threadpool_limits(limits=1)
+    return limit
+
+
+@dataclass(frozen=True)
+class Workers:
+    count: int = field(default_factory=allowed_cores)
+
+    def threads(self, job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """For work that is mostly in NumPy or Arrow, which release the interpreter."""
+        with one_blas_thread():
+            yield from self._in_order(ThreadPoolExecutor(self.count), job, items)
+
+    def processes(self, job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """For work that is mostly in Python, such as refitting. `job` is pickled, once a worker."""
+        from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+        from multiprocessing import get_context
+
+        if self.count == 1:
+            with one_blas_thread():
+                yield from map(job, items)
+            return
+        pool = ProcessPoolExecutor(self.count, get_context("spawn"), _adopt, (job,))
+        try:
+            yield from self._in_order(pool, _run_adopted, items)
+        except BrokenProcessPool as error:
+            raise CapmodelError(
+                "a worker process was lost, perhaps for lack of memory. Try fewer --workers."
+            ) from error
+
+    def _in_order(self, pool: Executor, job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Only a few items are in hand at once, so memory does not grow with their number."""
+        pending: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(job, item))
+                if len(pending) > 2 * self.count:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+_adopted: list[Callable[[Any], Any]] = []
+
+
+def _adopt(job: Callable[[Any], Any]) -> None:
+    _adopted.append(job)
+
+
+def _run_adopted(item: Any) -> Any:
+    with one_blas_thread():
+        return _adopted[0](item)

@@ -1,0 +1,30 @@
+"""The spec's `checks`. A figure that is undefined fails its gate."""
+
+from collections.abc import Iterable
+
+from capmodel.model import Model
+from capmodel.numerics import Json
+
+
+def at_most(name: str, limit: float | None, what: str, value: float | None) -> list[Json]:
+    """The gate's record, or nothing where the spec sets no limit."""
+    if limit is None:
+        return []
+    return [
+        {"name": name, "what": what, "value": value, "limit": limit, "passed": value is not None and value <= limit}
+    ]
+
+
+def at_least(name: str, limit: float | None, what: str, value: float | None) -> list[Json]:
+    gates = at_most(name, limit, what, value)
+    return [{**gate, "passed": value is not None and value >= gate["limit"]} for gate in gates]
+
+
+def failed(gates: Iterable[Json]) -> list[Json]:
+    return [gate for gate in gates if not gate["passed"]]
+
+
+def model_gates(model: Model) -> list[Json]:
+    """Those that need no simulation."""
+    change = model.evidence.get("correlation", {}).get("repair", {}).get("max_change", 0.0)
+    return at_most("max_repair", model.settings.checks.max_repair, "the largest change of a correlation", change)

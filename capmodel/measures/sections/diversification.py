@@ -1,0 +1,61 @@
+"""Stand-alone capital, and the benefit of holding the parts together."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from capmodel.engine import columns
+from capmodel.errors import listing
+from capmodel.measures.context import Context, ratio
+from capmodel.measures.distribution import Distribution
+from capmodel.measures.single_risk import mean_of, var_of
+from capmodel.notices import warn
+from capmodel.numerics import Array, Json
+
+ORDER = 20
+
+
+def figures(context: Context) -> Json:
+    model, outcomes, level = context.model, context.outcomes, context.report.level
+    less_mean = context.report.basis == "mean"
+    at_base = 0.0 if less_mean else float(model.at_base.at_point.total)
+    simulated = columns.standalone_columns(model)
+
+    def sampled(distribution: Distribution, origin: float) -> float:
+        return distribution.var([level])[0] - (distribution.mean if less_mean else origin)
+
+    def standalone(risks: tuple[str, ...]) -> float:
+        if risks in simulated:
+            return sampled(outcomes.distribution(simulated[risks]), at_base)
+        partial, marginal = model.at_base.moving(risks), model.marginal_of(risks[0])
+        assert marginal is not None
+
+        def loss(values: Array) -> Array:
+            return np.asarray(partial.evaluate({risks[0]: values}).total)
+
+        return var_of(loss, marginal, level) - (mean_of(loss, marginal) if less_mean else at_base)
+
+    groups = {(risk,) for risk in model.risks}.union(model.category_tree.values())
+    capitals = {risks: standalone(risks) for risks in groups}
+    by_risk = {risk: capitals[(risk,)] for risk in model.risks}
+    by_path = {path: capitals[risks] for path, risks in model.category_tree.items()}
+    by_category = {path: by_path[path] for path in model.top_categories}
+    by_component = {name: sampled(outcomes.distribution(columns.component(name)), 0) for name in model.loss.components}
+    if undefined := [name for name, value in (by_path | by_risk).items() if not math.isfinite(value)]:
+        warn(f"no stand-alone for {listing(undefined)}: with the other risks at `base` the loss is undefined.")
+
+    def benefit(parts: Mapping[str, float], origin: float) -> Json:
+        undiversified = origin + sum(parts.values())
+        gain = undiversified - context.scr.value
+        return {"undiversified": undiversified, "benefit": gain, "ratio": ratio(gain, undiversified)}
+
+    return {
+        "standalone": {"by_risk": by_risk, "by_category": by_category, "by_component": by_component},
+        "standalone_by_path": by_path,
+        "diversification": {
+            "by_risk": benefit(by_risk, at_base),
+            "by_category": benefit(by_category, at_base),
+            "by_component": benefit(by_component, 0),
+        },
+    }

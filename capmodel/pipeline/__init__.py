@@ -1,0 +1,34 @@
+"""The Python API. Each command of the command line is the function of the same name here.
+
+A function is imported when it is first used, so that no command pays for the libraries of the others.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from capmodel.pipeline.examples import init as init
+    from capmodel.pipeline.fitting import check as check
+    from capmodel.pipeline.fitting import fit as fit
+    from capmodel.pipeline.repairing import repair as repair
+    from capmodel.pipeline.reporting import report as report
+    from capmodel.pipeline.reporting import run as run
+    from capmodel.pipeline.simulating import simulate as simulate
+
+_MODULE_OF = {
+    "check": "fitting",
+    "fit": "fitting",
+    "init": "examples",
+    "repair": "repairing",
+    "report": "reporting",
+    "run": "reporting",
+    "simulate": "simulating",
+}
+__all__ = sorted(_MODULE_OF)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULE_OF:
+            raise AttributeError(name)
+        return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)

@@ -1,0 +1,46 @@
+"""check and fit."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from capmodel.calibration.calibrate import calibrate
+from capmodel.engine.workers import one_blas_thread
+from capmodel.errors import InputError
+from capmodel.model import Model
+from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, run_path
+from capmodel.spec.overrides import Override
+from capmodel.spec.reader import read_spec
+from capmodel.store.folder import opened
+from capmodel.store.run import Run
+from capmodel.store.writing import write_model
+
+
+def check(spec: AnyPath, *, overrides: Overrides = ()) -> Model:
+    """Fit the spec and write nothing. An `InputError` lists every problem."""
+    with one_blas_thread():
+        return calibrate(read_spec(Path(spec), as_overrides(overrides))).model
+
+
+def fit(spec: AnyPath, out: AnyPath | None = None, *, overrides: Overrides = (), force: bool = False) -> Run:
+    """Fit the spec, and write the model and copies of its inputs to the folder `out`."""
+    with staged_fit(Path(spec), run_path(spec, out), as_overrides(overrides), force):
+        pass
+    return Run(run_path(spec, out))
+
+
+@contextmanager
+def staged_fit(path: Path, out: Path, overrides: Sequence[Override], force: bool) -> Iterator[Run]:
+    """The fitted run, in its stage. It reaches `out`, with whatever the body adds, only if the body succeeds."""
+    started, spec = time.perf_counter(), read_spec(path, overrides)
+    with opened(out, create=True) as folder:
+        if not spec.problems:
+            folder.refuse_to_replace(force)
+        with one_blas_thread():
+            model = calibrate(spec).model
+        with folder.staging() as stage:
+            try:
+                yield write_model(stage, spec, model, overrides, time.perf_counter() - started)
+            except InputError as error:
+                raise InputError(spec.document.locate(p) if p.key else p for p in error.problems) from error

@@ -1,0 +1,100 @@
+"""`--set a.b=value`."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from capmodel.errors import InputError, Key
+from capmodel.spec.document import Document, read_document
+from capmodel.spec.scalars import as_decimal
+
+_STEP = re.compile(r"\[([^\]]+)\]|(?:^|\.)([^.\[\]]+)")
+_ASSIGNMENT = re.compile(r"((?:\[[^\]]*\]|[^=\[])+)=(.*)", re.DOTALL)
+_PAIRS = ("correlation", "pairs")
+
+
+@dataclass(frozen=True)
+class Override:
+    path: str
+    value: Any  # None deletes the key
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        if not (match := _ASSIGNMENT.fullmatch(text)):
+            raise InputError(f"{text!r} is not of the form key=value, such as copula.df=4.", file="--set")
+        path, value = match[1].strip(), match[2].strip()
+        if not value:
+            raise InputError(f"{text!r} has no value. Write {path}=null to delete the key.", file="--set")
+        if value[0] not in "[{'\"" and value not in ("null", "~"):
+            return cls(path, value)  # an expression needs no quotes, whatever it holds
+        document = read_document(value, f"--set {path}")
+        if document.problems:
+            raise InputError(document.problems)
+        return cls(path, document.content)
+
+    @property
+    def steps(self) -> tuple[str, ...]:
+        matches = list(_STEP.finditer(self.path))
+        if not matches or "".join(match[0] for match in matches) != self.path:
+            raise self.error("this is not a key. Write a.b, or a.b[c] where c holds a dot.")
+        return tuple((match[1] or match[2]).strip() for match in matches)
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.path}: {message}", file="override")
+
+
+def apply_overrides(document: Document, overrides: Iterable[Override]) -> None:
+    for override in overrides:
+        document.overridden.append(_apply(document.content, override.steps, (), override))
+
+
+def _apply(parent: Any, steps: tuple[str, ...], key: Key, override: Override) -> Key:
+    """Change the value at `steps` below `parent`, and return its full key."""
+    step, rest, value = steps[0], steps[1:], override.value
+    place: Any
+    if key == _PAIRS and isinstance(parent, list) and "," in step:
+        place = _pair_index(parent, step, override)
+        if not rest and isinstance(value, dict):
+            value = {"risks": parent[place]["risks"], **value}
+        elif not rest and value is not None:
+            rest = ("value",)
+    elif isinstance(parent, list):
+        if not step.isdecimal() or int(step) >= len(parent):
+            raise override.error(f"{key[-1]} is a list of {len(parent)}, so [{step}] is not in it. Count from 0.")
+        place = int(step)
+    elif isinstance(parent, dict):
+        number = as_decimal(step) if key[-1:] == ("quantiles",) else None
+        place = next((name for name in parent if number is not None and as_decimal(name) == number), step)
+        if value is None and place not in parent:
+            raise override.error(f"there is no key {step!r} to delete.")
+        if rest and parent.get(place) is None:
+            parent[place] = [] if (*key, place) == _PAIRS else {}
+    else:
+        raise override.error(f"{key[-1]} is a single value, and has no key {step!r}.")
+    if rest:
+        return _apply(parent[place], rest, (*key, place), override)
+    if value is None:
+        del parent[place]
+    else:
+        parent[place] = _copied(value)
+    return (*key, place)
+
+
+def _copied(value: Any) -> Any:
+    """A copy in the document's own terms, so that a later override cannot change the caller's value."""
+    if isinstance(value, dict):
+        return {str(name): _copied(item) for name, item in value.items()}
+    return [_copied(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _pair_index(pairs: list[Any], step: str, override: Override) -> int:
+    """Where the pair is listed, in either order. A new one is added."""
+    risks = [name.strip() for name in step.split(",")]
+    for index, pair in enumerate(pairs):
+        if isinstance(pair, dict) and pair.get("risks") in (risks, risks[::-1]):
+            return index
+    if override.value is None:
+        raise override.error("there is no such pair to delete.")
+    pairs.append({"risks": risks})
+    return len(pairs) - 1

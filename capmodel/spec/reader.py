@@ -1,0 +1,152 @@
+"""A spec file as checked sections. Each part is read on its own, so that one fault does not hide the next."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from capmodel import limits
+from capmodel.errors import InputError, Problem, Problems, unknown
+from capmodel.spec.correlation import CorrelationSpec
+from capmodel.spec.document import Document, read_document
+from capmodel.spec.families import FamilySpec, read_copula, read_marginal, read_submodel
+from capmodel.spec.fields import Section, Text, validated
+from capmodel.spec.files import InputFiles, read_bytes
+from capmodel.spec.loss import ComponentSpec, components_of, read_component, read_expression
+from capmodel.spec.overrides import Override, apply_overrides
+from capmodel.spec.scalars import describe
+from capmodel.spec.settings import Settings
+
+RESERVED_NAMES = ("loss", "scenario", "weight")
+MODEL_SECTIONS = ("marginals", "submodels", "copula", "correlation", "variables", "loss", "total")
+
+Part = TypeVar("Part")
+
+
+class Heading(Section):
+    name: Text | None = None
+    units: Text | None = None
+    horizon: Text = "1y"
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """A part that could not be read is None, and `problems` says why."""
+
+    path: Path
+    source: bytes
+    document: Document
+    files: InputFiles
+    problems: tuple[Problem, ...]
+    heading: Heading
+    marginals: Mapping[str, FamilySpec | None]
+    submodels: Mapping[str, FamilySpec | None]
+    copula: FamilySpec | None
+    correlation: CorrelationSpec | None
+    variables: Mapping[str, str | None]
+    components: Mapping[str, ComponentSpec | None]
+    total: str | None
+    settings: Settings
+
+    def states(self, section: str) -> bool:
+        return self.document.content.get(section) is not None
+
+    def component_key(self, name: str) -> tuple[str, ...]:
+        return ("loss", name) if components_of(self.document.content.get("loss")) else ("loss",)
+
+
+def _decode(source: bytes, file: str) -> str:
+    try:
+        return source.decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = source.count(b"\n", 0, error.start) + 1
+        raise InputError("this is not UTF-8 text. Save it as UTF-8.", file=file, line=line) from error
+
+
+def read_spec(path: Path, overrides: Sequence[Override] = (), files: InputFiles | None = None) -> Spec:
+    source = read_bytes(path)
+    document = read_document(_decode(source, str(path)), str(path))
+    if not isinstance(document.content, dict):
+        message = f"a spec is a mapping with `marginals` and `loss`, but this is {describe(document.content)}."
+        raise InputError(f"{message} `capmodel init` writes an example.", file=str(path))
+    apply_overrides(document, overrides)
+    return _SpecReader(document).spec(path, source, files or InputFiles(path.parent))
+
+
+class _SpecReader:
+    def __init__(self, document: Document) -> None:
+        self.document, self.problems = document, Problems()
+        self.content = {key: value for key, value in document.content.items() if value is not None}
+
+    def part(self, read: Callable[[Any], Part], content: Any, *key: str) -> Part | None:
+        with self.problems.gather(*key):
+            return read(content)
+        return None
+
+    def section(self, read: Callable[[Any], Part], key: str) -> Part | None:
+        return self.part(read, self.content[key], key) if key in self.content else None
+
+    def entries(self, read: Callable[[Any], Part], key: str) -> dict[str, Part | None]:
+        entries = self.content.get(key, {})
+        if not isinstance(entries, dict):
+            self.problems.add(f"must be a mapping from names, but is {describe(entries)}.", key)
+            return {}
+        for name in entries:
+            if name in RESERVED_NAMES or not name.strip():
+                self.problems.add(f"the name {name!r} is reserved. Choose another.", key, name)
+        return {name: self.part(read, entry, key, name) for name, entry in entries.items()}
+
+    def keys_of(self, section: type[Section]) -> dict[str, Any]:
+        """The sound top-level keys that `section` has."""
+        stated = {key: value for key, value in self.content.items() if key in section.model_fields}
+        return {key: value for key, value in stated.items() if self.part(partial(validated, section), {key: value})}
+
+    def components(self) -> dict[str, ComponentSpec | None]:
+        if "loss" not in self.content:
+            self.problems.add("the key 'loss' is missing. Add an expression in the risks, positive for a loss.")
+            return {}
+        if components_of(self.content["loss"]):
+            return self.entries(read_component, "loss")
+        return {"total": self.section(read_component, "loss")}
+
+    def spec(self, path: Path, source: bytes, files: InputFiles) -> Spec:
+        known = (*Heading.model_fields, *MODEL_SECTIONS, *Settings.model_fields)
+        for key in self.document.content:
+            if key not in known:
+                self.problems.add(unknown("key", key, known), key)
+        marginals, submodels = self.entries(read_marginal, "marginals"), self.entries(read_submodel, "submodels")
+        if not marginals and not submodels:
+            self.problems.add("there are no risks. Add `marginals`, with one entry a risk.")
+        if len(marginals) > limits.RISKS:
+            message = f"{len(marginals):,} risks are more than the limit of {limits.RISKS:,}. Combine some."
+            raise InputError([self.document.locate(Problem(message, ("marginals",)))])
+        return Spec(
+            path=path,
+            source=source,
+            document=self.document,
+            files=files,
+            heading=validated(Heading, self.keys_of(Heading)),
+            marginals=marginals,
+            submodels=submodels,
+            copula=self.section(read_copula, "copula"),
+            correlation=self.section(partial(validated, CorrelationSpec), "correlation"),
+            variables=self.entries(read_expression, "variables"),
+            components=self.components(),
+            total=self.section(read_expression, "total"),
+            settings=validated(Settings, self.keys_of(Settings)),
+            problems=(*self.document.problems, *self.problems.found),
+        )
+
+
+def overridden_settings(settings: Settings, overrides: Sequence[Override], allowed: Sequence[str]) -> Settings:
+    """For commands that start from a fitted model, where only keys below one of `allowed` can still change."""
+    for override in overrides:
+        if not any(override.steps[: key.count(".") + 1] == tuple(key.split(".")) for key in allowed):
+            raise override.error(f"this command can change only {', '.join(allowed)}. For the rest, run from the spec.")
+    document = Document("the run's settings", settings.stated())
+    apply_overrides(document, overrides)
+    try:
+        return validated(Settings, document.content)
+    except InputError as error:
+        raise InputError(map(document.locate, error.problems)) from error

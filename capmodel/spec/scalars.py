@@ -1,0 +1,51 @@
+"""Text, read as the number or flag that a key wants."""
+
+import math
+import re
+from decimal import Decimal, InvalidOperation
+
+from capmodel.declare import Domain
+
+_NUMBER = re.compile(r"[-+]?([0-9]+(_[0-9]+)*(\.([0-9]+(_[0-9]+)*)?)?|\.[0-9]+)([eE][-+]?[0-9]{1,4})?\s*%?")
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def describe(value: object) -> str:
+    if value is None:
+        return "empty"
+    return "a mapping" if isinstance(value, dict) else "a list" if isinstance(value, list) else repr(value)[:60]
+
+
+def as_decimal(value: object) -> Decimal | None:
+    """Decimal, so that 99.7% is the same float as 0.997 and a long seed keeps its digits."""
+    text = str(value).strip()
+    if not isinstance(value, str | int | float) or not _NUMBER.fullmatch(text):
+        return None
+    try:
+        return Decimal(text.rstrip("% ")).scaleb(-2) if text.endswith("%") else Decimal(text)
+    except InvalidOperation:
+        return None
+
+
+def read_number(domain: Domain, value: object) -> float:
+    exact = as_decimal(value)
+    if exact is None:
+        hint = " Write a decimal point, and no thousands separator but _." if re.search(r"\d,\d", str(value)) else ""
+        raise ValueError(f"must be {domain}, but is {describe(value)}.{hint}")
+    number = float(exact)
+    if not math.isfinite(number) or number not in domain:
+        hint = f" For a percentage, write {value}%." if domain.high == 1 and number / 100 in domain else ""
+        raise ValueError(f"must be {domain}, but is {value}.{hint}")
+    return int(exact) if domain.whole else number
+
+
+def read_flag(value: object) -> bool:
+    if str(value).lower() not in _FLAGS:
+        raise ValueError(f"must be true or false, but is {describe(value)}.")
+    return _FLAGS[str(value).lower()]
+
+
+def read_text(value: object) -> str:
+    if not isinstance(value, str | int | float) or not str(value).strip():
+        raise ValueError(f"must be text, but is {describe(value)}.")
+    return str(value)

@@ -1,0 +1,25 @@
+"""The sections that say what to do with a model, not what it is. They are saved in model.json."""
+
+from typing import Any
+
+from pydantic import Field
+
+from capmodel.spec.fields import Section, Text
+from capmodel.spec.settings.bounds import BoundsSettings
+from capmodel.spec.settings.checks import Checks
+from capmodel.spec.settings.report import ReportSettings
+from capmodel.spec.settings.simulation import SimulationSettings
+from capmodel.spec.settings.validation import ValidationSettings
+
+
+class Settings(Section):
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    report: ReportSettings = Field(default_factory=ReportSettings)
+    checks: Checks = Field(default_factory=Checks)
+    validation: ValidationSettings = Field(default_factory=ValidationSettings)
+    bounds: BoundsSettings = Field(default_factory=BoundsSettings)
+    sensitivities: dict[Text, dict[Text, Any]] = Field(default_factory=dict)  # overrides by key, under a name
+
+    def stated(self) -> dict[str, Any]:
+        """As they would be written in a spec, without the defaults."""
+        return self.model_dump(mode="json", by_alias=True, exclude_unset=True)

@@ -1,0 +1,89 @@
+"""Strict JSON, hashes, and writes that are whole or absent."""
+
+import hashlib
+import json
+import math
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from capmodel.errors import InputError
+from capmodel.numerics import Json
+from capmodel.version import FORMAT, VERSION
+
+
+def plain(value: Any) -> Any:
+    """As strict JSON has it: no NumPy types, and null for a figure that is undefined."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return plain(value.tolist()) if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _laid_out(value: Any, indent: str) -> str:
+    """One key a line, but a list of numbers on one, so that a matrix reads as a matrix."""
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        lines = (f"{inner}{json.dumps(key)}: {_laid_out(item, inner)}" for key, item in value.items())
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict | list):
+        return "[\n" + ",\n".join(inner + _laid_out(item, inner) for item in value) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)
+
+
+def json_text(content: Json) -> str:
+    return _laid_out(plain(content), "") + "\n"
+
+
+def read_json(path: Path) -> Json:
+    try:
+        content = json.loads(path.read_bytes())
+        version = int(content["format"])
+    except FileNotFoundError as error:
+        raise InputError("the file is missing. Restore it, or run again with --force.", file=str(path)) from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError("the file is damaged, or not capmodel's. Restore it.", file=str(path)) from error
+    if version > FORMAT:
+        message = f"this is format {version}, but capmodel {VERSION} reads up to {FORMAT}. Install a newer capmodel."
+        raise InputError(message, file=str(path))
+    return dict(content)
+
+
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A hidden path to write to, which becomes `path` if the body succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.draft")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as draft, draft.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def write_json(path: Path, content: Json) -> None:
+    write_bytes(path, json_text(content).encode())

@@ -1,0 +1,96 @@
+"""Reading a run folder."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from capmodel.engine.plan import Plan
+from capmodel.engine.workers import Workers
+from capmodel.errors import InputError, Problem
+from capmodel.measures.outcomes import Outcomes
+from capmodel.model import Model
+from capmodel.numerics import Json
+from capmodel.spec.files import InputFiles
+from capmodel.spec.overrides import Override
+from capmodel.spec.reader import Spec, overridden_settings, read_spec
+from capmodel.store.files import file_sha256, read_json
+from capmodel.store.manifest import MANIFEST, MODEL, hashes_in, replayed
+
+
+class Run:
+    """Whatever is read is first checked against the manifest's hash."""
+
+    def __init__(self, path: Path) -> None:
+        if not (path / MANIFEST).is_file():
+            what = "holds no finished run" if path.is_dir() else "is not a run folder"
+            raise InputError(f"{path} {what}. Make one with `capmodel run SPEC --out {path}`.")
+        self.path, self.manifest = path, read_json(path / MANIFEST)
+        try:
+            self.hashes = hashes_in(self.manifest)
+        except (KeyError, TypeError, AttributeError) as error:
+            raise InputError(
+                "the file is damaged, or not capmodel's. Restore it.", file=str(path / MANIFEST)
+            ) from error
+
+    def faults(self, names: Iterable[str], workers: Workers | None = None) -> list[Problem]:
+        def fault(name: str) -> Problem | None:
+            path = self.path / name
+            if not path.is_file():
+                cause = "the file is missing"
+            elif file_sha256(path) != self.hashes[name]:
+                cause = "its hash is not the manifest's: it was altered or cut short, or belongs to another model"
+            else:
+                return None
+            return Problem(f"{cause}. Restore it, or run again with --force.", file=str(path))
+
+        return [found for found in (workers.threads(fault, names) if workers else map(fault, names)) if found]
+
+    def require_intact(self, names: Iterable[str], workers: Workers | None = None) -> None:
+        if faults := self.faults(names, workers):
+            raise InputError(faults[:10])
+
+    def result(self, name: str) -> Json | None:
+        """One of the JSON outputs, if the run has it."""
+        if name not in self.hashes:
+            return None
+        content = read_json(self.path / name)
+        self.require_intact([name])
+        return content
+
+    @cached_property
+    def model(self) -> Model:
+        saved = self.result(MODEL)
+        assert saved is not None
+        return Model.from_json(saved)
+
+    def model_with(self, overrides: Sequence[Override], allowed: Sequence[str]) -> Model:
+        """The model, with settings below the `allowed` keys changed."""
+        return replace(self.model, settings=overridden_settings(self.model.settings, overrides, allowed))
+
+    @property
+    def simulated(self) -> bool:
+        return self.manifest["simulation"] is not None
+
+    @cached_property
+    def plan(self) -> Plan:
+        if not self.simulated:
+            raise InputError(f"{self.path} is fitted but not simulated. Run `capmodel simulate {self.path}`.")
+        return Plan.from_json(self.manifest["simulation"]["plan"])
+
+    def outcomes(self, workers: Workers, model: Model | None = None) -> Outcomes:
+        """`model` may differ from the run's in its settings alone."""
+        from capmodel.store.parts import StoredOutcomes
+
+        outcomes = StoredOutcomes(self.path, model or self.model, self.plan, workers)
+        if self.manifest["simulation"]["model_sha256"] != self.hashes[MODEL]:
+            raise InputError("the scenarios belong to another model. Simulate again with --force.", file=str(self.path))
+        self.require_intact([name for name in self.manifest["outputs"] if name.endswith(".parquet")], workers)
+        return outcomes
+
+    def spec(self, overrides: Sequence[Override] = ()) -> Spec:
+        """The spec as it was fitted, from the run's own copies, with further overrides."""
+        spec, inputs = self.manifest["spec"], self.manifest["inputs"]
+        self.require_intact([spec["copy"], *(entry["copy"] for entry in inputs.values())])
+        files = InputFiles(self.path, {written: self.path / entry["copy"] for written, entry in inputs.items()})
+        return read_spec(self.path / spec["copy"], [*replayed(spec["overrides"]), *overrides], files)
