@@ -55,7 +55,9 @@ class _Space:
             return domain.low + (start - domain.low) * math.exp(step)
         if other := self.form.step_sizes.get(name):
             return start + math.sinh(step) * self.held.get(other, self.start[other]) / 2
-        return start + math.sinh(step) * (self.unit if domain.in_data_units else 1)
+        unit = self.unit if domain.in_data_units else 1
+        value = start + math.sinh(step) * unit
+        return value if abs(value) > 1e-14 * unit else 0.0  # a stated median of 0 should not come back as 1e-26
 
     def marginal(self, point: Array) -> Marginal | None:
         try:

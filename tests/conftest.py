@@ -1,0 +1,65 @@
+import os
+import textwrap
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+from capmodel import notices, pipeline
+from capmodel.errors import InputError
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+threadpool_limits(1)  # the tests already run on every core
+# So that a child process runs this checkout, wherever it starts.
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")]))
+
+
+@pytest.fixture(autouse=True)
+def warned():
+    """The warnings that capmodel has given in this test."""
+    messages = []
+    with notices.listening(messages.append):
+        yield messages
+
+
+@pytest.fixture
+def write_spec(tmp_path):
+    """Writes a spec, from YAML text or a dict, and gives its path."""
+
+    def write(content, name="spec.yaml"):
+        text = (
+            textwrap.dedent(content).lstrip("\n")
+            if isinstance(content, str)
+            else yaml.safe_dump(content, sort_keys=False)
+        )
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def fit_spec(write_spec):
+    """Gives a spec's model."""
+    return lambda content, **overrides: pipeline.check(write_spec(content), overrides=overrides)
+
+
+@pytest.fixture
+def refusal(fit_spec):
+    """Gives the message with which a spec is refused."""
+
+    def refuse(content):
+        with pytest.raises(InputError) as caught:
+            fit_spec(content)
+        return str(caught.value)
+
+    return refuse
+
+
+@pytest.fixture
+def run_spec(write_spec, tmp_path):
+    """Runs a spec into tmp_path / "run" and gives its summary."""
+    return lambda content, **options: pipeline.run(write_spec(content), tmp_path / "run", force=True, **options)
