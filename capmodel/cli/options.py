@@ -15,6 +15,10 @@ Force = Annotated[bool, typer.Option("--force", help="Replace a finished run.")]
 Workers = Annotated[
     int | None, typer.Option("--workers", metavar="N", min=1, help="How many cores to use.", show_default="all allowed")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster.")
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue a run that was cut short.")]
 
 
 def overrides(assignments: list[str] | None, scenarios: str | None = None, seed: str | None = None) -> list[str]:

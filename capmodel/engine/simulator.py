@@ -10,12 +10,13 @@ from capmodel.engine import columns
 from capmodel.engine.columns import LOSS, Column
 from capmodel.engine.plan import BLOCK, Plan
 from capmodel.engine.transforms import risk_curve
+from capmodel.engine.workers import one_blas_thread
 from capmodel.errors import InputError, Key, listing
 from capmodel.loss.function import Losses
 from capmodel.loss.nodes import Node, Value
 from capmodel.loss.parser import parse
 from capmodel.model import Model
-from capmodel.numerics import Array
+from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws
 
 
@@ -56,6 +57,10 @@ class Simulator:
             name: (parse(spec.event), parse(spec.given) if spec.given else None)
             for name, spec in model.settings.report.events.items()
         }
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another process makes its own tables, from the model as it is saved."""
+        return _simulator_of, (self.model.to_json(),)
 
     def risks(self, draws: Draws) -> Array:
         """A row a risk."""
@@ -126,3 +131,8 @@ class Simulator:
             f"{listing(shown, 40) or 'it reads no risk'}. Guard it with where, max or clip, or change the marginals.",
             key,
         )
+
+
+def _simulator_of(saved: Json) -> Simulator:
+    with one_blas_thread():
+        return Simulator(Model.from_json(saved))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -29,17 +30,31 @@ def one_blas_thread() -> AbstractContextManager[object]:
 @dataclass(frozen=True)
 class Workers:
     count: int = field(default_factory=allowed_cores)
+    scheduler: str | None = None  # the address of a Dask cluster
 
     def threads(self, job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """For work that is mostly in NumPy or Arrow, which release the interpreter."""
+        """For work that is mostly in NumPy or Arrow, which release the interpreter. It stays on this machine."""
         with one_blas_thread():
             yield from self._in_order(ThreadPoolExecutor(self.count), job, items)
+
+    def anywhere(
+        self, job: Callable[[Item], Result], items: Iterable[Item], folder: Path | None = None
+    ) -> Iterator[Result]:
+        """As `threads`, but on the cluster if there is one, whose workers must then all see `folder`."""
+        if self.scheduler is None:
+            return self.threads(job, items)
+        from capmodel.engine.cluster import on_cluster
+
+        return on_cluster(self.scheduler, job, items, folder)
 
     def processes(self, job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """For work that is mostly in Python, such as refitting. `job` is pickled, once a worker."""
         from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
         from multiprocessing import get_context
 
+        if self.scheduler is not None:
+            yield from self.anywhere(job, items)
+            return
         if self.count == 1:
             with one_blas_thread():
                 yield from map(job, items)

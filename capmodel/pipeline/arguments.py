@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from capmodel.engine.workers import Workers
+from capmodel.engine.workers import Workers, allowed_cores
 from capmodel.errors import InputError
 from capmodel.spec.overrides import Override
 
@@ -19,10 +19,12 @@ def as_overrides(overrides: Overrides) -> list[Override]:
     return [Override.parse(text) for text in ([overrides] if isinstance(overrides, str) else overrides)]
 
 
-def as_workers(count: int | None) -> Workers:
+def as_workers(count: int | None, scheduler: str | None = None) -> Workers:
     if count is not None and count < 1:
         raise InputError(f"workers must be at least 1, but is {count}.")
-    return Workers() if count is None else Workers(count)
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("--scheduler is empty. Give an address such as tcp://host:8786.")
+    return Workers(count or allowed_cores(), scheduler)
 
 
 def run_path(spec: AnyPath, out: AnyPath | None) -> Path:

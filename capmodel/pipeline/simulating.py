@@ -1,17 +1,20 @@
 """simulate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
-from capmodel.engine.plan import Plan
+from capmodel import notices
 from capmodel.engine.workers import Workers
 from capmodel.errors import InputError
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers, run_path
-from capmodel.pipeline.fitting import staged_fit
+from capmodel.pipeline.fitting import check, staged_fit
 from capmodel.spec.overrides import Override
-from capmodel.store.folder import opened
+from capmodel.store.checkpoint import Checkpoint
+from capmodel.store.folder import RunFolder, opened
+from capmodel.store.manifest import MANIFEST, MODEL
 from capmodel.store.run import Run
-from capmodel.store.writing import copy_model, write_scenarios
+from capmodel.store.writing import continue_scenarios, copy_model, link_run, model_sha256, write_scenarios
 
 
 def simulate(
@@ -21,24 +24,75 @@ def simulate(
     overrides: Overrides = (),
     force: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
 ) -> Run:
     """Simulate a fitted run folder; or fit a spec into `out`, and simulate that."""
-    path, changes, pool = Path(source), as_overrides(overrides), as_workers(workers)
+    path, changes, pool = Path(source), as_overrides(overrides), as_workers(workers, scheduler)
     if not path.is_dir():
-        with staged_fit(path, run_path(path, out), changes, force) as staged:
-            simulate_staged(staged, (), pool)
+        with staged_simulation(path, run_path(path, out), changes, force, pool, resume):
+            pass
         return Run(run_path(path, out))
     if out is not None and Path(out).resolve() != path.resolve():
         raise InputError(f"{path} is a run folder, and is simulated where it is. --out goes with a spec.")
     with opened(path) as folder:
-        run = folder.run()
-        if run.simulated:
-            folder.refuse_to_replace(force)
-        with folder.staging() as stage:
-            simulate_staged(copy_model(stage, run), changes, pool)
+        if resume and (checkpoint := Checkpoint.read(folder.stage)):
+            with folder.staging(resume=True):
+                continue_scenarios(checkpoint, changes, pool)
+        elif resume and not folder.holds_run:
+            _start_again(folder, changes, pool)
+        elif resume and not force and not changes and folder.run().simulated:
+            _say_finished(folder.run(), pool)
+        else:
+            if (run := folder.run()).simulated:
+                folder.refuse_to_replace(force)
+            with folder.staging() as stage:
+                write_scenarios(copy_model(stage, run), changes, pool)
     return Run(path)
 
 
+@contextmanager
+def staged_simulation(
+    spec: Path, out: Path, overrides: Sequence[Override], force: bool, workers: Workers, resume: bool = False
+) -> Iterator[Run]:
+    """The simulated run, in its stage. It reaches `out`, with whatever the body adds, only if the body succeeds."""
+    if resume and out.is_dir():
+        with opened(out, create=True) as folder:
+            if checkpoint := Checkpoint.read(folder.stage):
+                if _fitted_sha256(spec, overrides) != checkpoint.heading["model_sha256"]:
+                    raise InputError(
+                        f"the run that was cut short in {out} is of another model: the spec, its files or the "
+                        "overrides have changed. Put them back, or leave out --resume to start again."
+                    )
+                with folder.staging(resume=True):
+                    yield continue_scenarios(checkpoint, (), workers)
+                return
+            finished = not force and folder.holds_run and folder.run().simulated
+            if finished and _fitted_sha256(spec, overrides) == folder.run().hashes[MODEL]:
+                _say_finished(folder.run(), workers)
+                with folder.staging() as stage:
+                    yield link_run(stage, folder.run())
+                return
+    with staged_fit(spec, out, overrides, force) as fitted:
+        yield write_scenarios(fitted, (), workers)
+
+
 def simulate_staged(staged: Run, overrides: Sequence[Override], workers: Workers) -> Run:
-    settings = staged.model_with(overrides, ["simulation"]).settings.simulation
-    return write_scenarios(staged, Plan.of(settings), overrides, workers)
+    return write_scenarios(staged, overrides, workers)
+
+
+def _fitted_sha256(spec: Path, overrides: Sequence[Override]) -> str:
+    return model_sha256(check(spec, overrides={override.path: override.value for override in overrides}))
+
+
+def _start_again(folder: RunFolder, overrides: Sequence[Override], workers: Workers) -> None:
+    """The kill came after the fit, but before the first scenario."""
+    if not (folder.stage / MANIFEST).is_file():
+        raise InputError(f"the run in {folder.path} was cut short before it had a model. Start it again from its spec.")
+    with folder.staging(resume=True) as stage:
+        write_scenarios(copy_model(stage, Run(stage)), overrides, workers)
+
+
+def _say_finished(run: Run, workers: Workers) -> None:
+    run.require_intact(run.hashes, workers)
+    notices.warn(f"the run in {run.path} is finished, so there is nothing to resume.")

@@ -1,5 +1,6 @@
 """Laying out a run in a stage: first the model with its inputs, then the scenarios."""
 
+import shutil
 import time
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
@@ -8,12 +9,14 @@ from capmodel import progress
 from capmodel.engine.plan import Plan
 from capmodel.engine.simulator import Simulator
 from capmodel.engine.workers import Workers, one_blas_thread
+from capmodel.errors import InputError, listing
 from capmodel.model import Model
 from capmodel.numerics import Json
 from capmodel.spec.overrides import Override
 from capmodel.spec.reader import Spec
+from capmodel.store.checkpoint import Checkpoint
 from capmodel.store.files import json_text, sha256, write_bytes, write_json
-from capmodel.store.manifest import MANIFEST, MODEL, environment, new_manifest, recorded
+from capmodel.store.manifest import MANIFEST, MODEL, environment, new_manifest, recorded, replayed
 from capmodel.store.run import Run
 
 # Outputs that do not depend on the scenarios, and so outlive a new simulation.
@@ -45,8 +48,8 @@ def write_model(stage: Path, spec: Spec, model: Model, overrides: Sequence[Overr
 def copy_model(stage: Path, run: Run) -> Run:
     """The run as it stood before it was simulated."""
     manifest = run.manifest
-    outputs = {name: digest for name, digest in manifest["outputs"].items() if name in _OF_THE_MODEL}
-    names = [name for name in run.hashes if name in outputs or name not in manifest["outputs"]]
+    outputs = _of_the_model(manifest)
+    names = _before_simulating(run)
     run.require_intact(names)
     for name in names:
         write_bytes(stage / name, (run.path / name).read_bytes())
@@ -55,22 +58,83 @@ def copy_model(stage: Path, run: Run) -> Run:
     return Run(stage)
 
 
-def write_scenarios(staged: Run, plan: Plan, overrides: Sequence[Override], workers: Workers) -> Run:
+def link_run(stage: Path, run: Run) -> Run:
+    """The whole run, to be added to. Files are replaced and never written into, so links are safe."""
+    for name in (*run.hashes, MANIFEST):
+        (stage / name).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            (stage / name).hardlink_to(run.path / name)
+        except OSError:
+            shutil.copyfile(run.path / name, stage / name)
+    return Run(stage)
+
+
+def model_sha256(model: Model) -> str:
+    return sha256(json_text(model.to_json()).encode())
+
+
+def write_scenarios(staged: Run, overrides: Sequence[Override], workers: Workers) -> Run:
+    started = time.perf_counter()
+    settings = staged.model_with(overrides, ["simulation"]).settings.simulation
+    with one_blas_thread():
+        simulator = Simulator(staged.model)
+    plan = Plan.of(settings)
+    heading = {
+        "plan": plan.to_json(),
+        "model_sha256": staged.hashes[MODEL],
+        "versions": environment(),
+        "overrides": recorded(overrides),
+    }
+    return _finish(staged, simulator, Checkpoint.begin(staged.path, heading), workers, started)
+
+
+def continue_scenarios(checkpoint: Checkpoint, overrides: Sequence[Override], workers: Workers) -> Run:
+    """The seed and the sampler's pilot are the checkpoint's, so the run ends as it would have."""
+    started, staged, heading = time.perf_counter(), Run(checkpoint.stage), checkpoint.heading
+    staged.require_intact(_before_simulating(staged))
+    again = "or leave out --resume to start again."
+    if heading["model_sha256"] != staged.hashes[MODEL]:
+        raise InputError(f"the scenarios so far belong to another model. Restore {staged.path / MODEL}, {again}")
+    if changed := [f"{name} {was}" for name, was in heading["versions"].items() if environment().get(name) != was]:
+        raise InputError(f"the run was begun with {listing(changed)}, whose last bits may differ. Use that, {again}")
+    begun = replayed(heading["overrides"])
+    settings, asked = (staged.model_with(o, ["simulation"]).settings.simulation for o in (begun, [*begun, *overrides]))
+    if asked not in (settings, settings.model_copy(update={"seed": heading["plan"]["seed"]})):
+        raise InputError(f"the run was begun with other simulation settings. Leave out the overrides, {again}")
+    with one_blas_thread():
+        simulator = Simulator(staged.model)
+    return _finish(staged, simulator, checkpoint, workers, started)
+
+
+def _finish(staged: Run, simulator: Simulator, checkpoint: Checkpoint, workers: Workers, started: float) -> Run:
     from capmodel.store.parts import PartWriter
 
-    started, manifest, hashes = time.perf_counter(), staged.manifest, {}
-    with one_blas_thread():
-        writer = PartWriter(staged.path, Simulator(staged.model), plan)
-    with progress.task("Simulating", plan.scenarios) as advance:
-        for part, written in enumerate(workers.threads(writer, plan.parts)):
-            hashes.update(written)
+    heading, manifest = checkpoint.heading, staged.manifest
+    plan = Plan.from_json(heading["plan"])
+    intact = workers.threads(checkpoint.intact, checkpoint.parts)
+    done = {part: files for (part, files), sound in zip(checkpoint.parts.items(), intact, strict=True) if sound}
+    missing = [part for part in plan.parts if part not in done]
+    writer = PartWriter(staged.path.resolve(), simulator, plan)
+    with progress.task("Simulating", sum(map(plan.scenarios_in, missing))) as advance:
+        for part, files in zip(missing, workers.anywhere(writer, missing, staged.path), strict=True):
+            checkpoint.record(part, files)
+            done[part] = files
             advance(plan.scenarios_in(part))
+    hashes = {name: digest for part in plan.parts for name, digest in done[part].items()}
     changes = {
         "seed": plan.seed,
         "simulation": {"plan": plan.to_json(), "model_sha256": staged.hashes[MODEL], "versions": environment()},
-        "overrides": manifest["overrides"] + [{**entry, "command": "simulate"} for entry in recorded(overrides)],
-        "outputs": manifest["outputs"] | dict(sorted(hashes.items())),
-        "timings": manifest["timings"] | {"simulate": round(time.perf_counter() - started, 3)},
+        "overrides": manifest["spec"]["overrides"] + [{**o, "command": "simulate"} for o in heading["overrides"]],
+        "outputs": _of_the_model(manifest) | dict(sorted(hashes.items())),
+        "timings": {"fit": manifest["timings"]["fit"], "simulate": round(time.perf_counter() - started, 3)},
     }
     write_json(staged.path / MANIFEST, manifest | changes)
     return Run(staged.path)
+
+
+def _of_the_model(manifest: Json) -> dict[str, str]:
+    return {name: digest for name, digest in manifest["outputs"].items() if name in _OF_THE_MODEL}
+
+
+def _before_simulating(run: Run) -> list[str]:
+    return [name for name in run.hashes if name in _OF_THE_MODEL or name not in run.manifest["outputs"]]

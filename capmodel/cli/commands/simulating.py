@@ -21,12 +21,16 @@ def simulate(
     seed: options.Seed = None,
     force: options.Force = False,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
 ) -> Result:
     """Write scenarios and their losses to Parquet."""
     from capmodel.measures.gates import model_gates
 
     changes = options.overrides(assignments, scenarios, seed)
-    run = pipeline.simulate(source, out, overrides=changes, force=force, workers=workers)
+    run = pipeline.simulate(
+        source, out, overrides=changes, force=force, workers=workers, scheduler=scheduler, resume=resume
+    )
     plan = run.plan
     content = {"format": FORMAT, "run": str(run.path), "scenarios": plan.scenarios, "seed": plan.seed}
     done = line(f"Wrote {plan.scenarios:,} scenarios, seed {plan.seed}, to {run.path}")

@@ -1,0 +1,177 @@
+"""Running pieces of work on a Dask cluster. Nothing here is imported, and no port is opened, without a scheduler."""
+
+import pickle
+import secrets
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from capmodel import permissions
+from capmodel.errors import CapmodelError, InputError, listing
+
+# Another version of any of these may give other bits, or write other bytes.
+_PACKAGES = ("capmodel", "numpy", "scipy", "pyarrow")
+_SECONDS_TO_CONNECT = 10
+_SECONDS_WITHOUT_WORKERS = 60
+_unpacking = threading.Lock()
+
+
+def _versions() -> dict[str, str]:
+    return {name: import_module(name).__version__ for name in _PACKAGES}
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """What a worker must have in common with the command. Every task checks, as workers may join at any time."""
+
+    versions: dict[str, str]
+    marker: Path | None  # a file made for this purpose in the shared folder
+    python_allowed: bool
+
+    def unlike(self, versions: dict[str, Any]) -> str | None:
+        for name, version in self.versions.items():
+            if (theirs := versions.get(name)) != version:
+                has = f"{name} {theirs}" if theirs else f"no {name}"
+                return f"has {has}, but this command has {name} {version}. Install the same version on every worker."
+        return None
+
+    def fault(self) -> str | None:
+        if self.marker is None:
+            return self.unlike(_versions())
+        try:
+            self.marker.open("r+b").close()
+        except OSError as error:
+            return (
+                f"cannot see the folder {self.marker.parent}, or cannot write there ({error.strerror}). "
+                "Put the run in a folder that every worker has at the same path."
+            )
+        return self.unlike(_versions())
+
+
+@lru_cache(maxsize=2)
+def _unpacked(job: bytes) -> Any:
+    loaded = pickle.loads(job)
+    threadpool_limits(limits=1)  # for good: a worker's tasks overlap, so none of them could put it back
+    return loaded
+
+
+def _task(terms: _Terms, job: bytes, item: Any) -> tuple[Any, CapmodelError | None]:
+    """An explained failure is returned, so that the worker's log has no traceback for it."""
+    from distributed import get_worker
+
+    try:
+        if fault := terms.fault():
+            raise InputError(f"the worker at {get_worker().address} {fault}")
+        with permissions.allow_python(terms.python_allowed):
+            with _unpacking:
+                work = _unpacked(job)
+            return work(item), None
+    except CapmodelError as error:
+        return None, error
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError("--scheduler needs Dask. Install it with: pip install 'capmodel[cluster]'") from error
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="distributed")  # of versions, which are checked here, and of sizes
+        try:
+            client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        except (ValueError, TypeError) as error:
+            message = f"--scheduler {address} cannot be used ({error}). Give an address such as tcp://host:8786."
+            raise InputError(message) from error
+        except OSError as error:
+            raise CapmodelError(f"no Dask scheduler answers at {address}. Start one, or check the address.") from error
+        with client:
+            yield client
+
+
+@contextmanager
+def _marker_in(folder: Path | None) -> Iterator[Path | None]:
+    if folder is None:
+        yield None
+        return
+    marker = folder.resolve() / f".shared-{secrets.token_hex(8)}"
+    marker.touch()
+    try:
+        yield marker
+    finally:
+        marker.unlink(missing_ok=True)
+
+
+def _threads_of(client: Any) -> int:
+    """How many tasks the cluster runs at once. A cluster with no worker is given time to find one."""
+    deadline = time.monotonic() + _SECONDS_WITHOUT_WORKERS
+    while not (threads := sum(client.nthreads().values())):
+        if time.monotonic() > deadline:
+            raise CapmodelError(
+                f"the scheduler has had no worker for {_SECONDS_WITHOUT_WORKERS} seconds. Start one with `dask worker`."
+            )
+        time.sleep(0.2)
+    return int(threads)
+
+
+def _refuse_unfit_workers(client: Any, terms: _Terms) -> None:
+    # Dask reads the versions, as a worker with another capmodel, or none, could not run our check.
+    reported = client.get_versions(packages=list(terms.versions))["workers"]
+    faults = {worker: terms.unlike(found["packages"]) for worker, found in reported.items() if "packages" in found}
+    if not any(faults.values()):
+        faults = client.run(terms.fault, on_error="ignore")
+    if fault := next(filter(None, faults.values()), None):
+        raise InputError(f"the worker at {listing(worker for worker in faults if faults[worker] == fault)} {fault}")
+
+
+def _result(client: Any, future: Any) -> Any:
+    while True:
+        try:
+            result, error = future.result(timeout=2)
+        except TimeoutError:
+            if future.status == "error":
+                raise
+            _threads_of(client)
+        else:
+            if error:
+                raise error
+            return result
+
+
+def on_cluster(address: str, job: Callable[[Any], Any], items: Iterable[Any], folder: Path | None) -> Iterator[Any]:
+    """Results in order. Dask gives a lost worker's items to the others, so `job` must bear being run twice."""
+    with _connected(address) as client, _marker_in(folder) as marker:
+        from distributed import KilledWorker
+        from distributed.client import FutureCancelledError
+        from distributed.comm import CommClosedError
+
+        terms = _Terms(_versions(), marker, permissions.python_is_allowed())
+        pending: deque[Any] = deque()
+        try:
+            threads = _threads_of(client)
+            _refuse_unfit_workers(client, terms)
+            # As a task, not scattered data: the scheduler can make it again when its holder is lost.
+            packed = client.submit(bytes, pickle.dumps(job), pure=False)
+            for item in items:
+                pending.append(client.submit(_task, terms, packed, item, pure=False))
+                if len(pending) > 4 * threads:
+                    yield _result(client, pending.popleft())
+                    threads = _threads_of(client)
+            while pending:
+                yield _result(client, pending.popleft())
+        except KilledWorker as error:
+            raise CapmodelError(
+                "one piece of work ended several workers in turn, perhaps for lack of memory. Give each more."
+            ) from error
+        except (FutureCancelledError, CommClosedError) as error:
+            raise CapmodelError(f"the scheduler at {address} was lost. A simulation goes on with --resume.") from error
