@@ -24,11 +24,9 @@ class FittedRisk:
         fit, data = self.fit, self.request.data
         if data is None or self.history is None:
             return {"loglik": None, "observations": 0, "fitted": [], **fit.details}
-        # Overlapping windows count each shock several times, so the likelihood is scaled to the effective size.
-        aic = None if fit.loglik is None else 2 * len(fit.fitted) - 2 * fit.loglik * data.independent_share
         return {
             "loglik": fit.loglik,
-            "aic": aic,
+            "aic": fit.aic(data),
             "observations": len(data.values),
             "effective_observations": len(data.values) * data.independent_share,
             **({"observations_in_tail": len(fit.used.values)} if fit.used else {}),

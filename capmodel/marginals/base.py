@@ -53,6 +53,10 @@ class MarginalFit:
     used: Observed | None = None  # the rows that `loglik` is of, where they are not all of the data
     details: Json = field(default_factory=dict)  # further keys for model.json
 
+    def aic(self, data: Observed) -> float | None:
+        """Overlapping windows count each shock several times, so the likelihood is scaled to the effective size."""
+        return None if self.loglik is None else 2 * len(self.fitted) - 2 * self.loglik * data.independent_share
+
 
 class Marginal(ABC):
     """Methods take and return arrays. Each tail has its own pair, so that neither is ever 1 minus the other."""
