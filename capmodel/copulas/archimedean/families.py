@@ -1,0 +1,123 @@
+"""The one-parameter families, as a spec names them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from capmodel.copulas.archimedean.fitting import THETA_KEYS, fit_theta
+from capmodel.copulas.archimedean.generators import ClaytonGenerator, FrankGenerator, GumbelGenerator, JoeGenerator
+from capmodel.copulas.archimedean.one_parameter import LARGEST_THETA, OneParameter
+from capmodel.copulas.archimedean.upright import Upright
+from capmodel.copulas.archimedean.without_frailty import AmhPair, FgmPair, NegativeClayton
+from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest
+from capmodel.numerics import Array
+
+
+class _Family(OneParameter):
+    options = THETA_KEYS
+
+    @classmethod
+    def theta_range(cls, size: int) -> tuple[float, float]:
+        return (-1.0, 1.0) if cls.most_risks == 2 else (cls.independence, LARGEST_THETA)
+
+    @classmethod
+    def fit(cls, request: CopulaRequest) -> CopulaFit:
+        return fit_theta(cls, request)
+
+
+@COPULAS.register
+class Clayton(_Family):
+    """C = (Σ ui^-θ - d + 1)^(-1/θ). The risks are low together."""
+
+    family = "clayton"
+
+    @classmethod
+    def theta_range(cls, size: int) -> tuple[float, float]:
+        return -1 / (size - 1), LARGEST_THETA
+
+    @classmethod
+    def likelihood_range(cls, size: int) -> tuple[float, float]:
+        return -1 / size, LARGEST_THETA  # below, the density is infinite at the edge of the support
+
+    @classmethod
+    def dependent(cls, theta: float) -> Upright:
+        return ClaytonGenerator(theta) if theta > 0 else NegativeClayton(theta)
+
+    @classmethod
+    def theta_of(cls, tau: float) -> float:
+        return 2 * tau / (1 - tau)
+
+
+@COPULAS.register
+class Gumbel(_Family):
+    """C = exp(-(Σ (-log ui)^θ)^(1/θ)). The risks are high together."""
+
+    family = "gumbel"
+    independence = 1.0
+
+    @classmethod
+    def dependent(cls, theta: float) -> Upright:
+        return GumbelGenerator(theta)
+
+    @classmethod
+    def theta_of(cls, tau: float) -> float:
+        return 1 / (1 - tau)
+
+
+@COPULAS.register
+class Joe(_Family):
+    """C = 1 - (1 - Π (1 - (1 - ui)^θ))^(1/θ). The risks are high together, and little related when low."""
+
+    family = "joe"
+    independence = 1.0
+
+    @classmethod
+    def dependent(cls, theta: float) -> Upright:
+        return JoeGenerator(theta)
+
+
+@COPULAS.register
+class Frank(_Family):
+    """C = -log(1 + Π (e^(-θ ui) - 1) / (e^-θ - 1)^(d - 1)) / θ. Neither tail is dependent.
+
+    For two risks, -θ gives the copula of θ with the second risk reversed.
+    """
+
+    family = "frank"
+
+    @classmethod
+    def theta_range(cls, size: int) -> tuple[float, float]:
+        return -LARGEST_THETA if size == 2 else 0.0, LARGEST_THETA
+
+    @classmethod
+    def dependent(cls, theta: float) -> Upright:
+        return FrankGenerator(abs(theta))
+
+    @cached_property
+    def signs(self) -> Array:
+        stated = self.stated_signs()
+        return stated * np.array([1, -1]) if self.theta < 0 else stated
+
+
+@COPULAS.register
+class AliMikhailHaq(_Family):
+    family = "amh"
+    most_risks = 2
+
+    @classmethod
+    def dependent(cls, theta: float) -> Upright:
+        return AmhPair(theta)
+
+
+@COPULAS.register
+class FarlieGumbelMorgenstern(_Family):
+    family = "fgm"
+    most_risks = 2
+
+    @classmethod
+    def dependent(cls, theta: float) -> Upright:
+        return FgmPair(theta)
+
+    @classmethod
+    def theta_of(cls, tau: float) -> float:
+        return 4.5 * tau

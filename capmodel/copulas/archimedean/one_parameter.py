@@ -1,0 +1,113 @@
+"""Families with one parameter, theta, which every pair of risks shares."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from capmodel.copulas.archimedean.generators import INDEPENDENT
+from capmodel.copulas.archimedean.upright import Oriented, Upright
+from capmodel.errors import InputError
+from capmodel.numerics import Array, Json
+from capmodel.numerics.quadrature import legendre
+
+# Kendall's tau is then within 4e-9 of 1.
+LARGEST_THETA = 1e9
+# No float can tell a theta this close to independence from independence.
+_NEGLIGIBLE = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class OneParameter(Oriented):
+    independence: ClassVar[float] = 0.0  # the theta at which the risks are independent
+    most_risks: ClassVar[float] = math.inf
+    theta: float
+
+    @classmethod
+    @abstractmethod
+    def theta_range(cls, size: int) -> tuple[float, float]:
+        """The least and the greatest theta for this many risks. Dependence rises with theta."""
+
+    @classmethod
+    def likelihood_range(cls, size: int) -> tuple[float, float]:
+        """The part of the range in which the likelihood is bounded."""
+        return cls.theta_range(size)
+
+    @classmethod
+    @abstractmethod
+    def dependent(cls, theta: float) -> Upright:
+        """The copula, at a theta other than `independence`."""
+
+    @classmethod
+    def upright_at(cls, theta: float) -> Upright:
+        return INDEPENDENT if abs(theta - cls.independence) < _NEGLIGIBLE else cls.dependent(theta)
+
+    @cached_property
+    def upright(self) -> Upright:
+        return self.upright_at(self.theta)
+
+    def with_theta(self, theta: float) -> Self:
+        return replace(self, theta=theta)
+
+    def parameters(self) -> Json:
+        return {"theta": self.theta, **self.orientation()}
+
+    @classmethod
+    def tau_of(cls, theta: float) -> float:
+        return cls(("u", "v"), theta).kendall(0, 1)
+
+    @classmethod
+    def theta_of(cls, tau: float) -> float:
+        """The theta that has this Kendall's tau, which must be attainable."""
+        return cls.solve(cls.tau_of, tau, *cls.theta_range(2))
+
+    @classmethod
+    def spearman_of(cls, theta: float) -> float:
+        """12 ∬ (C - uv) over the half of the square in which a sharp ridge lies along an edge."""
+        copula = cls(("u", "v"), theta)
+        if copula.signs[1] < 0:
+            return -cls.spearman_of(-theta)
+        nodes, weights = legendre(np.zeros(()), np.full((), np.pi / 2), 64)
+        u, mass = np.sin(nodes) ** 2, weights * np.sin(2 * nodes)  # crowded towards both ends
+        first, second = np.repeat(u, len(u)), np.outer(u, u).ravel()
+        excess = copula.upright.cdf(copula.points(special.ndtri(np.column_stack([first, second])))) - first * second
+        return float(24 * np.outer(mass * u, mass).ravel() @ excess)
+
+    @classmethod
+    def solve(cls, measure: Callable[[float], float], target: float, low: float, high: float) -> float:
+        """The theta in [low, high] at which a measure that is 0 at independence has an attainable value."""
+        from scipy.optimize import brentq
+
+        end = high if target > 0 else low
+        near, step = cls.independence, math.copysign(1, target)
+        while target and near != end:
+            far = min(max(cls.independence + step, low), high)
+            if abs(measure(far)) >= abs(target):
+                return float(brentq(lambda theta: measure(theta) - target, near, far, xtol=1e-40, rtol=1e-14))
+            near, step = far, 4 * step
+        return near
+
+    @classmethod
+    def check_size(cls, size: int) -> None:
+        if size > cls.most_risks:
+            raise InputError(
+                f"the {cls.family} copula joins two risks, but there are {size}. Choose another, such as frank.",
+                ("family",),
+            )
+
+    def likelihood(self, scores: Array) -> Callable[[float], float]:
+        """The log-likelihood of some rows, by theta."""
+        points: dict[bytes, Array] = {}
+
+        def at(theta: float) -> float:
+            copula = self.with_theta(theta)
+            if (key := copula.signs.tobytes()) not in points:
+                points[key] = copula.points(scores)
+            return float(copula.upright.log_density(points[key]).sum())
+
+        return at
