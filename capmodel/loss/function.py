@@ -10,7 +10,7 @@ import numpy as np
 
 from capmodel.loss.nodes import Baseline, Node, Value, Values
 from capmodel.loss.parser import Expression, parse
-from capmodel.numerics import Json
+from capmodel.numerics import Json, Mask
 from capmodel.registry import Registry
 
 
@@ -26,6 +26,14 @@ class Component(Node):
     @classmethod
     @abstractmethod
     def from_state(cls, state: Json) -> Self: ...
+
+
+class FittedComponent(Component):
+    """A component that is known to hold only where it was fitted."""
+
+    @abstractmethod
+    def outside(self, values: Values) -> Mask:
+        """Where it is extrapolated."""
 
 
 COMPONENTS: Registry[Component] = Registry("capmodel.loss", "kind of component")
@@ -44,12 +52,18 @@ class LossFunction:
     components: Mapping[str, Node]
     total: Node | None = None  # of the components; their sum if there is none
 
-    def evaluate(self, risks: Values) -> Losses:
-        """Undefined results are NaN or infinite; the caller decides what that means."""
+    def inputs(self, risks: Values) -> dict[str, Value]:
+        """The risks and the variables."""
         values = dict(risks)
         with np.errstate(all="ignore"):
             for name, variable in self.variables.items():
                 values[name] = variable.evaluate(values)
+        return values
+
+    def evaluate(self, risks: Values) -> Losses:
+        """Undefined results are NaN or infinite; the caller decides what that means."""
+        values = self.inputs(risks)
+        with np.errstate(all="ignore"):
             components = {name: node.evaluate(values) for name, node in self.components.items()}
             total = self.total.evaluate(components) if self.total else sum(components.values(), np.float64(0))
         return Losses(total, components, values)
@@ -68,6 +82,10 @@ class LossFunction:
     @cached_property
     def risks(self) -> frozenset[str]:
         return frozenset().union(*map(self.risks_in, self.components.values()))
+
+    @property
+    def fitted_components(self) -> dict[str, FittedComponent]:
+        return {name: node for name, node in self.components.items() if isinstance(node, FittedComponent)}
 
     def state(self) -> Json:
         return {

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from capmodel.measures.capital import Capital, capital
+from capmodel.measures.euler import Euler, euler
 from capmodel.measures.outcomes import Outcomes
+from capmodel.measures.side_sample import SideSample
 from capmodel.model import Model
 from capmodel.numerics import Json
 from capmodel.spec.settings.report import ReportSettings
@@ -27,6 +29,14 @@ class Context:
     @cached_property
     def scr(self) -> Capital:
         return capital(self.outcomes)
+
+    @cached_property
+    def side(self) -> SideSample:
+        return SideSample(self.outcomes)
+
+    @cached_property
+    def euler(self) -> Euler:
+        return euler(self.outcomes, self.scr, self.side)
 
 
 def ratio(numerator: float, denominator: float) -> float:

@@ -34,7 +34,8 @@ def figures(context: Context) -> Json:
         def loss(values: Array) -> Array:
             return np.asarray(partial.evaluate({risks[0]: values}).total)
 
-        return var_of(loss, marginal, level) - (mean_of(loss, marginal) if less_mean else at_base)
+        with np.errstate(invalid="ignore"):  # an undefined loss is warned of below
+            return var_of(loss, marginal, level) - (mean_of(loss, marginal) if less_mean else at_base)
 
     groups = {(risk,) for risk in model.risks}.union(model.category_tree.values())
     capitals = {risks: standalone(risks) for risks in groups}

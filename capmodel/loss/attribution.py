@@ -1,0 +1,165 @@
+"""Sharing each scenario's loss, less the loss at base, among the risks.
+
+Whatever reads one risk belongs to it. Any other operation shares its change among its operands by Shapley's rule, and
+an operand passes its share on in proportion to what moved it. That is the chain rule with secants for slopes, so it
+takes one walk of the expression however many risks there are, and the shares add up exactly.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+
+import numpy as np
+
+from capmodel.loss.function import Component, LossFunction
+from capmodel.loss.nodes import Baseline, Call, Name, Node, Product, Sum, Value, Values
+from capmodel.loss.parser import Expression
+from capmodel.numerics import Array
+from capmodel.numerics.quadrature import legendre
+
+# Shapley's rule takes 2^n evaluations. Past this many operands, two opposite orders stand for all of them.
+_MOST_EXACT = 5
+
+Operation = Callable[..., Value]
+
+
+class Attribution:
+    def __init__(self, loss: LossFunction, bases: Mapping[str, float], risks: Sequence[str]) -> None:
+        self._loss, self._rows = loss, {risk: row for row, risk in enumerate(risks)}
+        self._at_base = loss.evaluate({name: np.float64(value) for name, value in bases.items()})
+        self._baselines = Baseline(self._at_base.inputs), Baseline(self._at_base.components)
+
+    def shares(self, risks: Array, components: Values) -> Array:
+        """A row a risk, as in `risks`. They add up to the loss less its base wherever every step is defined."""
+        values, shares = self._loss.inputs(dict(zip(self._rows, risks, strict=True))), np.zeros_like(risks)
+        with np.errstate(all="ignore"):
+            of_components: Mapping[str, Value] = dict.fromkeys(components, 1.0)
+            if self._loss.total:
+                outer = _Walk(components, self._baselines[1], lambda node: frozenset(components), {}, shares)
+                outer.spread(self._loss.total, 1.0)
+                of_components = outer.slopes
+            walk = _Walk(values, self._baselines[0], self._loss.risks_in, self._rows, shares)
+            for name, slope in of_components.items():
+                walk.spread(self._loss.components[name], slope)
+            for name in reversed(list(self._loss.variables)):
+                if name in walk.slopes:
+                    walk.spread(self._loss.variables[name], walk.slopes[name])
+        return shares
+
+
+class _Walk:
+    """Adds to `shares`, and gathers in `slopes` what is still to be passed on through each name."""
+
+    def __init__(
+        self,
+        values: Values,
+        baseline: Baseline,
+        risks_in: Callable[[Node], frozenset[str]],
+        rows: Mapping[str, int],
+        shares: Array,
+    ) -> None:
+        self._values, self._baseline, self._risks_in, self._rows, self._shares = (
+            values,
+            baseline,
+            risks_in,
+            rows,
+            shares,
+        )
+        self.slopes: dict[str, Value] = {}
+
+    def spread(self, node: Node, slope: Value) -> None:
+        """Share out slope × (the node's value - its base)."""
+        if not node.names:
+            return
+        if self._rows and len(risks := self._risks_in(node)) <= 1:
+            self._give(risks, slope, node)
+        elif isinstance(node, Name):
+            self.slopes[node.name] = self.slopes.get(node.name, 0.0) + slope
+        elif isinstance(node, Expression):
+            self.spread(node.root, slope)
+        elif isinstance(node, Sum):
+            for term, negated in zip(node.terms, node.negated, strict=True):
+                self.spread(term, -slope if negated else slope)
+        elif isinstance(node, Component) and (terms := node.addends()) != [(1.0, node)]:
+            for coefficient, term in terms:
+                self.spread(term, coefficient * slope)
+        else:
+            self._share_among_operands(node, slope)
+
+    def _give(self, risks: frozenset[str], slope: Value, node: Node, where: Value = 1.0) -> None:
+        base = self._baseline.of(node)
+        change = slope * (node.evaluate(self._values) - (base if math.isfinite(base) else 0.0))
+        if np.ndim(where) or not np.isfinite(change).all():  # the branch of a `where` that was not taken
+            change = np.where(np.isfinite(change), change * where, 0.0)
+        for risk in risks:
+            self._shares[self._rows[risk]] += change / len(risks) if len(risks) > 1 else change
+
+    def _share_among_operands(self, node: Node, slope: Value) -> None:
+        operands: Sequence[Node]
+        if isinstance(node, Product | Call):
+            operands = node.factors if isinstance(node, Product) else node.arguments
+        else:
+            operands = [Name(name) for name in sorted(node.names)]
+        starts: list[Value] = [np.float64(self._baseline.of(operand)) for operand in operands]
+        moving = [index for index, operand in enumerate(operands) if operand.names]
+        ends = [
+            operand.evaluate(self._values) if operand.names else x for operand, x in zip(operands, starts, strict=True)
+        ]
+        if isinstance(node, Product):
+            secants = _product_secants(starts, ends, node.divides, moving)
+        elif isinstance(node, Call):
+            secants = _shapley_secants(node.function, starts, ends, moving)
+        else:
+            names = sorted(node.names)
+            secants = _shapley_secants(
+                lambda *xs: node.evaluate(dict(zip(names, xs, strict=True))), starts, ends, moving
+            )
+        sound = np.isfinite(sum(secants) + sum(ends[index] - starts[index] for index in moving))
+        if not sound.all():  # undefined at base, or part of the way there: its risks share it equally
+            secants = [np.where(sound, secant, 0.0) for secant in secants]
+            if self._rows:
+                self._give(self._risks_in(node), slope, node, np.atleast_1d(~sound).astype(float))
+        for index, secant in zip(moving, secants, strict=True):
+            self.spread(operands[index], slope * secant)
+
+
+def _product_secants(starts: list[Value], ends: list[Value], divides: Sequence[bool], moving: list[int]) -> list[Value]:
+    """A factor's Shapley share, over its change, is the mean of the others' product along the straight path."""
+    first, last = ([1 / x if divide else x for x, divide in zip(xs, divides, strict=True)] for xs in (starts, ends))
+    scale = math.prod(value for index, value in enumerate(first) if index not in moving)
+    steps, weights = legendre(np.array(0.0), np.array(1.0), (len(moving) + 1) // 2)
+    secants: list[Value] = [0.0] * len(moving)
+    for step, weight in zip(steps.tolist(), weights.tolist(), strict=True):
+        path = [first[index] + step * (last[index] - first[index]) for index in moving]
+        for place in range(len(moving)):
+            secants[place] += math.prod(path[:place] + path[place + 1 :], start=scale * weight)
+    return [-s * first[i] * last[i] if divides[i] else s for i, s in zip(moving, secants, strict=True)]
+
+
+def _shapley_secants(operation: Operation, starts: list[Value], ends: list[Value], moving: list[int]) -> list[Value]:
+    count, shape = len(moving), np.broadcast_shapes(*map(np.shape, ends))
+
+    def value_with(moved: Sequence[bool]) -> Value:
+        point = list(starts)
+        for index, has_moved in zip(moving, moved, strict=True):
+            point[index] = ends[index] if has_moved else np.broadcast_to(starts[index], shape)
+        return operation(*point)
+
+    shares: list[Value] = [0.0] * count
+    if count <= _MOST_EXACT:
+        for moved in product((False, True), repeat=count):
+            value, size = value_with(moved), sum(moved)
+            for place, has_moved in enumerate(moved):
+                weight = 1 / (count * math.comb(count - 1, size - has_moved))
+                shares[place] += (weight if has_moved else -weight) * value
+    else:
+        for order in (range(count), reversed(range(count))):
+            so_far = [False] * count
+            before = value_with(so_far)
+            for place in order:
+                so_far[place] = True
+                after = value_with(so_far)
+                shares[place] += (after - before) / 2
+                before = after
+    changes = (ends[index] - starts[index] for index in moving)
+    return [np.where(change == 0, 0.0, share / change) for share, change in zip(shares, changes, strict=True)]
