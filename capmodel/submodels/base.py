@@ -49,6 +49,11 @@ class Submodel(ABC):
         """An output's own distribution, where that is known."""
         return None
 
+    def extremes(self, risk: str, scores: Array) -> Array | None:
+        """Values that grow as an output's quantiles do at far normal scores, to judge which moments it has."""
+        marginal = self.marginal(risk)
+        return marginal.from_scores(scores) if marginal else None
+
     @abstractmethod
     def state(self) -> Json:
         """All that `restore` needs."""
