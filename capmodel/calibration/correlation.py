@@ -17,7 +17,7 @@ from capmodel.numerics import Array
 from capmodel.numerics.scores import kendall, spearman
 from capmodel.spec.correlation import CorrelationSpec
 
-_ESTIMATORS = {"kendall": kendall, "spearman": spearman, "ml": kendall}  # ml starts from Kendall's
+_ESTIMATORS = {"kendall": kendall, "spearman": spearman, "ml": kendall}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +69,8 @@ class _Assembly:
         stated = [self.stated.values[pair] for pair in self.given] + [spec.default] * len(self.defaulted)
         groups = [
             (self.given + self.defaulted, stated, spec.measure or copula.stated_measure),
-            (
-                list(self.estimates),
-                list(self.estimates.values()),
-                "spearman" if spec.estimate == "spearman" else "kendall",
-            ),
+            # `ml` replaces its entries, so any values will do for them.
+            (list(self.estimates), list(self.estimates.values()), "copula" if self.jointly else str(spec.estimate)),
         ]
         for pairs, values, measure in groups:
             if pairs:

@@ -1,21 +1,29 @@
 """Correlated normals, each multiplied by √(df / χ²) at one shared percentile: the t copula and its relatives."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
 from capmodel.copulas.base import normal_key
+from capmodel.copulas.elliptical import elliptical_pair_cdf
 from capmodel.copulas.latents import Latent, LogStudentLatent, NormalLatent, StudentLatent
 from capmodel.copulas.matrix import MatrixCopula, Pairs
-from capmodel.numerics import Array
+from capmodel.copulas.mixture_likelihood import MixtureLikelihood
+from capmodel.copulas.mixture_pairs import mixture_pair_cdf, mixture_tail_dependence
+from capmodel.copulas.mixture_ranks import entries_for, kendall_curve
+from capmodel.correlation.matrices import smallest_eigenvalue
+from capmodel.errors import InputError
+from capmodel.numerics import Array, student
 from capmodel.numerics.curves import Curve
 from capmodel.numerics.streams import Draws
 from capmodel.numerics.student import log_mixing_scale
 
+_PAIRS_AT_ONCE = 1000
 MIXING_KEY = "copula/mixing"
 # Below this df a t variate overflows often enough to matter, so its logarithm is drawn.
 _SMALLEST_PLAIN_DF = 0.2
@@ -27,27 +35,6 @@ def _mixing_curve(df: float) -> Curve:
     if df < _SMALLEST_PLAIN_DF:
         return tabulated(partial(log_mixing_scale, df), tolerance=lambda logs: 1e-9 * np.maximum(np.abs(logs), 1))
     return tabulated(lambda scores: np.exp(log_mixing_scale(df, scores)), tolerance=lambda scales: 1e-9 * scales)
-
-
-@lru_cache(maxsize=256)
-def _spearman_inverse(df_a: float, df_b: float) -> Callable[[Array], Array]:
-    """Matrix entries by Spearman's rho = (6 / π) E asin(rho s s' / √((s² + t²)(s'² + u'²))).
-
-    s and s' are the two risks' scales in one scenario; t and u' are their scales in two further, independent ones.
-    """
-    from scipy.interpolate import CubicSpline
-
-    scores = np.arange(-6, 6.01, 0.25 if min(df_a, df_b) >= 1 else 0.15)
-    mass = np.exp(-(scores**2) / 2)
-    mass /= mass.sum()
-    logs = [log_mixing_scale(df, scores) for df in (df_a, df_b)]
-    first, second = (np.sqrt(special.expit(2 * (log[:, None] - log))) for log in logs)
-    shrinkage = first[:, :, None] * second[:, None, :]
-    angles = np.sin(np.linspace(0, np.pi / 2, 33)) * np.pi / 2
-    spearmans = [6 / np.pi * np.arcsin(np.sin(angle) * shrinkage) @ mass @ mass @ mass for angle in angles]
-    angle_of = CubicSpline(np.sqrt(1 + 1e-12 - np.array(spearmans) / spearmans[-1])[::-1], angles[::-1])
-    reach = 1.0 if df_a == df_b else spearmans[-1]
-    return lambda values: np.sign(values) * np.sin(angle_of(np.sqrt(1e-12 + np.maximum(1 - np.abs(values) / reach, 0))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +67,51 @@ class ScaleMixture(MatrixCopula):
                 row *= scales[df]
         return latent
 
+    def log_density(self, scores: Array) -> Array | None:
+        if smallest_eigenvalue(self.matrix) < 1e-10:
+            return None
+        return MixtureLikelihood(scores).log_density(np.linalg.cholesky(self.matrix).astype(float), np.array(self.dfs))
+
+    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
+        rho, df = float(self.matrix[i, j]), self.dfs[i]
+        if df != self.dfs[j] or df < _SMALLEST_PLAIN_DF:
+            return mixture_pair_cdf(rho, (df, self.dfs[j]), u, v)
+
+        def radius_tail(square: float) -> float:
+            return math.exp(-df / 2 * math.log1p(square / df))
+
+        return elliptical_pair_cdf(rho, u, v, lambda p: -float(student.isf(df, p)), radius_tail)
+
+    def kendall(self, i: int, j: int) -> float:
+        if self.dfs[i] == self.dfs[j]:
+            return 2 / math.pi * math.asin(self.matrix[i, j])
+        return float(kendall_curve([(self.dfs[i], self.dfs[j])])(self.matrix[i, [j]], np.array([0]))[0])
+
+    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        rho, df = float(self.matrix[i, j]), self.dfs[i]
+        if df != self.dfs[j]:
+            both = mixture_tail_dependence(rho, (df, self.dfs[j]))
+        else:
+            both = 2 * float(student.sf(df + 1, math.sqrt((df + 1) * (1 - rho) / (1 + rho)) if rho > -1 else math.inf))
+        return both, both
+
     def correlations_from(self, measure: str, pairs: Pairs, values: Array) -> Array:
-        if measure == "kendall":
-            return np.sin(np.pi / 2 * values)
-        dfs, entries = self.dfs, np.empty(len(values))
-        kinds = np.array([sorted((dfs[i], dfs[j])) for i, j in pairs])
-        for kind in np.unique(kinds, axis=0):
-            chosen = (kinds == kind).all(axis=1)
-            entries[chosen] = _spearman_inverse(*kind.tolist())(values[chosen])
+        dfs, entries = self.dfs, np.sin(np.pi / 2 * values)  # exact for Kendall's tau between equal df
+        alike: dict[tuple[float, float, float], list[int]] = {}
+        for index, ((i, j), value) in enumerate(zip(pairs, values.tolist(), strict=True)):
+            if value and (measure != "kendall" or dfs[i] != dfs[j]):
+                alike.setdefault((dfs[i], dfs[j], value), []).append(index)
+        kinds = list(alike)
+        for first in range(0, len(kinds), _PAIRS_AT_ONCE):
+            some = kinds[first : first + _PAIRS_AT_ONCE]
+            found = entries_for(measure, [kind[:2] for kind in some], np.array([kind[2] for kind in some]))
+            for kind, entry, reach in zip(some, *found, strict=True):
+                if abs(kind[2]) > reach + 1e-7:
+                    i, j = pairs[alike[kind][0]]
+                    raise InputError(
+                        f"{self.risks[i]}/{self.risks[j]} cannot have a {measure} correlation of {kind[2]:.6g}: "
+                        f"with df {dfs[i]:.4g} and {dfs[j]:.4g} the attainable range is {-reach:.4f} to {reach:.4f}. "
+                        "Bring their df closer together, or state a weaker correlation."
+                    )
+                entries[alike[kind]] = entry
         return entries

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from capmodel.copulas.base import COPULAS, CopulaRequest
-from capmodel.copulas.elliptical import elliptical_pair_cdf, whitened
+from capmodel.copulas.elliptical import whitened
 from capmodel.copulas.matrix_likelihood import (
     NOT_CONVERGED,
     MatrixPeak,
@@ -64,6 +64,25 @@ def _best_df(log_likelihood: Callable[[float], float]) -> float:
     return df
 
 
+def rough_df(scores: Array, matrix: Array) -> float:
+    """The best of a few df, as a start."""
+    points = _Points(scores[:: 1 + len(scores) // 1000])
+    usable = 0.999 * matrix + 0.001 * np.eye(len(matrix))
+    return max((0.4, 1.2, 3.0, 7.0, 20.0), key=lambda df: np.sum(_log_density(df, usable, points)))  # type: ignore
+
+
+def informative_pairs(observations: Observations, matrix: Array) -> dict[tuple[int, int], Array]:
+    """The rows of each pair that has a likelihood."""
+    return {pair: rows for pair, rows in observations.pairs().items() if abs(matrix[pair]) < 1 - 1e-9}
+
+
+def common_rows_suffice(observations: Observations, matrix: Array, pairs: dict[tuple[int, int], Array]) -> bool:
+    """Not where the matrix is near singular, or the common rows are under 80% of a typical pair's."""
+    risks = observations.with_data
+    enough = len(observations.common(risks)) >= 0.8 * np.mean([len(rows) for rows in pairs.values()])
+    return bool(enough and np.linalg.eigvalsh(matrix[np.ix_(risks, risks)])[0] >= 1e-3)
+
+
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
 class StudentT(ScaleMixture):
@@ -81,22 +100,10 @@ class StudentT(ScaleMixture):
         return {"df": self.df}
 
     def log_density(self, scores: Array) -> Array | None:
-        return _log_density(self.df, self.matrix, _Points(scores))
-
-    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
-        def radius_tail(square: float) -> float:
-            return math.exp(-self.df / 2 * math.log1p(square / self.df))
-
-        return elliptical_pair_cdf(self.matrix[i, j], u, v, lambda p: -float(student.isf(self.df, p)), radius_tail)
-
-    def kendall(self, i: int, j: int) -> float:
-        return 2 / math.pi * math.asin(self.matrix[i, j])
-
-    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
-        rho = self.matrix[i, j]
-        gap = math.sqrt((self.df + 1) * (1 - rho) / (1 + rho)) if rho > -1 else math.inf
-        both = 2 * float(student.sf(self.df + 1, gap))
-        return both, both
+        with np.errstate(all="ignore"):
+            found = _log_density(self.df, self.matrix, _Points(scores))
+        # At a tiny df the variates overflow, and the general integral works in their logarithms.
+        return found if found is None or np.isfinite(found).all() else super().log_density(scores)
 
     @classmethod
     def start(cls, request: CopulaRequest) -> Self:
@@ -110,22 +117,19 @@ class StudentT(ScaleMixture):
         if "df" in request.options:
             return self
         observations = request.observations
-        pairs = {pair: rows for pair, rows in observations.pairs().items() if abs(self.matrix[pair]) < 1 - 1e-9}
+        pairs = informative_pairs(observations, self.matrix)
         if not pairs:
             raise InputError(
                 f"df is not stated, and no two risks share {FEWEST_ROWS} rows of data to fit it. State df."
             )
-        return replace(self, df=_best_df(self._joint_likelihood(observations, pairs) or self._pair_likelihood(pairs)))
+        jointly = common_rows_suffice(observations, self.matrix, pairs)
+        return replace(
+            self, df=_best_df(self._joint_likelihood(observations) if jointly else self._pair_likelihood(pairs))
+        )
 
-    def _joint_likelihood(
-        self, observations: Observations, pairs: dict[tuple[int, int], Array]
-    ) -> Callable[[float], float] | None:
-        """None where the matrix is near singular, or the common rows are under 80% of a typical pair's."""
+    def _joint_likelihood(self, observations: Observations) -> Callable[[float], float]:
         risks = observations.with_data
-        scores, matrix = observations.common(risks), self.matrix[np.ix_(risks, risks)]
-        if len(scores) < 0.8 * np.mean([len(rows) for rows in pairs.values()]) or np.linalg.eigvalsh(matrix)[0] < 1e-3:
-            return None
-        points = _Points(scores)
+        points, matrix = _Points(observations.common(risks)), self.matrix[np.ix_(risks, risks)]
         return lambda df: float(np.sum(_log_density(df, matrix, points)))  # type: ignore[arg-type]
 
     def _pair_likelihood(self, pairs: dict[tuple[int, int], Array]) -> Callable[[float], float]:

@@ -4,6 +4,8 @@ import numpy as np
 
 from capmodel.copulas.gaussian import Gaussian
 from capmodel.copulas.independence import Independence
+from capmodel.copulas.individuated_t import GroupedT, IndividuatedT
+from capmodel.copulas.monotonic import Comonotonic, Countermonotonic
 from capmodel.copulas.student_t import StudentT
 from tests.copulas.contract import Case
 
@@ -16,4 +18,12 @@ CASES = [
     Case(StudentT(RISKS, MATRIX, 4.5)),
     Case(StudentT(RISKS, MATRIX, 0.577)),
     Case(StudentT(RISKS, MATRIX, 0.01), fit_options=None),
+    Case(IndividuatedT(RISKS, MATRIX, {"a": 0.577, "b": 3, "c": 12})),
+    Case(IndividuatedT(RISKS, MATRIX, {"a": 0.05, "b": 3, "c": 1e4}), fit_options=None),
+    Case(
+        GroupedT(RISKS, MATRIX, {"a": 2, "b": 8, "c": 2}, {"x": ["a", "c"], "y": ["b"]}),
+        fit_options={"groups": {"x": {"risks": ["a", "c"]}, "y": {"risks": ["b"]}}},
+    ),
+    Case(Comonotonic(RISKS), fit_options=None),
+    Case(Countermonotonic(RISKS[:2]), fit_options=None),
 ]

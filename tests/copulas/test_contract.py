@@ -40,7 +40,9 @@ def test_sample_tau_is_the_theory(case):
     for i, j in combinations(range(len(case.copula.risks)), 2):
         tau = case.copula.kendall(i, j)
         bound = math.sqrt(2 * (1 - tau**2) / len(case.scores))  # Daniels and Kendall's, on the standard error
-        assert stats.kendalltau(case.scores[:, i], case.scores[:, j]).statistic == pytest.approx(tau, abs=4 * bound)
+        assert stats.kendalltau(case.scores[:, i], case.scores[:, j]).statistic == pytest.approx(
+            tau, abs=4 * bound + 1e-12
+        )
 
 
 @over(FITTABLE)

@@ -1,0 +1,66 @@
+"""Integrating over the percentile that the risks of a scale mixture share.
+
+The rule is the trapezoid's in the log scale of the risk with the fewest degrees of freedom. No other risk's scale moves
+faster, and every integrand is smooth there and falls away at both ends, so each halving of the step squares the error.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from capmodel.numerics import Array, student
+from capmodel.numerics.scores import LARGEST_SCORE
+
+
+@dataclass(frozen=True, eq=False)
+class MixingRule:
+    df: float
+    log_scale: Array
+    log_mass: Array
+
+    @classmethod
+    def over(cls, df: float, low: float, high: float, step: float) -> "MixingRule":
+        """Between two values of log √(df / χ²)."""
+        shape, nodes = df / 2, step * np.arange(math.floor(low / step), math.ceil(high / step) + 1, dtype=float)
+        constant = math.log(2 * step) + shape * math.log(shape) - special.gammaln(shape)
+        return cls(df, nodes, constant - shape * (2 * nodes + np.exp(-2 * nodes)))
+
+    @classmethod
+    def down_to(cls, df: float, probability: float, step: float) -> "MixingRule":
+        """It leaves out only scales so large that they have this probability."""
+        score = min(-special.ndtri(probability), LARGEST_SCORE)
+        return cls.over(df, log_scale_at(df, -8.0), log_scale_at(df, score), step)
+
+    def log_scales(self, dfs: Sequence[float] | Array) -> Array:
+        """Each df's log scale at the nodes, a row a df."""
+        shape = self.df / 2
+        log_half_chi2 = math.log(shape) - 2 * self.log_scale
+        half_chi2 = np.exp(log_half_chi2)
+        below, above = special.gammainc(shape, half_chi2), special.gammaincc(shape, half_chi2)
+        power_law = shape * log_half_chi2 - special.gammaln(shape + 1)
+        with np.errstate(divide="ignore"):
+            log_below = np.where((log_half_chi2 < -45) | (below < 1e-300), power_law, np.log(below))
+        scores = np.where(below < above, -special.ndtri_exp(np.minimum(log_below, 0)), special.ndtri(above))
+        scores = np.maximum(scores, -LARGEST_SCORE)
+        rows = {df: self.log_scale if df == self.df else student.log_mixing_scale(df, scores) for df in set(dfs)}
+        return np.array([rows[df] for df in dfs])
+
+
+def log_scale_at(df: float, score: float) -> float:
+    return float(student.log_mixing_scale(df, np.array([score]))[0])
+
+
+def natural_step(df: float, size: int) -> float:
+    """Given `size` risks of equal df, the log scale has a standard deviation near 1 / √(2 (df + size))."""
+    return 0.45 / math.sqrt(df + size + 2)
+
+
+def log_sizes(df: float, scores: Array) -> Array:
+    """log |T| at normal scores, even where T would overflow."""
+    log_tail = special.log_ndtr(-np.abs(scores))
+    power_law = math.log(df) / 2 - (log_tail + math.log(df) + special.betaln(df / 2, 0.5)) / df
+    with np.errstate(divide="ignore"):
+        return np.where(power_law > 30, power_law, np.log(np.abs(student.isf(df, np.exp(log_tail)))))

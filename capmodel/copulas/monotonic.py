@@ -1,0 +1,73 @@
+"""The two extremes of dependence, in which one percentile decides every risk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest
+from capmodel.copulas.latents import Latent, NormalLatent
+from capmodel.errors import InputError
+from capmodel.numerics import Array
+from capmodel.numerics.streams import Draws
+
+
+@COPULAS.register
+@dataclass(frozen=True, eq=False)
+class Comonotonic(Copula):
+    """C(u) = min(u): every risk is at the same percentile."""
+
+    family = "comonotonic"
+
+    @property
+    def latents(self) -> tuple[Latent, ...]:
+        return (NormalLatent(),) * len(self.risks)
+
+    @property
+    def normal_keys(self) -> tuple[str, ...]:
+        return ("copula/percentile",)
+
+    def sample(self, draws: Draws) -> Array:
+        return np.repeat(draws.normals(self.normal_keys), len(self.risks), axis=0)
+
+    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
+        return min(u, v)
+
+    def kendall(self, i: int, j: int) -> float:
+        return 1.0
+
+    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return 1.0, 1.0
+
+    @classmethod
+    def fit(cls, request: CopulaRequest) -> CopulaFit:
+        return CopulaFit(cls(request.risks))
+
+
+@COPULAS.register
+@dataclass(frozen=True, eq=False)
+class Countermonotonic(Comonotonic):
+    """C(u, v) = max(u + v - 1, 0): the comonotonic copula with its second risk turned over."""
+
+    family = "countermonotonic"
+
+    def sample(self, draws: Draws) -> Array:
+        return np.outer([1.0, -1.0], draws.normals(self.normal_keys))
+
+    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
+        return max(u + v - 1, 0.0)
+
+    def kendall(self, i: int, j: int) -> float:
+        return -1.0
+
+    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    @classmethod
+    def fit(cls, request: CopulaRequest) -> CopulaFit:
+        if len(request.risks) != 2:
+            raise InputError(
+                f"the countermonotonic copula is for two risks, but there are {len(request.risks)}. "
+                "Use gaussian, with correlations of 1 and -1.",
+                ("family",),
+            )
+        return super().fit(request)
