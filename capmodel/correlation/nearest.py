@@ -64,10 +64,10 @@ def _newton_step(gradient: Array, curvature: _Curvature) -> Array:
 
     product, diagonal = curvature
     shape = (gradient.size, gradient.size)
-    hessian = LinearOperator(shape, lambda v: product(v.reshape(gradient.shape)).ravel(), dtype=float)
-    scaling = LinearOperator(shape, lambda v: v / diagonal.ravel(), dtype=float)
+    hessian = LinearOperator(shape, product, dtype=float)
+    scaling = LinearOperator(shape, lambda v: v / diagonal, dtype=float)
     accuracy = min(1e-2, max(float(np.linalg.norm(gradient)), 1e-6))
-    return np.asarray(cg(hessian, -gradient.ravel(), rtol=accuracy, maxiter=500, M=scaling)[0].reshape(gradient.shape))
+    return np.asarray(cg(hessian, -gradient, rtol=accuracy, maxiter=500, M=scaling)[0])
 
 
 def _minimise(
@@ -76,7 +76,7 @@ def _minimise(
     """Damped Newton steps, until the gradient is within `tolerance` or rounding error stops progress."""
     point = evaluate(x)
     for _ in range(100):
-        slope = np.abs(point.gradient).max()
+        slope = np.abs(point.gradient).max(initial=0)
         if slope <= tolerance:
             break
         step = _newton_step(point.gradient, curvature(point.projection))
@@ -124,21 +124,26 @@ def nearest_constrained(matrix: Array, weights: Array, fixed: Mask, floor: float
     """Minimise ‖H∘(X - A)‖ likewise, with the `fixed` entries kept exactly."""
     size = len(matrix)
     free = ~fixed & ~np.eye(size, dtype=bool)
-    used = weights[free & (weights > 0)]
+    unknown = np.nonzero(np.triu(free))
+    used = weights[unknown][weights[unknown] > 0]
     # A zero weight leaves many answers; a trace of one picks that which moves least.
-    cost = np.maximum((weights / (used.min() if used.size else 1)) ** 2, 1e-8) * free
+    cost = np.maximum((weights[unknown] / (used.min() if used.size else 1)) ** 2, 1e-8)
     target = matrix - floor * np.eye(size)
-    change, multiplier, penalty = np.zeros_like(matrix), np.zeros_like(matrix), 10.0
+    change, multiplier, penalty = np.zeros(len(cost)), np.zeros_like(matrix), 10.0
+
+    def spread(entries: Array) -> Array:
+        full = np.zeros_like(matrix)
+        full[unknown] = full.T[unknown] = entries
+        return full
 
     def evaluate(moved: Array) -> _Point:
-        part = _Projection(multiplier - penalty * (target + moved))
-        value = float(np.vdot(cost * moved, moved)) / 2 + part.half_square / penalty
-        pull = part.matrix()
-        return _Point(value, cost * moved - free * (pull + pull.T) / 2, part)
+        part = _Projection(multiplier - penalty * (target + spread(moved)))
+        value = (float(cost @ moved**2) + part.half_square / penalty) / 2
+        return _Point(value, cost * moved - part.matrix()[unknown], part)
 
     def curvature(part: _Projection) -> _Curvature:
-        diagonal = np.where(free, cost + penalty * part.derivative_diagonal(), 1)
-        return (lambda v: cost * v + penalty * free * part.derivative(v)), diagonal
+        diagonal = cost + penalty * part.derivative_diagonal()[unknown]
+        return (lambda v: cost * v + penalty * part.derivative(spread(v))[unknown]), diagonal
 
     breach = 1.0
     for _ in range(120):
@@ -156,4 +161,4 @@ def nearest_constrained(matrix: Array, weights: Array, fixed: Mask, floor: float
             penalty = min(penalty * 5, 1e13)
     if breach > 1e-8:
         raise CapmodelError(_NOT_CONVERGED)
-    return np.asarray(np.clip(matrix + (change + change.T) / 2, -1, 1))
+    return np.asarray(np.clip(matrix + spread(change), -1, 1))
