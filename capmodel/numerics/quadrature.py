@@ -12,7 +12,7 @@ from capmodel.numerics.scores import LARGEST_SCORE
 
 Function = Callable[[Array], Array]
 
-PROBE_PROBABILITIES = 10.0 ** -np.array([4.0, 8.0, 16.0, 32.0, 64.0])
+PROBE_PROBABILITIES = 10.0 ** -np.array([4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0])
 PROBE_SCORES: Array = -special.ndtri(PROBE_PROBABILITIES)
 
 
@@ -63,14 +63,14 @@ def normal_expectation(function: Function, precision: float = 1e-11) -> float:
 
 def tail_index(values: Array) -> float:
     """The order of the first moment that does not exist, from a function's values at `PROBE_SCORES`."""
-    sizes = np.abs(values)
-    if not np.isfinite(sizes).all():
-        # Overflow: judge by the growth before it, if any was seen.
-        sizes = sizes[: int(np.argmin(np.isfinite(sizes)))]
-        if len(sizes) < 2:
-            return 0.0
-    if sizes[-2] == 0 or sizes[-1] <= sizes[-2]:
-        return math.inf
-    rarer = math.log(PROBE_PROBABILITIES[len(sizes) - 2] / PROBE_PROBABILITIES[len(sizes) - 1])
-    growth = math.log(sizes[-1]) - math.log(sizes[-2])
-    return round(rarer / growth, 6) if growth else math.inf
+    overflows = np.flatnonzero(~np.isfinite(values))
+    sizes = np.abs(values[: overflows[0] + 1] if overflows.size else values)
+    if len(sizes) < 2:
+        return 0.0
+    # A value that overflows is at least the largest float, so the last two steps both bound the order.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        growth = np.diff(np.log(np.fmin(sizes, np.finfo(float).max)))
+    rarer = -np.diff(np.log(PROBE_PROBABILITIES[: len(sizes)]))
+    steps = slice(-2 if overflows.size else -1, None)
+    orders = [round(r / g, 6) for r, g in zip(rarer[steps], growth[steps], strict=True) if 0 < g < math.inf]
+    return float(min(orders, default=math.inf))
