@@ -61,5 +61,7 @@ def refusal(fit_spec):
 
 @pytest.fixture
 def run_spec(write_spec, tmp_path):
-    """Runs a spec into tmp_path / "run" and gives its summary."""
-    return lambda content, **options: pipeline.run(write_spec(content), tmp_path / "run", force=True, **options)
+    """Runs a spec into tmp_path / "run" without report.html, and gives its summary."""
+    return lambda content, **options: pipeline.run(
+        write_spec(content), tmp_path / "run", force=True, html=False, **options
+    )

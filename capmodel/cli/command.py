@@ -1,10 +1,13 @@
 """What every command has in common: its output flags, how its result is shown, and its exit code."""
 
+import errno
 import inspect
+import shlex
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -12,6 +15,7 @@ from rich.console import RenderableType
 
 from capmodel import notices, permissions, progress
 from capmodel.errors import CapmodelError, InputError
+from capmodel.version import VERSION
 
 FAILED, BAD_INPUT, GATE_FAILED = 1, 2, 3
 
@@ -22,33 +26,34 @@ class Result:
     view: Sequence[RenderableType]  # what is printed otherwise
     gates: Sequence[dict[str, Any]] = ()  # as `measures.gates` records them
     failures: Sequence[str] = ()  # other grounds for exit code 3
+    headline: str = ""  # for the log
 
 
 Command = Callable[..., Result]
 COMMANDS: list[tuple[int, Callable[..., None]]] = []
 
-_FLAGS = {
-    "as_json": typer.Option("--json", help="Print the result alone, as JSON."),
-    "quiet": typer.Option("--quiet", "-q", help="Print only warnings and errors."),
-    "allow_python": typer.Option("--allow-python", help="Let a `python` component load its code."),
-    "debug": typer.Option("--debug", help="Show a traceback on failure."),
-}
+
+@dataclass(frozen=True)
+class _Flags:
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")] = False
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")] = False
+    log: Annotated[Path | None, typer.Option("--log", metavar="FILE", help="Append a log with timestamps.")] = None
+    allow_python: Annotated[bool, typer.Option("--allow-python", help="Let a `python` component load.")] = False
+    debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on failure.")] = False
 
 
 def command(order: int) -> Callable[[Command], Command]:
     """Register a function as a command. `order` is its place in --help."""
+    common = inspect.signature(_Flags).parameters
 
     def register(function: Command) -> Command:
         @wraps(function)
         def invoke(**arguments: Any) -> None:
-            flags = {name: arguments.pop(name) for name in _FLAGS}
-            raise typer.Exit(_execute(lambda: function(**arguments), **flags))
+            flags = _Flags(**{name: arguments.pop(name) for name in common})
+            raise typer.Exit(_execute(lambda: function(**arguments), flags))
 
-        flags = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Annotated[bool, option])
-            for name, option in _FLAGS.items()
-        ]
-        parameters = [*inspect.signature(function).parameters.values(), *flags]
+        parameters = [*inspect.signature(function).parameters.values()]
+        parameters += [flag.replace(kind=inspect.Parameter.KEYWORD_ONLY) for flag in common.values()]
         invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         COMMANDS.append((order, invoke))
@@ -57,28 +62,33 @@ def command(order: int) -> Callable[[Command], Command]:
     return register
 
 
-def _execute(work: Callable[[], Result], *, as_json: bool, quiet: bool, allow_python: bool, debug: bool) -> int:
+def _execute(work: Callable[[], Result], flags: _Flags) -> int:
     from capmodel.cli.session import Session
 
-    session = Session(quiet=quiet)
+    session = Session(quiet=flags.quiet)
     try:
+        if flags.log:
+            session.start_log(flags.log)
+        session.log(f"capmodel {VERSION}: {shlex.join(sys.argv[1:])}")
         with (
             notices.listening(session.warning),
             progress.watching(session.task),
-            permissions.allow_python(allow_python),
+            permissions.allow_python(flags.allow_python),
         ):
             result = work()
-        _show(result, as_json=as_json, quiet=quiet)
+        _show(result, as_json=flags.as_json, quiet=flags.quiet)
+        if result.headline:
+            session.log(result.headline)
+        errors = [*(_gate_message(gate) for gate in result.gates if not gate["passed"]), *result.failures]
+        code = GATE_FAILED if errors else 0
     except (Exception, KeyboardInterrupt) as error:
-        if debug:
+        if flags.debug:
             sys.excepthook(type(error), error, error.__traceback__)
-        for message in _explained(error):
-            session.error(message)
-        return BAD_INPUT if isinstance(error, InputError) else FAILED
-    failures = [*(_gate_message(gate) for gate in result.gates if not gate["passed"]), *result.failures]
-    for message in failures:
+        errors, code = _explained(error), BAD_INPUT if isinstance(error, InputError) else FAILED
+    for message in errors:
         session.error(message)
-    return GATE_FAILED if failures else 0
+    session.log(f"exit code {code}")
+    return code
 
 
 def _show(result: Result, *, as_json: bool, quiet: bool) -> None:
@@ -106,6 +116,8 @@ def _explained(error: BaseException) -> list[str]:
         return ["interrupted. Any finished run in the folder is as it was."]
     if isinstance(error, MemoryError):
         return ["out of memory. Try fewer --workers."]
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return [f"the disk is full ({error}). Any finished run in the folder is as it was. Free some space."]
     if isinstance(error, CapmodelError | OSError):
         return [str(error)]
     return [f"a bug in capmodel: {type(error).__name__}: {error}. Run again with --debug, and report what it prints."]

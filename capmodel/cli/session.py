@@ -1,13 +1,17 @@
-"""Standard error while a command runs: warnings, errors and, on a terminal, progress."""
+"""Standard error and the log while a command runs: warnings, errors and progress."""
 
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
+from capmodel.errors import InputError
 from capmodel.progress import Advance
 from capmodel.report.text import printable
 
@@ -15,23 +19,34 @@ from capmodel.report.text import printable
 def console(*, stderr: bool = False) -> Console:
     """Only a real terminal gets colour, whatever the environment asks for. A file gets room for whole rows."""
     terminal = (sys.stderr if stderr else sys.stdout).isatty()
-    return Console(
-        stderr=stderr,
-        force_terminal=terminal,
-        width=None if terminal else 120,
-        markup=False,
-        highlight=False,
-        emoji=False,
-    )
+    width = None if terminal else 120
+    return Console(stderr=stderr, force_terminal=terminal, width=width, markup=False, highlight=False, emoji=False)
 
 
 class Session:
     def __init__(self, *, quiet: bool) -> None:
         self._console, self._quiet = console(stderr=True), quiet
         self._said: set[str] = set()
-        self._bars: Progress | None = None
+        self._log: Path | None = None
+        self._busy = False
+
+    def start_log(self, path: Path) -> None:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.touch()
+        except OSError as error:
+            raise InputError(f"cannot write the log {path}: {error.strerror}. Choose another file.") from error
+        self._log = path
+
+    def log(self, message: str) -> None:
+        if self._log is not None:
+            stamp = datetime.now().astimezone().isoformat(timespec="seconds")
+            # A full disk must not hide the error that is being reported.
+            with suppress(OSError), self._log.open("a", encoding="utf-8") as file:
+                file.write(f"{stamp} {printable(message)}\n")
 
     def _say(self, label: str, style: str, message: str) -> None:
+        self.log(f"{label}: {message}")
         self._console.print(Text.assemble((f"{label}: ", style), printable(message)), soft_wrap=True)
 
     def warning(self, message: str) -> None:
@@ -44,8 +59,8 @@ class Session:
 
     @contextmanager
     def task(self, description: str, total: int | None) -> Iterator[Advance]:
-        """Only the outermost task is shown."""
-        if self._quiet or self._bars or not self._console.is_terminal:
+        """Only the outermost task is shown and logged."""
+        if self._busy:
             yield lambda steps: None
             return
         columns = (
@@ -54,10 +69,17 @@ class Session:
             TaskProgressColumn(),
             TimeRemainingColumn(),
         )
-        self._bars = bars = Progress(*columns, console=self._console, transient=True, redirect_stdout=False)
+        hidden = self._quiet or not self._console.is_terminal
+        bars = Progress(*columns, console=self._console, transient=True, redirect_stdout=False, disable=hidden)
+        bar, started = bars.add_task(printable(description), total=total), time.perf_counter()
+        self.log(description)
+        self._busy = True
         try:
-            with bars:
-                bar = bars.add_task(printable(description), total=total)
-                yield lambda steps: bars.advance(bar, steps)
+            if not hidden:
+                bars.start()
+            yield lambda steps: bars.advance(bar, steps)
         finally:
-            self._bars = None
+            self._busy = False
+            if not hidden:
+                bars.stop()
+        self.log(f"{description}: done in {time.perf_counter() - started:.1f} s")

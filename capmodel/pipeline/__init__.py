@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from capmodel.pipeline.reporting import report as report
     from capmodel.pipeline.reporting import run as run
     from capmodel.pipeline.simulating import simulate as simulate
+    from capmodel.pipeline.verifying import verify as verify
 
 _MODULE_OF = {
     "check": "fitting",
@@ -23,6 +24,7 @@ _MODULE_OF = {
     "report": "reporting",
     "run": "reporting",
     "simulate": "simulating",
+    "verify": "verifying",
 }
 __all__ = sorted(_MODULE_OF)
 

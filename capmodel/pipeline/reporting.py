@@ -1,29 +1,39 @@
 """report, and the whole run."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
-from capmodel.engine.workers import one_blas_thread
-from capmodel.measures.outcomes import Outcomes
+from capmodel import progress
+from capmodel.engine.workers import Workers, one_blas_thread
 from capmodel.measures.summary import summarise
 from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers, run_path
-from capmodel.pipeline.fitting import staged_fit
-from capmodel.pipeline.simulating import simulate_staged
-from capmodel.store.files import json_text, plain
+from capmodel.pipeline.simulating import staged_simulation
+from capmodel.report.document import Results
+from capmodel.spec.overrides import Override
+from capmodel.store.files import json_text, plain, sha256
 from capmodel.store.folder import opened, write_outputs
+from capmodel.store.manifest import MODEL, with_overrides
+from capmodel.store.run import Run
 
+SUMMARY, HTML, EXCEL = "summary.json", "report.html", "report.xlsx"
 # Events are worked out with the scenarios, so they cannot change afterwards.
 _CHANGEABLE = ("report.level", "report.basis", "report.own_funds", "report.thresholds", "checks")
+_ANALYSES = ("validation", "bounds", "sensitivity", "comparison")
 
 
-def report(run: AnyPath, *, overrides: Overrides = (), workers: int | None = None) -> Json:
+def report(
+    run: AnyPath, *, overrides: Overrides = (), html: bool = True, excel: bool = False, workers: int | None = None
+) -> Json:
     """Summarise a simulated run. Returns what it writes to summary.json."""
     started, changes = time.perf_counter(), as_overrides(overrides)
     with opened(Path(run)) as folder:
         stored = folder.run()
-        summary, files = _reports(stored.outcomes(as_workers(workers), stored.model_with(changes, _CHANGEABLE)))
-        folder.add(files, "report", time.perf_counter() - started, changes)
+        summary, files = _reports(stored, changes, as_workers(workers), html, excel)
+        # A page or workbook that is not written again must not go on showing another summary.
+        outdated = (HTML, EXCEL) if stored.hashes.get(SUMMARY) != sha256(files[SUMMARY]) else ()
+        folder.add(files, "report", time.perf_counter() - started, changes, drop=outdated)
     return summary
 
 
@@ -33,19 +43,39 @@ def run(
     *,
     overrides: Overrides = (),
     force: bool = False,
+    html: bool = True,
+    excel: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
 ) -> Json:
     """Fit, simulate and report. Returns what it writes to summary.json."""
-    pool = as_workers(workers)
-    with staged_fit(Path(spec), run_path(spec, out), as_overrides(overrides), force) as fitted:
-        staged = simulate_staged(fitted, (), pool)
+    pool = as_workers(workers, scheduler)
+    with staged_simulation(Path(spec), run_path(spec, out), as_overrides(overrides), force, pool, resume) as staged:
         started = time.perf_counter()
-        summary, files = _reports(staged.outcomes(pool))
-        write_outputs(staged.path, staged, files, "report", time.perf_counter() - started)
+        summary, files = _reports(staged, (), pool, html, excel)
+        write_outputs(staged.path, staged, files, "report", time.perf_counter() - started, drop=(HTML, EXCEL))
     return summary
 
 
-def _reports(outcomes: Outcomes) -> tuple[Json, dict[str, bytes]]:
+def _reports(
+    run: Run, overrides: Sequence[Override], workers: Workers, html: bool, excel: bool
+) -> tuple[Json, dict[str, bytes]]:
     with one_blas_thread():
-        summary = plain(summarise(outcomes))
-    return summary, {"summary.json": json_text(summary).encode()}
+        summary = plain(summarise(run.outcomes(workers, run.model_with(overrides, _CHANGEABLE))))
+    files = {SUMMARY: json_text(summary).encode()}
+    if html or excel:
+        analyses = {name: run.result(f"{name}.json") for name in _ANALYSES}
+        results = Results(
+            summary, run.result(MODEL) or {}, with_overrides(run.manifest, "report", overrides), **analyses
+        )
+        with progress.task("Writing the report"):
+            if html:
+                from capmodel.report.html import render_html
+
+                files[HTML] = render_html(results)
+            if excel:
+                from capmodel.report.excel import render_excel
+
+                files[EXCEL] = render_excel(results)
+    return summary, files

@@ -21,7 +21,7 @@ def parameters_text(parameters: Json) -> str:
     return listing((f"{name} {shown(value)}" for name, value in parameters.items()), 8)
 
 
-def _span(entry: Json) -> str:
+def period_text(entry: Json) -> str:
     return f"{entry['from']} to {entry['to']}" if "from" in entry else ""
 
 
@@ -36,7 +36,7 @@ def evidence_text(marginal: Json) -> str:
         if marginal.get(key)
     ]
     notes += [f"{data['missing']:,} missing"] * bool(data["missing"])
-    return ", ".join(filter(None, [*notes, _span(data)]))
+    return ", ".join(filter(None, [*notes, period_text(data)]))
 
 
 def model_view(model: Json) -> RenderableType:
@@ -69,7 +69,7 @@ def model_view(model: Json) -> RenderableType:
 def _dependence_lines(copula: Json, correlation: Json | None) -> list[str]:
     lines = [f"Copula: {', '.join(filter(None, [copula['family'], parameters_text(copula['parameters'])]))}"]
     if copula.get("loglik") is not None:
-        rows = ", ".join(filter(None, [f"{copula['observations']:,} common rows", _span(copula)]))
+        rows = ", ".join(filter(None, [f"{copula['observations']:,} common rows", period_text(copula)]))
         lines.append(f"  log-likelihood {copula['loglik']:,.2f}, AIC {copula['aic']:,.2f}, on {rows}")
     if correlation and "repair" in correlation:
         size, estimated, defaulted = len(correlation["risks"]), correlation["estimated"], correlation["defaulted_pairs"]
@@ -79,7 +79,7 @@ def _dependence_lines(copula: Json, correlation: Json | None) -> list[str]:
             value = correlation["matrix"][correlation["risks"].index(pair["risks"][0])][
                 correlation["risks"].index(pair["risks"][1])
             ]
-            rows = ", ".join(filter(None, [f"{pair['observations']:,} rows", _span(pair)]))
+            rows = ", ".join(filter(None, [f"{pair['observations']:,} rows", period_text(pair)]))
             lines.append(f"  {'/'.join(pair['risks'])} {value:.3f}, by {correlation['estimate']} on {rows}")
         if len(estimated) > _MOST_ROWS:
             lines.append(f"  and {len(estimated) - _MOST_ROWS:,} more pairs, in model.json")

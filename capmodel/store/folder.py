@@ -4,6 +4,7 @@ New files are made in a hidden stage. Writing a journal is the moment of commitm
 untouched, and after it the change is completed, if need be by the next command that opens the folder.
 """
 
+import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -14,7 +15,7 @@ from filelock import FileLock, Timeout
 from capmodel.errors import InputError, listing
 from capmodel.spec.overrides import Override
 from capmodel.store.files import read_json, sha256, write_bytes, write_json
-from capmodel.store.manifest import MANIFEST, hashes_in, recorded
+from capmodel.store.manifest import MANIFEST, hashes_in, with_overrides
 from capmodel.store.run import Run
 from capmodel.version import FORMAT
 
@@ -81,8 +82,13 @@ class RunFolder:
                 f"{self.path} holds {listing(foreign)}, which capmodel did not write. Choose another --out."
             )
         journal = {"format": FORMAT, "stage": stage.name, "remove": [name for name in old if name not in new]}
-        write_json(self.path / _JOURNAL, journal)
-        self.complete_change()
+        try:
+            write_json(self.path / _JOURNAL, journal)
+            self.complete_change()
+        except KeyboardInterrupt:
+            if (stage / MANIFEST).is_file() and not (self.path / _JOURNAL).is_file():
+                raise
+            self.complete_change()  # too late to stop, and only moments from done
 
     def complete_change(self) -> None:
         """Carry out the journal, if there is one. Doing so twice is harmless."""
@@ -117,18 +123,13 @@ def write_outputs(
     drop: Sequence[str] = (),
 ) -> None:
     """Write the files, and the manifest of `run` with them in it."""
-    manifest = run.manifest
+    manifest = with_overrides(run.manifest, command, overrides)
     outputs = {name: digest for name, digest in manifest["outputs"].items() if name not in drop}
     for name, content in files.items():
         write_bytes(stage / name, content)
         outputs[name] = sha256(content)
-    others = [entry for entry in manifest["overrides"] if entry.get("command") != command]
-    changes = {
-        "outputs": outputs,
-        "overrides": others + [{**entry, "command": command} for entry in recorded(overrides)],
-        "timings": manifest["timings"] | {command: round(seconds, 3)},
-    }
-    write_json(stage / MANIFEST, manifest | changes)
+    timings = manifest["timings"] | {command: round(seconds, 3)}
+    write_json(stage / MANIFEST, manifest | {"outputs": outputs, "timings": timings})
 
 
 @contextmanager
@@ -152,3 +153,13 @@ def opened(path: Path, *, create: bool = False) -> Iterator[RunFolder]:
         if made and [entry.name for entry in path.iterdir()] == [_LOCK]:
             shutil.rmtree(path)
         lock.release()
+
+
+@contextmanager
+def opened_to_read(path: Path) -> Iterator[Run]:
+    """As `opened`, but an archive that cannot be written to needs no lock."""
+    if path.is_dir() and not os.access(path, os.W_OK):
+        yield Run(path)
+        return
+    with opened(path) as folder:
+        yield folder.run()

@@ -1,10 +1,12 @@
 """manifest.json: what a run was made from, and the hash of all that it holds."""
 
 import platform
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 from capmodel.errors import InputError
 from capmodel.numerics import Json
@@ -15,14 +17,28 @@ MANIFEST = "manifest.json"
 MODEL = "model.json"
 
 
+def _processor() -> str:
+    """Its model decides which vector instructions NumPy and BLAS use."""
+    with suppress(OSError):
+        if model := re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
+            return f"{platform.machine()}, {model[1]}"
+    return platform.machine()
+
+
 def environment() -> dict[str, str]:
     """What the last bits of a result can depend on."""
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "pyarrow")}
-    return {"capmodel": VERSION, "python": platform.python_version(), **libraries, "machine": platform.machine()}
+    return {"capmodel": VERSION, "python": platform.python_version(), **libraries, "processor": _processor()}
 
 
 def recorded(overrides: Sequence[Override]) -> list[Json]:
     return [{"key": override.path, "value": override.value} for override in overrides]
+
+
+def with_overrides(manifest: Json, command: str, overrides: Sequence[Override]) -> Json:
+    """The manifest, with these in place of the overrides of that command's last use."""
+    others = [entry for entry in manifest["overrides"] if entry.get("command") != command]
+    return manifest | {"overrides": others + [{**entry, "command": command} for entry in recorded(overrides)]}
 
 
 def replayed(records: Sequence[Json]) -> list[Override]:

@@ -46,6 +46,13 @@ class Run:
 
         return [found for found in (workers.threads(fault, names) if workers else map(fault, names)) if found]
 
+    def strays(self) -> list[Problem]:
+        """Parquet files that are not the run's, but that a reader of its datasets would take in."""
+        datasets = {Path(name).parent for name in self.hashes if name.endswith(".parquet")}
+        found = (path for dataset in sorted(datasets) for path in sorted((self.path / dataset).glob("[!._]*.parquet")))
+        message = "this file is not part of the run, but would be read with it. Move it away."
+        return [Problem(message, file=str(p)) for p in found if p.relative_to(self.path).as_posix() not in self.hashes]
+
     def require_intact(self, names: Iterable[str], workers: Workers | None = None) -> None:
         if faults := self.faults(names, workers):
             raise InputError(faults[:10])
@@ -86,6 +93,8 @@ class Run:
         if self.manifest["simulation"]["model_sha256"] != self.hashes[MODEL]:
             raise InputError("the scenarios belong to another model. Simulate again with --force.", file=str(self.path))
         self.require_intact([name for name in self.manifest["outputs"] if name.endswith(".parquet")], workers)
+        if strays := self.strays():
+            raise InputError(strays[:10])
         return outcomes
 
     def spec(self, overrides: Sequence[Override] = ()) -> Spec:

@@ -1,24 +1,40 @@
 """report and run."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from capmodel import pipeline
 from capmodel.cli import options
 from capmodel.cli.command import Result, command
 from capmodel.report.layout import line
 
+Html = Annotated[bool, typer.Option("--html/--no-html", help="Write report.html.")]
+Excel = Annotated[bool, typer.Option("--excel", help="Also write the tables to report.xlsx.")]
 
-def _summarised(summary: dict[str, Any], folder: Path) -> Result:
+
+def _summarised(summary: dict[str, Any], folder: Path, html: bool, excel: bool) -> Result:
     from capmodel.report.terminal import summary_view
 
-    return Result(summary, [summary_view(summary), line(f"Written to {folder}")], summary["checks"])
+    written = ", ".join(["summary.json", *["report.html"] * html, *["report.xlsx"] * excel])
+    headline = f"SCR {summary['scr']['value']}, standard error {summary['scr']['standard_error']}, in {folder}"
+    return Result(
+        summary, [summary_view(summary), line(f"Wrote {written} to {folder}")], summary["checks"], headline=headline
+    )
 
 
 @command(order=40)
-def report(folder: options.RunArgument, assignments: options.Set = None, workers: options.Workers = None) -> Result:
-    """Give the SCR, the diversification benefit and tail probabilities."""
-    return _summarised(pipeline.report(folder, overrides=options.overrides(assignments), workers=workers), folder)
+def report(
+    folder: options.RunArgument,
+    assignments: options.Set = None,
+    html: Html = True,
+    excel: Excel = False,
+    workers: options.Workers = None,
+) -> Result:
+    """Give the SCR, diversification and tail probabilities."""
+    summary = pipeline.report(folder, overrides=options.overrides(assignments), html=html, excel=excel, workers=workers)
+    return _summarised(summary, folder, html, excel)
 
 
 @command(order=50)
@@ -29,10 +45,24 @@ def run(
     scenarios: options.Scenarios = None,
     seed: options.Seed = None,
     force: options.Force = False,
+    html: Html = True,
+    excel: Excel = False,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
 ) -> Result:
     """Fit, simulate and report in one go."""
     from capmodel.pipeline.arguments import run_path
 
-    changes = options.overrides(assignments, scenarios, seed)
-    return _summarised(pipeline.run(spec, out, overrides=changes, force=force, workers=workers), run_path(spec, out))
+    summary = pipeline.run(
+        spec,
+        out,
+        overrides=options.overrides(assignments, scenarios, seed),
+        force=force,
+        html=html,
+        excel=excel,
+        workers=workers,
+        scheduler=scheduler,
+        resume=resume,
+    )
+    return _summarised(summary, run_path(spec, out), html, excel)
