@@ -1,0 +1,59 @@
+"""A loss as a sum of terms, seen through its variables and its `total`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from capmodel.loss.function import LossFunction
+from capmodel.loss.nodes import Name, Node
+
+
+@dataclass(frozen=True)
+class Term:
+    coefficient: float
+    node: Node
+    risks: frozenset[str]
+    component: str | None  # where it is written; None for a term of `total` that cannot be split
+
+
+def terms_of(loss: LossFunction) -> list[Term]:
+    """The terms that vary, split as far as sums and constant factors go."""
+    found = []
+    for factor, outer in loss.total.addends() if loss.total else [(1.0, Name(name)) for name in loss.components]:
+        if isinstance(outer, Name):
+            found += [
+                Term(factor * coefficient, node, loss.risks_in(node), outer.name)
+                for coefficient, node in _expanded(loss.components[outer.name].addends(), loss.variables)
+            ]
+        else:
+            risks = frozenset[str]().union(*(loss.risks_in(loss.components[name]) for name in outer.names))
+            found.append(Term(factor, outer, risks, None))
+    return [term for term in found if term.risks and term.coefficient]
+
+
+def _expanded(addends: Iterable[tuple[float, Node]], variables: Mapping[str, Node]) -> list[tuple[float, Node]]:
+    """Last variable first, so that each is opened once however often it is read."""
+    named: dict[str, float] = {}
+    others = []
+
+    def take(factor: float, parts: Iterable[tuple[float, Node]]) -> None:
+        for coefficient, node in parts:
+            if isinstance(node, Name):
+                named[node.name] = named.get(node.name, 0) + factor * coefficient
+            else:
+                others.append((factor * coefficient, node))
+
+    take(1, addends)
+    for name in reversed(list(variables)):
+        if name in named:
+            take(named.pop(name), variables[name].addends())
+    return [*((coefficient, Name(name)) for name, coefficient in named.items()), *others]
+
+
+def linear_coefficients(loss: LossFunction) -> dict[str, float] | None:
+    """Each risk's coefficient, where the loss is a constant plus multiples of risks."""
+    coefficients: dict[str, float] = {}
+    for term in terms_of(loss):
+        if not isinstance(term.node, Name):
+            return None
+        coefficients[term.node.name] = coefficients.get(term.node.name, 0) + term.coefficient
+    return {risk: coefficient for risk, coefficient in coefficients.items() if coefficient}

@@ -1,0 +1,137 @@
+"""Lin and Lee's multivariate Erlang mixture: several positive risks, jointly, with no copula."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from capmodel.declare import Columns, ListOf, Required, TableFile, Text
+from capmodel.errors import InputError, listing
+from capmodel.marginals.erlang import SHAPE, SHARED_OPTIONS, ErlangMixture
+from capmodel.notices import warn
+from capmodel.numerics import Array, Json
+from capmodel.numerics.erlang_fit import fit_erlang
+from capmodel.numerics.streams import Draws
+from capmodel.submodels.base import SUBMODELS, Submodel, SubmodelFit
+from capmodel.submodels.erlang_forms import JointErlangMixture
+
+_UNEVEN_MEANS = 10
+_MISFIT_OF_SD = 1.25
+
+
+@SUBMODELS.register
+@dataclass(frozen=True, eq=False)
+class ErlangSubmodel(Submodel):
+    family = "erlang_mixture"
+    options = {
+        "risks": Required(ListOf(Text())),
+        "data": TableFile(),
+        "columns": ListOf(Text()),
+        "shapes": ListOf(ListOf(SHAPE)),
+        **SHARED_OPTIONS,
+    }
+    name: str
+    names: tuple[str, ...]
+    mixture: JointErlangMixture
+    observations: Array | None = field(default=None, repr=False)  # for validation; not saved with the model
+
+    @classmethod
+    def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
+        return tuple(options["risks"])
+
+    @classmethod
+    def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
+        risks = cls.outputs(name, options)
+        columns = options.get("columns", risks)
+        if "columns" in options and "data" not in options:
+            raise InputError("names columns, but there is no `data`. Add it, or remove these.", ("columns",))
+        lists = {("columns",): columns} | {("shapes", at): row for at, row in enumerate(options.get("shapes", ()))}
+        for key, entries in lists.items():
+            if len(entries) != len(risks):
+                raise InputError(f"has {len(entries)} entries, but there are {len(risks)} risks. Give one each.", key)
+        rows = _positive_rows(options["data"], columns) if "data" in options else None
+        fit = fit_erlang(options, rows)
+        mixture = JointErlangMixture(fit.mixture.scale, fit.mixture.weights, fit.mixture.shapes)
+        if rows is not None:
+            _warn_of_misfit(mixture, rows, risks)
+        details = {
+            "loglik": fit.loglik,
+            "bic": None,
+            "observations": 0 if rows is None else len(rows),
+            **fit.details,
+            "mean": mixture.mean().tolist(),
+            "covariance": mixture.covariance().tolist(),
+            "kendall": mixture.kendall().tolist(),
+            "spearman": mixture.spearman().tolist(),
+        }
+        return SubmodelFit(cls(name, risks, mixture, rows), details)
+
+    @property
+    def risks(self) -> tuple[str, ...]:
+        return self.names
+
+    def sample(self, draws: Draws, scores: Mapping[str, Array]) -> Array:
+        mixture, stream = self.mixture, f"submodel/{self.name}"
+        # A larger normal picks a larger component, so that a sampler that shifts or stratifies it reaches the tail.
+        order = np.argsort(mixture.shapes.sum(axis=1), kind="stable")
+        above = np.cumsum(mixture.weights[order][::-1])[-2::-1]
+        chosen = order[np.searchsorted(-special.ndtri(np.minimum(above, 1)), draws.normals([stream])[0])]
+        rows = [
+            draws.generator(f"{stream}/{risk}").standard_gamma(shapes[chosen])
+            for risk, shapes in zip(self.names, mixture.shapes.T, strict=True)
+        ]
+        return mixture.scale * np.array(rows)
+
+    @cached_property
+    def _marginals(self) -> dict[str, ErlangMixture]:
+        return {risk: self.mixture.marginal(position) for position, risk in enumerate(self.names)}
+
+    def marginal(self, risk: str) -> ErlangMixture:
+        return self._marginals[risk]
+
+    def state(self) -> Json:
+        return {
+            "risks": list(self.names),
+            "scale": self.mixture.scale,
+            "weights": self.mixture.weights.tolist(),
+            "shapes": self.mixture.shapes.astype(int).tolist(),
+        }
+
+    @classmethod
+    def restore(cls, name: str, state: Json) -> Self:
+        weights, shapes = (np.array(state[key], dtype=float) for key in ("weights", "shapes"))
+        return cls(name, tuple(state["risks"]), JointErlangMixture(state["scale"], weights, shapes))
+
+
+def _positive_rows(table: Columns, columns: Sequence[str]) -> Array:
+    rows = np.column_stack([table.numbers(column) for column in columns])
+    if not (faulty := np.flatnonzero((rows <= 0).any(axis=1)).tolist()):
+        return rows
+
+    def described(row: int) -> str:
+        position = int(np.argmin(rows[row]))
+        return f"{table.error('', row).problems[0].line} ({columns[position]} = {rows[row, position]:g})"
+
+    raise table.error(
+        f"an Erlang mixture needs values above 0, but {len(faulty)} of {len(rows)} rows have one that is zero or "
+        f"negative, on lines {listing(map(described, faulty), 8)}. Correct or remove those rows, add a constant to "
+        "the column and take it off in `loss`, or model the risk under `marginals`.",
+        faulty[0],
+    )
+
+
+def _warn_of_misfit(mixture: JointErlangMixture, rows: Array, risks: Sequence[str]) -> None:
+    """Within a component a risk's variance is scale × mean, so one scale cannot suit columns of unlike sizes."""
+    means, observed, fitted = rows.mean(axis=0), rows.std(axis=0), np.sqrt(np.diag(mixture.covariance()))
+    worst = int(np.argmax(np.abs(fitted - observed) / np.maximum(fitted, observed)))
+    misfit = f"the fitted sd of {risks[worst]} is {fitted[worst]:.4g}, against {observed[worst]:.4g} in the data"
+    remedy = "Divide the columns by constants that bring their sizes together, and multiply back in `loss`."
+    if means.max() > _UNEVEN_MEANS * means.min():
+        large, small = risks[int(np.argmax(means))], risks[int(np.argmin(means))]
+        times = f"the mean of {large} is {means.max() / means.min():,.0f} times that of {small}"
+        warn(f"the columns differ too much in size for a common scale ({times}): {misfit}. {remedy}")
+    elif not 1 / _MISFIT_OF_SD < observed[worst] / fitted[worst] < _MISFIT_OF_SD:
+        warn(f"the common scale fits badly: {misfit}. Check the fit with `capmodel validate`.")
