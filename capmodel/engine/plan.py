@@ -1,17 +1,21 @@
 """Which scenarios a run has."""
 
-import secrets
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from typing import Self
 
-from capmodel.numerics import Json
+import numpy as np
+from numpy.typing import NDArray
+
+from capmodel.engine.sobol import REPLICATES, Points, SobolDraws
+from capmodel.engine.tilt import Tilt, TiltedDraws
+from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws, RandomDraws
-from capmodel.spec.settings.simulation import SimulationSettings
 
 # A row of a block fits a core's cache, yet is long enough that threads seldom wait for the interpreter.
 # Both numbers decide a seed's scenarios and where they are stored, so they are part of the format.
 BLOCK = 16_384
 BLOCKS_IN_PART = 4
+PART = BLOCK * BLOCKS_IN_PART
 
 
 @dataclass(frozen=True)
@@ -22,16 +26,16 @@ class Plan:
     scenarios: int
     sampler: str = "random"
     store: str = "all"
-
-    @classmethod
-    def of(cls, settings: SimulationSettings) -> Self:
-        seed = secrets.randbits(48) if settings.seed is None else settings.seed  # exact in any reader of JSON
-        return cls(seed, settings.scenarios, settings.sampler, settings.store)
+    keys: tuple[str, ...] = ()  # the streams that the sampler takes over
+    whole_blocks: bool = False  # replicates take turns by the block, not by the scenario
+    tilt: Tilt | None = None
+    target_error: float | None = None  # what decided `scenarios`, if anything did
+    max_scenarios: int | None = None
 
     @property
     def parts(self) -> range:
         """A part is the unit of work and of storage."""
-        return range(-(-self.scenarios // (BLOCK * BLOCKS_IN_PART)))
+        return range(-(-self.scenarios // PART))
 
     def blocks_in(self, part: int) -> range:
         return range(part * BLOCKS_IN_PART, min((part + 1) * BLOCKS_IN_PART, -(-self.scenarios // BLOCK)))
@@ -40,15 +44,40 @@ class Plan:
         return min(BLOCK, self.scenarios - block * BLOCK)
 
     def scenarios_in(self, part: int) -> int:
-        return sum(map(self.size_of, self.blocks_in(part)))
+        return min(PART, self.scenarios - part * PART)
+
+    def numbers_in(self, part: int) -> NDArray[np.int64]:
+        return np.arange(part * PART, min((part + 1) * PART, self.scenarios))
 
     def draws(self, block: int) -> Draws:
         """Always a whole block, so that a longer run starts with a shorter one's scenarios."""
-        return RandomDraws(self.seed, block, BLOCK)
+        plain = RandomDraws(self.seed, block, BLOCK)
+        if self.sampler == "random":
+            return plain
+        if self.tilt is not None:
+            return TiltedDraws(Points(plain, 2, self.whole_blocks), self.tilt)
+        return SobolDraws(Points(plain, len(self.keys), self.whole_blocks), self.keys)
+
+    @property
+    def _stride(self) -> int:
+        return BLOCK if self.whole_blocks else 1
+
+    def replicates_of(self, numbers: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Scenarios of different replicates are independent, whatever the sampler."""
+        return numbers // self._stride % REPLICATES
+
+    @property
+    def replicate_sizes(self) -> Array:
+        """Of those that have any scenario."""
+        turns, rest = divmod(self.scenarios, self._stride * REPLICATES)
+        sizes = turns * self._stride + np.clip(rest - self._stride * np.arange(REPLICATES), 0, self._stride)
+        return np.asarray(sizes[sizes > 0], dtype=float)
 
     def to_json(self) -> Json:
-        return asdict(self)
+        saved = {field.name: getattr(self, field.name) for field in fields(self)}
+        return saved | {"keys": list(self.keys), "tilt": self.tilt and self.tilt.to_json()}
 
     @classmethod
     def from_json(cls, saved: Json) -> Self:
-        return cls(**saved)
+        tilt = saved["tilt"] and Tilt.from_json(saved["tilt"])
+        return cls(**saved | {"keys": tuple(saved["keys"]), "tilt": tilt})

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from capmodel.engine import columns
 from capmodel.engine.columns import LOSS, Column
 from capmodel.engine.plan import BLOCK, Plan
+from capmodel.engine.tilt import TiltedDraws
 from capmodel.engine.transforms import risk_curve
 from capmodel.engine.workers import one_blas_thread
 from capmodel.errors import InputError, Key, listing
@@ -18,6 +20,7 @@ from capmodel.loss.parser import parse
 from capmodel.model import Model
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws
+from capmodel.submodels.base import Submodel
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,30 +68,36 @@ class Simulator:
     def risks(self, draws: Draws) -> Array:
         """A row a risk."""
         model = self.model
-        values, latent = np.empty((len(model.risks), draws.size)), model.copula.sample(draws)
+        # A copula that is not a function of its normals alone may rank a block, which is wrong for shifted ones.
+        latent = model.copula.sample(
+            draws.plain if isinstance(draws, TiltedDraws) and model.copula.normal_keys is None else draws
+        )
+        values = np.empty((len(model.risks), draws.size))
         rows = dict(zip(model.marginals, latent, strict=True))
         with np.errstate(over="ignore", invalid="ignore"):
             for curve, source, target in zip(self._curves, latent, values, strict=False):
                 curve(source, out=target)
         first = len(latent)
         for name, submodel in model.submodels.items():
-            outputs = submodel.sample(
-                draws, {risk: self._latents[risk].scores(rows[risk]) for risk in submodel.factors}
-            )
-            target = values[first : first + len(outputs)]
+            scores = {risk: self._latents[risk].scores(rows[risk]) for risk in submodel.factors}
+            target = values[first : first + len(submodel.risks)]
             if driver := model.drivers.get(name):
-                ascending = np.argsort(self._latents[driver].scores(rows[driver]), kind="stable")
-                target[:, ascending] = outputs[:, np.argsort(outputs.sum(axis=0), kind="stable")]
+                _driven(name, submodel, draws, scores, self._latents[driver].scores(rows[driver]), target)
             else:
-                target[:] = outputs
-            first += len(outputs)
+                target[:] = submodel.sample(draws, scores)
+            first += len(target)
         return values
 
     def block(self, plan: Plan, number: int, *, losses_only: bool = False) -> Scenarios:
         """`losses_only` leaves out the stand-alone and event columns."""
-        size = plan.size_of(number)
-        risks = self.risks(plan.draws(number))[:, :size]
-        numbers = np.arange(number * BLOCK, number * BLOCK + size)
+        numbers = np.arange(number * BLOCK, number * BLOCK + plan.size_of(number))
+        return self.scenarios(plan.draws(number), numbers, losses_only=losses_only)
+
+    def scenarios(self, draws: Draws, numbers: NDArray[np.int64], *, losses_only: bool = False) -> Scenarios:
+        """The first of these draws, one for each of `numbers`."""
+        size = len(numbers)
+        risks = self.risks(draws)[:, :size]
+        weights = draws.weights[:size] if isinstance(draws, TiltedDraws) else None
         losses = self.model.loss.evaluate(dict(zip(self.model.risks, risks, strict=True)))
         found: dict[Column, Value] = {LOSS: losses.total}
         for name, values in losses.components.items():
@@ -98,7 +107,7 @@ class Simulator:
         if not losses_only:
             found |= {column: partial.evaluate(losses.inputs).total for column, partial in self._standalones.items()}
             found |= self._event_flags(losses, numbers)
-        return Scenarios(numbers, {column: np.broadcast_to(v, size) for column, v in found.items()}, risks=risks)
+        return Scenarios(numbers, {column: np.broadcast_to(v, size) for column, v in found.items()}, weights, risks)
 
     def _event_flags(self, losses: Losses, numbers: NDArray[np.int64]) -> dict[Column, Value]:
         values = {**losses.components, **losses.inputs, "loss": losses.total}
@@ -131,6 +140,21 @@ class Simulator:
             f"{listing(shown, 40) or 'it reads no risk'}. Guard it with where, max or clip, or change the marginals.",
             key,
         )
+
+
+def _driven(
+    name: str, submodel: Submodel, draws: Draws, scores: Mapping[str, Array], driver: Array, out: Array
+) -> None:
+    """A block of the submodel, arranged so that its total rises with the driver's scores."""
+    if isinstance(draws, TiltedDraws):
+        # A shifted driver's rank is not its percentile. So draw a plain block, and read it at the percentile.
+        scores = {risk: draws.plain.normals([f"driven/{name}/{risk}"])[0] for risk in scores}
+        outputs = submodel.sample(draws.plain, scores)
+        ranks = np.minimum((special.ndtr(driver) * draws.size).astype(np.intp), draws.size - 1)
+        out[:] = outputs[:, np.argsort(outputs.sum(axis=0), kind="stable")[ranks]]
+    else:
+        outputs = submodel.sample(draws, scores)
+        out[:, np.argsort(driver, kind="stable")] = outputs[:, np.argsort(outputs.sum(axis=0), kind="stable")]
 
 
 def _simulator_of(saved: Json) -> Simulator:

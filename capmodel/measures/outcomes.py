@@ -1,23 +1,31 @@
 """A run's scenarios, wherever they are kept. Every figure is estimated through this, so each uses the weights."""
 
 import math
+import threading
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from tempfile import SpooledTemporaryFile
 
 import numpy as np
+from scipy import special
 
 from capmodel import progress
-from capmodel.engine.columns import LOSS, Column
-from capmodel.engine.plan import Plan
+from capmodel.engine.columns import LOSS, Column, component
+from capmodel.engine.plan import PART, Plan
 from capmodel.engine.simulator import Scenarios, Simulator
+from capmodel.engine.sobol import REPLICATES
 from capmodel.engine.workers import Workers, one_blas_thread
 from capmodel.measures.distribution import Distribution
+from capmodel.measures.streaming import MOST_HELD, StreamedDistribution
 from capmodel.model import Model
+from capmodel.notices import warn
 from capmodel.numerics import Array, Mask
 
 Z95 = 1.959963984540054
+_MOST_BYTES_HELD = 1 << 26
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,11 @@ class Outcomes(ABC):
             return Simulator(self.model)
 
     def distribution(self, column: Column) -> Distribution:
+        """Ask it for many levels at once: for a long run, each call reads the column again."""
+        if self.plan.scenarios > MOST_HELD:
+            return StreamedDistribution(
+                lambda: ((chunk[column], chunk.weights) for chunk in self.chunks([column])), self.plan.scenarios
+            )
         chunks = list(self.chunks([column]))
         weights = [chunk.weights for chunk in chunks if chunk.weights is not None]
         return Distribution(
@@ -74,24 +87,54 @@ class Averages:
     """
 
     def __init__(self, plan: Plan) -> None:
-        self._count = plan.scenarios
-        self._sums: Array | float = 0.0
-        self._squares: Array | float = 0.0
+        self._plan = plan
+        self._sums: Array = np.zeros((1, 1 if plan.sampler == "random" else REPLICATES))  # by figure and replicate
+        self._squares: Array = np.zeros(1)
 
     def add(self, chunk: Scenarios, figures: Sequence[Array | Mask] | Array) -> None:
-        weighted = np.asarray(figures, dtype=float) * (1 if chunk.weights is None else chunk.weights)
-        with np.errstate(over="ignore"):
-            self._sums = self._sums + weighted.sum(axis=1)
-            self._squares = self._squares + (weighted**2).sum(axis=1)
+        replicates = None if self._plan.sampler == "random" else self._plan.replicates_of(chunk.numbers)
+        sums, squares = [], []
+        with np.errstate(over="ignore", invalid="ignore"):
+            for figure in figures:
+                weighted = np.asarray(figure, dtype=float) if chunk.weights is None else figure * chunk.weights
+                sums.append([weighted.sum()] if replicates is None else np.bincount(replicates, weighted, REPLICATES))
+                squares.append((weighted**2).sum())
+            self._sums = self._sums + np.reshape(sums, (-1, self._sums.shape[1]))
+            self._squares = self._squares + np.array(squares)
 
     def estimates(self) -> list[Estimate]:
-        found, count = [], self._count
-        for total, squares in zip(
-            np.atleast_1d(self._sums).tolist(), np.atleast_1d(self._squares).tolist(), strict=True
-        ):
-            variance = max(squares - total * total / count, 0) / (count - 1) if count > 1 else math.nan
-            found.append(Estimate(total / count, math.sqrt(variance / count)))
-        return found
+        count, sizes = self._plan.scenarios, self._plan.replicate_sizes
+        with np.errstate(all="ignore"):
+            totals = self._sums.sum(axis=1)
+            if self._plan.sampler == "random":
+                variances = np.maximum(self._squares - totals * totals / count, 0) / (count - 1) / count
+            else:
+                # The divisor makes it unbiased for replicates of unequal sizes.
+                residuals = self._sums[:, : len(sizes)] - totals[:, None] * sizes / count
+                variances = (residuals**2).sum(axis=1) / (count * count - sizes @ sizes)
+            errors = np.sqrt(variances) if len(sizes) > 1 or self._plan.sampler == "random" else totals * math.nan
+        return list(map(Estimate, (totals / count).tolist(), errors.tolist()))
+
+
+def errors_in_interval(plan: Plan) -> float:
+    """How many standard errors a 95% interval reaches on each side."""
+    return Z95 if plan.sampler == "random" else float(special.stdtrit(len(plan.replicate_sizes) - 1, 0.975))
+
+
+@dataclass(frozen=True)
+class _LossesOfPart:
+    simulator: Simulator
+    plan: Plan
+    columns: Sequence[Column]
+
+    def __call__(self, part: int) -> Array:
+        """A row a column, and then the weights if there are any."""
+        pieces = []
+        for number in self.plan.blocks_in(part):
+            block = self.simulator.block(self.plan, number, losses_only=True)
+            weights = [] if block.weights is None else [block.weights]
+            pieces.append(np.array([*(block[column] for column in self.columns), *weights]))
+        return np.hstack(pieces)
 
 
 class SimulatedOutcomes(Outcomes):
@@ -99,27 +142,32 @@ class SimulatedOutcomes(Outcomes):
 
     def __init__(self, model: Model, plan: Plan, workers: Workers, description: str = "Simulating") -> None:
         super().__init__(model, plan, workers)
-        simulator = self.simulator
-
-        def without_risks(number: int) -> Scenarios:
-            block = simulator.block(plan, number, losses_only=True)
-            return Scenarios(block.numbers, {column: v.copy() for column, v in block.columns.items()}, block.weights)
-
-        self._blocks = []
+        if plan.sampler != "random" and model.drivers and not plan.whole_blocks:
+            warn(f"the run's {plan.sampler} sampler was not set up for a `driver`, so this error may be understated.")
+        self._columns = [LOSS, *map(component, model.loss.components)]
+        self._file = SpooledTemporaryFile(_MOST_BYTES_HELD)  # noqa: SIM115 (it lives as long as this does)
+        weakref.finalize(self, self._file.close)
+        self._reading = threading.Lock()
         with progress.task(description, plan.scenarios) as advance:
-            for block in workers.threads(without_risks, self._numbers()):
-                self._blocks.append(block)
-                advance(len(block.numbers))
+            for rows in workers.anywhere(_LossesOfPart(self.simulator, plan, self._columns), plan.parts):
+                self._file.write(rows.data)
+                advance(rows.shape[1])
 
-    def _numbers(self) -> Iterator[int]:
-        return (number for part in self.plan.parts for number in self.plan.blocks_in(part))
+    def _row(self, part: int, row: int) -> Array:
+        size, rows = self.plan.scenarios_in(part), len(self._columns) + (self.plan.tilt is not None)
+        with self._reading:
+            self._file.seek(8 * (part * PART * rows + row * size))
+            return np.frombuffer(self._file.read(8 * size))
 
     def chunks(self, columns: Sequence[Column]) -> Iterator[Scenarios]:
-        return iter(self._blocks)
+        for part in self.plan.parts:
+            found = {column: self._row(part, self._columns.index(column)) for column in columns}
+            weights = None if self.plan.tilt is None else self._row(part, len(self._columns))
+            yield Scenarios(self.plan.numbers_in(part), found, weights)
 
     def tail(self, lowest: float) -> Iterator[Scenarios]:
         def tail_of(number: int) -> Scenarios:
             block = self.simulator.block(self.plan, number, losses_only=True)
             return block.where(block[LOSS] >= lowest)
 
-        return self.workers.threads(tail_of, self._numbers())
+        return self.workers.threads(tail_of, (n for part in self.plan.parts for n in self.plan.blocks_in(part)))

@@ -4,7 +4,6 @@ The first line says what is being simulated. Each further line has the hashes of
 """
 
 import json
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,9 +50,3 @@ class Checkpoint:
     def record(self, part: int, files: Mapping[str, str]) -> None:
         with (self.stage / _NAME).open("ab") as file:
             file.write(b"\n" + _line({"part": part, "files": dict(files)}))  # the last line may be unfinished
-
-    def flush(self, files: Mapping[str, str]) -> None:
-        """Put the files on the disk, so that a power cut cannot empty a run that was committed."""
-        for name in files:
-            with (self.stage / name).open("r+b") as file:
-                os.fsync(file.fileno())

@@ -4,6 +4,7 @@ losses/ has the loss and its components, scenarios/ the risks, and derived/ the 
 """
 
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ from capmodel.model import Model
 from capmodel.store.files import file_sha256, replacing
 
 DATASETS = ("losses", "scenarios", "derived")
+_PARTS_WITH_FOOTERS_KEPT = 16
 
 
 def part_name(dataset: str, part: int) -> str:
@@ -49,6 +51,22 @@ def _table(columns: Mapping[str, Any]) -> pa.Table:
     return pa.Table.from_arrays(views, schema=pa.schema(fields))
 
 
+def _sealed(path: Path) -> str:
+    """The file's hash, once it is on the disk: a power cut must not empty a run that has been committed."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+    return file_sha256(path)
+
+
+def bytes_needed(model: Model, plan: Plan) -> int:
+    """For each scenario, to within the margin that `store: tail` keeps."""
+    tail = 0.6 if plan.tilt else min(4 * (1 - model.settings.report.level) + 64 / BLOCK, 1)
+    kept = {"all": 1, "tail": tail, "none": 0}[plan.store]
+    derived = len(set(kinds.standalone_columns(model).values()) - {LOSS}) + len(model.settings.report.events) / 4
+    losses = 2 + len(model.loss.components) + (plan.tilt is not None)
+    return math.ceil(8 * (losses + derived + (derived > 0) + kept * (1 + len(model.risks))))
+
+
 @dataclass(frozen=True)
 class PartWriter:
     """Simulates a part and writes its files, a block at a time. It gives their hashes, by name."""
@@ -70,7 +88,7 @@ class PartWriter:
                         )
                         writers[name] = stack.enter_context(writer)
                     writers[name].write_table(table)
-        return {name: file_sha256(self.folder / name) for name in writers}
+        return {name: _sealed(self.folder / name) for name in writers}
 
     def _tables(self, block: Scenarios) -> dict[str, pa.Table]:
         datasets: dict[str, dict[str, Any]] = {}
@@ -104,23 +122,32 @@ class StoredOutcomes(Outcomes):
     def __init__(self, folder: Path, model: Model, plan: Plan, workers: Workers) -> None:
         super().__init__(model, plan, workers)
         self._folder = folder
+        self._footers: dict[Path, pq.FileMetaData] = {}
+        self._indices: dict[str, dict[str, int]] = {}
 
     def _read(self, dataset: str, part: int, names: Sequence[str]) -> dict[str, Any]:
-        with pq.ParquetFile(self._folder / part_name(dataset, part)) as file:
+        path = self._folder / part_name(dataset, part)
+        # A wide file's footer takes longer to parse than a column does to read.
+        with pq.ParquetFile(path, metadata=self._footers.get(path)) as file:
+            if part < _PARTS_WITH_FOOTERS_KEPT and dataset != "scenarios":
+                self._footers[path] = file.metadata
+            if dataset not in self._indices:
+                self._indices[dataset] = {name: index for index, name in enumerate(file.schema_arrow.names)}
             # `read(columns=...)` would take a dot in a name for a path into a nested column.
-            present = file.schema_arrow.names
-            indices = [present.index(name) for name in dict.fromkeys(names) if name in present]
+            indices = [self._indices[dataset][name] for name in dict.fromkeys(names)]
             table = file.reader.read_all(column_indices=indices, use_threads=False)
         return {name: _values(table.column(name)) for name in table.column_names}
 
     def _chunk(self, part: int, columns: Sequence[Column]) -> Scenarios:
         places = {column: _place(column) for column in columns}
-        wanted = {"losses": ["scenario", "weight"]}
+        wanted = {} if self.plan.tilt is None else {"losses": ["weight"]}
         for dataset, name in places.values():
             wanted.setdefault(dataset, []).append(name)
         read = {dataset: self._read(dataset, part, names) for dataset, names in wanted.items()}
         found = {column: np.asarray(read[dataset][name], dtype=float) for column, (dataset, name) in places.items()}
-        return Scenarios(read["losses"]["scenario"], found, read["losses"].get("weight"))
+        return Scenarios(
+            self.plan.numbers_in(part), found, None if self.plan.tilt is None else read["losses"]["weight"]
+        )
 
     def chunks(self, columns: Sequence[Column]) -> Iterator[Scenarios]:
         return (self._chunk(part, columns) for part in self.plan.parts)

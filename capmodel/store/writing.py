@@ -5,8 +5,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 
-from capmodel import progress
-from capmodel.engine.plan import Plan
+from capmodel.engine.planning import plan_for
 from capmodel.engine.simulator import Simulator
 from capmodel.engine.workers import Workers, one_blas_thread
 from capmodel.errors import InputError, listing
@@ -78,7 +77,7 @@ def write_scenarios(staged: Run, overrides: Sequence[Override], workers: Workers
     settings = staged.model_with(overrides, ["simulation"]).settings.simulation
     with one_blas_thread():
         simulator = Simulator(staged.model)
-    plan = Plan.of(settings)
+    plan = plan_for(simulator, settings, workers)
     heading = {
         "plan": plan.to_json(),
         "model_sha256": staged.hashes[MODEL],
@@ -107,20 +106,10 @@ def continue_scenarios(checkpoint: Checkpoint, overrides: Sequence[Override], wo
 
 
 def _finish(staged: Run, simulator: Simulator, checkpoint: Checkpoint, workers: Workers, started: float) -> Run:
-    from capmodel.store.parts import PartWriter
+    from capmodel.store.rounds import simulate_rounds
 
     heading, manifest = checkpoint.heading, staged.manifest
-    plan = Plan.from_json(heading["plan"])
-    intact = workers.threads(checkpoint.intact, checkpoint.parts)
-    done = {part: files for (part, files), sound in zip(checkpoint.parts.items(), intact, strict=True) if sound}
-    missing = [part for part in plan.parts if part not in done]
-    writer = PartWriter(staged.path.resolve(), simulator, plan)
-    with progress.task("Simulating", sum(map(plan.scenarios_in, missing))) as advance:
-        for part, files in zip(missing, workers.anywhere(writer, missing, staged.path), strict=True):
-            checkpoint.record(part, files)
-            done[part] = files
-            advance(plan.scenarios_in(part))
-    hashes = {name: digest for part in plan.parts for name, digest in done[part].items()}
+    plan, hashes = simulate_rounds(simulator, checkpoint, workers)
     changes = {
         "seed": plan.seed,
         "simulation": {"plan": plan.to_json(), "model_sha256": staged.hashes[MODEL], "versions": environment()},
@@ -130,6 +119,16 @@ def _finish(staged: Run, simulator: Simulator, checkpoint: Checkpoint, workers: 
     }
     write_json(staged.path / MANIFEST, manifest | changes)
     return Run(staged.path)
+
+
+def simulate_again(run: Run, folder: Path, workers: Workers) -> dict[str, str]:
+    """Write the Parquet parts of the run's own plan into `folder`. Gives their hashes, by name."""
+    from capmodel.store.rounds import written_parts
+
+    with one_blas_thread():
+        simulator = Simulator(run.model)
+    parts = written_parts(folder, simulator, run.plan, run.plan.parts, workers)
+    return {name: digest for _, files in parts for name, digest in files.items()}
 
 
 def _of_the_model(manifest: Json) -> dict[str, str]:

@@ -1,0 +1,68 @@
+"""Writing the parts of a run: in one round, or in as many as it takes to meet a `target_error`."""
+
+import math
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from capmodel import progress
+from capmodel.engine.plan import PART, Plan
+from capmodel.engine.simulator import Simulator
+from capmodel.engine.workers import Workers, one_blas_thread
+from capmodel.errors import CapmodelError
+from capmodel.measures.capital import capital
+from capmodel.store.checkpoint import Checkpoint
+from capmodel.store.parts import PartWriter, StoredOutcomes, bytes_needed
+
+# The error is itself an estimate, so aim a little past the target, and not too far at once.
+_OVERSHOOT, _LEAST_GROWTH, _MOST_GROWTH = 1.1, 1.25, 8.0
+
+
+def written_parts(
+    folder: Path, simulator: Simulator, plan: Plan, parts: Sequence[int], workers: Workers
+) -> Iterator[tuple[int, Mapping[str, str]]]:
+    """Each part as it is finished, with the hashes of its files."""
+    scenarios = sum(map(plan.scenarios_in, parts))
+    folder.mkdir(parents=True, exist_ok=True)
+    needed, free = scenarios * bytes_needed(simulator.model, plan), shutil.disk_usage(folder).free
+    if needed > free:
+        smaller = {"all": ", or set simulation.store to tail or none", "tail": ", or set simulation.store to none"}
+        raise CapmodelError(
+            f"{scenarios:,} scenarios need about {needed / 1e9:,.2f} GB, but the disk of {folder.parent} has "
+            f"{free / 1e9:,.2f} GB free. Make room and add --resume, or simulate fewer{smaller.get(plan.store, '')}."
+        )
+    writer = PartWriter(folder.resolve(), simulator, plan)
+    with progress.task("Simulating", scenarios) as advance:
+        for part, files in zip(parts, workers.anywhere(writer, parts, folder), strict=True):
+            advance(plan.scenarios_in(part))
+            yield part, files
+
+
+def simulate_rounds(simulator: Simulator, checkpoint: Checkpoint, workers: Workers) -> tuple[Plan, dict[str, str]]:
+    """The plan as it ended, and its files' hashes. Each round follows from the stored losses and from nothing else."""
+    plan, folder = Plan.from_json(checkpoint.heading["plan"]), checkpoint.stage
+    intact = workers.threads(checkpoint.intact, checkpoint.parts)
+    done = {part: files for (part, files), sound in zip(checkpoint.parts.items(), intact, strict=True) if sound}
+    while True:
+        if missing := [part for part in plan.parts if part not in done]:
+            for part, files in written_parts(folder, simulator, plan, missing, workers):
+                checkpoint.record(part, files)
+                done[part] = files
+        scenarios = _scenarios_wanted(StoredOutcomes(folder, simulator.model, plan, workers))
+        if scenarios == plan.scenarios:
+            return plan, {name: digest for part in plan.parts for name, digest in done[part].items()}
+        plan = replace(plan, scenarios=scenarios)
+
+
+def _scenarios_wanted(outcomes: StoredOutcomes) -> int:
+    plan = outcomes.plan
+    if plan.target_error is None or plan.max_scenarios is None or plan.scenarios == plan.max_scenarios:
+        return plan.scenarios
+    with one_blas_thread():
+        error = capital(outcomes).relative_error
+    if error <= plan.target_error:
+        return plan.scenarios
+    growth = _MOST_GROWTH if math.isnan(error) else _OVERSHOOT * min(error / plan.target_error, _MOST_GROWTH) ** 2
+    parts = math.ceil(plan.scenarios * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH) / PART)
+    return min(parts * PART, plan.max_scenarios)
