@@ -27,6 +27,10 @@ def heavy_tails(model: Model) -> list[HeavyTail]:
     resting = AnchoredLoss(model.loss, {**model.bases, **{r: m.quantile(_RESTING_LEVEL) for r, m in marginals.items()}})
     with np.errstate(all="ignore"):
         probes = {risk: [m.from_scores(side * PROBE_SCORES) for side in (-1, 1)] for risk, m in marginals.items()}
+        for submodel in model.submodels.values():
+            for risk in submodel.risks:
+                sides = [submodel.extremes(risk, side * PROBE_SCORES) for side in (-1, 1)]
+                probes[risk] = [values for values in sides if values is not None]
 
     def probe(risks: tuple[str, ...], sides: list[int]) -> list[HeavyTail]:
         partial, found = resting.moving(risks), []
@@ -37,7 +41,7 @@ def heavy_tails(model: Model) -> list[HeavyTail]:
                 found.append(HeavyTail(risks, order, bool(known[-1] < 0)))
         return found
 
-    found = [tail for risk in marginals if risk in model.loss.risks for tail in probe((risk,), [0, 1])]
+    found = [tail for risk in probes if probes[risk] and risk in model.loss.risks for tail in probe((risk,), [0, 1])]
     position = {risk: index for index, risk in enumerate(model.marginals)}
     order_alone = {risk: min(map(tail_index, probes[risk])) for risk in position}
     terms = (term for component in model.loss.components.values() for _, term in component.addends())

@@ -9,14 +9,14 @@ from capmodel.numerics import Array, Json
 ORDER = 80
 _BINS = 80
 _CHECKPOINTS = 40
-_RUNGS = 200
+_RUNGS = 400
 
 
 def figures(context: Context) -> Json:
     loss, tail = context.outcomes.loss, 1 - context.report.level
     rarest = min(max(10 / context.outcomes.plan.scenarios, tail / 100), tail / 2)
     chances = np.geomspace(max(0.5, tail), rarest, 60)
-    ladder = 1 - np.geomspace(min(4 * tail, 0.999), tail / 4, _RUNGS)
+    ladder = 1 - np.minimum(tail * 4 ** np.linspace(1, -1, _RUNGS) ** 3, 0.999)  # closest together at the VaR
     low, high, *rest = loss.var([min(0.001, (1 - tail) / 2), 1 - tail / 4, *(1 - chances), *ladder])
     edges = np.linspace(low, high, _BINS + 1) if high > low else low + np.linspace(-0.5, 0.5, _BINS + 1)
     above = np.array(loss.exceedance([float(np.nextafter(edges[0], -np.inf)), *edges[1:]]))

@@ -25,7 +25,13 @@ def histogram(figure: Any, curve: Json, marks: Mapping[str, float], var: float, 
                 "textcoords": "offset points",
                 "ha": "right" if on_right else "left",
             }
-            axes.annotate(name, (x, 0.95 - 0.07 * place), xycoords=("data", "axes fraction"), color=colour, **where)
+            axes.annotate(
+                name.replace("-", "−"),
+                (x, 0.95 - 0.07 * place),
+                xycoords=("data", "axes fraction"),
+                color=colour,
+                **where,
+            )
     axes.set(xlabel=printable(x_label), yticks=[])
     axes.spines["left"].set_visible(False)
     axes.locator_params(axis="x", nbins=6)
