@@ -144,7 +144,9 @@ def test_both_far_tails_reach_the_risk_through_the_table(copula):
     scores = np.array([-9.0, -3, 0.1, 3, 9])
     latent = copula.upright.inverse(copula.points(np.column_stack([scores, scores])))[0]
     curve = risk_curve(MARGINALS["lognormal"].restore({"mu": 0, "sigma": 1}, {}), copula.latents[0])
-    assert curve(latent) == pytest.approx(np.exp(scores), rel=1e-8)
+    assert curve.exact(latent) == pytest.approx(np.exp(scores), rel=1e-12)
+    # The table promises 1e-8 of the value or the spread, and 1e-6 of the distance to the end of the support.
+    assert curve(latent) == pytest.approx(np.exp(scores), rel=1e-8, abs=1e-6 * math.exp(-9))
     assert curve.missed < 1e-4
 
 
