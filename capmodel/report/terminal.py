@@ -1,10 +1,7 @@
 """The summary, on one screen however many risks there are."""
 
-from collections.abc import Mapping
-
 from rich.console import Group, RenderableType
 
-from capmodel.model import UNCATEGORISED
 from capmodel.numerics import Json
 from capmodel.report import text
 from capmodel.report.layout import line, side_by_side, table
@@ -29,6 +26,8 @@ def summary_view(summary: Json) -> RenderableType:
         line(f"  {error}, 95% interval {' to '.join(map(amount, scr['interval']))}"),
         line("  " + ", ".join(f"{name} {amount(loss[name.lower()])}" for name in ("mean", "sd", "VaR", "TVaR"))),
     ]
+    if exact := summary.get("exact"):
+        parts.append(line(f"  exact VaR {amount(exact['var'])}, exact TVaR {amount(exact['tvar'])}"))
     if summary["own_funds"] is not None:
         ratio = text.percent(summary["solvency_ratio"])
         parts.append(line(f"Solvency ratio {ratio}  (own funds {amount(summary['own_funds'])})", "bold"))
@@ -39,10 +38,12 @@ def summary_view(summary: Json) -> RenderableType:
         [f"by {by}", amount(row["undiversified"]), amount(row["benefit"]), text.percent(row["ratio"])]
         for by, row in ((by, summary["diversification"][f"by_{by}"]) for by in views)
     )
-    largest = (
-        table([by.capitalize(), "stand-alone"], ([name, amount(v)] for name, v in _largest(standalone[f"by_{by}"])))
+    capitals = (
+        table(
+            [by.capitalize(), "stand-alone", "allocated"],
+            ([name, *map(amount, row)] for name, *row in _largest(summary, by)),
+        )
         for by in views[:2]
-        if list(standalone[f"by_{by}"]) != [UNCATEGORISED]
     )
     percentiles = (
         [text.level(row["level"]), amount(row["var"]), amount(row["tvar"])]
@@ -52,7 +53,7 @@ def summary_view(summary: Json) -> RenderableType:
     chances = [(f"> {amount(row['threshold'])}", row) for row in summary["tail_probabilities"][:_MOST_ROWS]]
     tails = [table(["Level", "VaR", "TVaR"], percentiles), *([_chances("Loss", chances)] if chances else [])]
     parts += ["", table(["Diversification", "undiversified", "benefit", "ratio"], benefits)]
-    parts += ["", side_by_side(*largest), "", side_by_side(*tails)]
+    parts += ["", side_by_side(*capitals), "", side_by_side(*tails)]
     if events := list(summary["events"].items()):
         parts += ["", _chances("Event", events[:_MOST_ROWS])]
     if max(len(events), len(summary["tail_probabilities"])) > _MOST_ROWS:
@@ -67,10 +68,13 @@ def _chances(heading: str, rows: list[tuple[str, Json]]) -> RenderableType:
     return table([heading, "probability", "error"], cells)
 
 
-def _largest(capitals: Mapping[str, float | None]) -> list[tuple[str, float | None]]:
-    ranked = sorted(capitals.items(), key=lambda item: -abs(item[1] or 0))
-    if len(ranked) <= _MOST_ROWS:
-        return ranked
-    rest = [value for _, value in ranked[_MOST_ROWS - 1 :]]
-    total = None if None in rest else sum(value or 0 for value in rest)
-    return [*ranked[: _MOST_ROWS - 1], (f"{len(rest)} others", total)]
+def _largest(summary: Json, by: str) -> list[tuple[str, float | None, float | None]]:
+    """Stand-alone and allocated capital, with all but the largest summed in one row."""
+    allocation = summary["allocation"][f"by_{by}"]
+    rows = [(name, value, allocation[name]["var"]) for name, value in summary["standalone"][f"by_{by}"].items()]
+    rows.sort(key=lambda row: -abs(row[1] or 0))
+    if len(rows) <= _MOST_ROWS:
+        return rows
+    names, *columns = zip(*rows[_MOST_ROWS - 1 :], strict=True)
+    standalone, allocated = (None if None in column else sum(column) for column in columns)
+    return [*rows[: _MOST_ROWS - 1], (f"{len(names)} others", standalone, allocated)]
