@@ -26,7 +26,10 @@ SUBMODEL_KEYS: Mapping[str, declare.Option] = {
     "base": _BY_RISK,
     "category": declare.Text(),
 }
-COPULA_KEYS: Mapping[str, declare.Option] = {"observations": declare.Choice(("ranks", "marginals"))}
+COPULA_KEYS: Mapping[str, declare.Option] = {
+    "observations": declare.Choice(("ranks", "marginals")),
+    "refine": declare.Flag(),
+}
 
 
 class RiskData(declare.Option):
