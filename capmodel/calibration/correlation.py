@@ -82,7 +82,8 @@ class _Assembly:
 
     def _converted(self, copula: MatrixCopula, measure: str, pairs: Pairs, values: Array) -> Array:
         if measure == "pearson":
-            raise InputError("Pearson targets are not available for this copula. Use another measure.", ("measure",))
+            with under("measure"):
+                return copula.correlations_from_pearson(self.request.marginals, pairs, values)
         return values if measure == "copula" else copula.correlations_from(measure, pairs, values)
 
     def maximised(self, copula: MatrixCopula) -> MatrixCopula:

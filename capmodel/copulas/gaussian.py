@@ -1,7 +1,7 @@
 """The Gaussian copula."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,6 +18,8 @@ from capmodel.copulas.matrix_likelihood import (
     maximise_over_matrices,
     starting_matrix,
 )
+from capmodel.copulas.pearson_matrix import pearson_entries
+from capmodel.marginals.base import Marginal
 from capmodel.notices import warn
 from capmodel.numerics import Array, Mask
 from capmodel.numerics.streams import Draws
@@ -63,6 +65,9 @@ class Gaussian(MatrixCopula):
     def correlations_from(self, measure: str, pairs: Pairs, values: Array) -> Array:
         converted = np.sin(np.pi / 2 * values) if measure == "kendall" else 2 * np.sin(np.pi / 6 * values)
         return np.where(np.abs(values) == 1, values, converted)
+
+    def correlations_from_pearson(self, marginals: Mapping[str, Marginal], pairs: Pairs, values: Array) -> Array:
+        return pearson_entries({risk: marginals[risk] for risk in self.risks}, None, pairs, values)
 
     def fit_jointly(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
         scores, block = request.observations.common(risks), np.ix_(risks, risks)

@@ -1,7 +1,7 @@
 """Copulas that have a correlation matrix, which calibration assembles and repairs for them."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -11,6 +11,7 @@ import numpy as np
 from capmodel.copulas.base import Copula, CopulaFit, CopulaRequest
 from capmodel.correlation.matrices import symmetric_root
 from capmodel.errors import InputError
+from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array, Json, Mask
 
 Pairs = Sequence[tuple[int, int]]
@@ -42,6 +43,10 @@ class MatrixCopula(Copula):
     @abstractmethod
     def correlations_from(self, measure: str, pairs: Pairs, values: Array) -> Array:
         """The matrix entries that give these pairs these values of `kendall` or `spearman`."""
+
+    def correlations_from_pearson(self, marginals: Mapping[str, Marginal], pairs: Pairs, values: Array) -> Array:
+        """The matrix entries that give these pairs of risks these linear correlations."""
+        raise InputError(f"the {self.family} copula takes no Pearson targets. State `spearman` or `kendall` ones.")
 
     def fit_shape(self, request: CopulaRequest) -> Self:
         """Fit the unstated shape, with the matrix held."""

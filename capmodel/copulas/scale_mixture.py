@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -16,8 +16,10 @@ from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.copulas.mixture_likelihood import MixtureLikelihood
 from capmodel.copulas.mixture_pairs import mixture_pair_cdf, mixture_tail_dependence
 from capmodel.copulas.mixture_ranks import entries_for, kendall_curve
+from capmodel.copulas.pearson_matrix import pearson_entries
 from capmodel.correlation.matrices import smallest_eigenvalue
 from capmodel.errors import InputError
+from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array, student
 from capmodel.numerics.curves import Curve
 from capmodel.numerics.streams import Draws
@@ -94,6 +96,9 @@ class ScaleMixture(MatrixCopula):
         else:
             both = 2 * float(student.sf(df + 1, math.sqrt((df + 1) * (1 - rho) / (1 + rho)) if rho > -1 else math.inf))
         return both, both
+
+    def correlations_from_pearson(self, marginals: Mapping[str, Marginal], pairs: Pairs, values: Array) -> Array:
+        return pearson_entries({risk: marginals[risk] for risk in self.risks}, self.dfs, pairs, values)
 
     def correlations_from(self, measure: str, pairs: Pairs, values: Array) -> Array:
         dfs, entries = self.dfs, np.sin(np.pi / 2 * values)  # exact for Kendall's tau between equal df
