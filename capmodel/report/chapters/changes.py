@@ -25,7 +25,7 @@ def _comparison(results: Results, comparison: Json) -> Chapter:
     share = "" if comparison["relative_change"] is None else f" ({comparison['relative_change']:+.1%})"
     lead = (
         f"Since {comparison['runs']['old']['name']}, the SCR has moved from {results.amount(comparison['old'])} to "
-        f"{results.amount(comparison['new'])}{share}. Each step changes one part of the model, on the same random numbers."
+        f"{results.amount(comparison['new'])}{share}. Each step changes one part, on the same random numbers."
     )
     lead += "".join(f" Check failed: {gate['what']}." for gate in comparison["checks"] if not gate["passed"])
     differences = Table(
