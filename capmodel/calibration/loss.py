@@ -3,13 +3,14 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from capmodel.calibration.components import fit_component
 from capmodel.calibration.names import parse_in
 from capmodel.calibration.sources import Sources
-from capmodel.errors import InputError, Problems, listing
+from capmodel.errors import InputError, Problems, format_key, listing
 from capmodel.loss.function import LossFunction
 from capmodel.loss.nodes import Node
 from capmodel.loss.parser import parse
-from capmodel.notices import warn
+from capmodel.notices import about, warn
 from capmodel.numerics import Json
 from capmodel.spec.reader import Spec
 
@@ -40,10 +41,14 @@ def fit_loss(spec: Spec, risks: Collection[str] | None, sources: Sources) -> Fit
         if known is not None:
             known[name] = None
     components: dict[str, Node] = {}
+    proxies: Json = {}
     for name, component in spec.components.items():
-        if component is not None:
-            with problems.gather(*spec.component_key(name)):
+        with problems.gather(*spec.component_key(name)), about(format_key(spec.component_key(name))):
+            if isinstance(component, str):
                 components[name] = parse_in(component, known)
+            elif component is not None:
+                components[name], evidence = fit_component(component, known, sources)
+                proxies |= {name: evidence} if evidence else {}
     total = None
     if spec.total is not None:
         with problems.gather("total"):
@@ -57,7 +62,10 @@ def fit_loss(spec: Spec, risks: Collection[str] | None, sources: Sources) -> Fit
     function = LossFunction(variables, components, total)
     if not spec.problems and risks is not None:
         _warn_of_unused(function, watched)
-    return FittedLoss(function)
+        for gate in ("max_proxy_error", "max_proxy_extrapolation"):
+            if not proxies and getattr(spec.settings.checks, gate) is not None:
+                warn(f"checks.{gate}: is not used, as no component is a proxy.")
+    return FittedLoss(function, proxies)
 
 
 def _warn_of_unused(loss: LossFunction, watched: set[str]) -> None:

@@ -27,4 +27,9 @@ def failed(gates: Iterable[Json]) -> list[Json]:
 def model_gates(model: Model) -> list[Json]:
     """Those that need no simulation."""
     change = model.evidence.get("correlation", {}).get("repair", {}).get("max_change", 0.0)
-    return at_most("max_repair", model.settings.checks.max_repair, "the largest change of a correlation", change)
+    checks = model.settings.checks
+    gates = at_most("max_repair", checks.max_repair, "the largest change of a correlation", change)
+    for name, proxy in model.evidence.get("proxies", {}).items():
+        what = f"the largest out-of-sample error of the proxy {name}"
+        gates += at_most("max_proxy_error", checks.max_proxy_error, what, proxy["validation"]["max_error"])
+    return gates

@@ -1,11 +1,52 @@
 """One entry of `loss`."""
 
-from typing import Any
+import re
+from typing import Annotated, Any
 
-from capmodel.errors import InputError
+from pydantic import AfterValidator, Field
+
+from capmodel.declare import Domain
+from capmodel.errors import InputError, unknown
+from capmodel.spec.fields import Section, Text, one_of, validated, within
+from capmodel.spec.files import FileSpec
 from capmodel.spec.scalars import read_text
 
-ComponentSpec = str
+Names = Annotated[list[Text], Field(min_length=1)]
+
+
+class ProxySettings(FileSpec):
+    target: Text
+    risks: Names | None = None
+    max_degree: Annotated[int, within(Domain(1, 12, includes_low=True, includes_high=True, whole=True))] = 3
+    max_terms: Annotated[int, within(Domain(1, 5000, includes_low=True, includes_high=True, whole=True))] = 300
+    criterion: Annotated[str, one_of("aic", "bic")] = "aic"
+    validation: FileSpec | None = None
+
+
+def _file_and_function(text: str) -> str:
+    file, _, function = text.rpartition(":")
+    if not file or not function.isidentifier():
+        raise ValueError(f'must name a file and a function, such as "model.py:loss", but is {text!r}.')
+    return text
+
+
+class PolynomialSpec(Section):
+    polynomial: FileSpec
+
+
+class ProxySpec(Section):
+    proxy: ProxySettings
+
+
+class PythonSpec(Section):
+    python: Annotated[Text, AfterValidator(_file_and_function)]
+    risks: Names | None = None
+
+
+TableOrCode = PolynomialSpec | ProxySpec | PythonSpec
+ComponentSpec = str | TableOrCode
+COMPONENT_KINDS: dict[str, type[TableOrCode]] = {"polynomial": PolynomialSpec, "proxy": ProxySpec, "python": PythonSpec}
+_FILE_NAME = re.compile(r".*\.[A-Za-z]{2,}(:\w+)?")  # no expression ends so
 
 
 def read_expression(content: Any) -> str:
@@ -16,9 +57,19 @@ def read_expression(content: Any) -> str:
 
 
 def read_component(content: Any) -> ComponentSpec:
-    return read_expression(content)
+    if not isinstance(content, dict) or not content:
+        return read_expression(content)
+    kind = next((key for key in content if key in COMPONENT_KINDS), None)
+    if kind is None:
+        raise InputError(unknown("kind of component", next(iter(content)), COMPONENT_KINDS))
+    found: TableOrCode = validated(COMPONENT_KINDS[kind], content)
+    return found
 
 
 def components_of(section: Any) -> dict[str, Any] | None:
     """The section's entries, or None where it is itself the one component."""
-    return section if isinstance(section, dict) and section else None
+    if not isinstance(section, dict) or not section:
+        return None
+    kind, value = next(iter(section.items()))
+    names_file = "file" in value if isinstance(value, dict) else isinstance(value, str) and _FILE_NAME.fullmatch(value)
+    return None if kind in COMPONENT_KINDS and names_file else section

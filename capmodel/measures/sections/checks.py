@@ -15,9 +15,13 @@ def figures(context: Context) -> Json:
     solvency = context.summary["solvency_ratio"]
     if scr.value <= 0 and own_funds is not None and own_funds >= 0:
         solvency = math.inf  # no capital is needed, so any funds cover it
+    gates = model_gates(context.model)
+    for name, share in context.euler.outside.items():
+        what = f"the share of the tail outside the fitting range of the proxy {name}"
+        gates += at_most("max_proxy_extrapolation", checks.max_proxy_extrapolation, what, share)
     return {
         "checks": [
-            *model_gates(context.model),
+            *gates,
             *at_most("max_scr_error", checks.max_scr_error, "the SCR's relative standard error", error),
             *at_least("min_solvency_ratio", checks.min_solvency_ratio, "the solvency ratio", solvency),
         ]

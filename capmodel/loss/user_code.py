@@ -1,0 +1,139 @@
+"""A component that is the user's own Python function. The source travels with the model."""
+
+import hashlib
+import inspect
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import asdict, dataclass
+from functools import cache, cached_property
+from types import ModuleType
+from typing import Any, Self
+
+import numpy as np
+
+from capmodel import permissions
+from capmodel.errors import InputError, Problem, unknown
+from capmodel.loss.function import COMPONENTS, Component
+from capmodel.loss.nodes import Value, Values
+from capmodel.numerics import Array, Json
+
+# The code may keep state between calls, so only one thread runs it at a time.
+_ONE_AT_A_TIME = threading.RLock()
+_PROBED_SCENARIOS = 2
+
+
+def require_permission(file: str) -> None:
+    if not permissions.python_is_allowed():
+        raise InputError(f"this model runs the Python code in {file}. Read it, and if you trust it add --allow-python.")
+
+
+@contextmanager
+def _running(file: str) -> Iterator[None]:
+    """Whatever goes wrong is placed in the user's file, and what the code prints stays out of the results."""
+    try:
+        with _ONE_AT_A_TIME, redirect_stdout(sys.stderr):
+            yield
+    except (Exception, SystemExit) as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+        line = lines[-1] if lines else getattr(error, "lineno", None)
+        message = f"{type(error).__name__}: {error}. Correct the code; it is given NumPy arrays, a value a scenario."
+        raise InputError(message, file=file, line=line) from error
+
+
+@cache
+def _module(file: str, source: str) -> ModuleType:
+    module = ModuleType(f"capmodel_user_{hashlib.sha256(source.encode()).hexdigest()[:16]}")
+    sys.modules[module.__name__] = module  # where dataclasses look for it
+    with _running(file):
+        exec(compile(source, file, "exec"), module.__dict__)
+    return module
+
+
+def _function(file: str, source: str, name: str) -> Callable[..., Any]:
+    members = {key: member for key, member in vars(_module(file, source)).items() if callable(member)}
+    if name not in members:
+        raise InputError(unknown("function", name, members), file=file)
+    function: Callable[..., Any] = members[name]
+    return function
+
+
+@COMPONENTS.register
+@dataclass(frozen=True, eq=False)
+class UserCode(Component):
+    """Making one needs the user's permission. Unpickling one does not, so a worker inherits it."""
+
+    family = "python"
+    file: str
+    function: str
+    source: str
+    reads: Sequence[str]
+    by_keyword: bool  # or else as one mapping
+
+    def __post_init__(self) -> None:
+        require_permission(self.file)
+
+    @classmethod
+    def bound(cls, file: str, name: str, source: str, known: Collection[str], stated: Sequence[str] | None) -> Self:
+        """Its parameters say what it reads: each by name, or all that are `stated` or `known` as one mapping."""
+        require_permission(file)
+        function = _function(file, source, name)
+        with _running(file):
+            parameters = list(inspect.signature(function).parameters.values())
+        named = [p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+        reads = [p.name for p in named if p.name in known]
+        missing = [p.name for p in named if p.name not in known and p.default is p.empty]
+        offered = list(known if stated is None else stated)
+        if not reads and len(missing) == 1:
+            return cls(file, name, source, offered, False)
+        if missing:
+            raise InputError(Problem(f"{name} takes an {unknown('name', parameter, known)}") for parameter in missing)
+        takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters)
+        return cls(file, name, source, list(dict.fromkeys(reads + offered * takes_any)), True)
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(self.reads)
+
+    @cached_property
+    def _probed(self) -> list[bool]:
+        return []
+
+    def evaluate(self, values: Values) -> Value:
+        shape = np.broadcast_shapes(*{np.shape(values[name]) for name in self.reads})
+        rows = {name: np.broadcast_to(values[name], shape).reshape(-1) for name in self.reads}
+        result = self._call(rows, int(np.prod(shape)))
+        if not self._probed and len(result) > 1000:
+            few = slice(len(result) // 2, len(result) // 2 + _PROBED_SCENARIOS)
+            again = self._call({name: row[few] for name, row in rows.items()}, _PROBED_SCENARIOS)
+            slack = 1e-6 * float(np.median(np.abs(np.nan_to_num(result))))
+            if not np.allclose(again, result[few], rtol=1e-6, atol=slack, equal_nan=True):
+                raise InputError(
+                    f"{self.function} gives a scenario two different losses. A loss may depend only on its own "
+                    "scenario: not on random numbers, earlier calls or a mean over the array.",
+                    file=self.file,
+                )
+            self._probed.append(True)
+        return result.reshape(shape)[()]
+
+    def _call(self, rows: dict[str, Array], count: int) -> Array:
+        function = _function(self.file, self.source, self.function)
+        copies = {name: np.array(row, dtype=float) for name, row in rows.items()}  # it may write to them
+        with _running(self.file):
+            result = np.array(function(**copies) if self.by_keyword else function(copies))
+        if result.dtype.kind not in "biuf" or (result.shape != (count,) and (result.ndim or self.reads)):
+            raise InputError(
+                f"{self.function} must return an array with one number a scenario, but for {count:,} scenario(s) it "
+                f"gave {result.dtype} values of shape {result.shape}.",
+                file=self.file,
+            )
+        return np.broadcast_to(result.astype(float), count)
+
+    def state(self) -> Json:
+        return asdict(self)
+
+    @classmethod
+    def from_state(cls, state: Json) -> Self:
+        return cls(**{key: value for key, value in state.items() if key != "kind"})
