@@ -1,13 +1,16 @@
 """Symmetric matrices with named rows."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from capmodel.data.cells import positions_of
+from capmodel.data.matrix_forms import Entries, Lines, read_entries
 from capmodel.data.table import Table
-from capmodel.errors import InputError, Problem, unknown
-from capmodel.numerics import Array
+from capmodel.errors import InputError, Problem
+from capmodel.numerics import Array, Mask
 
 # What a spreadsheet's rounding may leave between an entry and its mirror image.
 _ROUNDING = 1e-9
@@ -20,19 +23,22 @@ class NamedMatrix:
 
 
 def symmetric_matrix(
-    names: Sequence[str], values: Array, file: str | None = None, lines: Sequence[int] | None = None
+    names: Sequence[str], values: Array, file: str | None = None, lines: Lines | None = None
 ) -> NamedMatrix:
-    rows = lines or range(1, len(names) + 1)
-    if repeated := [name for index, name in enumerate(names) if name in names[:index]]:
+    """An entry that is given on one side of the diagonal alone holds for both."""
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{repeated[0]!r} names two rows of the matrix. Remove one.", file=file)
+    rows = np.broadcast_to(np.arange(1, len(names) + 1)[:, None], values.shape) if lines is None else lines
     slips = np.argwhere(np.triu(np.abs(values - values.T) > _ROUNDING))[:10]
     if len(slips):
+        padded = not (np.triu(values, 1).any() and np.tril(values, -1).any())
+        remedy = " For a triangle, leave the other half empty, not 0." if padded and file else ""
         raise InputError(
             Problem(
-                f"{names[i]}/{names[j]} is {values[i, j]:g} (row {rows[i]}) but {names[j]}/{names[i]} is "
-                f"{values[j, i]:g} (row {rows[j]}). The matrix must be symmetric.",
+                f"{names[i]}/{names[j]} is {values[i, j]:g} (row {rows[i, j]}) but {names[j]}/{names[i]} is "
+                f"{values[j, i]:g} (row {rows[j, i]}). The matrix must be symmetric.{remedy}",
                 file=file,
-                line=lines[j] if lines else None,
+                line=None if lines is None else int(lines[j, i]),
             )
             for i, j in slips
         )
@@ -40,48 +46,47 @@ def symmetric_matrix(
 
 
 def correlation_matrix(
-    names: Sequence[str], values: Array, file: str | None = None, lines: Sequence[int] | None = None
+    names: Sequence[str], values: Array, file: str | None = None, lines: Lines | None = None
 ) -> NamedMatrix:
-    matrix = symmetric_matrix(names, values, file, lines)
+    matrix, entries = symmetric_matrix(names, values, file, lines), Entries(names, values, lines)
     diagonal = np.eye(len(names), dtype=bool)
-    for i, j in np.argwhere(np.where(diagonal, np.abs(values - 1), np.abs(values) - 1) > _ROUNDING)[:1]:
-        rule = "The diagonal must be 1." if i == j else "A correlation lies between -1 and 1."
-        raise InputError(
-            f"{names[i]}/{names[j]} is {values[i, j]:g}. {rule}", file=file, line=lines[i] if lines else None
-        )
+    _refuse(entries, diagonal & (np.abs(values - 1) > _ROUNDING), "The diagonal must be 1.", file)
+    rule = "A correlation lies between -1 and 1. A percentage needs its % sign."
+    _refuse(entries, np.abs(values) > 1 + _ROUNDING, rule, file)
     return NamedMatrix(matrix.names, np.where(diagonal, 1, np.clip(matrix.values, -1, 1)))
 
 
-def _square(table: Table) -> tuple[list[str], Array]:
-    names = table.texts(table.names[0])
-    for column in table.names[1:]:
-        if column not in names:
-            raise table.error(f"a column has no row of its name: {unknown('row', column, names)}")
-    return names, np.column_stack([table.numbers(name, allow_missing=True) for name in names])
-
-
 def read_correlations(table: Table) -> NamedMatrix:
-    return correlation_matrix(*_square(table), table.file, table.lines)
+    entries = read_entries(table, ("correlation", "corr", "rho", "value"))
+    values, diagonal = entries.values, np.eye(len(entries.names), dtype=bool)
+    others = np.abs(np.nan_to_num(values[~diagonal]))
+    # A diagonal of 100 means percent, unless the other entries are plainly fractions already.
+    if (values[diagonal] == 100).all() and not 0 < others.max(initial=0) <= 1:
+        values = (values / 100).round(15)
+    return correlation_matrix(entries.names, values, table.file, entries.lines)
 
 
 def read_weights(table: Table) -> NamedMatrix:
-    matrix = symmetric_matrix(*_square(table), table.file, table.lines)
-    for i, j in np.argwhere(matrix.values < 0)[:1]:
-        raise table.error(f"{matrix.names[i]}/{matrix.names[j]} is negative. A weight is 0 or more.", i)
-    return matrix
+    entries = read_entries(table, ("weight", "weights", "value"))
+    _refuse(entries, entries.values < 0, "A weight is 0 or more.", table.file)
+    return symmetric_matrix(entries.names, entries.values, table.file, entries.lines)
 
 
 def read_marks(table: Table) -> NamedMatrix:
-    matrix = symmetric_matrix(*_square(table), table.file, table.lines)
-    for i, j in np.argwhere(~np.isin(np.nan_to_num(matrix.values), (0, 1)))[:1]:
-        entry = f"{matrix.names[i]}/{matrix.names[j]} is {matrix.values[i, j]:g}"
-        raise table.error(f"{entry}. Mark an entry to keep with 1, and one that may move with 0.", i)
-    return matrix
+    entries = read_entries(table, ("fixed", "value"))
+    rule = "Mark an entry to keep with 1, and one that may move with 0."
+    _refuse(entries, ~np.isin(np.nan_to_num(entries.values), (0, 1)), rule, table.file)
+    return symmetric_matrix(entries.names, entries.values, table.file, entries.lines)
+
+
+def _refuse(entries: Entries, faulty: Mask, rule: str, file: str | None) -> None:
+    for i, j in np.argwhere(faulty)[:1]:
+        message = f"{entries.names[i]}/{entries.names[j]} is {entries.values[i, j]:g}. {rule}"
+        raise InputError(message, file=file, line=None if entries.lines is None else int(entries.lines[i, j]))
 
 
 def laid_over(matrix: NamedMatrix, risks: Sequence[str]) -> tuple[Array, list[str]]:
     """The entries in the order of `risks`, NaN where it has none, and its names that are not among them."""
-    position = {name: index for index, name in enumerate(matrix.names)}
-    rows = [position.get(risk, -1) for risk in risks]
-    padded = np.pad(matrix.values, (0, 1), constant_values=np.nan)
-    return padded[np.ix_(rows, rows)], [name for name in matrix.names if name not in set(risks)]
+    rows = [-1 if row is None else row for row in positions_of(risks, matrix.names)]
+    padded, used = np.pad(matrix.values, (0, 1), constant_values=np.nan), set(rows)
+    return padded[np.ix_(rows, rows)], [name for row, name in enumerate(matrix.names) if row not in used]

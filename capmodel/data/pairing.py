@@ -26,10 +26,11 @@ def common_rows(series: Sequence[Series]) -> CommonRows:
     """Observations, and one-period changes of levels, at the coarsest frequency among the series."""
     if all(one.dates is not None for one in series):
         return _by_date(series)
-    if any(one.holds_levels or one.table is not series[0].table for one in series):
+    if any(one.holds_levels or one.table.origin != series[0].table.origin for one in series):
         return CommonRows(np.empty((0, len(series))))
-    shared = reduce(np.intersect1d, (one.rows for one in series))
-    positions = (np.intersect1d(one.rows, shared, return_indices=True)[1] for one in series)
+    lines = [np.asarray(one.table.lines)[one.rows] for one in series]
+    shared = reduce(np.intersect1d, lines)
+    positions = (np.intersect1d(own, shared, return_indices=True)[1] for own in lines)
     return CommonRows(np.column_stack([one.values[at] for one, at in zip(series, positions, strict=True)]))
 
 
@@ -43,6 +44,17 @@ def _closing(series: Series, unit: str) -> tuple[Keys, Keys]:
     return keys[last], last
 
 
+def _end_to_end(starts: Keys, ends: Keys) -> tuple[Keys, Keys]:
+    """Without the changes that overlap, as they do where a quarterly series has some months too."""
+    if (starts[1:] >= ends[:-1]).all():
+        return starts, ends
+    kept = [0]
+    for index in range(1, len(ends)):
+        if starts[index] >= ends[kept[-1]]:
+            kept.append(index)
+    return starts[kept], ends[kept]
+
+
 def _by_date(series: Sequence[Series]) -> CommonRows:
     period = max((one.spacing for one in series if one.spacing), key=lambda spacing: spacing.days)
     closings = [_closing(one, period.unit) for one in series]
@@ -53,7 +65,7 @@ def _by_date(series: Sequence[Series]) -> CommonRows:
         if period.unit == "day" and known.size:
             starts = known[np.maximum(np.searchsorted(known, ends) - 1, 0)]
         whole = np.isin(starts, known) & (starts < ends) & (ends - starts <= max(period.count, _LONG_WEEKEND))
-        starts, ends = starts[whole], ends[whole]
+        starts, ends = _end_to_end(starts[whole], ends[whole])
     columns = []
     for one, (keys, positions) in zip(series, closings, strict=True):
         at = positions[np.searchsorted(keys, ends)]

@@ -57,20 +57,25 @@ def spacing_of(dates: Dates) -> Period:
     gaps = np.diff(keys_in(dates, "day"))
     typical = np.median(gaps) if gaps.size else 365
     unit = "month" if typical >= 25 else "week" if typical >= 6 else "day"
+    if gaps.size > 12 and np.mean(gaps == 28) > 0.9:  # every four weeks, where a month's last Friday would give 35 too
+        unit = "week"
     if unit == "day" or not gaps.size:
         return Period(1, "day") if gaps.size else Period(12, "month")
     steps, counts = np.unique(np.maximum(np.diff(keys_in(dates, unit)), 1), return_counts=True)
     return Period(int(steps[counts.argmax()]), unit)
 
 
-def period_ends(dates: Dates, spacing: Period) -> Dates:
-    """Monthly and slower dates, moved to the end of the month, quarter or year that they stand for."""
+def period_ends(dates: Dates, spacing: Period, sample: Dates) -> Dates:
+    """Monthly and slower dates, moved to the end of the month, quarter or year that they stand for.
+
+    `sample` shows whether periods are dated by their first days.
+    """
     if spacing.unit != "month":
         return dates
     months = keys_in(dates, "month")
-    early = (dates - dates.astype("datetime64[M]")).astype(np.int64) < 7
-    if 12 % spacing.count == 0 and (early & (months % spacing.count == 0)).all():
-        months = months + spacing.count - 1
+    early = (sample - sample.astype("datetime64[M]")).astype(np.int64) < 7
+    if 12 % spacing.count == 0 and (early & (keys_in(sample, "month") % spacing.count == 0)).all():
+        months = months - months % spacing.count + spacing.count - 1
     return month_ends(months)
 
 

@@ -1,5 +1,6 @@
 """One risk's history, and its changes over the horizon."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,9 @@ from capmodel.data.periods import Keys, Period, earlier_by, keys_in, period_ends
 from capmodel.data.table import Table
 from capmodel.errors import InputError
 from capmodel.numerics import Array, Mask
+
+_FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_ZERO_DECIMALS = re.compile(r"[.,]0+$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +84,7 @@ def read_series(
     start: str | None = None,
     end: str | None = None,
 ) -> Series:
-    values, rows = table.numbers(column, allow_missing=True), np.arange(len(table.rows))
+    values, rows = table.numbers(column, allow_missing=True), np.arange(len(table.lines))
     dates = spacing = None
     if date is not None:
         rows, dates, spacing = dated_rows(table, date, ~np.isnan(values), start, end)
@@ -94,36 +98,49 @@ def read_series(
             raise table.error(
                 f"column {column!r} holds {values[row]:g}, but a {transform} needs positive levels. {remedy}", row
             )
-    flags = table.numbers(censored, allow_missing=True)[rows] if censored else np.zeros(len(rows))
-    for row in rows[~np.isin(flags, (0, 1))][:1]:
-        raise table.error(f"column {censored!r} must hold 0 or 1, but holds {table.texts(str(censored))[row]!r}.", row)
-    return Series(table, rows, values[rows], flags == 1, transform, dates, spacing, int((~present).sum()))
+    flags = _flags(table, censored, rows) if censored else np.zeros(len(rows), dtype=bool)
+    return Series(table, rows, values[rows], flags, transform, dates, spacing, int((~present).sum()))
+
+
+def _flags(table: Table, column: str, rows: Keys) -> Mask:
+    texts = table.texts(column)
+    flags = [_FLAGS.get(_ZERO_DECIMALS.sub("", texts[row].lower())) for row in rows]
+    if None in flags:
+        row = rows[flags.index(None)]
+        raise table.error(f"column {column!r} must hold 0 or 1, but holds {texts[row]!r}.", row)
+    return np.array(flags)
 
 
 def dated_rows(
     table: Table, date: str, present: Mask, start: str | None, end: str | None
 ) -> tuple[Keys, Dates, Period]:
     """The rows within the window, oldest first; their dates; and the spacing of those that have values."""
-    written = table.dates(date)
-    rows = np.argsort(written, kind="stable")
+    written = table.dates(date, allow_missing=True)
+    for row in np.flatnonzero(np.isnat(written) & present)[:1]:
+        raise table.error(f"this row has a value, but no date in column {date!r}. Fill it in, or remove the row.", row)
+    rows = np.argsort(written, kind="stable")[: np.count_nonzero(~np.isnat(written))]
     _refuse_repeats(table, date, rows, keys_in(written[rows], "day"), "the same date as")
-    spacing = spacing_of(written[rows][present[rows]])
+    first = _window_end("from", start)[0] if start else np.datetime64("0001-01-01")
+    last = _window_end("to", end)[1] if end else np.datetime64("9999-12-31")
+    if first > last:
+        raise InputError(f"{start} is after `to`, which is {end}. Swap them.", ("from",))
+    # A history may change its frequency, so the spacing is that within the window.
+    inside = rows[(written[rows] >= first) & (written[rows] <= last)]
+    sample = inside if present[inside].sum() > 2 else rows
+    spacing = spacing_of(written[sample][present[sample]])
     # A quarterly column in a monthly file has blank rows between its values, and those are not gaps.
-    if spacing != spacing_of(written[rows]):
+    if spacing != spacing_of(written[sample]):
         rows = rows[present[rows]]
-    dates = period_ends(written[rows], spacing)
+    dates = period_ends(written[rows], spacing, written[sample][present[sample]])
+    within = (dates >= first) & (np.minimum(dates, written[rows]) <= last)
+    rows, dates = rows[within], dates[within]
     _refuse_repeats(table, date, rows, keys_in(dates, spacing.unit), f"in the same {spacing.unit} as")
-    within = np.ones(len(rows), dtype=bool)
-    if start:
-        within &= dates >= _window_end("from", start)[0]
-    if end:
-        within &= np.minimum(dates, written[rows]) <= _window_end("to", end)[1]
-    return rows[within], dates[within], spacing
+    return rows, dates, spacing
 
 
 def _window_end(key: str, text: str) -> tuple[np.datetime64, np.datetime64]:
     if (period := read_period(text)) is None:
-        raise InputError(f"{text!r} is not a date. Write 2026, 2026-09 or 2026-09-30.", (key,))
+        raise InputError(f"{text!r} is not a date. Write 2026, 2026Q3, 2026-09 or 2026-09-30.", (key,))
     return period
 
 
@@ -131,4 +148,5 @@ def _refuse_repeats(table: Table, column: str, rows: Keys, keys: Keys, relation:
     for k in np.flatnonzero(np.diff(keys) == 0)[:1]:
         first, second = sorted(rows[k : k + 2])
         text = table.texts(column)[second]
-        raise table.error(f"duplicate date: {text!r} is {relation} line {table.lines[first]}. Remove one.", second)
+        remedy = "Remove one. If the rows are separate events, such as claims, leave out `date`."
+        raise table.error(f"duplicate date: {text!r} is {relation} line {table.lines[first]}. {remedy}", second)

@@ -1,12 +1,12 @@
 """repair."""
 
-import csv
-import io
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
+from pydantic_core import to_json
 
 from capmodel.correlation import repair as repairs
 from capmodel.data.matrices import NamedMatrix, laid_over, read_correlations, read_marks, read_weights
@@ -16,7 +16,8 @@ from capmodel.errors import InputError, listing
 from capmodel.notices import warn
 from capmodel.numerics import Array
 from capmodel.report.text import csv_text
-from capmodel.spec.files import read_bytes
+from capmodel.spec.fields import validated
+from capmodel.spec.files import FileSpec, read_bytes
 from capmodel.store.files import write_bytes
 
 
@@ -27,19 +28,28 @@ def repair(
     fixed: str | PathLike[str] | None = None,
     weights: str | PathLike[str] | None = None,
     min_eigenvalue: float = 0.0,
+    fixed_sheet: str | None = None,
+    weights_sheet: str | None = None,
+    **reading: object,
 ) -> repairs.Repair:
-    """The nearest correlation matrix to that in a file. `out` receives it as a labelled CSV."""
+    """The nearest correlation matrix to that in a file. `out` receives it as a labelled CSV.
+
+    `reading` are the keys that say how to read a table, such as `sheet` and `decimal`. They are for `matrix`, but
+    `encoding`, `delimiter` and `decimal` hold for all three files; `fixed_sheet` and `weights_sheet` are the others'.
+    """
     Domain(0, 1, includes_low=True).check("min_eigenvalue", min_eigenvalue)
     if out is not None and any(
         Path(out).resolve() == Path(given).resolve() for given in (matrix, fixed, weights) if given
     ):
         raise InputError(f"--out would overwrite the input {out}. Choose another file.")
-    given = read_correlations(_table(matrix))
-    if gaps := [f"{given.names[i]}/{given.names[j]}" for i, j in np.argwhere(np.triu(np.isnan(given.values)))]:
-        raise InputError(f"no correlation is given for {listing(gaps)}. Fill each in.", file=str(matrix))
+    given = read_correlations(_table(matrix, reading))
+    if len(gaps := np.argwhere(np.triu(np.isnan(given.values)))):
+        shown = listing(f"{given.names[i]}/{given.names[j]}" for i, j in gaps[:12])
+        raise InputError(f"no correlation is given for {len(gaps):,} pair(s): {shown}. Fill each in.", file=str(matrix))
+    shared = {key: reading.get(key) for key in ("encoding", "delimiter", "decimal")}
 
-    def companion(path: str | PathLike[str], read: Callable[[Table], NamedMatrix]) -> Array:
-        values, spare = laid_over(read(_table(path)), given.names)
+    def companion(path: str | PathLike[str], sheet: str | None, read: Callable[[Table], NamedMatrix]) -> Array:
+        values, spare = laid_over(read(_table(path, shared | {"sheet": sheet})), given.names)
         if spare:
             raise InputError(f"it names {listing(spare)}, but {matrix} does not. Use the same names.", file=str(path))
         return values
@@ -47,8 +57,8 @@ def repair(
     result = repairs.repair(
         given.names,
         given.values,
-        fixed=companion(fixed, read_marks) == 1 if fixed else None,
-        weights=np.nan_to_num(companion(weights, read_weights), nan=1) if weights else None,
+        fixed=companion(fixed, fixed_sheet, read_marks) == 1 if fixed else None,
+        weights=np.nan_to_num(companion(weights, weights_sheet, read_weights), nan=1) if weights else None,
         floor=min_eigenvalue,
     )
     if result.moved:
@@ -58,14 +68,19 @@ def repair(
     return result
 
 
-def _table(path: str | PathLike[str]) -> Table:
-    return read_table(read_bytes(Path(path)), str(path))
+def _table(path: str | PathLike[str], reading: Mapping[str, object]) -> Table:
+    stated = {key: value for key, value in reading.items() if value is not None}
+    source = validated(FileSpec, {"file": str(path), **stated})
+    return read_table(read_bytes(Path(path)), source.file, **source.reading())
 
 
 def _as_csv(result: repairs.Repair) -> bytes:
     """With every digit, because rounding a repaired matrix makes it invalid again."""
-    names, text = [csv_text(name) for name in result.risks], io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["name", *names])
-    writer.writerows([name, *row] for name, row in zip(names, result.matrix.tolist(), strict=True))
-    return text.getvalue().encode()
+    names = [_quoted(csv_text(name)).encode() for name in result.risks]
+    # JSON's numbers are the shortest that read back exactly, as repr's are, and are written ten times as fast.
+    rows = (b"%b,%b\n" % (name, to_json(row.tolist())[1:-1]) for name, row in zip(names, result.matrix, strict=True))
+    return b"".join([b",".join([b"name", *names]), b"\n", *rows])
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|"\t\n]', text) else text

@@ -1,13 +1,14 @@
 """The building blocks of the spec's pydantic models, and their errors in the user's terms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Annotated, Any, TypeVar
+from functools import cache, partial
+from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from capmodel.declare import CORRELATION, LEVEL, NON_NEGATIVE, POSITIVE, REAL, Domain
+from capmodel.declare import CORRELATION, LEVEL, NON_NEGATIVE, POSITIVE, REAL, Choice, Domain, Option
 from capmodel.errors import InputError, Problem, unknown
 from capmodel.spec.scalars import describe, read_flag, read_number, read_text
 
@@ -23,21 +24,62 @@ class Section(BaseModel):
     """A frozen mapping that forbids unknown keys and keys with no value."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    # Its keys that the section round it also takes on its behalf: {file: x.xlsx, sheet: a}.
+    keys_beside: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="before")
     @classmethod
     def _mark_faulty_keys(cls, content: Any) -> Any:
         if not isinstance(content, dict):
             return content
-        allowed = tuple(field.alias or name for name, field in cls.model_fields.items())
+        allowed = _keys_of(cls)
+        if any(key not in allowed for key in content):
+            content = cls._moved_inside(content)
         return {
             key: _UnknownKey(allowed) if key not in allowed else "" if value is None else value
             for key, value in content.items()
         }
 
+    @classmethod
+    def lent_keys(cls) -> dict[str, tuple[str, ...]]:
+        """For each key that names a table, the keys that may be written beside it."""
+        return {
+            field.alias or name: tuple(key for key in kind.keys_beside if key not in _keys_of(cls))
+            for name, field in cls.model_fields.items()
+            for kind in (field.annotation, *get_args(field.annotation))
+            if getattr(kind, "keys_beside", ())
+        }
+
+    @classmethod
+    def _moved_inside(cls, content: dict[str, Any]) -> dict[str, Any]:
+        """Keys beside several tables belong to the one that is declared first."""
+        for key, lent in cls.lent_keys().items():
+            if isinstance(table := content.get(key), str | dict):
+                inner = {"file": table} if isinstance(table, str) else table
+                moved = {name: content[name] for name in lent if name in content and name not in inner}
+                return {name: value for name, value in content.items() if name not in moved} | {key: inner | moved}
+        return content
+
+
+@cache
+def _keys_of(section: type[Section]) -> tuple[str, ...]:
+    return tuple(field.alias or name for name, field in section.model_fields.items())
+
+
+class _Declared(BeforeValidator):
+    """A check that keeps its declaration, for the JSON Schema."""
+
+    kind: Option
+
+
+def _declared(kind: Option, read: Callable[[Any], Any]) -> BeforeValidator:
+    check = _Declared(read)
+    object.__setattr__(check, "kind", kind)
+    return check
+
 
 def within(domain: Domain) -> BeforeValidator:
-    return BeforeValidator(partial(read_number, domain))
+    return _declared(domain, partial(read_number, domain))
 
 
 def one_of(*choices: str) -> BeforeValidator:
@@ -46,7 +88,7 @@ def one_of(*choices: str) -> BeforeValidator:
             raise ValueError(unknown("value", value, choices))
         return str(value)
 
-    return BeforeValidator(read)
+    return _declared(Choice(choices), read)
 
 
 Text = Annotated[str, BeforeValidator(read_text)]

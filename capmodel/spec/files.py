@@ -1,19 +1,51 @@
 """The files that a spec names, each read once and kept for the run folder."""
 
+import stat
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
+from capmodel import limits
+from capmodel.declare import COUNT
 from capmodel.errors import InputError, unknown
-from capmodel.spec.fields import Section, Text
+from capmodel.spec.fields import Section, Text, one_of, within
+
+_DECIMALS = {"point": ".", "dot": ".", "comma": ","}
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|", "space": " "}
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError) as error:
+        raise ValueError(f"unknown encoding {name!r}. Write utf-8, utf-16 or a code page such as cp1250.") from error
+    return name
+
+
+Row = Annotated[int, within(COUNT)]
+_Blanks = BeforeValidator(lambda given: "tab" if given == "\t" else "space" if given == " " else given)
+_Listed = BeforeValidator(lambda given: [given] if given and not isinstance(given, list | tuple) else given)
 
 
 class FileSpec(Section):
     """A table's file: its path alone, or a mapping that also says how to read it."""
 
     file: Text
+    sheet: Text | None = None
+    encoding: Annotated[Text, AfterValidator(_known_encoding)] | None = None
+    delimiter: Annotated[str, one_of(*_DELIMITERS, ",", ";", "|"), _Blanks] | None = None
+    decimal: Annotated[str, one_of(*_DECIMALS, ".", ",")] | None = None
+    date_order: Annotated[str, one_of("dmy", "mdy", "ymd")] | None = None
+    header_row: Row | None = None
+    first_row: Row | None = None
+    last_row: Row | None = None
+    missing: Annotated[list[Text], _Listed] | None = None
+
+    keys_beside = (
+        "sheet", "encoding", "delimiter", "decimal", "date_order", "header_row", "first_row", "last_row", "missing"
+    )  # fmt: skip
 
     @model_validator(mode="before")
     @classmethod
@@ -21,20 +53,39 @@ class FileSpec(Section):
         return {"file": content} if isinstance(content, str) and content else content
 
     def reading(self) -> dict[str, Any]:
-        """The stated keys that say how to read the file."""
-        return self.model_dump(include=FileSpec.model_fields.keys() - {"file"}, exclude_none=True)
+        """The stated keys that say how to read the file, as `read_table` takes them."""
+        stated = self.model_dump(include=set(self.keys_beside), exclude_none=True)
+        for key, marks in (("decimal", _DECIMALS), ("delimiter", _DELIMITERS)):
+            if stated.get(key) in marks:
+                stated[key] = marks[stated[key]]
+        return stated
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int | None = None) -> bytes:
+    most = most or limits.FILE_BYTES
     try:
-        return path.read_bytes()
+        facts = path.stat()
+        if stat.S_ISDIR(facts.st_mode):
+            raise InputError(f"cannot read {path}: it is a folder. Name a file.")
+        if facts.st_size <= most:
+            with path.open("rb") as file:  # a pipe tells no size
+                content = file.read() if stat.S_ISREG(facts.st_mode) else file.read(most + 1)
+            if len(content) <= most:
+                return content
+        raise InputError(
+            f"cannot read {path}: it is larger than the limit of {most:,} bytes. Keep large tables in Parquet files."
+        )
     except FileNotFoundError as error:
+        if "\\" in path.name:
+            raise InputError(f"cannot read {path}: there is no such file. Write / between folders.") from error
         if not path.parent.is_dir():
             raise InputError(f"cannot read {path}: there is no folder {path.parent}. Check the path.") from error
         beside = (entry.name for entry in path.parent.iterdir() if entry.is_file())
         raise InputError(f"cannot read {path}: {unknown('file', path.name, beside)}") from error
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path and its permissions.") from error
+    except ValueError as error:
+        raise InputError(f'cannot read {str(path)!r}: this is not a path. Between ", write / and not \\.') from error
 
 
 class InputFiles:

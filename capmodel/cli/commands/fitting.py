@@ -61,7 +61,7 @@ def fit(
 
 @command(order=100)
 def repair(
-    matrix: Annotated[Path, typer.Argument(metavar="MATRIX", help="A matrix file with named rows and columns.")],
+    matrix: Annotated[Path, typer.Argument(metavar="MATRIX", help="A square, a triangle or a list of pairs.")],
     out: Annotated[
         Path | None, typer.Option("--out", metavar="FILE", help="Where to write the result, as CSV.")
     ] = None,
@@ -70,11 +70,37 @@ def repair(
         Path | None, typer.Option(metavar="FILE", help="A matrix of weights; high ones move less.")
     ] = None,
     min_eigenvalue: Annotated[float, typer.Option(metavar="X", help="A floor on the eigenvalues.")] = 0.0,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The matrix's sheet in a workbook.")] = None,
+    fixed_sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of --fixed.")] = None,
+    weights_sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of --weights.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="point or comma.")] = None,
+    delimiter: Annotated[str | None, typer.Option(metavar="MARK", help="comma, semicolon, tab, bar or space.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A code page, such as cp1250.")] = None,
+    header_row: Annotated[int | None, typer.Option(metavar="N", help="The line of the column names.")] = None,
+    first_row: Annotated[int | None, typer.Option(metavar="N", help="The matrix's first line below them.")] = None,
+    last_row: Annotated[int | None, typer.Option(metavar="N", help="The matrix's last line.")] = None,
+    missing: Annotated[list[str] | None, typer.Option(metavar="TEXT", help="What else marks an empty cell.")] = None,
 ) -> Result:
     """Find the nearest correlation matrix, and say what moved."""
     from capmodel.report.terminal_model import repair_view
 
-    result = pipeline.repair(matrix, out, fixed=fixed, weights=weights, min_eigenvalue=min_eigenvalue)
+    result = pipeline.repair(
+        matrix,
+        out,
+        fixed=fixed,
+        weights=weights,
+        min_eigenvalue=min_eigenvalue,
+        sheet=sheet,
+        fixed_sheet=fixed_sheet,
+        weights_sheet=weights_sheet,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        header_row=header_row,
+        first_row=first_row,
+        last_row=last_row,
+        missing=missing or None,
+    )
     figures = result.figures()
     content = {"format": FORMAT, "risks": result.risks, "matrix": result.matrix, "repair": figures}
     return Result(

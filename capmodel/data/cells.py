@@ -1,0 +1,73 @@
+"""Single cells, and the grid of them that a file holds."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from capmodel import limits
+from capmodel.errors import InputError
+
+Cell = str | float  # a float where the file itself says that it is a number
+Row = list[Cell]
+
+DASHES = frozenset(["-", "--", "---", "–", "—", "−"])
+_WORDS = "na n/a n.a. n.a #n/a #na <na> nan -nan nat null none missing nd n/d n.d. k.a. #nv #n/d #n/b \\n . .. ... … :"
+MISSING = frozenset(["", "#n/a n/a", *_WORDS.split(), *DASHES])
+_GAPS = re.compile(r"[\s_\u200b-]+")
+
+
+class CellError(Exception):
+    """A fault in one of some cells. The message goes on from "column 'x' holds 'y'"."""
+
+    def __init__(self, index: int, message: str) -> None:
+        self.index, self.message = int(index), message
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The rows that are not blank, titles and notes included."""
+
+    rows: Sequence[Row]
+    lines: Sequence[int]
+    delimiter: str | None = None  # None for a sheet, and "" for text of one column
+    sheet: str | None = None
+
+
+def text_of(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else repr(float(cell)).removesuffix(".0")
+
+
+def tidied(text: str) -> str:
+    """With no-break spaces, full-width digits and the like as their plain forms."""
+    if text.isascii():
+        return text.strip()
+    # Raised digits are footnote marks, which must not become part of a number.
+    plain = (c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
+    return "".join(c for c in plain if unicodedata.category(c) != "Cf").strip()
+
+
+def folded(name: str) -> str:
+    """What is left of a name when case, spaces, hyphens and underscores do not count."""
+    return _GAPS.sub("", unicodedata.normalize("NFKC", name).casefold()) or name.strip()
+
+
+def positions_of(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
+    """Where each is among `names`: as written, or else folded where that leaves one on each side."""
+    exact, asked = {name: index for index, name in enumerate(names)}, set(wanted)
+    offers: dict[str, list[int]] = {}
+    claims: dict[str, list[str]] = {}
+    for index, name in enumerate(names):
+        if name not in asked:
+            offers.setdefault(folded(name), []).append(index)
+    for name in asked - exact.keys():
+        claims.setdefault(folded(name), []).append(name)
+    near = {who[0]: offers[key][0] for key, who in claims.items() if len(who) == len(offers.get(key, ())) == 1}
+    return [exact.get(name, near.get(name)) for name in wanted]
+
+
+def check_size(file: str, cells: int, columns: int, most: int | None = None) -> None:
+    for size, limit, what in ((cells, most or limits.TABLE_CELLS, "cells"), (columns, limits.TABLE_COLUMNS, "columns")):
+        if size > limit:
+            message = f"the table spans {size:,} {what}, and the limit is {limit:,}. Keep only what the model reads."
+            raise InputError(message, file=file)

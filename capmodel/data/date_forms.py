@@ -1,0 +1,100 @@
+"""The spellings of one date."""
+
+import re
+import unicodedata
+from datetime import date
+from typing import NamedTuple
+
+from capmodel.data.cells import tidied
+
+# English, then German, French, Spanish, Italian and Dutch. Any start of three letters that fits one month will do.
+_MONTH_NAMES = (
+    "january januar janner janvier enero gennaio januari",
+    "february februar fevrier febrero febbraio februari",
+    "march marz maerz mrz mars marzo maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio mei",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember decembre diciembre dicembre",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+_TIME = re.compile(r"[t ,:]+\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(:?\d\d)?)?$")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
+_ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
+_ALLOWED = re.compile(r"[0-9a-z][-0-9a-z/.,:' 年月日]*")
+_WORD = re.compile(r"[0-9]+|[a-z]+")
+_PARTS_OF_YEAR = {"q": 3, "t": 3, "h": 6, "s": 6, "m": 1}  # months in a quarter, trimestre, half, semester, month
+
+
+class Spelled(NamedTuple):
+    year: int  # below 100 where the century is left out
+    month: int  # the last of a longer period
+    day: int  # 0 for a whole period
+    months: int = 0  # the length of that period
+
+
+def spellings(text: str) -> dict[str, Spelled]:
+    """What the text may mean, by the order of its parts: dmy, mdy and ymd, or "" alone where that is plain."""
+    if len(text) > 60:
+        return {}
+    plain = "".join(c for c in unicodedata.normalize("NFD", tidied(text).lower()) if not unicodedata.combining(c))
+    plain = _ORDINAL.sub("", _WEEKDAY.sub("", _TIME.sub("", plain)))
+    if not _ALLOWED.fullmatch(plain):
+        return {}
+    words = _WORD.findall(re.sub(r"^(\d{4}|\d{6}|\d{8})\.0$", r"\1", plain))
+    if len(words) == 1 and len(plain := words[0]) in (6, 8) and plain.isdigit():
+        words = [part for part in (plain[:4], plain[4:6], plain[6:]) if part]
+        if len(plain) == 8 and not "1600" < plain < "2300":
+            words = [plain[:2], plain[2:4], plain[4:]]
+    shape = " ".join(map(_shape, words))
+    numbers = [int(word) if word.isdigit() else _MONTHS.get(word, 0) for word in words]
+    match shape, numbers:
+        case "Y", [year]:
+            return {"": Spelled(year, 12, 0, 12)}
+        case "Y n", [_, _] if "." in plain and len(words[1]) == 1:
+            return {}  # 2020.1 may be January, October or a tenth of the year
+        case ("Y n" | "Y name", [year, month]) | ("n Y" | "name Y" | "name n", [month, year]):
+            return {"": Spelled(year, month, 0, 1)}
+        case ("Y n n" | "Y name n", [year, month, day]) | ("n name Y", [day, month, year]):
+            return {"": Spelled(year, month, day)} if day else {}
+        case "name n Y" | "name n n", [month, day, year] if day:
+            return {"": Spelled(year, month, day)}
+        case "n n Y" | "n n n" | "n name n", [first, second, third]:
+            orders = {"dmy": Spelled(third, second, first)} if len(words[2]) > 1 else {}
+            if orders and shape != "n name n":
+                orders["mdy"] = Spelled(third, first, second)
+            if shape != "n n Y" and len(words[0]) == 2:
+                orders["ymd"] = Spelled(first, second, third)
+            return {order: spelled for order, spelled in orders.items() if spelled.day and spelled.month}
+        case (
+            ("Y part n", [year, _, part])
+            | ("part n Y" | "part n n", [_, part, year])
+            | (
+                "n part Y" | "n part n",
+                [part, _, year],
+            )
+        ):
+            if shape == "n part n" and len(words[2]) == 1:  # 20Q1, not 1Q20
+                year, part = part, year
+            months = next(_PARTS_OF_YEAR[word] for word in words if word in _PARTS_OF_YEAR)
+            return {"": Spelled(year, part * months, 0, months)} if months > 1 or year > 99 else {}
+        case "Y w n", [year, _, week] if 1 <= week <= date(year, 12, 28).isocalendar().week:
+            return {"": Spelled(*date.fromisocalendar(year, week, 5).timetuple()[:3])}
+    return {}
+
+
+def _shape(word: str) -> str:
+    if word.isdigit():
+        return "n" if len(word) <= 2 else "Y" if len(word) == 4 and "1000" < word < "3000" else "?"
+    return "name" if word in _MONTHS else "part" if word in _PARTS_OF_YEAR else word

@@ -1,0 +1,75 @@
+"""Text with commas, semicolons, tabs or bars between its cells."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+
+from capmodel.data.cells import Grid, Row, check_size
+from capmodel.data.layout import SAMPLED_COLUMNS, SAMPLED_ROWS, is_value
+from capmodel.errors import InputError
+
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+_NO_DELIMITER = "\x1f"  # the csv module wants one, even for a single column
+
+
+def text_grid(text: str, file: str, delimiter: str | None) -> Grid:
+    check_size(file, text.count("\n"), 0)
+    lines = ["" if line.startswith("```") else line for line in text.split("\n")]
+    if declared := _DECLARED.fullmatch(lines[0]):
+        lines[0], delimiter = "", delimiter or declared[1]
+    if delimiter is None:
+        delimiter = _detect([line[:1000] for line in lines[: 5 * SAMPLED_ROWS] if line.strip()][:SAMPLED_ROWS])
+    check_size(file, len(lines) + text.count(delimiter or _NO_DELIMITER), 0)
+    rows: list[Row] = []
+    numbers = []
+    for number, row in _records(lines, delimiter or _NO_DELIMITER, file):
+        if any(map(str.strip, row)):
+            rows.append(row)  # type: ignore[arg-type]
+            numbers.append(number)
+    return Grid(rows, numbers, delimiter)
+
+
+def _records(lines: Sequence[str], delimiter: str, file: str) -> Iterator[tuple[int, list[str]]]:
+    """Each with its first line. A stray quotation mark must not swallow the rows after it."""
+    reader = csv.reader((f"{line}\n" for line in (*lines, "")), delimiter=delimiter, skipinitialspace=True)
+    start = 1
+    unclosed = 'a quotation mark (") opens here and is not closed in its row. Close it, or remove it.'
+    try:
+        for row in reader:
+            if reader.line_num > start:
+                inner = (part for cell in row for part in cell.split("\n")[1:])
+                swallowed = any(_is_row(part.split(delimiter), len(row)) for part in inner)
+                if swallowed or reader.line_num > len(lines):
+                    raise InputError(unclosed, file=file, line=start)
+            yield start, row
+            start = reader.line_num + 1
+    except csv.Error as error:
+        message = unclosed if reader.line_num > start else f"this row cannot be read: {error}. Is the file a table?"
+        raise InputError(message, file=file, line=start) from error
+
+
+def _is_row(cells: Sequence[str], width: int) -> bool:
+    return len(cells) >= width and any(map(is_value, cells))
+
+
+def _detect(lines: Sequence[str]) -> str:
+    """The delimiter that leaves most of the text as whole numbers and dates. A comma loses a tie."""
+    candidates = [delimiter for delimiter in "\t;|," if any(delimiter in line for line in lines)]
+    scores = {delimiter: _score(lines, delimiter) for delimiter in candidates}
+    best = max(scores, key=scores.__getitem__, default="")
+    # One column of 1,5 looks like two columns, but for its header.
+    first = next((index for index, line in enumerate(lines) if is_value(line.strip('"'))), 0)
+    if first and (best == "," or not scores.get(best)):
+        header, body = next(csv.reader([lines[first - 1]])), lines[first:]
+        if len(header) == 1 and 2 * sum(is_value(line.strip('"')) for line in body) > len(body):
+            return ""
+    return best
+
+
+def _score(lines: Sequence[str], delimiter: str) -> int:
+    score = 0
+    for line in lines:
+        cells = [cell for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if cell.strip()]
+        if len(cells) > 1:
+            score += sum(len(cell) + 1 for cell in cells[:SAMPLED_COLUMNS] if is_value(cell))
+    return score

@@ -1,0 +1,127 @@
+"""Where the table lies among a file's titles and notes.
+
+Columns are then asked for by name, so a wrong choice of header ends in a refusal. A wrong choice of last row would
+not, so a row is taken for a note only on clear signs.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from capmodel.data.cells import MISSING, Cell, Grid, Row, folded, text_of, tidied
+from capmodel.data.date_forms import spellings
+from capmodel.data.numbers import read_written
+from capmodel.errors import InputError
+from capmodel.notices import warn
+
+SAMPLED_ROWS, SAMPLED_COLUMNS = 200, 24
+
+_UNIT = re.compile(r"\(.*\)|\[.*\]|(in )?(%|percent|bps?)|[dmy]+([-/.][dmy]+)+|units?:?", re.IGNORECASE)
+_NOTE_WORDS = (
+    "sources?|notes?|footnotes?|n\\.?b|quellen?|hinweis|fuente|fonte|bron|copyright|disclaimer|"
+    "generated|exported|downloaded|retrieved|printed|last updated?|end of"
+)
+_NOTE = re.compile(rf"({_NOTE_WORDS})\b|[*†©]|# |\(?[0-9a-z]\) |\[[0-9]\] ", re.IGNORECASE)
+_CERTAIN_NOTE = re.compile(rf"({_NOTE_WORDS}) ?:|[*†©]|# ", re.IGNORECASE)
+_PROSE = re.compile(r"[^\W\d]: |([^\W\d]+[,.]? ){3}[^\W\d]")
+
+
+@lru_cache(maxsize=2 * SAMPLED_ROWS * SAMPLED_COLUMNS)
+def is_value(cell: Cell) -> bool:
+    """A number or a date."""
+    return not isinstance(cell, str) or read_written(cell) is not None or bool(spellings(cell))
+
+
+def is_word(cell: Cell) -> bool:
+    return isinstance(cell, str) and tidied(cell).lower() not in MISSING and not is_value(cell)
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: int  # positions in the grid
+    body: range
+    value_columns: frozenset[int]
+
+
+def find_layout(grid: Grid, file: str, header_row: int | None, first_row: int | None, last_row: int | None) -> Layout:
+    end = sum(line <= last_row for line in grid.lines) if last_row else len(grid.rows)
+    if header_row and header_row not in grid.lines[:end]:
+        raise InputError("`header_row` names a row that is blank or past the last.", file=file, line=header_row)
+    top = grid.lines.index(header_row) if header_row else 0
+    sample = [row[:SAMPLED_COLUMNS] for row in grid.rows[top : min(top + SAMPLED_ROWS, end)]]
+    if not sample:
+        raise InputError("the file is empty." if not last_row else "there are no rows up to `last_row`.", file=file)
+    columns = _value_columns(sample)
+    header = top if header_row else _find_header(sample, columns)
+    start = header + 1
+    if first_row:
+        start = max(start, sum(line < first_row for line in grid.lines))
+    elif start < end and _is_units(grid.rows[start]):
+        warn(f"{file}:{grid.lines[start]}: this row is taken as units, and left out. No value is scaled by it.")
+        start += 1
+    if not last_row:
+        end = _end_of_data(grid, header, range(start, end), columns, file)
+    return Layout(header, range(start, end), columns)
+
+
+def _value_columns(sample: Sequence[Row]) -> frozenset[int]:
+    values: Counter[int] = Counter()
+    words: Counter[int] = Counter()
+    for row in sample:
+        if found := [index for index, cell in enumerate(row) if is_value(cell)]:
+            values.update(found)
+            words.update(index for index, cell in enumerate(row) if is_word(cell))
+    return frozenset(index for index, count in values.items() if count >= words[index])
+
+
+def _is_units(row: Row) -> bool:
+    return all(is_word(cell) and _UNIT.fullmatch(text_of(cell)) for cell in row if text_of(cell))
+
+
+def _find_header(sample: Sequence[Row], columns: frozenset[int]) -> int:
+    """Of the rows above the data, the one that names most of its columns; the lowest, among equals."""
+    if not columns:
+        return max(range(len(sample)), key=lambda index: sum(bool(text_of(cell)) for cell in sample[index]))
+    best, best_score, full_rows = 0, (0, 0), 0
+    for index, row in enumerate(sample):
+        cells = [row[column] for column in columns if column < len(row) and text_of(row[column])]
+        score = len(cells), sum(map(is_word, cells))
+        if score[1]:
+            if score >= best_score and not (index and _is_units(row)):
+                best, best_score = index, score
+        elif 2 * best_score[0] > len(columns) and any(map(is_value, row)):
+            break
+        elif 2 * len(cells) > len(columns):  # names may be numbers, such as terms in years
+            if not full_rows and not any(_names_all(later, columns) for later in sample[index + 1 : index + 6]):
+                return index
+            full_rows += 1
+    return best
+
+
+def _names_all(row: Row, columns: frozenset[int]) -> bool:
+    return all(column < len(row) and is_word(row[column]) for column in columns)
+
+
+def _end_of_data(grid: Grid, header: int, body: range, columns: frozenset[int], file: str) -> int:
+    names = {folded(text_of(cell)) for cell in grid.rows[header]}
+    end, doubtful = body.stop, []
+    for index in reversed(body[1:]):
+        row = grid.rows[index]
+        place, first = next((place, cell) for place, cell in enumerate(row) if text_of(cell))
+        if not is_word(first) or folded(text := text_of(first)) in names:
+            break
+        marked = (_NOTE if place in columns else _CERTAIN_NOTE).match(text)
+        holds_data = any(text_of(cell) and not is_word(cell) for cell in row)
+        if holds_data and not marked:
+            break
+        clear = not holds_data and (marked or _PROSE.search(text))
+        if not clear:
+            doubtful.append(index)
+        if marked or (clear and place in columns) or grid.lines[index] > grid.lines[index - 1] + 1:
+            end = index
+    for index in [index for index in doubtful if index >= end][-1:]:
+        shown = ", ".join(filter(None, map(text_of, grid.rows[index])))[:60]
+        warn(f"{file}:{grid.lines[index]}: {shown!r} is taken as a note, and left out. `last_row` says where data end.")
+    return end

@@ -1,0 +1,127 @@
+"""Numbers as people write them. The decimal mark is decided from all the cells together."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from capmodel.data.cells import MISSING, Cell, CellError, tidied
+from capmodel.numerics import Array
+
+_CURRENCY = "[$£€¥₹]"
+_WRITTEN = re.compile(
+    rf"(?P<before>(?:[-+(] ?|{_CURRENCY} ?){{0,3}})(?P<digits>[0-9.,](?:[0-9.,]|[ '’](?=[0-9]))*)"
+    rf"(?:[eE](?P<exponent>[-+]?[0-9]{{1,4}}))?(?P<after>(?: ?[-)%]| ?{_CURRENCY}){{0,3}})"
+)
+_SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("(", ")"): "-", ("", "-"): "-"}
+_MINUS = str.maketrans("−–‐", "---")
+_GROUPED = "[1-9][0-9]{{0,2}}(?P<gap>[{0} '’])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*"
+_LAKHS = "[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"
+_DIGITS = {
+    ".": re.compile(rf"(?:[0-9]+|{_GROUPED.format(',')}|{_LAKHS})(?:\.[0-9]*)?|\.[0-9]+"),
+    ",": re.compile(rf"(?:[0-9]+|{_GROUPED.format('.')})(?:,[0-9]+)?|,[0-9]+"),
+}
+_PLAIN = {mark: str.maketrans(mark, ".", f"{other} '’") for mark, other in (".,", ",.")}
+_SIMPLE = {mark: f"0123456789eE+-%\n {mark}".encode() for mark in ".,"}
+_MARK_NAMES = {".": "point", ",": "comma"}
+_LONGEST = 400
+
+
+class Written(NamedTuple):
+    """What a text is worth under each decimal mark that it allows."""
+
+    values: dict[str, float]
+    currency: str
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark that it proves."""
+        return next(iter(self.values)) if len(self.values) == 1 else None
+
+    @property
+    def ambiguous(self) -> bool:
+        return len(set(self.values.values())) > 1
+
+
+def read_written(text: str) -> Written | None:
+    if len(text) > _LONGEST or not (match := _WRITTEN.fullmatch(tidied(text).translate(_MINUS))):
+        return None
+    before, digits, exponent, after = match.groups()
+    currency = "".join(re.findall(_CURRENCY, before + after)) if before or after else ""
+    sign = _SIGNS.get((before.replace(currency, "").strip(), after.replace(currency, "").replace("%", "", 1).strip()))
+    if sign is None or len(currency) > 1:
+        return None
+    power = int(exponent or 0) - 2 * ("%" in after)  # shifting the digits keeps 99.7% equal to 0.997
+    values = {
+        mark: float(f"{sign}{digits.translate(_PLAIN[mark])}e{power}")
+        for mark, form in _DIGITS.items()
+        if form.fullmatch(digits) and not (exponent and (set(digits) & set(".,")) - {mark})
+    }
+    return Written(values, currency) if values and all(map(math.isfinite, values.values())) else None
+
+
+def proven_marks(cells: Iterable[Cell]) -> set[str]:
+    found = (read_written(cell) for cell in cells if isinstance(cell, str))
+    return {written.mark for written in found if written and written.mark}
+
+
+def read_numbers(
+    cells: Sequence[Cell], decimal: str | None, missing: Collection[str], fallback: Callable[[str], str | None]
+) -> Array:
+    """NaN where missing. `fallback` is given a cell such as 1,234 when no cell proves the mark, and may know it."""
+    if not missing and (simple := _all_simple(cells, decimal)) is not None:
+        return simple
+    found: dict[str, Written] = {}
+    for cell in dict.fromkeys(cells):
+        if isinstance(cell, str) and cell.strip() not in missing and tidied(cell).lower() not in MISSING:
+            if (written := read_written(cell)) is None:
+                raise CellError(cells.index(cell), ", which is not a number. Correct it, or leave the cell empty.")
+            found[cell] = written
+    currencies = {written.currency: cell for cell, written in found.items() if written.currency}
+    if len(currencies) > 1:
+        first, second, *_ = currencies.values()
+        raise CellError(cells.index(second), f", but also {first!r}. Use one currency.")
+    mark = decimal or _decide_mark(cells, found, fallback)
+    for cell, written in found.items():
+        if mark not in written.values:
+            cause = "`decimal` says" if decimal else "other cells show"
+            raise CellError(cells.index(cell), f", but {cause} that the decimal mark is a {_MARK_NAMES[mark]}.")
+    worth: dict[Cell, float] = {cell: written.values[mark] for cell, written in found.items()}
+    return np.array([worth.get(cell, math.nan) if isinstance(cell, str) else cell for cell in cells], dtype=float)
+
+
+def _decide_mark(cells: Sequence[Cell], found: dict[str, Written], fallback: Callable[[str], str | None]) -> str:
+    if proofs := [written.mark for written in found.values() if written.mark]:
+        return max(".,", key=proofs.count)
+    doubtful = next((cell for cell, written in found.items() if written.ambiguous), None)
+    if doubtful is None:
+        return "."
+    if mark := fallback(doubtful):
+        return mark
+    point, comma = (f"{found[doubtful].values[mark]:g}" for mark in ".,")
+    raise CellError(
+        cells.index(doubtful),
+        f", and it is ambiguous whether that has a decimal mark or a thousands separator. "
+        f"State `decimal: point` for {point}, or `decimal: comma` for {comma}.",
+    )
+
+
+def _all_simple(cells: Sequence[Cell], decimal: str | None) -> Array | None:
+    """The quick way, for cells with no thousands separator, bracket or word."""
+    try:
+        joined = "\n".join(cells)  # type: ignore[arg-type]
+    except TypeError:
+        return None
+    mark = decimal or ("," if "," in joined else ".")
+    if not joined.isascii() or joined.encode().translate(None, _SIMPLE[mark]) or joined.count("\n") >= len(cells):
+        return None
+    if not decimal and mark in joined and not any(proven_marks([cell]) for cell in cells if mark in str(cell)):
+        return None
+    texts = joined.replace(",", ".").replace("%", "e-2").split("\n") if mark == "," or "%" in joined else cells
+    with suppress(ValueError):
+        values = np.array([text or "nan" for text in texts], dtype=float)
+        return None if np.isinf(values).any() else values
+    return None

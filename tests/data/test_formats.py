@@ -1,0 +1,136 @@
+"""Workbooks and Parquet."""
+
+import io
+import zipfile
+from datetime import UTC, date, datetime
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import xlsxwriter
+
+from capmodel import limits
+from capmodel.data.table import read_table
+from capmodel.errors import InputError
+from tests.support import cli, small_spec
+
+ROWS = [["date", "x"], [date(2020, 1, 31), 1.234], [date(2020, 2, 29), 2]]
+
+
+def workbook(change=lambda sheet: None, **sheets):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True, "default_date_format": "dd/mm/yyyy"}) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for index, row in enumerate(rows):
+                sheet.write_row(index, 0, row)
+        change(sheet)
+    return content.getvalue()
+
+
+def parquet(**columns):
+    content = io.BytesIO()
+    pq.write_table(pa.table(columns), content)
+    return content.getvalue()
+
+
+def test_a_table_anywhere_on_the_only_sheet_that_has_one():
+    rows = [["Title"], [], *([None, None, *row] for row in ROWS), [], ["Source: treasury"]]
+    table = read_table(workbook(notes=[["About this file"]], data=rows), "t.xlsx")
+    assert table.numbers("x").tolist() == [1.234, 2] and list(table.lines) == [4, 5]
+    assert table.dates("date").astype(str).tolist() == ["2020-01-31", "2020-02-29"]
+
+
+def test_two_sheets_need_the_key():
+    content = workbook(old=[["x"], [5]], New=ROWS)
+    with pytest.raises(InputError, match=r"old, New.*`sheet`"):
+        read_table(content, "t.xlsx")
+    with pytest.raises(InputError, match="Did you mean 'New'"):
+        read_table(content, "t.xlsx", sheet="news")
+    assert read_table(content, "t.xlsx", sheet="new").numbers("x").tolist() == [1.234, 2]
+
+
+def test_stored_numbers_say_nothing_about_the_mark_of_typed_ones():
+    assert read_table(workbook(a=[["x"], [0.5], ["2,5"]]), "t").numbers("x").tolist() == [0.5, 2.5]
+    with pytest.raises(InputError, match="ambiguous"):
+        read_table(workbook(a=[["x"], [0.5], ["1,234"]]), "t").numbers("x")
+
+
+@pytest.mark.parametrize(("value", "says"), [("#DIV/0!", "#DIV/0!"), ("#REF!", "#REF!"), ("", "never calculated")])
+def test_a_failed_formula_is_not_a_missing_value(value, says):
+    content = workbook(lambda sheet: sheet.write_formula(2, 1, "=1/0", None, value), a=ROWS)
+    with pytest.raises(InputError, match=rf"\(sheet a\):3.*{says}"):
+        read_table(content, "t.xlsx").numbers("x", allow_missing=True)
+
+
+def test_na_in_a_workbook_is_missing():
+    content = workbook(lambda sheet: sheet.write_formula(2, 1, "=NA()", None, "#N/A"), a=ROWS)
+    np.testing.assert_array_equal(read_table(content, "t").numbers("x", allow_missing=True), [1.234, np.nan])
+
+
+def test_a_far_cell_is_refused_before_the_sheet_is_filled():
+    with pytest.raises(InputError, match="limit"):
+        read_table(workbook(lambda sheet: sheet.write(1_000_000, 16_000, "x"), a=ROWS), "t.xlsx")
+
+
+def test_limits_on_what_a_file_unpacks_to(monkeypatch):
+    book, columns = workbook(a=ROWS), parquet(x=np.zeros(100_000))
+    monkeypatch.setattr(limits, "FILE_BYTES", len(book) + 1)
+    monkeypatch.setattr(limits, "PARQUET_CELLS", 99_999)
+    for content in (book, columns):
+        with pytest.raises(InputError, match="limit"):
+            read_table(content, "t")
+
+
+def test_damaged_files():
+    other = io.BytesIO()
+    with zipfile.ZipFile(other, "w") as archive:
+        archive.writestr("t.csv", "x\n1\n")
+    for content in (workbook(a=ROWS)[:-100], parquet(x=[1.0])[:-10], other.getvalue()):
+        with pytest.raises(InputError, match=r"^t: "):
+            read_table(content, "t")
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        pa.array([0.1, None, 2.7], pa.float32()),
+        pa.array([0.1, float("nan"), 2.7]),
+        pa.array([Decimal("0.10"), None, Decimal("2.70")]),
+        pa.array(["0,1", None, "2,7"]).dictionary_encode(),
+    ],
+)
+def test_parquet_numbers_are_those_of_the_csv(values):
+    table = read_table(parquet(X=values, unread=[[1], [2], []]), "t")
+    np.testing.assert_array_equal(table.numbers("x", allow_missing=True), [0.1, np.nan, 2.7])
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        pa.array([date(2020, 7, 1)]),
+        pa.array([datetime(2020, 7, 1, 17, 30)], pa.timestamp("ns")),
+        pa.array([datetime(2020, 6, 30, 23, tzinfo=UTC)], pa.timestamp("us", "Europe/London")),
+        pa.array([20200701]),
+        pa.array(["1 Jul 2020"]),
+    ],
+)
+def test_parquet_dates(values):
+    assert str(read_table(parquet(date=values), "t").dates("date")[0]) == "2020-07-01"
+
+
+def test_parquet_infinity_is_refused():
+    with pytest.raises(InputError, match=r"t:2.*'inf'"):
+        read_table(parquet(x=[1, np.inf]), "t").numbers("x")
+
+
+@pytest.mark.parametrize(
+    "correlation", [{"file": "m.xlsx", "sheet": "corr"}, {"file": {"file": "m.xlsx", "sheet": "corr"}}]
+)
+def test_a_sheet_is_named_beside_its_file_or_with_it(correlation, tmp_path, fit_spec):
+    (tmp_path / "m.xlsx").write_bytes(workbook(data=ROWS, corr=[[None, "B", "A"], ["B", 1], ["A", 0.3, 1]]))
+    assert fit_spec(small_spec(correlation=correlation)).evidence["correlation"]["matrix"][0][1] == 0.3
+    assert cli("repair", tmp_path / "m.xlsx", "--sheet", "corr").exit_code == 0
+    assert cli("repair", tmp_path / "m.xlsx").exit_code == 2
