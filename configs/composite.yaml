@@ -81,4 +81,4 @@ report:
     ruin: {event: loss > 1250}
     breach_in_crash: {event: loss > 600, given: equity_return < -0.3}
 
-checks: {max_repair: 0.05, max_scr_error: 0.01, min_solvency_ratio: 1.0}
+checks: {max_repair: 0.05, max_scr_error: 0.01, min_solvency_ratio: 1.0, max_scr_change: 0.25}

@@ -65,7 +65,7 @@ def _polynomial(table: Table, known: Known) -> Polynomial:
 def _proxy(spec: ProxySettings, known: Known, sources: Sources) -> tuple[Proxy, Json]:
     table = sources.table(spec)
     target = table.numbers(spec.target)
-    names = spec.risks or [name for name in table.names if name != spec.target]
+    names = spec.risks or [name for name in table.names if name.casefold() != spec.target.casefold()]
     if not names or spec.target in names or len(set(names)) < len(names):
         raise InputError("must list the columns to fit on, each once, and not the target.", ("risks",))
     with under("risks"):

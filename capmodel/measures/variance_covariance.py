@@ -43,9 +43,9 @@ class VarianceCovariance:
         self._capitals = np.maximum([context.summary["standalone"]["by_risk"][risk] for risk in model.risks], 0)
         with np.errstate(all="ignore"):
             self.harms = {risk: self._harm(row, risk) for row, risk in enumerate(model.risks)}
-        self._matrix, self.source = self._correlations()
+        self.matrix, self.source = self._correlations()
         self._signed = self._capitals * [harm.direction for harm in self.harms.values()]
-        self.scr = self._origin + math.sqrt(np.maximum(self._signed @ self._matrix @ self._signed, 0))
+        self.scr = self._origin + math.sqrt(np.maximum(self._signed @ self.matrix @ self._signed, 0))
 
     def _harm(self, row: int, risk: str) -> Harm:
         model, level = self._context.model, self._context.report.level
@@ -121,7 +121,7 @@ class VarianceCovariance:
         """The side sample's losses: by the formula's model, with the true marginals, the true copula, the true loss."""
         model, simulator, harms = self._context.model, self._context.outcomes.simulator, list(self.harms.values())
         copula, keys = model.copula, [normal_key(risk) for risk in model.risks]
-        root = copula.root if isinstance(copula, MatrixCopula) and not model.submodels else symmetric_root(self._matrix)
+        root = copula.root if isinstance(copula, MatrixCopula) and not model.submodels else symmetric_root(self.matrix)
         slopes = np.array([harm.slope for harm in harms])
         constant = self._origin - slopes @ [model.bases[risk] for risk in model.risks]
         gaussian = copula.family in ("gaussian", "independence") and not model.submodels

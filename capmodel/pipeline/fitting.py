@@ -6,12 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from capmodel.calibration.calibrate import calibrate
+from capmodel.calibration.sensitivities import fit_sensitivities
 from capmodel.engine.workers import one_blas_thread
 from capmodel.errors import InputError
 from capmodel.model import Model
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, run_path
 from capmodel.spec.overrides import Override
-from capmodel.spec.reader import read_spec
+from capmodel.spec.reader import Spec, read_spec
 from capmodel.store.folder import opened
 from capmodel.store.run import Run
 from capmodel.store.writing import write_model
@@ -19,8 +20,20 @@ from capmodel.store.writing import write_model
 
 def check(spec: AnyPath, *, overrides: Overrides = ()) -> Model:
     """Fit the spec and write nothing. An `InputError` lists every problem."""
+    changes = as_overrides(overrides)
+    return _calibrated(read_spec(Path(spec), changes), changes, only_for_files=False)
+
+
+def _calibrated(spec: Spec, overrides: Sequence[Override], *, only_for_files: bool) -> Model:
+    """The sensitivities read through the spec's own `files`, so that the run keeps a copy of whatever they name."""
+
+    def reread(more: Sequence[Override]) -> Spec:
+        return read_spec(spec.path, [*overrides, *more], spec.files)
+
     with one_blas_thread():
-        return calibrate(read_spec(Path(spec), as_overrides(overrides))).model
+        model = calibrate(spec).model
+        fit_sensitivities(spec, model, reread, only_for_files=only_for_files)
+    return model
 
 
 def fit(spec: AnyPath, out: AnyPath | None = None, *, overrides: Overrides = (), force: bool = False) -> Run:
@@ -37,8 +50,7 @@ def staged_fit(path: Path, out: Path, overrides: Sequence[Override], force: bool
     with opened(out, create=True) as folder:
         if not spec.problems:
             folder.refuse_to_replace(force)
-        with one_blas_thread():
-            model = calibrate(spec).model
+        model = _calibrated(spec, overrides, only_for_files=True)
         with folder.staging() as stage:
             try:
                 yield write_model(stage, spec, model, overrides, time.perf_counter() - started)

@@ -1,0 +1,68 @@
+"""sensitivity, compare and export."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from capmodel.cli import options
+from capmodel.cli.command import Result, command
+from capmodel.report.layout import line
+
+
+@command(order=80)
+def sensitivity(
+    folder: options.RunArgument,
+    assignments: options.Set = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> Result:
+    """Show how the SCR moves under the spec's sensitivities, or a default set."""
+    from capmodel.pipeline import explaining
+    from capmodel.report.terminal_changes import sensitivity_view
+
+    result = explaining.sensitivity(
+        folder, overrides=options.overrides(assignments), workers=workers, scheduler=scheduler
+    )
+    return Result(result, [sensitivity_view(result), line(f"Wrote {folder / 'sensitivity.json'}")])
+
+
+@command(order=85)
+def compare(
+    old: Annotated[Path, typer.Argument(metavar="OLD", help="The earlier run.", show_default=False)],
+    new: Annotated[Path, typer.Argument(metavar="NEW", help="The later run.", show_default=False)],
+    assignments: options.Set = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> Result:
+    """Say what differs between two runs, and split the SCR's movement by cause."""
+    from capmodel.pipeline import explaining
+    from capmodel.report.terminal_changes import comparison_view
+
+    result = explaining.compare(
+        old, new, overrides=options.overrides(assignments), workers=workers, scheduler=scheduler
+    )
+    return Result(result, [comparison_view(result), line(f"Wrote {new / 'comparison.json'}")], result["checks"])
+
+
+@command(order=90)
+def export(
+    folder: options.RunArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to write them.", show_default="RUN/scr_scenarios.csv")
+    ] = None,
+    count: Annotated[int, typer.Option(metavar="N", help="How many scenarios.")] = 100,
+    loss: Annotated[
+        float | None, typer.Option(metavar="X", help="The loss to centre on.", show_default="the VaR")
+    ] = None,
+    workers: options.Workers = None,
+) -> Result:
+    """Write the scenarios around the SCR as CSV, for exact revaluation."""
+    from capmodel.pipeline import explaining
+    from capmodel.report.text import number
+
+    result = explaining.export(folder, out, count=count, loss=loss, workers=workers)
+    losses = " to ".join(number(value, 6) for value in result["losses"])
+    return Result(
+        result, [line(f"Wrote {result['scenarios']:,} scenarios, with losses from {losses}, to {result['file']}")]
+    )

@@ -1,0 +1,94 @@
+import math
+
+import pytest
+
+from capmodel import pipeline
+from capmodel.pipeline.explaining import compare
+from tests.support import Z995, cli, normal_risks, small_spec
+
+MANY = {"scenarios": 100_000, "seed": 1}
+WIDER = normal_risks("a", "b") | {"a": {"family": "normal", "mean": 0, "sd": 2}}
+
+
+@pytest.fixture
+def compared(write_spec, tmp_path):
+    def run(old, new):
+        for name, sections in (("old", old), ("new", new)):
+            pipeline.simulate(write_spec(small_spec(**{"simulation": MANY} | sections)), tmp_path / name, force=True)
+        result = compare(tmp_path / "old", tmp_path / "new")
+        assert sum(step["change"] for step in result["steps"]) == pytest.approx(
+            result["new"] - result["old"], abs=1e-12
+        )
+        return result, {step["cause"]: step for step in result["steps"]}
+
+    return run
+
+
+def assert_step(step, variance_before, variance_after):
+    exact = Z995 * (math.sqrt(variance_after) - math.sqrt(variance_before))
+    assert abs(step["change"] - exact) < 4 * step["standard_error"] < abs(exact)
+
+
+def test_each_cause_matches_its_closed_form(compared):
+    new = {"marginals": WIDER, "correlation": {"default": 0.75}, "loss": "a + 2 * b", "simulation": MANY | {"seed": 2}}
+    result, steps = compared({}, new)
+    assert list(steps) == ["marginals", "correlations", "copula", "loss_function", "simulation_noise"]
+    assert_step(steps["marginals"], 3, 7)
+    assert_step(steps["correlations"], 7, 8)
+    assert_step(steps["loss_function"], 8, 14)
+    assert steps["copula"]["change"] == 0
+    assert 0 < abs(steps["simulation_noise"]["change"]) < 4 * steps["simulation_noise"]["standard_error"]
+    assert {"section": "correlation", "item": "a/b", "old": "0.5", "new": "0.75"} in result["differences"]
+    assert [row["section"] for row in result["differences"]] == ["marginals", "correlation", "loss", "simulation"]
+
+
+@pytest.mark.parametrize(
+    ("new", "cause"),
+    [
+        ({"copula": {"family": "t", "df": 3}}, "copula"),
+        ({"copula": {"family": "gumbel", "theta": 2}, "correlation": None}, "copula"),
+        ({"report": {"level": 0.99, "basis": "mean"}}, "measure"),
+        ({"simulation": MANY | {"sampler": "importance"}}, "simulation_noise"),
+        ({"marginals": normal_risks("b", "a") | {"a": WIDER["a"]}}, "marginals"),
+    ],
+)
+def test_one_change_is_one_step(compared, new, cause):
+    _, steps = compared({}, new)
+    assert [name for name, step in steps.items() if step["change"]] == [cause]
+
+
+def test_risks_come_and_go(compared):
+    old = {"marginals": normal_risks("gone", "a", "b"), "loss": "a + b + gone"}
+    new = {"marginals": WIDER | normal_risks("come"), "loss": "a + b + come", "correlation": {"default": 0.25}}
+    _, steps = compared(old, new)
+    assert_step(steps["risks_removed"], 6, 3)
+    assert_step(steps["marginals"], 3, 7)
+    assert_step(steps["correlations"], 7, 6)
+    assert steps["loss_function"]["change"] == 0
+    assert_step(steps["risks_added"], 6, 8.5)
+
+
+def test_a_submodel_changes_or_takes_a_marginals_place(compared):
+    def with_shocks(rate):
+        shocks = {"model": "poisson_shocks", "shocks": [{"rate": rate, "hits": {"b": 1}}]}
+        return {"marginals": normal_risks("a"), "submodels": {"s": shocks}, "correlation": None}
+
+    for old in ({}, with_shocks(1)):
+        _, steps = compared(old, with_shocks(4))
+        assert [name for name, step in steps.items() if step["change"]] == ["submodels"]
+
+
+def test_a_model_between_the_two_that_fails_is_passed_over(compared, warned):
+    positive = normal_risks("a", "b") | {"a": {"family": "lognormal", "mu": 0, "sigma": 2}}
+    _, steps = compared({"marginals": positive, "loss": "log(a) + b"}, {})
+    assert_step(steps["loss_function"], 7, 3)
+    assert "counted with the next" in warned[-1]
+
+
+def test_the_gate_on_the_move(compared, tmp_path):
+    compared({}, {"loss": "0.8 * (a + b)", "checks": {"max_scr_change": 0.1}})
+    failed = cli("compare", tmp_path / "old", tmp_path / "new")
+    assert failed.exit_code == 3
+    assert "max_scr_change failed: the size of the SCR's relative change is 0.2" in failed.stderr
+    assert cli("compare", tmp_path / "old", tmp_path / "new", "--set", "checks.max_scr_change=0.3").exit_code == 0
+    assert "are the same" in cli("compare", tmp_path / "new", tmp_path / "new").stdout
