@@ -44,6 +44,8 @@ class Transition:
     @property
     def copula_changed(self) -> bool:
         old, new = self.old, self.new
+        if len(self.common) < 2:  # it joins no two risks that both models have
+            return False
         unshared = set(old.marginals).symmetric_difference(new.marginals)
         reordered = self.matrices is None and [risk for risk in old.marginals if risk in new.marginals] != self.common
         return reordered or _without(old.copula.state(), unshared) != _without(new.copula.state(), unshared)
@@ -88,7 +90,7 @@ class Transition:
             model = switched
             yield Step("copula", what + (f"; with it, the submodels {of_submodels}" if pending else ""), model)
         else:
-            yield Step("copula", "unchanged", None)
+            yield Step("copula", "unchanged" if len(self.common) > 1 else "joins no risks that both have", None)
             if pending:
                 model = switched
                 yield Step("submodels", of_submodels, model)
