@@ -11,9 +11,9 @@ import numpy as np
 
 from capmodel.data.cells import Cell, Grid, Row, check_size, folded, text_of
 from capmodel.data.columns import Reading, Table
-from capmodel.data.decoding import decode
 from capmodel.data.delimited import text_grid
 from capmodel.data.layout import SAMPLED_COLUMNS, SAMPLED_ROWS, Layout, find_layout, is_value, is_word
+from capmodel.decoding import decode
 from capmodel.errors import InputError
 from capmodel.notices import warn
 

@@ -131,6 +131,6 @@ def test_parquet_infinity_is_refused():
 )
 def test_a_sheet_is_named_beside_its_file_or_with_it(correlation, tmp_path, fit_spec):
     (tmp_path / "m.xlsx").write_bytes(workbook(data=ROWS, corr=[[None, "B", "A"], ["B", 1], ["A", 0.3, 1]]))
-    assert fit_spec(small_spec(correlation=correlation)).evidence["correlation"]["matrix"][0][1] == 0.3
+    assert fit_spec(small_spec(correlation=correlation)).copula.matrix[0, 1] == 0.3
     assert cli("repair", tmp_path / "m.xlsx", "--sheet", "corr").exit_code == 0
     assert cli("repair", tmp_path / "m.xlsx").exit_code == 2
