@@ -26,7 +26,6 @@ def _known_encoding(name: str) -> str:
 
 Row = Annotated[int, within(COUNT)]
 _Blanks = BeforeValidator(lambda given: "tab" if given == "\t" else "space" if given == " " else given)
-_Listed = BeforeValidator(lambda given: [given] if given and not isinstance(given, list | tuple) else given)
 
 
 class FileSpec(Section):
@@ -41,7 +40,7 @@ class FileSpec(Section):
     header_row: Row | None = None
     first_row: Row | None = None
     last_row: Row | None = None
-    missing: Annotated[list[Text], _Listed] | None = None
+    missing: list[Text] | None = None
 
     keys_beside = (
         "sheet", "encoding", "delimiter", "decimal", "date_order", "header_row", "first_row", "last_row", "missing"
@@ -72,9 +71,7 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
                 content = file.read() if stat.S_ISREG(facts.st_mode) else file.read(most + 1)
             if len(content) <= most:
                 return content
-        raise InputError(
-            f"cannot read {path}: it is larger than the limit of {most:,} bytes. Keep large tables in Parquet files."
-        )
+        raise InputError(f"cannot read {path}: it is larger than the limit of {most:,} bytes.")
     except FileNotFoundError as error:
         if "\\" in path.name:
             raise InputError(f"cannot read {path}: there is no such file. Write / between folders.") from error

@@ -65,6 +65,8 @@ def _apply(parent: Any, steps: tuple[str, ...], key: Key, override: Override) ->
         place = int(step)
     elif isinstance(parent, dict):
         number = as_decimal(step) if key[-1:] == ("quantiles",) else None
+        if number is not None and rest:
+            raise override.error(f"a level goes in brackets. Write quantiles[{'.'.join(steps)}].")
         place = next((name for name in parent if number is not None and as_decimal(name) == number), step)
         if value is None and place not in parent:
             raise override.error(f"there is no key {step!r} to delete.")

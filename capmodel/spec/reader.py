@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from capmodel import limits
+from capmodel.decoding import decode
 from capmodel.errors import InputError, Problem, Problems, unknown
+from capmodel.notices import warn
 from capmodel.spec.correlation import CorrelationSpec
 from capmodel.spec.document import Document, read_document
 from capmodel.spec.families import FamilySpec, read_copula, read_marginal, read_submodel
@@ -20,6 +22,7 @@ from capmodel.spec.settings import Settings
 
 RESERVED_NAMES = ("loss", "scenario", "weight")
 MODEL_SECTIONS = ("marginals", "submodels", "copula", "correlation", "variables", "loss", "total")
+OWN_KEYS = "x-"  # top-level keys that start so are the user's own, to hold anchors
 
 Part = TypeVar("Part")
 
@@ -56,17 +59,12 @@ class Spec:
         return ("loss", name) if components_of(self.document.content.get("loss")) else ("loss",)
 
 
-def _decode(source: bytes, file: str) -> str:
-    try:
-        return source.decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = source.count(b"\n", 0, error.start) + 1
-        raise InputError("this is not UTF-8 text. Save it as UTF-8.", file=file, line=line) from error
-
-
 def read_spec(path: Path, overrides: Sequence[Override] = (), files: InputFiles | None = None) -> Spec:
-    source = read_bytes(path)
-    document = read_document(_decode(source, str(path)), str(path))
+    source = read_bytes(path, limits.SPEC_BYTES)
+    text, assumed = decode(source, str(path))
+    if assumed:
+        warn(f"{path} is not UTF-8, and was read as Windows-1252. Save it as UTF-8, to be sure of its letters.")
+    document = read_document(text, str(path))
     if not isinstance(document.content, dict):
         message = f"a spec is a mapping with `marginals` and `loss`, but this is {describe(document.content)}."
         raise InputError(f"{message} `capmodel init` writes an example.", file=str(path))
@@ -112,15 +110,17 @@ class _SpecReader:
 
     def spec(self, path: Path, source: bytes, files: InputFiles) -> Spec:
         known = (*Heading.model_fields, *MODEL_SECTIONS, *Settings.model_fields)
-        for key in self.document.content:
-            if key not in known:
+        for key, value in self.document.content.items():
+            if key not in known and not key.startswith(OWN_KEYS):
                 self.problems.add(unknown("key", key, known), key)
+            elif value is None and key in ("horizon", "total"):  # the default would change the result
+                self.problems.add("has no value. Give it one, or remove the key.", key)
+        if isinstance(risks := self.content.get("marginals"), dict) and len(risks) > limits.RISKS:
+            message = f"{len(risks):,} risks are more than the limit of {limits.RISKS:,}. Combine some."
+            raise InputError([self.document.locate(Problem(message, ("marginals",)))])
         marginals, submodels = self.entries(read_marginal, "marginals"), self.entries(read_submodel, "submodels")
         if not marginals and not submodels:
             self.problems.add("there are no risks. Add `marginals`, with one entry a risk.")
-        if len(marginals) > limits.RISKS:
-            message = f"{len(marginals):,} risks are more than the limit of {limits.RISKS:,}. Combine some."
-            raise InputError([self.document.locate(Problem(message, ("marginals",)))])
         return Spec(
             path=path,
             source=source,
