@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from capmodel.pipeline.examples import init as init
+    from capmodel.pipeline.explaining import compare as compare
+    from capmodel.pipeline.explaining import export as export
+    from capmodel.pipeline.explaining import sensitivity as sensitivity
     from capmodel.pipeline.fitting import check as check
     from capmodel.pipeline.fitting import fit as fit
     from capmodel.pipeline.repairing import repair as repair
@@ -18,11 +21,14 @@ if TYPE_CHECKING:
 
 _MODULE_OF = {
     "check": "fitting",
+    "compare": "explaining",
+    "export": "explaining",
     "fit": "fitting",
     "init": "examples",
     "repair": "repairing",
     "report": "reporting",
     "run": "reporting",
+    "sensitivity": "explaining",
     "simulate": "simulating",
     "verify": "verifying",
 }

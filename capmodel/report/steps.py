@@ -17,6 +17,8 @@ def bridge(results: Results, title: str, start: Figure, steps: Sequence[Step], e
     columns: list[tuple[str, Style]] = [("Step", "text"), ("Amount", "amount"), ("Standard error", "error")]
     if len(known) < len(walk):
         return [Table(results.labelled(title), columns, rows, total=[*end, ""])]
-    draw = partial(bars.waterfall, steps=known, shown=results.amount, x_label=results.labelled("Capital"))
+    draw = partial(
+        bars.waterfall, steps=known, shown=results.amount, x_label=results.labelled("Capital"), as_bridge=True
+    )
     table = Table(results.labelled("The steps"), columns, rows, total=[*end, ""])
     return [Plot(title, draw, height=bars.height_for(len(walk)), half=True), table]

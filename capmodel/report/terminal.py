@@ -26,6 +26,11 @@ def summary_view(summary: Json) -> RenderableType:
         line(f"  {error}, 95% interval {' to '.join(map(amount, scr['interval']))}"),
         line("  " + ", ".join(f"{name} {amount(loss[name.lower()])}" for name in ("mean", "sd", "VaR", "TVaR"))),
     ]
+    if summary["sampler"] != "random":
+        size, worth = (
+            text.amount(summary["sampling"][key], 0) for key in ("effective_sample_size", "equivalent_plain_scenarios")
+        )
+        parts.append(line(f"  {summary['sampler']}: effective sample size {size}; in the tail, worth {worth}"))
     if exact := summary.get("exact"):
         parts.append(line(f"  exact VaR {amount(exact['var'])}, exact TVaR {amount(exact['tvar'])}"))
     if summary["own_funds"] is not None:

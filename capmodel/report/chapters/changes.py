@@ -28,10 +28,11 @@ def _comparison(results: Results, comparison: Json) -> Chapter:
         f"{results.amount(comparison['new'])}{share}. Each step changes one part, on the same random numbers."
     )
     lead += "".join(f" Check failed: {gate['what']}." for gate in comparison["checks"] if not gate["passed"])
+    correlations_last = sorted(comparison["differences"], key=lambda entry: entry["section"] == "correlation")
     differences = Table(
         "What differs",
         [("Section", "text"), ("Item", "text"), ("Before", "text"), ("Now", "text")],
-        [[d["section"], d["item"], d["old"] or "", d["new"] or ""] for d in comparison["differences"]],
+        [[d["section"], d["item"], d["old"] or "", d["new"] or ""] for d in correlations_last],
     )
     walk = bridge(results, "Movement of the SCR", ("Earlier SCR", comparison["old"]), steps, ("SCR", comparison["new"]))
     return Chapter("Analysis of change", lead, [*walk, differences])

@@ -6,7 +6,6 @@ from functools import partial
 from capmodel.report import text
 from capmodel.report.document import Chapter, Plot, Results, Table, largest
 from capmodel.report.plots import bars
-from capmodel.report.plots.canvas import PALE
 
 ORDER = 20
 _MOST_BARS = 12
@@ -33,7 +32,7 @@ def chapters(results: Results) -> Iterator[Chapter]:
     less = "less" if by_risk["benefit"] >= 0 else "more"
     lead += "." if by_risk["ratio"] is None else f", which is {text.percent(abs(by_risk['ratio']))} {less}."
     steps = _steps(results, "category" in views and benefits["by_category"]["benefit"] is not None)
-    draw = partial(bars.waterfall, steps=steps, shown=results.amount, x_label=results.labelled("Capital"), rise=PALE)
+    draw = partial(bars.waterfall, steps=steps, shown=results.amount, x_label=results.labelled("Capital"))
     yield Chapter(
         "Diversification",
         lead,

@@ -9,6 +9,7 @@ from capmodel.report.plots.canvas import BLUE, GREEN, GREY, PALE, RED, label, pl
 from capmodel.report.text import printable
 
 Shown = Callable[[float], str]
+Step = tuple[str, float, bool]  # a name, an amount, and whether that is a running total rather than a change
 
 
 def height_for(rows: int, row_height: float = 0.26) -> float:
@@ -17,7 +18,7 @@ def height_for(rows: int, row_height: float = 0.26) -> float:
 
 def _named_rows(figure: Any, names: Sequence[str], x_label: str) -> Any:
     axes = figure.subplots()
-    axes.set_yticks(range(len(names)), [label(name) for name in names])
+    axes.set_yticks(range(len(names)), [label(name, longest=round(6 * figure.get_figwidth())) for name in names])
     axes.tick_params(axis="y", length=0, labelcolor="black")
     axes.set(xlabel=printable(x_label), ylim=(len(names) - 0.4, -0.6))
     axes.spines["left"].set_visible(False)
@@ -29,25 +30,28 @@ def _named_rows(figure: Any, names: Sequence[str], x_label: str) -> Any:
 
 
 def _value_label(axes: Any, shown: str, x: float, y: float) -> None:
-    axes.annotate(signed(shown), (x, y), xytext=(4, 0), textcoords="offset points", va="center", fontsize=8.5)
+    axes.annotate(signed(shown), (x, y), xytext=(5, 0), textcoords="offset points", va="center", fontsize=8.5)
 
 
-def waterfall(
-    figure: Any, steps: Sequence[tuple[str, float, bool]], shown: Shown, x_label: str, rise: str = RED
-) -> None:
-    """Each step is a name, an amount, and whether that is a running total rather than a change."""
+def waterfall(figure: Any, steps: Sequence[Step], shown: Shown, x_label: str, *, as_bridge: bool = False) -> None:
+    """A bridge's changes are small beside its totals. Its axis need not reach 0, so its totals are points, not bars."""
     axes, running, reached = _named_rows(figure, [name for name, _, _ in steps], x_label), 0.0, []
     for row, (_, amount, is_total) in enumerate(steps):
-        start = 0.0 if is_total else running
-        running = start + amount
+        start = (amount if as_bridge else 0.0) if is_total else running
+        running = amount if is_total else start + amount
         reached.append(running)
-        axes.barh(row, amount, 0.68, left=start, color=BLUE if is_total else rise if amount > 0 else GREEN)
-        _value_label(
-            axes, ("+" if amount > 0 and not is_total and rise == RED else "") + shown(amount), max(start, running), row
-        )
+        if is_total and as_bridge:
+            axes.plot(amount, row, "o", color=BLUE)
+        else:
+            colour = BLUE if is_total else GREEN if amount < 0 else RED if as_bridge else PALE
+            axes.barh(row, amount, 0.68, left=start, color=colour)
+        _value_label(axes, "+" * (as_bridge and amount > 0 and not is_total) + shown(amount), max(start, running), row)
         if row + 1 < len(steps):
-            axes.plot([running, running], [row + 0.34, row + 0.66], color=GREY, linewidth=0.7)
-    if min(reached) >= 0:
+            axes.plot([running, running], [row, row + 1], color=GREY, linewidth=0.7, zorder=0.9)
+    if as_bridge:
+        axes.margins(x=0.2)
+        axes.locator_params(axis="x", nbins=4)
+    elif min(reached) >= 0:
         axes.set_xlim(left=0)
 
 

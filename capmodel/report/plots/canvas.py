@@ -11,7 +11,6 @@ from capmodel.report.text import number, printable
 
 BLUE, PALE, RED, GREEN, AMBER, GREY = "#1f4e79", "#9dbad5", "#b3362b", "#3d8361", "#d9922e", "#5b6876"
 _WIDTH = 9.0  # inches
-_LONGEST_LABEL = 28
 _STYLE = {
     "text.parse_math": False,  # $x$ in a name is not a formula
     "svg.fonttype": "none",
@@ -33,9 +32,9 @@ _STYLE = {
 }
 
 
-def label(name: str) -> str:
+def label(name: str, longest: int = 28) -> str:
     shown = printable(name)
-    return shown if len(shown) <= _LONGEST_LABEL else f"{shown[: _LONGEST_LABEL - 9]}…{shown[-8:]}"
+    return shown if len(shown) <= longest else f"{shown[: longest - 9]}…{shown[-8:]}"
 
 
 def signed(shown: str) -> str:
