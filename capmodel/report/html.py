@@ -39,6 +39,12 @@ def _rows(table: Table, rows: Sequence[Sequence[Any]], decimals: int) -> list[li
     return [[_cell(value, table.style_at(i, j), decimals) for j, value in enumerate(row)] for i, row in enumerate(rows)]
 
 
+def _fits_half(table: Table, rows: Sequence[Sequence[str]]) -> bool:
+    """Whether it fits half the page with no row wrapping. A heading may take two lines."""
+    headings = [name[: (len(name) + 3) // 2] if " " in name else name for name, _ in table.columns]
+    return len(headings) > 1 and sum(max(map(len, column)) + 2 for column in zip(headings, *rows, strict=True)) <= 66
+
+
 def render_html(results: Results) -> bytes:
     environment = Environment(
         loader=PackageLoader("capmodel.report"),
@@ -56,6 +62,7 @@ def render_html(results: Results) -> bytes:
         text=text,
         drawn=data_address,
         shown=partial(_rows, decimals=results.decimals),
+        fits_half=_fits_half,
         most_open=_MOST_OPEN_ROWS,
         most=_MOST_ROWS,
     )

@@ -33,4 +33,4 @@ def heatmap(figure: Any, risks: Sequence[str], matrix: Any, marked: Sequence[tup
         PolyCollection(frames, facecolors="none", edgecolors="black", linewidths=1.2 if size <= 30 else 0.7),
         autolim=False,
     )
-    figure.colorbar(image, ax=axes, shrink=0.6, aspect=25).outline.set_visible(False)
+    figure.colorbar(image, ax=axes, shrink=0.6, aspect=25, panchor=(0.5, 0.5)).outline.set_visible(False)
