@@ -149,6 +149,8 @@ def _pilot(simulator: Simulator, plan: Plan, workers: Workers) -> Tilt:
             losses, weights = np.concatenate([p.losses for p in found]), np.concatenate([p.weights for p in found])
             found = [points.beyond(_threshold(losses, weights, tail * blocks * BLOCK)) for points in found]
             sample = TailSample(plan.keys, np.hstack([p.normals for p in found]), np.hstack([p.weights for p in found]))
+            if tilt and stage == len(tails) - 1:  # each way must earn its place again, now that the sample is good
+                tilt, directions = None, np.vstack([directions, tilt.shifts])
             tilt = sample.fit(tilt, directions, max(float(-special.ndtri(tail)), 1))
             advance(1)
     assert tilt is not None

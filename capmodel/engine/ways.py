@@ -6,7 +6,7 @@ from capmodel.engine.tilt import PLAIN_SHARE, Tilt
 from capmodel.numerics import Array
 
 _MOST_WAYS = 24
-_LEAST_GAIN = 0.01  # in the mean log-density of the tail; about 1% of variance
+_LEAST_GAIN = 0.015  # in the mean log-density of the tail
 _LEAST_SHARE = 0.002
 _TRIED_POINTS = 48
 _TRIAL_SHARE = 0.05
@@ -27,13 +27,13 @@ class TailSample:
         """Some steps of EM. The score is the mean log-density, less what fitting noise adds to it."""
         for _ in range(steps):
             densities = tilt.densities(tilt.shifts @ self._normals)
-            # Points that no way covers still pull on the nearest, but only as hard as it covers them.
+            # The plain draws claim their part too, so a stray point does not drag a way toward it.
             claims = densities * (self._mass / (PLAIN_SHARE + densities.sum(axis=0)))
             shares = claims.sum(axis=1)
             kept = shares >= _LEAST_SHARE * shares.sum()
             claims, shares = claims[kept], shares[kept]
             tilt = self._tilt(shares, claims @ self._normals.T / shares[:, None])
-        optimism = len(self._keys) * ((claims**2).sum(axis=1) / shares).sum()
+        optimism = 1.5 * len(self._keys) * ((claims**2).sum(axis=1) / shares).sum()
         return tilt, float(self._mass @ np.log(self._density(tilt)) - optimism)
 
     def _density(self, tilt: Tilt) -> Array:

@@ -140,7 +140,9 @@ class _LossesOfPart:
 class SimulatedOutcomes(Outcomes):
     """The loss and its components of a model that has no run folder, such as a sensitivity."""
 
-    def __init__(self, model: Model, plan: Plan, workers: Workers, description: str = "Simulating") -> None:
+    def __init__(self, model: Model | Simulator, plan: Plan, workers: Workers, description: str = "Simulating") -> None:
+        if isinstance(model, Simulator):  # its tables serve again
+            self.simulator, model = model, model.model
         super().__init__(model, plan, workers)
         if plan.sampler != "random" and model.drivers and not plan.whole_blocks:
             warn(f"the run's {plan.sampler} sampler was not set up for a `driver`, so this error may be understated.")

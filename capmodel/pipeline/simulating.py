@@ -77,10 +77,6 @@ def staged_simulation(
         yield write_scenarios(fitted, (), workers)
 
 
-def simulate_staged(staged: Run, overrides: Sequence[Override], workers: Workers) -> Run:
-    return write_scenarios(staged, overrides, workers)
-
-
 def _fitted_sha256(spec: Path, overrides: Sequence[Override]) -> str:
     return model_sha256(check(spec, overrides={override.path: override.value for override in overrides}))
 
