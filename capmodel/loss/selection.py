@@ -39,7 +39,7 @@ def select_terms(
         before = set(search.chosen)
         capped = search.add_from(search.shortlist(_candidates(list(unit), max_degree, search.chosen)))
         search.prune()
-        if set(search.chosen) == before:
+        if set(search.chosen) == before or (capped and len(search.chosen) > 0.95 * max_terms):
             break
     q, r = np.linalg.qr(search.columns(search.chosen).T)
     coefficients, count = np.linalg.solve(r, q.T @ target), len(target)

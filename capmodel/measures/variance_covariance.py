@@ -127,13 +127,16 @@ class VarianceCovariance:
         gaussian = copula.family in ("gaussian", "independence") and not model.submodels
         loadings = self._signed @ root / special.ndtri(self._context.report.level)
 
-        def stages(draws: Draws) -> Array:
-            normals, risks = draws.normals(keys), simulator.risks(draws)
-            with np.errstate(all="ignore"):
-                linear = constant + slopes @ risks
-                shaped = linear if gaussian else constant + _linear_loss(harms, root @ normals)
+        def under_own_copula(risks: Array) -> tuple[Array, Array]:
             true = model.loss.evaluate(dict(zip(model.risks, risks, strict=True))).total
-            return np.array([self._origin + loadings @ normals, shaped, linear, np.broadcast_to(true, draws.size)])
+            return constant + slopes @ risks, np.array(np.broadcast_to(true, risks.shape[1]))
+
+        def stages(draws: Draws) -> Array:
+            with np.errstate(all="ignore"):
+                linear, true = under_own_copula(simulator.risks(draws))
+                normals = draws.normals(keys)
+                shaped = linear if gaussian else constant + _linear_loss(harms, root @ normals)
+            return np.array([self._origin + loadings @ normals, shaped, linear, true])
 
         return np.hstack(list(self._context.side.each(stages)))
 

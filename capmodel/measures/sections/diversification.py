@@ -37,12 +37,17 @@ def figures(context: Context) -> Json:
         with np.errstate(invalid="ignore"):  # an undefined loss is warned of below
             return var_of(loss, marginal, level) - (mean_of(loss, marginal) if less_mean else at_base)
 
-    groups = {(risk,) for risk in model.risks}.union(model.category_tree.values())
-    capitals = {risks: standalone(risks) for risks in groups}
+    def of_component(name: str) -> float:
+        return sampled(outcomes.distribution(columns.component(name)), 0)
+
+    groups = list(dict.fromkeys([*((risk,) for risk in model.risks), *model.category_tree.values()]))
+    capitals = dict(zip(groups, outcomes.workers.threads(standalone, groups), strict=True))
     by_risk = {risk: capitals[(risk,)] for risk in model.risks}
     by_path = {path: capitals[risks] for path, risks in model.category_tree.items()}
     by_category = {path: by_path[path] for path in model.top_categories}
-    by_component = {name: sampled(outcomes.distribution(columns.component(name)), 0) for name in model.loss.components}
+    by_component = dict(
+        zip(model.loss.components, outcomes.workers.threads(of_component, model.loss.components), strict=True)
+    )
     if undefined := [name for name, value in (by_path | by_risk).items() if not math.isfinite(value)]:
         warn(f"no stand-alone for {listing(undefined)}: with the other risks at `base` the loss is undefined.")
 
