@@ -7,6 +7,8 @@ import numpy as np
 from capmodel import limits
 from capmodel.calibration.names import check_names
 from capmodel.calibration.sources import Sources
+from capmodel.data.cells import folded
+from capmodel.data.layout import is_value
 from capmodel.data.table import Table
 from capmodel.errors import InputError, Problem, listing, under
 from capmodel.loss.function import Component
@@ -65,7 +67,7 @@ def _polynomial(table: Table, known: Known) -> Polynomial:
 def _proxy(spec: ProxySettings, known: Known, sources: Sources) -> tuple[Proxy, Json]:
     table = sources.table(spec)
     target = table.numbers(spec.target)
-    names = spec.risks or [name for name in table.names if name.casefold() != spec.target.casefold()]
+    names = spec.risks or _columns_to_fit(table, spec.target, known)
     if not names or spec.target in names or len(set(names)) < len(names):
         raise InputError("must list the columns to fit on, each once, and not the target.", ("risks",))
     with under("risks"):
@@ -108,6 +110,14 @@ def _proxy(spec: ProxySettings, known: Known, sources: Sources) -> tuple[Proxy, 
         },
     }
     return proxy, evidence
+
+
+def _columns_to_fit(table: Table, target: str, known: Known) -> list[str]:
+    """Every named column of numbers, spelt as the spec spells it. One that is no risk is left to be refused."""
+    spelling = {folded(name): name for name in known or ()}
+    named = (name for name in table.names if name and folded(name) != folded(target))
+    columns = (name for name in named if folded(name) in spelling or is_value(table.texts(name)[0]))
+    return [name if name in (known or ()) else spelling.get(folded(name), name) for name in columns]
 
 
 def _repeats(runs: dict[str, Array], points: dict[str, Array]) -> int:

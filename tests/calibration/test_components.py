@@ -106,3 +106,12 @@ def test_faulty_python_is_explained(run_spec, tmp_path, code, words):
     (tmp_path / "mine.py").write_text(code)
     with permissions.allow_python(), pytest.raises(InputError, match=words):
         run_spec(small_spec(loss={"x": {"python": "mine.py:f"}}))
+
+
+def test_a_proxy_finds_its_risks_among_the_columns(fit_spec, refusal, tmp_path):
+    rows = "".join(f"{x},checked,{x * x % 7},{2 * x}\n" for x in range(12))
+    spec = small_spec(loss={"x": {"proxy": {"file": "runs.csv", "target": "value"}}})
+    (tmp_path / "runs.csv").write_text(f"A,Remarks,b,Value\n{rows}")
+    assert list(fit_spec(spec).evidence["proxies"]["x"]["ranges"]) == ["a", "b"]
+    (tmp_path / "runs.csv").write_text(f"A,Remarks,bb,Value\n{rows}")
+    assert "unknown name 'bb'" in refusal(spec)
