@@ -2,19 +2,42 @@
 
 from typing import Annotated
 
-from capmodel.declare import COUNT
-from capmodel.spec.fields import Section, Text, within
-from capmodel.spec.settings.simulation import Scenarios
+from pydantic import AfterValidator, Field
 
-Count = Annotated[int, within(COUNT)]
+from capmodel.copulas.base import COPULAS
+from capmodel.declare import Domain
+from capmodel.errors import unknown
+from capmodel.spec.fields import Section, Text, within
+from capmodel.spec.settings.simulation import Scenarios, Seed
+
+SURVIVAL = "survival_"  # before a family's name, for its mirror image
+
+
+def _whole(least: int) -> Domain:
+    return Domain(least, 1e6, includes_low=True, includes_high=True, whole=True)
+
+
+def _candidate(name: str) -> str:
+    known = [*COPULAS, *(SURVIVAL + family for family, kind in COPULAS.items() if "survival" in kind.options)]
+    if name not in known:
+        raise ValueError(unknown(COPULAS.what, name, known))
+    return name
+
+
+Risks = Annotated[list[Text], Field(min_length=2)]
 
 
 class ParameterRiskSettings(Section):
-    replicates: Count = 200
+    replicates: Annotated[int, within(_whole(2))] = 200
     scenarios: Scenarios = 100_000
 
 
 class ValidationSettings(Section):
-    candidates: list[Text] | None = None
-    bootstrap: Count = 1000
+    candidates: Annotated[list[Annotated[Text, AfterValidator(_candidate)]], Field(min_length=1)] | None = None
+    bootstrap: Annotated[int, within(_whole(1))] = 1000
+    seed: Seed | None = None
+    risks: Risks | None = None  # those on which the candidates are compared
+    window: Annotated[int, within(_whole(10))] | None = None  # rows
+    detailed_pairs: Annotated[int, within(_whole(0))] = 45
+    tail_groups: list[Risks] = Field(default_factory=list)
     parameter_risk: ParameterRiskSettings | None = None

@@ -1,0 +1,1 @@
+"""The evidence for a model's marginals, its copula and its correlations."""
