@@ -43,8 +43,8 @@ def tidied(text: str) -> str:
     if text.isascii():
         return text.strip()
     # Raised digits are footnote marks, which must not become part of a number.
-    plain = (c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
-    return "".join(c for c in plain if unicodedata.category(c) != "Cf").strip()
+    kinds = zip(text, map(unicodedata.category, text), strict=True)
+    return "".join(c if kind == "No" else unicodedata.normalize("NFKC", c) for c, kind in kinds if kind != "Cf").strip()
 
 
 def folded(name: str) -> str:

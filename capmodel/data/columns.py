@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import chain
+from operator import itemgetter
 
 import numpy as np
 
-from capmodel.data.cells import DASHES, MISSING, Cell, CellError, Grid, folded, text_of, tidied
+from capmodel.data.cells import DASHES, MISSING, Cell, CellError, Grid, Row, folded, text_of, tidied
 from capmodel.data.dates import Dates, read_dates
 from capmodel.data.layout import SAMPLED_ROWS
 from capmodel.data.numbers import proven_marks, read_numbers
@@ -47,6 +49,7 @@ class Table:
     top: Grid = field(default_factory=lambda: Grid([], []))  # the file's first rows, titles included
     header_line: int | None = None
     short_rows: Sequence[tuple[int, int]] = ()  # each row that stops early, and its number of cells
+    whole_rows: Sequence[Row] = ()  # where the cells are held so, since that is the fast way through a wide table
     assumed_encoding: bool = False
 
     def error(self, message: str, row: int | None = None) -> InputError:
@@ -78,14 +81,11 @@ class Table:
 
     def block(self, positions: Sequence[int]) -> Array:
         """Columns that share one decimal mark, with NaN where missing."""
-        columns = [self.cells(position) for position in positions]
         with self._located(positions):
-            if all(isinstance(column, np.ndarray) for column in columns):
-                values = np.concatenate(columns)
+            cells = self._across(positions)
+            if isinstance(cells, np.ndarray):
+                values = cells
             else:
-                cells: list[Cell] = []
-                for column in columns:
-                    cells.extend(column)
                 fallback = partial(self._likely_mark, cells)
                 values = read_numbers(cells, self.reading.decimal, self.reading.missing, fallback)
             for index in np.flatnonzero(np.isinf(values))[:1]:
@@ -93,7 +93,7 @@ class Table:
         if self.reading.missing:
             codes = [float(text) for text in self.reading.missing if re.fullmatch(r"-?\d+(\.\d+)?", text)]
             values[np.isin(values, codes)] = np.nan
-        return values.reshape(len(positions), -1).T
+        return values.reshape(-1, len(positions))
 
     def dates(self, column: str, *, allow_missing: bool = False) -> Dates:
         position = self._position(column)
@@ -115,6 +115,15 @@ class Table:
             message = f"this row has {length} cell(s), but the header has {len(self.names)}, and it starts"
             remedy = "Give it a cell for each column, even an empty one, or remove it."
             raise self.error(f"{message} with {text_of(self.cells(0)[row])[:60]!r}. {remedy}", row)
+
+    def _across(self, positions: Sequence[int]) -> Sequence[Cell] | Array:
+        """The cells of these columns, row after row."""
+        if self.whole_rows and len(positions) > 1:
+            return list(chain.from_iterable(map(itemgetter(*positions), self.whole_rows)))
+        columns = [self.cells(position) for position in positions]
+        if all(isinstance(column, np.ndarray) for column in columns):
+            return np.column_stack(columns).ravel()
+        return columns[0] if len(columns) == 1 else list(chain.from_iterable(zip(*columns, strict=True)))
 
     @cached_property
     def _dates(self) -> dict[int, Dates]:
@@ -159,7 +168,7 @@ class Table:
             yield
         except CellError as fault:
             rows = rows or range(len(self.lines))
-            position, row = positions[fault.index // len(rows)], rows[fault.index % len(rows)]
+            position, row = positions[fault.index % len(positions)], rows[fault.index // len(positions)]
             shown = text_of(self.cells(position)[row])[:80]
             message = f"column {self.names[position]!r} holds {shown!r}{fault.message}"
             if fault.message.startswith(", which is not") and self.header_line and row in (0, len(self.lines) - 1):

@@ -1,8 +1,11 @@
 """Text with commas, semicolons, tabs or bars between its cells."""
 
 import csv
+import gc
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from capmodel.data.cells import Grid, Row, check_size
 from capmodel.data.layout import SAMPLED_COLUMNS, SAMPLED_ROWS, is_value
@@ -20,32 +23,43 @@ def text_grid(text: str, file: str, delimiter: str | None) -> Grid:
     if delimiter is None:
         delimiter = _detect([line[:1000] for line in lines[: 5 * SAMPLED_ROWS] if line.strip()][:SAMPLED_ROWS])
     check_size(file, len(lines) + text.count(delimiter or _NO_DELIMITER), 0)
-    rows: list[Row] = []
-    numbers = []
-    for number, row in _records(lines, delimiter or _NO_DELIMITER, file):
-        if any(map(str.strip, row)):
-            rows.append(row)  # type: ignore[arg-type]
-            numbers.append(number)
+    with _without_collection():
+        rows, numbers = _records(lines, delimiter or _NO_DELIMITER, file)
     return Grid(rows, numbers, delimiter)
 
 
-def _records(lines: Sequence[str], delimiter: str, file: str) -> Iterator[tuple[int, list[str]]]:
-    """Each with its first line. A stray quotation mark must not swallow the rows after it."""
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows hold no cycles, and searching a million of them for some would triple the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _records(lines: Sequence[str], delimiter: str, file: str) -> tuple[list[Row], list[int]]:
+    """The rows that are not blank, and the first line of each. A stray quote must not swallow those after it."""
     reader = csv.reader((f"{line}\n" for line in (*lines, "")), delimiter=delimiter, skipinitialspace=True)
-    start = 1
+    rows: list[Any] = []
+    numbers, start = [], 1
     unclosed = 'a quotation mark (") opens here and is not closed in its row. Close it, or remove it.'
     try:
         for row in reader:
-            if reader.line_num > start:
+            if (end := reader.line_num) > start:
                 inner = (part for cell in row for part in cell.split("\n")[1:])
-                swallowed = any(_is_row(part.split(delimiter), len(row)) for part in inner)
-                if swallowed or reader.line_num > len(lines):
+                if end > len(lines) or any(_is_row(part.split(delimiter), len(row)) for part in inner):
                     raise InputError(unclosed, file=file, line=start)
-            yield start, row
-            start = reader.line_num + 1
+            if row and (row[0].strip() or any(map(str.strip, row))):
+                rows.append(row)
+                numbers.append(start)
+            start = end + 1
     except csv.Error as error:
         message = unclosed if reader.line_num > start else f"this row cannot be read: {error}. Is the file a table?"
         raise InputError(message, file=file, line=start) from error
+    return rows, numbers
 
 
 def _is_row(cells: Sequence[str], width: int) -> bool:

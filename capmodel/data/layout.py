@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from capmodel.data.cells import MISSING, Cell, Grid, Row, folded, text_of, tidied
+from capmodel.data.cells import DASHES, MISSING, Cell, Grid, Row, folded, text_of, tidied
 from capmodel.data.date_forms import spellings
 from capmodel.data.numbers import read_written
 from capmodel.errors import InputError
@@ -77,7 +77,8 @@ def _value_columns(sample: Sequence[Row]) -> frozenset[int]:
 
 
 def _is_units(row: Row) -> bool:
-    return all(is_word(cell) and _UNIT.fullmatch(text_of(cell)) for cell in row if text_of(cell))
+    stated = [cell for cell in row if text_of(cell) and text_of(cell) not in DASHES]
+    return bool(stated) and all(is_word(cell) and _UNIT.fullmatch(text_of(cell)) for cell in stated)
 
 
 def _find_header(sample: Sequence[Row], columns: frozenset[int]) -> int:
@@ -91,7 +92,7 @@ def _find_header(sample: Sequence[Row], columns: frozenset[int]) -> int:
         if score[1]:
             if score >= best_score and not (index and _is_units(row)):
                 best, best_score = index, score
-        elif 2 * best_score[0] > len(columns) and any(map(is_value, row)):
+        elif 2 * best_score[0] > len(columns) and (cells or any(map(is_value, row))):
             break
         elif 2 * len(cells) > len(columns):  # names may be numbers, such as terms in years
             if not full_rows and not any(_names_all(later, columns) for later in sample[index + 1 : index + 6]):

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +38,7 @@ def read_entries(table: Table, value_names: Sequence[str]) -> Entries:
         return _nameless(table, named)
     known = {folded(name) for name in header if name}
     matches = {
-        position: len(known.intersection(map(folded, _labels(table, position))) - {folded(header[position])})
+        position: len(known.intersection(map(folded, set(_labels(table, position)))) - {folded(header[position])})
         for position in (*range(min(_LABEL_COLUMNS, len(header))), *named[-1:])
     }
     labels = max(matches, key=matches.__getitem__)
@@ -57,7 +58,7 @@ def read_entries(table: Table, value_names: Sequence[str]) -> Entries:
 
 
 def _labels(table: Table, position: int) -> list[str]:
-    return [_ESCAPED.sub("", text) for text in table.texts_at(position)]
+    return [_ESCAPED.sub("", text) if text.startswith("'") else text for text in table.texts_at(position)]
 
 
 def _is_text(table: Table, position: int) -> bool:
@@ -83,6 +84,7 @@ def _nameless(table: Table, columns: Sequence[int]) -> Entries:
         table,
         cells=lambda position: [table.names[position], *table.cells(position)],
         lines=[table.header_line or 0, *table.lines],
+        whole_rows=(),
     )
     names = [f"v{number}" for number in range(1, len(columns) + 1)]
     warn(f"{table.file}: the matrix has no names, so its rows are called v1 to {names[-1]}.")
@@ -134,7 +136,7 @@ def _pairs(table: Table, sides: Sequence[int], others: Sequence[int], value_name
     if unread := [table.names[position] for position in others if position != column]:
         warn(f"{table.file}: {table.names[column]!r} is read as the {value_names[0]}, and not {listing(unread)}.")
     pairs = list(zip(_labels(table, sides[0]), _labels(table, sides[1]), strict=True))
-    spelled = {name: folded(name) for pair in pairs for name in pair}
+    spelled = {name: folded(name) for name in dict.fromkeys(chain.from_iterable(pairs))}
     _refuse_lost_pair(table, {folded(table.names[side]) for side in sides} & set(spelled.values()), column)
     first = {key: name for name, key in reversed(spelled.items())}
     index = {key: place for place, key in enumerate(dict.fromkeys(spelled.values()))}

@@ -3,10 +3,10 @@
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
-from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from pydantic_core import from_json
 
 from capmodel.data.cells import MISSING, Cell, CellError, tidied
 from capmodel.numerics import Array
@@ -14,8 +14,9 @@ from capmodel.numerics import Array
 _CURRENCY = "[$£€¥₹]"
 _WRITTEN = re.compile(
     rf"(?P<before>(?:[-+(] ?|{_CURRENCY} ?){{0,3}})(?P<digits>[0-9.,](?:[0-9.,]|[ '’](?=[0-9]))*)"
-    rf"(?:[eE](?P<exponent>[-+]?[0-9]{{1,4}}))?(?P<after>(?: ?[-)%]| ?{_CURRENCY}){{0,3}})"
+    rf"(?:[eE](?P<exponent>[-+]?[0-9]+))?(?P<after>(?: ?[-)%]| ?{_CURRENCY}){{0,3}})"
 )
+_OTHER = {".": ",", ",": "."}
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("(", ")"): "-", ("", "-"): "-"}
 _MINUS = str.maketrans("−–‐", "---")
 _GROUPED = "[1-9][0-9]{{0,2}}(?P<gap>[{0} '’])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*"
@@ -24,8 +25,13 @@ _DIGITS = {
     ".": re.compile(rf"(?:[0-9]+|{_GROUPED.format(',')}|{_LAKHS})(?:\.[0-9]*)?|\.[0-9]+"),
     ",": re.compile(rf"(?:[0-9]+|{_GROUPED.format('.')})(?:,[0-9]+)?|,[0-9]+"),
 }
-_PLAIN = {mark: str.maketrans(mark, ".", f"{other} '’") for mark, other in (".,", ",.")}
-_SIMPLE = {mark: f"0123456789eE+-%\n {mark}".encode() for mark in ".,"}
+_PLAIN = {mark: str.maketrans(mark, ".", f"{other} '’") for mark, other in _OTHER.items()}
+_SIMPLE = b"0123456789eE+-%\n .,"
+# A line that has the thousands separator, but is not digits in groups of three.
+_MISPLACED = {
+    gap: re.compile(rf"^(?=.*[{gap}])(?!-?[1-9][0-9]{{0,2}}(?:[{gap}][0-9]{{3}})+(?:[{mark}][0-9]+)?%?$)", re.MULTILINE)
+    for gap, mark in _OTHER.items()
+}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _LONGEST = 400
 
@@ -72,11 +78,12 @@ def read_numbers(
     cells: Sequence[Cell], decimal: str | None, missing: Collection[str], fallback: Callable[[str], str | None]
 ) -> Array:
     """NaN where missing. `fallback` is given a cell such as 1,234 when no cell proves the mark, and may know it."""
-    if not missing and (simple := _all_simple(cells, decimal)) is not None:
-        return simple
+    if (values := _quickly(cells, decimal, missing)) is not None:
+        return values
+    blank = MISSING.union(text.lower() for text in missing)
     found: dict[str, Written] = {}
     for cell in dict.fromkeys(cells):
-        if isinstance(cell, str) and cell.strip() not in missing and tidied(cell).lower() not in MISSING:
+        if isinstance(cell, str) and tidied(cell).lower() not in blank:
             if (written := read_written(cell)) is None:
                 raise CellError(cells.index(cell), ", which is not a number. Correct it, or leave the cell empty.")
             found[cell] = written
@@ -109,19 +116,37 @@ def _decide_mark(cells: Sequence[Cell], found: dict[str, Written], fallback: Cal
     )
 
 
-def _all_simple(cells: Sequence[Cell], decimal: str | None) -> Array | None:
-    """The quick way, for cells with no thousands separator, bracket or word."""
+def _quickly(cells: Sequence[Cell], decimal: str | None, missing: Collection[str]) -> Array | None:
+    """The same result for the usual long columns, by working on all their text at once."""
+    if not set(map(type, cells)) <= {str}:
+        return None
+    texts = cast(Sequence[str], cells)
+    if not missing and (values := _all_alike(texts, decimal)) is not None:
+        return values
+    blank = MISSING.union(text.lower() for text in missing)
+    return _all_alike(["" if (bare := text.strip()).lower() in blank else bare for text in texts], decimal)
+
+
+def _all_alike(texts: Sequence[str], decimal: str | None) -> Array | None:
+    joined = "\n".join(texts)
+    if not joined.isascii() or joined.encode().translate(None, _SIMPLE) or joined.count("\n") >= len(texts):
+        return None
+    mark = decimal or "."
+    if not decimal and ("." in joined or "," in joined):
+        proofs = (proof for text in texts if "." in text or "," in text for proof in proven_marks([text]))
+        if not (mark := next(proofs, "")):
+            return None
+    if (separator := _OTHER[mark]) in joined:
+        if _MISPLACED[separator].search(joined):
+            return None
+        joined = joined.replace(separator, "")
+    plain = joined.replace(",", ".").replace("%", "e-2 ")
+    listed = plain.replace("\n", ",")
     try:
-        joined = "\n".join(cells)  # type: ignore[arg-type]
-    except TypeError:
-        return None
-    mark = decimal or ("," if "," in joined else ".")
-    if not joined.isascii() or joined.encode().translate(None, _SIMPLE[mark]) or joined.count("\n") >= len(cells):
-        return None
-    if not decimal and mark in joined and not any(proven_marks([cell]) for cell in cells if mark in str(cell)):
-        return None
-    texts = joined.replace(",", ".").replace("%", "e-2").split("\n") if mark == "," or "%" in joined else cells
-    with suppress(ValueError):
-        values = np.array([text or "nan" for text in texts], dtype=float)
-        return None if np.isinf(values).any() else values
-    return None
+        values = np.array(from_json(f"[{listed}]"), dtype=float)
+    except (ValueError, OverflowError):  # JSON is the faster parser, but has no blanks, +1 or .5
+        try:
+            values = np.array([text or "nan" for text in plain.split("\n")], dtype=float)
+        except ValueError:
+            return None
+    return values if len(values) == len(texts) and not np.isinf(values).any() else None

@@ -87,7 +87,8 @@ def _from_grid(grid: Grid, file: str, reading: Reading) -> Table:
         table = Table(
             file, names, cells, lines[:count], reading=reading, top=top, header_line=grid.lines[layout.header]
         )
-        return replace(table, short_rows=_short_rows(table, kept, layout))
+        whole = kept if min(map(len, kept), default=0) >= len(names) else ()
+        return replace(table, short_rows=_short_rows(table, kept, layout), whole_rows=whole)
 
     table = first(len(rows))
     if rows and not reading.last_row and _ends_in_total(table, rows[-1], layout):

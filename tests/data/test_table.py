@@ -1,11 +1,15 @@
 """Every way of saving a table gives the clean file's values, or a refusal that names the cause."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from capmodel import limits
+from capmodel.data.cells import CellError
+from capmodel.data.numbers import read_numbers
 from capmodel.data.table import read_table
 from capmodel.errors import InputError
 
@@ -43,7 +47,7 @@ SAME = {
     "export details": "Exported,2024-01-31\nRows,3\n\n" + CLEAN,
     "dated title": "2024-01-31\n" + CLEAN,
     "group names": ",Equity,Equity\n" + CLEAN,
-    "units": f"{HEADER}\n,(EUR m),%\n{BODY}",
+    "units": f"{HEADER}\n-,(EUR m),%\n{BODY}",
     "notes": CLEAN + "\nSource: ONS, 2024\nFigures are provisional and may change\n",
     "adjoining note": CLEAN + "* provisional\n",
     "total": CLEAN + "Total,1241.25,7\n",
@@ -80,7 +84,23 @@ def test_numbers(cells, values):
 
 @pytest.mark.parametrize(
     "text",
-    ["see note", "#DIV/0!", "inf", "1e999", "1_0", "1.2.3", "12,34.5", "1 2", "(-1)", "(1", "--1", "5%%", "1²", "<5"],
+    [
+        "see note",
+        "#DIV/0!",
+        "inf",
+        "1e999",
+        "1_0",
+        "1.2.3",
+        "12,34.5",
+        "1 2",
+        "(-1)",
+        "(1",
+        "--1",
+        "5%%",
+        "1²",
+        "17 ℃",
+        "<5",
+    ],
 )
 def test_stray_text_is_refused_with_its_line_and_value(text):
     for cells, line in (([text, 0.5, 2], 2), ([0.5, text, 2], 3), ([0.5, 2, text], 4)):
@@ -118,6 +138,7 @@ def test_the_rest_of_the_file_may_settle_the_mark():
 def test_one_column():
     assert table("Claims, by size\nloss\n1,5\n22,25\n3\n").numbers("loss").tolist() == [1.5, 22.25, 3]
     assert table("loss\n1.125\n2.250\n").numbers("loss").tolist() == [1.125, 2.25]
+    np.testing.assert_array_equal(table("loss\nn/a\n2\n3\n").numbers("loss", allow_missing=True), [np.nan, 2, 3])
     assert table("a,b\n1,5\n22,25\n").numbers("a").tolist() == [1, 22]
 
 
@@ -209,6 +230,19 @@ def test_formatted_numbers_are_read_rightly_or_refused(values, marks, delimiter,
         assert column(*cells, delimiter=delimiter) == [float(f"{value:.{places}f}") for value in values]
     except InputError as error:
         assert "ambiguous" in str(error) and places in (0, 3)
+
+
+@pytest.mark.parametrize("beside", [[], ["0.5"], ["0,5"], ["NA"]])
+def test_the_quick_way_agrees_with_the_careful_one(beside):
+    def read(cells, count):
+        try:
+            return str(read_numbers(cells, None, (), lambda _: None)[:count] + 0)
+        except CellError as error:
+            return error.message
+
+    for parts in product(["", "0", "1", "000", ".", ",", "-", "%", "e", " "], repeat=3):
+        for cells in (["".join(parts), *beside], ["1" + "".join(parts), *beside]):
+            assert read(cells, len(cells)) == read([*cells, 7.0], len(cells)), cells  # a stored number is never quick
 
 
 @given(st.text(alphabet='ab1.,;"\n\t -%/', max_size=40))
