@@ -19,6 +19,7 @@ from capmodel import pipeline
 from capmodel.data.matrices import read_correlations
 from capmodel.data.table import read_table
 from capmodel.errors import InputError
+from capmodel.notices import CapmodelWarning
 
 NORMAL = {"family": "normal", "mean": 0, "sd": 1}
 _NOISE_MEGABYTES = 20  # what the allocator may take or hand back whatever the size
@@ -118,6 +119,7 @@ def measure(scratch):
         yield at_most(f"{what}: time", large[0] / usual[0] / 10, 2, f"({usual[0]:.2f} s to {large[0]:.2f} s)")
         growth = large[1] / max(usual[1], _NOISE_MEGABYTES) / 10
         yield at_most(f"{what}: memory", growth, 2, f"({usual[1]:.0f} MB to {large[1]:.0f} MB)")
+    warnings.simplefilter("ignore", CapmodelWarning)
     for what, attempt in _refusals(scratch):
         started = time.process_time()
         try:

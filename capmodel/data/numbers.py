@@ -140,6 +140,8 @@ def _all_alike(texts: Sequence[str], decimal: str | None) -> Array | None:
         if _MISPLACED[separator].search(joined):
             return None
         joined = joined.replace(separator, "")
+    if mark == "," and re.search(",(?![0-9])", joined):
+        return None
     plain = joined.replace(",", ".").replace("%", "e-2 ")
     listed = plain.replace("\n", ",")
     try:
