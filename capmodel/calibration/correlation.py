@@ -6,7 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from capmodel import notices
+from capmodel.calibration.margin import with_margin
 from capmodel.calibration.stated_correlations import StatedCorrelations
+from capmodel.calibration.tail_matching import TailTargets
 from capmodel.copulas.base import CopulaRequest
 from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.copulas.observations import FEWEST_ROWS
@@ -27,12 +29,15 @@ class MatrixFit:
     estimated: Pairs
     defaulted: Pairs
     jointly: tuple[int, ...]  # the risks on whose common rows `ml` was run
+    tails: TailTargets
 
 
 class _Assembly:
-    def __init__(self, request: CopulaRequest, spec: CorrelationSpec, stated: StatedCorrelations) -> None:
-        self.request, self.spec, self.stated = request, spec, stated
-        pairs = list(combinations(range(len(request.risks)), 2))
+    def __init__(
+        self, request: CopulaRequest, spec: CorrelationSpec, stated: StatedCorrelations, tails: TailTargets
+    ) -> None:
+        self.request, self.spec, self.stated, self.tails = request, spec, stated, tails
+        pairs = [pair for pair in combinations(range(len(request.risks)), 2) if pair not in tails.pairs]
         self.given = [pair for pair in pairs if not np.isnan(stated.values[pair])]
         unstated = [pair for pair in pairs if np.isnan(stated.values[pair])]
         self.estimates = self._estimates(unstated) if spec.estimate else {}
@@ -78,7 +83,7 @@ class _Assembly:
                 matrix[rows, columns] = matrix[columns, rows] = self._converted(
                     copula, measure, pairs, np.array(values)
                 )
-        return matrix
+        return self.tails.filled(copula, matrix)
 
     def _converted(self, copula: MatrixCopula, measure: str, pairs: Pairs, values: Array) -> Array:
         if measure == "pearson":
@@ -116,7 +121,7 @@ class _Assembly:
             copula = copula.with_matrix(matrix)
             if self.jointly:
                 copula = self.maximised(copula)
-            mended = self.repaired(copula.matrix)
+            mended = self.repaired(with_margin(copula, self.spec.margin, self.stated.fixed))
         with under("copula"):
             copula = copula.with_matrix(mended.matrix)
             return copula if self.jointly else copula.fit_shape(self.request), mended
@@ -125,10 +130,13 @@ class _Assembly:
 def fit_matrix_copula(
     family: type[MatrixCopula], request: CopulaRequest, spec: CorrelationSpec, stated: StatedCorrelations
 ) -> MatrixFit:
+    with under("correlation"), notices.about("correlation"):
+        tails = TailTargets(request, spec, spec.pairs, stated.values)
+        request = tails.with_df(family)
     with under("copula"):
         copula = family.start(request)
     with under("correlation"), notices.about("correlation"):
-        assembly = _Assembly(request, spec, stated)
+        assembly = _Assembly(request, spec, stated, tails)
         matrix = assembly.matrix(copula)
     # Converting an entry can depend on the shape, which is fitted given the entries, so go round until they agree.
     for _ in range(30):
@@ -146,4 +154,4 @@ def fit_matrix_copula(
         warnings.append(f"correlation: {mended.describe()}")
     for message in warnings:
         notices.warn(message)
-    return MatrixFit(copula, mended, list(assembly.estimates), assembly.defaulted, assembly.jointly)
+    return MatrixFit(copula, mended, list(assembly.estimates), assembly.defaulted, assembly.jointly, tails)

@@ -46,7 +46,7 @@ class DependencePlan:
                 return _with_likelihood(self.family.fit(request), observations)
         assert self.stated is not None
         found = fit_matrix_copula(self.family, request, self.correlation, self.stated)
-        free = len(found.estimated) + self.family.free_shape_parameters(request)
+        free = len(found.estimated) + len(found.tails.from_data) + self.family.free_shape_parameters(request)
         evidence = {
             "repair": found.repair.figures(),
             "matrix_before_repair": found.repair.before.tolist() if found.repair.moved else None,
@@ -56,6 +56,8 @@ class DependencePlan:
                 for pair in found.estimated
             ],
             "defaulted_pairs": len(found.defaulted),
+            "margin": self.correlation.margin.model_dump(exclude_unset=True) if self.correlation.margin else None,
+            **found.tails.evidence(found.copula),
         }
         return replace(_with_likelihood(CopulaFit(found.copula, free), observations), correlation_evidence=evidence)
 

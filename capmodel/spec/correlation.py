@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from capmodel.declare import Domain
 from capmodel.spec.fields import Correlation, Flag, NonNegative, Section, Text, one_of, within
 from capmodel.spec.files import FileSpec
+from capmodel.spec.tails import TailKeys
 
 Measure = Annotated[str, one_of("copula", "kendall", "spearman", "pearson")]
 
@@ -18,7 +19,7 @@ class PairSpec(Section):
     weight: NonNegative | None = None
 
 
-class CorrelationSpec(Section):
+class CorrelationSpec(TailKeys):
     pairs: list[PairSpec] = Field(default_factory=list)
     risks: list[Text] | None = None
     matrix: list[list[Correlation]] | None = None
