@@ -50,7 +50,7 @@ def orthant(dfs: Sequence[float], matrix: Array, z: float) -> float:
     factor = np.linalg.cholesky((1 - 1e-10) * matrix + 1e-10 * np.eye(size))
     slopes = np.tril(factor / np.diag(factor)[:, None], -1)
     sizes = np.array([float(_size(df, z)) for df in dfs]) / np.diag(factor)
-    log_scales = [_log_scale(df) for df in dfs]
+    log_scales = [log_scale_curve(df) for df in dfs]
 
     def limits(mixing: Array) -> Array:
         return np.asarray(-sizes[:, None] * np.exp([-log_scale(mixing) for log_scale in log_scales]))
@@ -67,7 +67,8 @@ def orthant(dfs: Sequence[float], matrix: Array, z: float) -> float:
 
 
 @lru_cache(maxsize=64)
-def _log_scale(df: float) -> Callable[[Array], Array]:
+def log_scale_curve(df: float) -> Callable[[Array], Array]:
+    """log √(df / χ²) by its normal score, to about seven digits."""
     from scipy.interpolate import CubicSpline
 
     if math.isinf(df):

@@ -7,6 +7,7 @@ from rich.console import Group, RenderableType
 from capmodel.numerics import Json
 from capmodel.report import text
 from capmodel.report.layout import line, table
+from capmodel.report.terminal_erlang import erlang_view
 
 _MOST_ROWS = 10
 _TESTS = {
@@ -17,7 +18,7 @@ _TESTS = {
 
 def validation_view(found: Json) -> RenderableType:
     parts: list[RenderableType] = [line(f"{found['name']}: validation, seed {found['seed']}", "bold")]
-    for section in (_candidates, _pairs, _marginals, _parameter_risk):
+    for section in (_candidates, _pairs, _marginals, _erlang, _parameter_risk):
         if shown := list(section(found)):
             parts += ["", *shown]
     for heading, key in (("Verdict", "verdict"), ("Notes", "notes")):
@@ -27,7 +28,8 @@ def validation_view(found: Json) -> RenderableType:
 
 
 def _p(test: Json | None) -> str:
-    return text.amount(test["p_value"] if test else None, 3)
+    value = test["p_value"] if test else None
+    return "<0.001" if value is not None and value < 0.001 else text.amount(value, 3)
 
 
 def _interval(ends: list[float] | None) -> str:
@@ -87,6 +89,11 @@ def _marginals(found: Json) -> Iterator[RenderableType]:
         headers = ["Marginal", "KS p", "AD p", f"fitted {low}", "lowest", f"fitted {high}", "highest"]
         yield table(headers, (cells(*item) for item in marginals[:_MOST_ROWS]))
         yield from _rest(len(marginals), "risks")
+
+
+def _erlang(found: Json) -> Iterator[RenderableType]:
+    if found["erlang"]:
+        yield erlang_view(found["erlang"])
 
 
 def _parameter_risk(found: Json) -> Iterator[RenderableType]:

@@ -1,7 +1,9 @@
 """The whole of validation.json."""
 
 import math
+from dataclasses import replace
 
+from capmodel.analysis.erlang_checks import erlang_checks
 from capmodel.analysis.validation.context import Context
 from capmodel.analysis.validation.copulas import copula_evidence
 from capmodel.analysis.validation.marginals import marginal_evidence
@@ -37,6 +39,7 @@ def validation(model: Model, calibration: Calibration, workers: Workers) -> Json
         "pairs": list(pairs.values()),
         "tail_functions": tail_evidence(context, pairs, sample.columns if sample else ()),
         "gaussian_equivalent": gaussian_equivalent(context),
+        "erlang": erlang_checks(replace(calibration, model=model), workers),
     }
     return {
         "format": FORMAT,

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from capmodel.copulas.base import Copula
 from capmodel.copulas.observations import Observations
+from capmodel.copulas.scale_mixture import ScaleMixture
 from capmodel.numerics import Array
+from capmodel.numerics.orthants import log_scale_curve
 from capmodel.numerics.streams import Draws
 
 _WORD = 64
@@ -17,6 +19,12 @@ _CHUNK = 8192
 
 def ordinal_sample(copula: Copula, draws: Draws, risks: Sequence[int]) -> Array:
     """Rows that rank as the copula's do. It saves mapping each latent variate to a percentile."""
+    if isinstance(copula, ScaleMixture):  # its own tables are exact, but take longer to build than a refit does
+        normals, dfs = draws.normals(copula.normal_keys), [copula.dfs[risk] for risk in risks]
+        log_scales = {df: log_scale_curve(df)(normals[-1]) for df in set(dfs)}
+        correlated = copula.root[list(risks)] @ normals[:-1]
+        sizes = np.logaddexp(0, np.log(np.abs(correlated)) + [log_scales[df] for df in dfs])
+        return np.asarray(np.copysign(sizes, correlated).T)
     sample, latents, columns = copula.sample(draws), copula.latents, []
     for risk in risks:
         low, high = latents[risk].scores(np.array([sample[risk].min(), sample[risk].max()]))

@@ -9,9 +9,11 @@ import numpy as np
 from capmodel.analysis.validation.candidates import Recipe
 from capmodel.analysis.validation.ranks import SomeColumns
 from capmodel.calibration.dependence import DependencePlan
-from capmodel.copulas.base import COPULAS, Copula
+from capmodel.copulas.archimedean.one_parameter import OneParameter
+from capmodel.copulas.base import Copula
 from capmodel.copulas.gaussian import Gaussian
 from capmodel.copulas.independence import Independence
+from capmodel.copulas.individuated_t import IndividuatedT
 from capmodel.copulas.matrix_likelihood import starting_matrix
 from capmodel.copulas.scale_mixture import ScaleMixture
 from capmodel.copulas.student_t import DF_RANGE, StudentT
@@ -60,14 +62,13 @@ def quickly(family: str, risks: tuple[str, ...], scores: Array) -> Copula:
 
 def margin_of(copula: Copula, columns: tuple[int, ...]) -> Copula | None:
     """The copula of some of its risks, where that is known."""
-    if len(columns) == len(copula.risks):
-        return Gaussian(copula.risks, np.eye(len(columns))) if isinstance(copula, Independence) else copula
     risks, block = tuple(copula.risks[index] for index in columns), np.ix_(columns, columns)
     if isinstance(copula, Independence):
         return Gaussian(risks, np.eye(len(risks)))
+    if risks == copula.risks:
+        return copula
     if isinstance(copula, Gaussian | StudentT):
         return replace(copula, risks=risks, matrix=copula.matrix[block])
     if isinstance(copula, ScaleMixture):
-        dfs = {copula.risks[index]: copula.dfs[index] for index in columns}
-        return COPULAS["individuated_t"].restore(risks, {"df": dfs}, {}, copula.matrix[block])
-    return None
+        return IndividuatedT(risks, copula.matrix[block], {copula.risks[index]: copula.dfs[index] for index in columns})
+    return replace(copula, risks=risks) if isinstance(copula, OneParameter) else None
