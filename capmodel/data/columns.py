@@ -20,6 +20,7 @@ from capmodel.numerics import Array
 
 _MONTH_WITH_POINT = re.compile(r"[01]?\d\.[12]\d{3}|[12]\d{3}\.[01]\d")
 _WHOLE = re.compile(r"-?[1-9]\d{1,2}")
+_UNNAMED_INDEX = ("", "__index_level_0__")  # as pandas saves its dates
 _ENCODING = "The file is not UTF-8 and was read as Windows-1252. If it is in another code page, state `encoding`."
 
 
@@ -96,7 +97,8 @@ class Table:
         return values.reshape(-1, len(positions))
 
     def dates(self, column: str, *, allow_missing: bool = False) -> Dates:
-        position = self._position(column)
+        unnamed = [name for name in _UNNAMED_INDEX if name in self.names and not self.has(column)]
+        position = self.names.index(unnamed[0]) if unnamed and folded(column) == "date" else self._position(column)
         if position not in self._dates:
             texts = ["" if cell != cell else text_of(cell) for cell in self.cells(position)]
             rows = [row for row, text in enumerate(texts) if tidied(text).lower() not in MISSING]

@@ -66,15 +66,13 @@ def spellings(text: str) -> dict[str, Spelled]:
             return {}  # 2020.1 may be January, October or a tenth of the year
         case ("Y n" | "Y name", [year, month]) | ("n Y" | "name Y" | "name n", [month, year]):
             return {"": Spelled(year, month, 0, 1)}
-        case ("Y n n" | "Y name n", [year, month, day]) | ("n name Y", [day, month, year]):
+        case ("Y n n" | "Y name n", [year, month, day]) | ("n name Y" | "n name n", [day, month, year]):
             return {"": Spelled(year, month, day)} if day else {}
         case "name n Y" | "name n n", [month, day, year] if day:
             return {"": Spelled(year, month, day)}
-        case "n n Y" | "n n n" | "n name n", [first, second, third]:
-            orders = {"dmy": Spelled(third, second, first)} if len(words[2]) > 1 else {}
-            if orders and shape != "n name n":
-                orders["mdy"] = Spelled(third, first, second)
-            if shape != "n n Y" and len(words[0]) == 2:
+        case "n n Y" | "n n n", [first, second, third] if len(words[2]) > 1:
+            orders = {"dmy": Spelled(third, second, first), "mdy": Spelled(third, first, second)}
+            if shape == "n n n" and len(words[0]) == 2:
                 orders["ymd"] = Spelled(first, second, third)
             return {order: spelled for order, spelled in orders.items() if spelled.day and spelled.month}
         case (

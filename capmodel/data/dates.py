@@ -29,8 +29,6 @@ def read_dates(texts: Sequence[str], order: str | None = None) -> Dates:
     if {} in forms:
         raise CellError(forms.index({}), _NOT_A_DATE)
     _refuse_mixed_lengths(texts, forms)
-    if order and all("" in form or list(form) == ["dmy"] for form in forms):
-        order = None  # nothing is left for it to settle
     readings = {name: _dates(forms, name) for name in ([order] if order else _ORDERS)}
     valid = {name: dates for name, dates in readings.items() if not np.isnat(dates).any()}
     if not valid:
@@ -79,7 +77,8 @@ def _choose(valid: dict[str, Dates]) -> Dates:
     if "ymd" in valid and len(valid) > 1:
         # Year first with two digits is rare, so it competes only where the rows give it some support.
         rivals = [dates for name, dates in valid.items() if name != "ymd"]
-        if not _regular(valid["ymd"]) and not _in_order(valid["ymd"]) and any(map(_in_order, rivals)):
+        unsupported = not _regular(valid["ymd"]) and not _in_order(valid["ymd"]) and any(map(_in_order, rivals))
+        if unsupported or any(map(_at_turn_of_month, rivals)):
             valid = {name: dates for name, dates in valid.items() if name != "ymd"}
     (name, first), *others = valid.items()
     if not (different := [(other, dates) for other, dates in others if (dates != first).any()]):
@@ -93,6 +92,10 @@ def _choose(valid: dict[str, Dates]) -> Dates:
         f", and the order of day and month is ambiguous in the whole column. State `date_order: {name}` for "
         f"{first[index]} ({_ORDERS[name]}), or `date_order: {other}` for {second[index]} ({_ORDERS[other]}).",
     )
+
+
+def _at_turn_of_month(dates: Dates) -> bool:
+    return any(bool((days == days.astype("datetime64[M]")).all()) for days in (dates, dates + 1))
 
 
 def _in_order(dates: Dates) -> bool:

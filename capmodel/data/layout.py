@@ -23,8 +23,7 @@ _NOTE_WORDS = (
     "sources?|notes?|footnotes?|n\\.?b|quellen?|hinweis|fuente|fonte|bron|copyright|disclaimer|"
     "generated|exported|downloaded|retrieved|printed|last updated?|end of"
 )
-_NOTE = re.compile(rf"({_NOTE_WORDS})\b|[*†©]|# |\(?[0-9a-z]\) |\[[0-9]\] ", re.IGNORECASE)
-_CERTAIN_NOTE = re.compile(rf"({_NOTE_WORDS}) ?:|[*†©]|# ", re.IGNORECASE)
+_NOTE = re.compile(rf"(?P<word>{_NOTE_WORDS})\b|©|(?:[*†]+ ?|# |\(?[0-9a-z]\) |\[[0-9]\] )[^\W\d]", re.IGNORECASE)
 _PROSE = re.compile(r"[^\W\d]: |([^\W\d]+[,.]? ){3}[^\W\d]")
 
 
@@ -56,6 +55,11 @@ def find_layout(grid: Grid, file: str, header_row: int | None, first_row: int | 
     columns = _value_columns(sample)
     header = top if header_row else _find_header(sample, columns)
     start = header + 1
+    for index in range(0 if header_row else header):
+        if len(columns) > 1 and all(
+            column < len(sample[index]) and is_value(sample[index][column]) for column in columns
+        ):
+            warn(f"{file}:{grid.lines[index]}: this row looks like data, but is above the header, and is left out.")
     if first_row:
         start = max(start, sum(line < first_row for line in grid.lines))
     elif start < end and _is_units(grid.rows[start]):
@@ -113,14 +117,18 @@ def _end_of_data(grid: Grid, header: int, body: range, columns: frozenset[int], 
         place, first = next((place, cell) for place, cell in enumerate(row) if text_of(cell))
         if not is_word(first) or folded(text := text_of(first)) in names:
             break
-        marked = (_NOTE if place in columns else _CERTAIN_NOTE).match(text)
-        holds_data = any(text_of(cell) and not is_word(cell) for cell in row)
-        if holds_data and not marked:
+        mark = _NOTE.match(text)
+        # In a column of names, Note 2030 is a bond and Note: is not.
+        if mark and mark["word"] and place not in columns and not text[mark.end() :].lstrip().startswith(":"):
+            mark = None
+        filled = [cell for cell in row if text_of(cell)]
+        holds_data = not all(map(is_word, filled))
+        if holds_data and not (mark and (mark["word"] or mark[0] == "©")):
             break
-        clear = not holds_data and (marked or _PROSE.search(text))
-        if not clear:
+        prose = _PROSE.search(text)
+        if holds_data or not (mark or (prose and len(filled) == 1 and place in columns)):
             doubtful.append(index)
-        if marked or (clear and place in columns) or grid.lines[index] > grid.lines[index - 1] + 1:
+        if mark or (prose and place in columns) or grid.lines[index] > grid.lines[index - 1] + 1:
             end = index
     for index in [index for index in doubtful if index >= end][-1:]:
         shown = ", ".join(filter(None, map(text_of, grid.rows[index])))[:60]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from capmodel.numerics import Array
 
 # Trading days this far apart are still neighbours: a weekend with a holiday on each side.
 _LONG_WEEKEND = 5
+_shared = partial(np.intersect1d, assume_unique=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ def common_rows(series: Sequence[Series]) -> CommonRows:
     if any(one.holds_levels or one.table.origin != series[0].table.origin for one in series):
         return CommonRows(np.empty((0, len(series))))
     lines = [np.asarray(one.table.lines)[one.rows] for one in series]
-    shared = reduce(np.intersect1d, lines)
+    shared = reduce(_shared, lines)
     positions = (np.intersect1d(own, shared, return_indices=True)[1] for own in lines)
     return CommonRows(np.column_stack([one.values[at] for one, at in zip(series, positions, strict=True)]))
 
@@ -58,10 +59,10 @@ def _end_to_end(starts: Keys, ends: Keys) -> tuple[Keys, Keys]:
 def _by_date(series: Sequence[Series]) -> CommonRows:
     period = max((one.spacing for one in series if one.spacing), key=lambda spacing: spacing.days)
     closings = [_closing(one, period.unit) for one in series]
-    ends = reduce(np.intersect1d, (keys for keys, _ in closings))
+    ends = reduce(_shared, (keys for keys, _ in closings))
     starts = ends - period.count
     if of_levels := [keys for one, (keys, _) in zip(series, closings, strict=True) if one.holds_levels]:
-        known = reduce(np.intersect1d, of_levels)
+        known = reduce(_shared, of_levels)
         if period.unit == "day" and known.size:
             starts = known[np.maximum(np.searchsorted(known, ends) - 1, 0)]
         whole = np.isin(starts, known) & (starts < ends) & (ends - starts <= max(period.count, _LONG_WEEKEND))

@@ -63,7 +63,7 @@ ENDS = [day - timedelta(1) for day in FIRSTS]
 DAYS = [date(2020, 1, 2) + timedelta(day) for day in range(60)]
 
 
-@pytest.mark.parametrize("days", [FIRSTS, FIRSTS[::3], FIRSTS[::-1], FIRSTS[:9] + FIRSTS[12:], ENDS, DAYS])
+@pytest.mark.parametrize("days", [FIRSTS, FIRSTS[::3], FIRSTS[::-1], FIRSTS[:9] + FIRSTS[12:], ENDS, ENDS[::12], DAYS])
 @pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m/%d/%y", "%y-%m-%d", "%d-%b-%y"])
 def test_order_is_decided_from_the_whole_column(days, form):
     assert dates([day.strftime(form) for day in days]) == [str(day) for day in days]

@@ -33,6 +33,7 @@ SAME = {
     "utf16 unmarked": CLEAN.encode("utf-16-be"),
     "utf32": CLEAN.encode("utf-32"),
     "cp1252": CLEAN.encode("cp1252"),
+    "unnamed index": CLEAN.removeprefix("date"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -162,6 +163,7 @@ def test_names_that_are_numbers():
         ("x,x\n1,2\n", "two columns"),
         ("x\ntbc\n1\n2\n", ":2.*'tbc'.*header_row: 1"),
         ("x\n1\n2\ntbc\n", ":4.*'tbc'"),
+        ("x\n1\n2\n*3.5\n", ":4.*3.5"),
         ("x,y\n1,2\n3,4\ntbc,tbc\n", ":4.*'tbc'"),
         ("x,y\n1,2\n\nx,y\n3,4\n5,6\n", ":4.*'x'"),
         ("id,x\na,1\nb,2\nc,\n", ":4.*empty"),
@@ -179,7 +181,7 @@ def test_refusals(text, says):
 
 
 def test_rows_that_only_look_like_notes_or_totals_are_kept():
-    for name in ("Note 2030", "Total SA", "Source Energy"):
+    for name in ("Note 2030", "Total SA", "Source Energy", "*Acme"):
         assert table(f"id,x\na,1\nb,2\n\n{name},5\n").numbers("x").tolist() == [1, 2, 5]
     assert table("id,x\na,1\nb,2\nTotal,3\n", last_row=4).numbers("x").tolist() == [1, 2, 3]
 
@@ -204,6 +206,8 @@ def test_another_code_page_needs_the_key():
         ("x\n1\n2\n3\n4\n5\n6\n21\n", "sum of the rows above"),
         ("y,x\n1,1\n2,2\n\ntbc,\n", "taken as a note"),
         ("y,x\na,1\nb,2\nTotal,3\n", "left out"),
+        ("y,x\na,1\nb,2\n\nAcme senior unsecured bond,tbc\n", "taken as a note"),
+        ("5,6\ny,x\n1,2\n3,4\n", "above the header"),
     ],
 )
 def test_doubts_are_warned_of(text, says, warned):
