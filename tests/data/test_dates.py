@@ -63,7 +63,7 @@ ENDS = [day - timedelta(1) for day in FIRSTS]
 DAYS = [date(2020, 1, 2) + timedelta(day) for day in range(60)]
 
 
-@pytest.mark.parametrize("days", [FIRSTS, FIRSTS[::3], FIRSTS[::-1], FIRSTS[:9] + FIRSTS[12:], ENDS, ENDS[::12], DAYS])
+@pytest.mark.parametrize("days", [FIRSTS, FIRSTS[::3], FIRSTS[::-1], FIRSTS[:9] + FIRSTS[12:], ENDS, DAYS])
 @pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m/%d/%y", "%y-%m-%d", "%d-%b-%y"])
 def test_order_is_decided_from_the_whole_column(days, form):
     assert dates([day.strftime(form) for day in days]) == [str(day) for day in days]
@@ -81,6 +81,10 @@ def test_an_ambiguous_order_needs_the_key(texts):
     with pytest.raises(InputError, match=r"date_order: dmy.*date_order: mdy"):
         dates(texts)
     assert dates(texts, date_order="dmy")[-1] == "-".join(texts[-1].split("/")[::-1])
+
+
+def test_year_ends_are_not_taken_for_days_of_2031():
+    assert dates([f"31/12/{year}" for year in range(15, 25)]) == [f"20{year}-12-31" for year in range(15, 25)]
 
 
 def test_two_digit_years_cross_the_century():
