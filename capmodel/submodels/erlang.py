@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
 
 from capmodel.declare import Columns, ListOf, Required, TableFile, Text
 from capmodel.errors import InputError, listing
@@ -75,10 +74,7 @@ class ErlangSubmodel(Submodel):
 
     def sample(self, draws: Draws, scores: Mapping[str, Array]) -> Array:
         mixture, stream = self.mixture, f"submodel/{self.name}"
-        # A larger normal picks a larger component, so that a sampler that shifts or stratifies it reaches the tail.
-        order = np.argsort(mixture.shapes.sum(axis=1), kind="stable")
-        above = np.cumsum(mixture.weights[order][::-1])[-2::-1]
-        chosen = order[np.searchsorted(-special.ndtri(np.minimum(above, 1)), draws.normals([stream])[0])]
+        chosen = draws.generator(stream).choice(len(mixture.weights), draws.size, p=mixture.weights)
         rows = [
             draws.generator(f"{stream}/{risk}").standard_gamma(shapes[chosen])
             for risk, shapes in zip(self.names, mixture.shapes.T, strict=True)
