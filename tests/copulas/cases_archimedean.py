@@ -1,4 +1,5 @@
 from capmodel.copulas.archimedean.families import AliMikhailHaq, Clayton, FarlieGumbelMorgenstern, Frank, Gumbel, Joe
+from capmodel.copulas.archimedean.nested import Nested
 from tests.copulas.contract import Case
 
 PAIR, TRIPLE = ("a", "b"), ("a", "b", "c")
@@ -12,4 +13,8 @@ CASES = [
     Case(Joe(TRIPLE, 2.0)),
     Case(AliMikhailHaq(PAIR, 0.8)),
     Case(FarlieGumbelMorgenstern(PAIR, -0.7)),
+    Case(
+        Nested(TRIPLE, "frank", 2.0, {"pair": {"risks": PAIR, "theta": 6.0}}),
+        {"generator": "frank", "groups": {"pair": {"risks": PAIR}}},
+    ),
 ]

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from capmodel.copulas.archimedean.linear import theta_from_pearson
 from capmodel.copulas.archimedean.one_parameter import OneParameter
 from capmodel.copulas.archimedean.upright import ORIENTATION_KEYS, Oriented, stated_orientation
 from capmodel.copulas.base import CopulaFit, CopulaRequest
 from capmodel.copulas.observations import FEWEST_ROWS, Observations
 from capmodel.declare import CORRELATION, REAL, Choice, Option
-from capmodel.errors import InputError, Key, under
+from capmodel.errors import InputError, under
 from capmodel.notices import warn
 from capmodel.numerics import scores as ranks
 from capmodel.numerics.search import maximise_on
@@ -39,7 +40,7 @@ def fit_theta(family: type[OneParameter], request: CopulaRequest) -> CopulaFit:
             # A flip makes dependence negative, so with one a negative tau can only mean that of the flipped pairs.
             theta = theta_from_tau(family, abs(options[way]) if np.ptp(start.signs) else options[way], size)
         elif way == "pearson":
-            theta = _from_pearson(start, request)
+            theta = theta_from_pearson(start, request.marginals, options[way])
     if way == "estimate":
         way = options.get(way, "ml")
         theta = _estimated(start, request.observations, way)
@@ -47,10 +48,10 @@ def fit_theta(family: type[OneParameter], request: CopulaRequest) -> CopulaFit:
     return CopulaFit(start.with_theta(theta), int(from_data), {"theta_from": way, "tau": family.tau_of(theta)})
 
 
-def only_one(options: Mapping[str, object], ways: Mapping[str, Option], key: Key = ()) -> str | None:
+def only_one(options: Mapping[str, object], ways: Mapping[str, Option]) -> str | None:
     stated = [way for way in ways if way in options]
     if len(stated) > 1:
-        raise InputError(f"{' and '.join(stated)} each set the dependence. Keep one.", (*key, stated[1]))
+        raise InputError(f"{' and '.join(stated)} each set the dependence. Keep one.", (stated[1],))
     return stated[0] if stated else None
 
 
@@ -80,10 +81,6 @@ def theta_from_tau(family: type[OneParameter], tau: float, size: int) -> float:
     if not low - 1e-10 <= tau <= high + 1e-10:  # the ends, as the message prints them, are allowed
         raise _unattainable(family, size, tau, low, high)
     return float(np.clip(family.theta_of(tau), *ends))
-
-
-def _from_pearson(start: OneParameter, request: CopulaRequest) -> float:
-    raise InputError("a linear correlation cannot be converted for this copula. State theta or tau.")
 
 
 def with_data(observations: Observations) -> tuple[int, ...]:

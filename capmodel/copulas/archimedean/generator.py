@@ -75,6 +75,9 @@ class Generator(Upright):
     def cdf(self, points: Array) -> Array:
         return depths.to_tails(self.depth(depths.log_sum(self.inverse(points))))[0]
 
+    def pair_table(self, first: Array, second: Array) -> Array:
+        return depths.to_tails(self.depth(np.logaddexp.outer(self.inverse(first), self.inverse(second))))[0]
+
     def conditionals(self, points: Array) -> Array:
         x = self.inverse(points)
         sums, found = np.logaddexp.accumulate(x), np.empty_like(x[1:])

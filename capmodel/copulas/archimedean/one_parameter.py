@@ -79,7 +79,9 @@ class OneParameter(Oriented):
         return float(24 * np.outer(mass * u, mass).ravel() @ excess)
 
     @classmethod
-    def solve(cls, measure: Callable[[float], float], target: float, low: float, high: float) -> float:
+    def solve(
+        cls, measure: Callable[[float], float], target: float, low: float, high: float, precision: float = 1e-14
+    ) -> float:
         """The theta in [low, high] at which a measure that is 0 at independence has an attainable value."""
         from scipy.optimize import brentq
 
@@ -88,7 +90,7 @@ class OneParameter(Oriented):
         while target and near != end:
             far = min(max(cls.independence + step, low), high)
             if abs(measure(far)) >= abs(target):
-                return float(brentq(lambda theta: measure(theta) - target, near, far, xtol=1e-40, rtol=1e-14))
+                return float(brentq(lambda theta: measure(theta) - target, near, far, xtol=1e-40, rtol=precision))
             near, step = far, 4 * step
         return near
 

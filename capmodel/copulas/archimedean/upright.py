@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -29,7 +29,7 @@ class Upright(ABC):
     """Arrays have a row a risk. Percentiles come and go as depths."""
 
     # The streams of the normals that `sample` takes beside the risks' own, and whether it draws nothing else.
-    shared_keys: ClassVar[tuple[str, ...]] = ()
+    shared_keys: tuple[str, ...] = ()
     only_normals = True
 
     def latent(self, index: int) -> Latent:
@@ -45,6 +45,11 @@ class Upright(ABC):
     @abstractmethod
     def cdf(self, points: Array) -> Array:
         """C, as a plain probability. A depth of -inf leaves its risk out."""
+
+    def pair_table(self, first: Array, second: Array) -> Array:
+        """C of two risks of an exchangeable copula: a row for each depth of the first, a column for the second's."""
+        grid = np.array(np.meshgrid(first, second, indexing="ij"))
+        return self.cdf(grid.reshape(2, -1)).reshape(grid.shape[1:])
 
     @abstractmethod
     def conditionals(self, points: Array) -> Array:
