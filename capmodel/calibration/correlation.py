@@ -34,10 +34,11 @@ class MatrixFit:
 
 class _Assembly:
     def __init__(
-        self, request: CopulaRequest, spec: CorrelationSpec, stated: StatedCorrelations, tails: TailTargets
+        self, request: CopulaRequest, spec: CorrelationSpec, stated: StatedCorrelations, tails: TailTargets, own: Array
     ) -> None:
-        self.request, self.spec, self.stated, self.tails = request, spec, stated, tails
-        pairs = [pair for pair in combinations(range(len(request.risks)), 2) if pair not in tails.pairs]
+        stated = stated.beside(own, request.risks)
+        self.request, self.spec, self.stated, self.tails, self.own = request, spec, stated, tails, own
+        pairs = [p for p in combinations(range(len(request.risks)), 2) if p not in tails.pairs and np.isnan(own[p])]
         self.given = [pair for pair in pairs if not np.isnan(stated.values[pair])]
         unstated = [pair for pair in pairs if np.isnan(stated.values[pair])]
         self.estimates = self._estimates(unstated) if spec.estimate else {}
@@ -70,7 +71,7 @@ class _Assembly:
 
     def matrix(self, copula: MatrixCopula) -> Array:
         """Every entry as the copula's own parameter."""
-        spec, matrix = self.spec, np.eye(len(copula.risks))
+        spec, matrix = self.spec, np.where(np.isnan(self.own), np.eye(len(copula.risks)), self.own)
         stated = [self.stated.values[pair] for pair in self.given] + [spec.default] * len(self.defaulted)
         groups = [
             (self.given + self.defaulted, stated, spec.measure or copula.stated_measure),
@@ -133,23 +134,23 @@ def fit_matrix_copula(
     with under("correlation"), notices.about("correlation"):
         tails = TailTargets(request, spec, spec.pairs, stated.values)
         request = tails.with_df(family)
-    with under("copula"):
+    with under("copula"), notices.about("copula"):
         copula = family.start(request)
     with under("correlation"), notices.about("correlation"):
-        assembly = _Assembly(request, spec, stated, tails)
+        assembly = _Assembly(request, spec, stated, tails, copula.own_entries())
         matrix = assembly.matrix(copula)
     # Converting an entry can depend on the shape, which is fitted given the entries, so go round until they agree.
     for _ in range(30):
         with notices.collected() as warnings, notices.about("copula"):
             copula, mended = assembly.fit_once(copula, matrix)
-        if not family.free_shape_parameters(request):
+        if not (family.free_shape_parameters(request) or family.conversion_settles_within):
             break
         with under("correlation"):
             earlier, matrix = matrix, assembly.matrix(copula)
-        if np.abs(matrix - earlier).max() < 1e-7:
+        if np.abs(matrix - earlier).max() < (family.conversion_settles_within or 1e-7):
             break
     else:
-        warnings.append("copula: the matrix and the shape did not converge together. State the shape.")
+        warnings.append("copula: converting the correlations did not converge. State df, or state entries as `copula`.")
     if mended.moved:
         warnings.append(f"correlation: {mended.describe()}")
     for message in warnings:

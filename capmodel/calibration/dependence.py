@@ -41,12 +41,16 @@ class DependencePlan:
 
     def fit(self, observations: Observations, marginals: Mapping[str, Marginal]) -> Dependence:
         request = CopulaRequest(self.options, observations, marginals)
-        if not issubclass(self.family, MatrixCopula):
+        with under("copula"):
+            family = self.family.variant(request)
+        if not issubclass(family, MatrixCopula):
+            if family.may_use_matrix and self.correlation.model_fields_set:
+                notices.warn(f"correlation: not used, because the {family.family} copula's rows cover every risk.")
             with under("copula"), notices.about("copula"):
-                return _with_likelihood(self.family.fit(request), observations)
+                return _with_likelihood(family.fit(request), observations)
         assert self.stated is not None
-        found = fit_matrix_copula(self.family, request, self.correlation, self.stated)
-        free = len(found.estimated) + len(found.tails.from_data) + self.family.free_shape_parameters(request)
+        found = fit_matrix_copula(family, request, self.correlation, self.stated)
+        free = len(found.estimated) + len(found.tails.from_data) + family.free_shape_parameters(request)
         evidence = {
             "repair": found.repair.figures(),
             "matrix_before_repair": found.repair.before.tolist() if found.repair.moved else None,
@@ -100,7 +104,7 @@ def plan_dependence(spec: Spec, resolver: Resolver) -> DependencePlan:
     problems, stated = Problems(), None
     with problems.gather("copula"):
         options = resolver.options(family.options, spec.copula.options)
-    if issubclass(family, MatrixCopula):
+    if family.may_use_matrix:
         with problems.gather("correlation"), notices.about("correlation"):
             stated = stated_correlations(correlation, risks, resolver.sources)
     elif spec.states("correlation"):

@@ -1,12 +1,13 @@
 """The entries that a spec states, and how firmly."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from capmodel.calibration.names import check_names
 from capmodel.calibration.sources import Sources
+from capmodel.data.cells import positions_of
 from capmodel.data.matrices import (
     NamedMatrix,
     correlation_matrix,
@@ -28,6 +29,14 @@ class StatedCorrelations:
     values: Array  # NaN where neither `pairs` nor a matrix gives one
     fixed: Mask
     weights: Array | None
+
+    def beside(self, own: Array, risks: Sequence[str]) -> "StatedCorrelations":
+        """With the entries that the copula itself decides held, whatever was stated for them."""
+        decided = ~np.isnan(own)
+        if overruled := np.argwhere(np.triu(decided & ~np.isnan(self.values), 1)).tolist():
+            pairs = listing(f"{risks[i]}/{risks[j]}" for i, j in overruled)
+            warn(f"the entries for {pairs} are not used, because the copula's own rows give their dependence.")
+        return replace(self, values=np.where(decided, own, self.values), fixed=self.fixed | decided)
 
 
 def stated_correlations(spec: CorrelationSpec, risks: Sequence[str], sources: Sources) -> StatedCorrelations:
@@ -78,7 +87,9 @@ def _inline(names: list[str], rows: list[list[float]]) -> NamedMatrix:
 def _matched(matrix: NamedMatrix, risks: Sequence[str], file: str) -> Array:
     """A file may cover more risks than the model has. But a spare name beside an uncovered risk may be a slip."""
     values, spare = laid_over(matrix, risks)
-    uncovered = [risk for risk in risks if risk not in matrix.names]
+    named = np.array([row is not None for row in positions_of(risks, matrix.names)])
+    gaps = np.isnan(values) & ~np.eye(len(risks), dtype=bool)
+    uncovered = [risks[index] for index in np.flatnonzero(~named | gaps[:, named].any(axis=1)).tolist()]
     for name in spare:
         message = unknown("risk", name, uncovered or risks)
         if len(spare) == len(matrix.names) or (uncovered and "Did you mean" in message):

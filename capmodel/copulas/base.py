@@ -42,6 +42,7 @@ class Copula(ABC):
 
     family: ClassVar[str]
     options: ClassVar[Mapping[str, Option]] = {}  # the spec keys that it takes, beside `family` and `observations`
+    may_use_matrix: ClassVar[bool] = False  # whether it, or a `variant`, reads the `correlation` section
     risks: tuple[str, ...]
 
     @property
@@ -90,6 +91,11 @@ class Copula(ABC):
     @classmethod
     def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Self:
         return cls(risks, **parameters)
+
+    @classmethod
+    def variant(cls, request: CopulaRequest) -> "type[Copula]":
+        """The class that serves this request, where a family has more than one."""
+        return cls
 
     @classmethod
     @abstractmethod

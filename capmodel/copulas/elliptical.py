@@ -34,3 +34,12 @@ def elliptical_pair_cdf(
 
     gain = quad(slope, -math.pi / 2, math.asin(rho), epsabs=0, epsrel=1e-11, limit=200, full_output=True)[0]
     return max(u + v - 1, 0) + float(gain) / (2 * math.pi)
+
+
+def uncorrelated(rows: Array) -> Array:
+    """The nearest rows whose sample covariance is exactly the identity. Rows too short to allow it stay as they are."""
+    if rows.shape[1] <= 2 * len(rows):
+        return rows
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    values, vectors = np.linalg.eigh(centred @ centred.T / rows.shape[1])
+    return np.asarray((vectors / np.sqrt(values)) @ vectors.T @ centred)

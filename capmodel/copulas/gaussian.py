@@ -25,6 +25,12 @@ from capmodel.numerics import Array, Mask
 from capmodel.numerics.streams import Draws
 
 
+def gaussian_entries(measure: str, values: Array) -> Array:
+    """The correlations of normals that have these values of `kendall` or `spearman`."""
+    converted = np.sin(np.pi / 2 * values) if measure == "kendall" else 2 * np.sin(np.pi / 6 * values)
+    return np.where(np.abs(values) == 1, values, converted)
+
+
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
 class Gaussian(MatrixCopula):
@@ -63,8 +69,7 @@ class Gaussian(MatrixCopula):
         return cls(request.risks, np.eye(len(request.risks)))
 
     def correlations_from(self, measure: str, pairs: Pairs, values: Array) -> Array:
-        converted = np.sin(np.pi / 2 * values) if measure == "kendall" else 2 * np.sin(np.pi / 6 * values)
-        return np.where(np.abs(values) == 1, values, converted)
+        return gaussian_entries(measure, values)
 
     def correlations_from_pearson(self, marginals: Mapping[str, Marginal], pairs: Pairs, values: Array) -> Array:
         return pearson_entries({risk: marginals[risk] for risk in self.risks}, None, pairs, values)

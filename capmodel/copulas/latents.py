@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from capmodel.numerics import Array, student
 from capmodel.numerics.scores import scores_from_tails, symmetric_tails, tails_from_scores
@@ -69,3 +70,15 @@ class LogStudentLatent(Latent):
     @property
     def octaves(self) -> tuple[int, int]:
         return -16, math.ceil(math.log2(21 / self.df))
+
+
+@dataclass(frozen=True)
+class LogOddsLatent(Latent):
+    """log(u / (1 - u))."""
+
+    def tails(self, x: Array) -> tuple[Array, Array]:
+        return special.expit(x), special.expit(-x)
+
+    @property
+    def octaves(self) -> tuple[int, int]:
+        return -8, 5

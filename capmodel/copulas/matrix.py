@@ -21,12 +21,19 @@ Pairs = Sequence[tuple[int, int]]
 class MatrixCopula(Copula):
     """Its other parameters, such as df, are its shape."""
 
+    may_use_matrix = True
     stated_measure: ClassVar[str] = "copula"  # what stated entries are, unless the spec says
+    # Set where converting an entry depends on the matrix itself, so that it must be repeated until it settles.
+    conversion_settles_within: ClassVar[float | None] = None
     matrix: Array
 
     @cached_property
     def root(self) -> Array:
         return symmetric_root(self.matrix)
+
+    def own_entries(self) -> Array:
+        """Entries that the copula itself decides, and that nothing may move. NaN elsewhere."""
+        return np.full(self.matrix.shape, np.nan)
 
     def with_matrix(self, matrix: Array) -> Self:
         return replace(self, matrix=matrix)
