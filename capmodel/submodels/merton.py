@@ -53,7 +53,9 @@ class Merton(Submodel):
             "expected_loss": float(at_stake @ columns["pd"]),
             "factor": options.get("factor"),
         }
-        return SubmodelFit(cls(name, options.get("factor"), at_stake, columns["pd"], rho), details)
+        return SubmodelFit(
+            cls(name, options.get("factor"), at_stake, columns["pd"], np.broadcast_to(rho, at_stake.shape)), details
+        )
 
     @property
     def risks(self) -> tuple[str, ...]:
@@ -104,11 +106,9 @@ def _checked(portfolio: Columns, column: str, values: Array, domain: Domain) -> 
 def _correlations(portfolio: Columns, stated: float | None) -> Array:
     """Each name's own, or else the stated one."""
     if not portfolio.has("rho"):
-        for near in (name for name in portfolio.names if name.casefold() == "rho"):
-            raise portfolio.error(f"the column {near!r} would be ignored. Name it 'rho', or something unlike that.")
         if stated is None:
             raise InputError("the asset correlation is missing. State `rho`, or give the portfolio a column `rho`.")
-        return np.full(len(portfolio.texts(portfolio.names[0])), stated, dtype=float)
+        return np.array([float(stated)])
     rho = portfolio.numbers("rho", allow_missing=True)
     if stated is not None:
         if not np.isnan(rho).any():

@@ -52,7 +52,9 @@ class PoissonShocks(Submodel):
                         hits[risk] = RandomSeverity.for_rate(severity, shock["rate"])
             shocks.append(Shock(shock["rate"], hits))
         submodel = cls(name, tuple(shocks))
-        return SubmodelFit(submodel, {"rates": {risk: submodel._rate_of(risk) for risk in submodel.risks}})
+        errors = [hit.error for shock in shocks for hit in shock.hits.values() if isinstance(hit, RandomSeverity)]
+        rates = {risk: submodel._rate_of(risk) for risk in submodel.risks}
+        return SubmodelFit(submodel, {"rates": rates, "discretisation": {"error": max(errors, default=0.0)}})
 
     @property
     def risks(self) -> tuple[str, ...]:

@@ -1,5 +1,10 @@
-"""Sums of a given number of random severities."""
+"""Sums of a given number of random severities.
 
+At a high rate the count is written in base 32. Its last digit is drawn as single severities, and each other digit as
+that many sums of 32, 1024, ... severities, whose distributions come from the FFT. So the cost follows log(rate).
+"""
+
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -9,36 +14,63 @@ from numpy.typing import NDArray
 from scipy import special
 
 from capmodel.copulas.latents import NormalLatent
-from capmodel.marginals.base import Marginal, marginal_from_state
+from capmodel.errors import InputError
+from capmodel.marginals.base import Marginal, MarginalRequest, marginal_from_state
+from capmodel.marginals.compound import Compound
+from capmodel.marginals.counts import Binomial
+from capmodel.notices import collected, warn
 from capmodel.numerics import Array, Json
 from capmodel.numerics.curves import Curve
 
 Counts = NDArray[np.int64]
 
 _DRAWS_AT_ONCE = 32_768
+_BASE = 32
+_HIGH_RATE = 200
 
 
 @dataclass(frozen=True, eq=False)
 class RandomSeverity:
     marginal: Marginal
+    bundles: tuple[Marginal, ...] = ()  # of the sums of 32, 1024, ... severities
+    error: float = 0.0  # the largest discretisation error among those
 
     @classmethod
     def for_rate(cls, marginal: Marginal, rate: float) -> Self:
-        return cls(marginal)
+        if rate <= _HIGH_RATE:
+            return cls(marginal)
+        bundles: list[Marginal] = []
+        errors = []
+        while (size := _BASE ** (len(bundles) + 1)) <= rate / 2:
+            request = MarginalRequest({"frequency": Binomial(trials=size, p=1), "severity": marginal})
+            with suppress(InputError), collected() as doubts:
+                fit = Compound.fit(request)
+                if not doubts:
+                    bundles.append(fit.marginal)
+                    errors.append(fit.details["discretisation"]["error"])
+                    continue
+            if (draws := rate / size * _BASE) > _HIGH_RATE:
+                warn(f"sums of this severity cannot be tabulated, so a scenario takes {draws:,.0f} draws. It is slow.")
+            break
+        return cls(marginal, tuple(bundles), max(errors, default=0.0))
 
     @cached_property
-    def _curve(self) -> Curve:
-        return _curve_of(self.marginal)
+    def _curves(self) -> list[Curve]:
+        return [_curve_of(marginal) for marginal in (self.marginal, *self.bundles)]
 
     def sums(self, counts: Counts, generator: np.random.Generator) -> Array:
-        return _summed_draws(self._curve, counts, generator)
+        sums = np.zeros(len(counts))
+        for curve in self._curves[:-1]:
+            counts, digits = np.divmod(counts, _BASE)
+            sums += _summed_draws(curve, digits, generator)
+        return sums + _summed_draws(self._curves[-1], counts, generator)
 
     def state(self) -> Json:
-        return self.marginal.state()
+        return {**self.marginal.state(), "bundles": [bundle.state() for bundle in self.bundles], "error": self.error}
 
     @classmethod
     def restore(cls, state: Json) -> Self:
-        return cls(marginal_from_state(state))
+        return cls(marginal_from_state(state), tuple(map(marginal_from_state, state["bundles"])), state["error"])
 
 
 def _curve_of(marginal: Marginal) -> Curve:

@@ -86,7 +86,7 @@ def test_the_factor_is_a_percentile_whatever_the_marginal_and_copula(spec, fit_s
 
 
 def test_a_name_without_rho_takes_the_stated_one(spec, fit_spec, warned):
-    model = fit_spec(spec("name,exposure,pd,lgd,rho\nA,10,0.1,0.5,0.2\nB,20,0.2,0.25,\n"))
+    model = fit_spec(spec("name,Exposure,PD,LGD,Rho\nA,10,0.1,0.5,0.2\nB,20,0.2,0.25,\n"))
     assert model.submodels["bonds"].rho.tolist() == [0.2, 0.3]
     assert model.to_json()["submodels"]["bonds"]["expected_loss"] == pytest.approx(1.5)
     assert not warned
@@ -102,7 +102,6 @@ def test_a_name_without_rho_takes_the_stated_one(spec, fit_spec, warned):
         ("exposure,pd,lgd\n" + "1,0.1,45\n" * 30, {}, ["names.csv:12", "20 more"]),
         ("exposure,pd\n1,0.1\n", {}, ["names.csv", "'lgd'"]),
         ("exposure,pd,lgd,rho\n1,0.1,1,\n1,0.1,1,-0.2\n", {"rho": None}, ["names.csv:2", "is empty", "names.csv:3"]),
-        ("exposure,pd,lgd,Rho\n1,0.1,1,0.5\n", {}, ["'Rho' would be ignored"]),
         ("exposure,pd,lgd\n1,0.1,1\n", {"rho": None}, ["submodels.bonds", "State `rho`"]),
         ("exposure,pd,lgd\n1,0.1,1\n", {"factor": "markt"}, ["submodels.bonds.factor", "'market'"]),
         ("exposure,pd,lgd\n1,0.1,1\n", {"driver": "market"}, ["submodels.bonds.driver", "Remove it"]),

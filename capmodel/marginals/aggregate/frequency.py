@@ -1,0 +1,70 @@
+"""The number of claims, through its probability generating function."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from capmodel.errors import InputError
+from capmodel.marginals.base import Marginal
+from capmodel.marginals.counts import Bernoulli, Binomial, NegativeBinomial, Poisson
+from capmodel.numerics import Array
+
+Numbers = NDArray[Any]  # real or complex
+
+
+@dataclass(frozen=True, eq=False)
+class Frequency:
+    """Methods take w = z - 1, as a claim's transform is so near 1 that z itself would lose the digits that matter."""
+
+    marginal: Marginal
+
+    def __post_init__(self) -> None:
+        if isinstance(self.marginal, Poisson | NegativeBinomial | Binomial | Bernoulli):
+            return
+        atoms = self.marginal.atoms()
+        if atoms is None or (atoms[0] < 0).any() or (atoms[0] % 1).any():
+            raise InputError(
+                "must be a count. Use poisson, negative_binomial, binomial, bernoulli, or empirical on whole numbers.",
+                ("frequency",),
+            )
+
+    @cached_property
+    def mean(self) -> float:
+        match self.marginal:
+            case Poisson(mean=mean) | NegativeBinomial(mean=mean):
+                return mean
+            case Binomial(p=p) | Bernoulli(p=p):
+                return p * self.marginal.support[1]
+        return self.marginal.moments()[0]
+
+    def _terms(self, w: Numbers) -> Iterator[tuple[float, Numbers]]:
+        """Weights and exponents: E (1 + w)^N = Σ weight exp(exponent)."""
+        match self.marginal:
+            case Poisson(mean=mean):
+                yield 1, mean * w
+            case NegativeBinomial(mean=mean, size=size):
+                yield 1, -size * special.log1p(-mean / size * w)
+            case Binomial(p=p) | Bernoulli(p=p):
+                yield 1, self.marginal.support[1] * _log1p(p * w)
+            case _:
+                atoms, logarithm = self.marginal.atoms(), _log1p(w)
+                assert atoms is not None
+                yield from ((weight, count * logarithm) for count, weight in zip(*atoms, strict=True))
+
+    def log_generating(self, w: Array) -> Array:
+        """log E (1 + w)^N."""
+        return reduce(np.logaddexp, (np.log(weight) + exponent for weight, exponent in self._terms(w)))
+
+    def generating_less_one(self, w: Numbers, shift: Numbers | float = 0.0) -> Numbers:
+        """exp(-shift) E (1 + w)^N - 1."""
+        return np.asarray(sum(weight * np.expm1(exponent - shift) for weight, exponent in self._terms(w)))
+
+
+def _log1p(w: Numbers) -> Numbers:
+    """Finite at -1, so that a count of 0 times it is 0."""
+    return np.where(w == -1, -800.0, special.log1p(w))

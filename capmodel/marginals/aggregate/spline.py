@@ -1,0 +1,68 @@
+"""A quantile function as a monotone spline in the normal score, with few knots.
+
+It has two derivatives wherever the distribution is smooth, which is what lets the engine tabulate it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from capmodel.numerics import Array
+
+_TIE = 1e-12  # a level that equals a step of F lands on that step, whatever the rounding
+_GAP = 1e-9  # knots this close in score have a gap of the distribution between them
+_MOST_KNOTS = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileSpline:
+    """Neither row ever falls. Equal values make an atom, and equal scores a gap."""
+
+    scores: Array
+    values: Array
+
+    @classmethod
+    def through(cls, scores: Array, values: Array, miss: Callable[[Self], Array]) -> Self:
+        """Knots are added from the given points until `miss`, an error a point, is nowhere above 1."""
+        chosen = np.zeros(len(scores), dtype=bool)
+        atoms = np.flatnonzero((np.diff(values) == 0) & (np.diff(scores) > 0))
+        chosen[[0, -1]] = chosen[atoms] = chosen[atoms + 1] = True
+        chosen[np.searchsorted(scores, np.arange(scores[0], scores[-1], 0.125))] = True
+        while True:
+            knots = np.flatnonzero(chosen)
+            spline = cls(scores[knots], values[knots])
+            rough = np.unique(np.searchsorted(knots, np.flatnonzero((miss(spline) > 1) & ~chosen)))
+            if not rough.size or len(knots) > _MOST_KNOTS:
+                return spline
+            chosen[(knots[rough - 1] + knots[rough]) // 2] = True
+
+    @cached_property
+    def _cubics(self) -> Array:
+        """Rows of each segment's width, and of the coefficients of t, t² and t³ for t from 0 to 1."""
+        from scipy.linalg import solve_banded
+
+        width, rise = np.diff(self.scores), np.diff(self.values)
+        smooth = (width > _GAP) & (rise > 0)
+        width = np.maximum(width, _TIE)
+        # The slopes of natural splines, one over each run between atoms and gaps.
+        stiffness = smooth / width
+        diagonal, pull = (np.convolve(row, [1, 1]) for row in (2 * stiffness, 3 * stiffness * rise / width))
+        bands = [np.append(0, stiffness), np.where(diagonal > 0, diagonal, 1), np.append(stiffness, 0)]
+        slopes = solve_banded((1, 1), bands, pull)
+        # A cubic whose end slopes are within three times its chord's never falls.
+        start, end = (np.where(smooth, np.clip(at * width, 0, 3 * rise), rise) for at in (slopes[:-1], slopes[1:]))
+        return np.array([width, start, 3 * rise - 2 * start - end, start + end - 2 * rise])
+
+    def _locate(self, scores: Array) -> tuple[Array, Array, Array, Array]:
+        segment = np.clip(np.searchsorted(self.scores, scores - _TIE) - 1, 0, len(self.scores) - 2)
+        cubic = self._cubics[:, segment]
+        t = np.clip((scores - self.scores[segment]) / cubic[0], 0, 1)
+        return t, cubic, self.values[segment], self.values[segment + 1]
+
+    def __call__(self, scores: Array) -> Array:
+        """Past the outermost knots it stays at their values."""
+        t, (_, linear, square, cube), low, high = self._locate(scores)
+        return np.asarray(np.minimum(low + t * (linear + t * (square + t * cube)), high))
