@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from capmodel.calibration.principal_components import principal_component
 from capmodel.data.periods import Period
 from capmodel.data.series import Series, read_series
 from capmodel.data.table import Table, read_table
@@ -34,16 +35,21 @@ class Sources:
         return self._tables[key]
 
     def history(self, data: DataSpec) -> History:
-        series = read_series(
+        if data.column is not None:
+            return self.over_horizon(self._series(data, data.column), {"file": data.file, "column": data.column})
+        series, description = principal_component(data, [self._series(data, name) for name in data.columns or ()])
+        return self.over_horizon(series, {"file": data.file, **description})
+
+    def _series(self, data: DataSpec, column: str) -> Series:
+        return read_series(
             self.table(data),
-            data.column,
+            column,
             date=data.date,
             transform=data.transform,
             censored=data.censored,
             start=data.start,
             end=data.end,
         )
-        return self.over_horizon(series, {"file": data.file, "column": data.column})
 
     def over_horizon(self, series: Series, origin: Json) -> History:
         description = {**origin, "transform": series.transform, "missing": series.missing}
