@@ -1,0 +1,197 @@
+"""Regular vines, through pyvinecopulib."""
+
+import json
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from capmodel import progress
+from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest, normal_key
+from capmodel.copulas.latents import Latent, NormalLatent
+from capmodel.declare import COUNT, Choice, ListOf, RawFile, RiskName
+from capmodel.errors import InputError, listing
+from capmodel.notices import warn
+from capmodel.numerics import Array, Json
+from capmodel.numerics.streams import Draws
+
+PAIR_FAMILIES = (
+    "independence",
+    "gaussian",
+    "t",
+    "clayton",
+    "gumbel",
+    "frank",
+    "joe",
+    "bb1",
+    "bb6",
+    "bb7",
+    "bb8",
+    "tawn",
+)
+_LIBRARY_NAMES = {"independence": "indep", "t": "student"}
+_OUR_NAMES = {theirs: ours for ours, theirs in _LIBRARY_NAMES.items()}
+_SELECTION_KEYS = ("families", "criterion", "trees")
+# The library works on uniforms, which cannot come closer to 1 than this.
+_NEAREST = 2.0**-53
+
+
+def _library() -> Any:
+    try:
+        import pyvinecopulib
+    except ImportError as error:
+        raise InputError("a vine copula needs pyvinecopulib. Install it: pip install 'capmodel[vine]'") from error
+    return pyvinecopulib
+
+
+def _scores(uniforms: Array) -> Array:
+    return np.asarray(special.ndtri(np.clip(uniforms, _NEAREST, 1 - _NEAREST)))
+
+
+@COPULAS.register
+@dataclass(frozen=True, eq=False)
+class Vine(Copula):
+    """Pair copulas along a sequence of trees. `saved` is the library's own JSON, whose variables are `variables`."""
+
+    family = "vine"
+    options = {
+        "file": RawFile(),
+        "risks": ListOf(RiskName()),
+        "families": ListOf(Choice(PAIR_FAMILIES)),
+        "criterion": Choice(("aic", "bic")),
+        "trees": COUNT,
+    }
+    variables: tuple[str, ...]
+    saved: Json
+
+    def _built(self) -> Any:
+        """A new one for each use, so that threads share nothing and this object can be sent to a worker."""
+        return _library().Vinecop.from_json(json.dumps(self.saved))
+
+    def _uniforms(self, scores: Array) -> Array:
+        return np.asfortranarray(special.ndtr(scores[:, [self.risks.index(risk) for risk in self.variables]]))
+
+    def _by_risk(self, uniforms: Array) -> Array:
+        return _scores(uniforms[:, [self.variables.index(risk) for risk in self.risks]])
+
+    @property
+    def latents(self) -> tuple[Latent, ...]:
+        return (NormalLatent(),) * len(self.risks)
+
+    @property
+    def normal_keys(self) -> tuple[str, ...]:
+        return tuple(map(normal_key, self.risks))
+
+    def sample(self, draws: Draws) -> Array:
+        uniforms = self._built().inverse_rosenblatt(self._uniforms(draws.normals(self.normal_keys).T))
+        return np.ascontiguousarray(self._by_risk(uniforms).T)
+
+    def log_density(self, scores: Array) -> Array:
+        return np.asarray(self._built().logpdf(self._uniforms(scores)))
+
+    def rosenblatt(self, scores: Array) -> Array:
+        """The score of each risk given those before it in the vine's order: independent normals under this copula."""
+        return self._by_risk(self._built().rosenblatt(self._uniforms(scores)))
+
+    def _edges(self) -> list[tuple[list[str], list[str], Any]]:
+        """The two risks, the risks given, and the pair copula; tree by tree."""
+
+        def named(numbers: list[int]) -> list[str]:
+            return [self.variables[number - 1] for number in numbers]
+
+        edges = (edge for tree in self._built().get_trees() for edge in tree)
+        return [(named(edge["conditioned"]), named(edge["conditioning"]), edge["pair_copula"]) for edge in edges]
+
+    def _neighbours(self, i: int, j: int) -> tuple[Any, bool]:
+        """Their pair copula, and whether it takes j first. Outside the first tree a pair has no formulas: None."""
+        wanted = [self.risks[i], self.risks[j]]
+        found = ((pair, risks != wanted) for risks, given, pair in self._edges() if not given and {*risks} == {*wanted})
+        return next(found, (None, False))
+
+    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float | None:
+        pair, swapped = self._neighbours(i, j)
+        if pair is None or pair.family.name in ("student", "tll"):  # the library only approximates these
+            return None
+        return float(pair.cdf(np.array([[v, u] if swapped else [u, v]]))[0])
+
+    def kendall(self, i: int, j: int) -> float | None:
+        pair = self._neighbours(i, j)[0]
+        return None if pair is None else float(pair.tau)
+
+    def tail_dependence(self, i: int, j: int) -> tuple[float, float] | None:
+        pair = self._neighbours(i, j)[0]
+        if pair is None or not np.isfinite(corners := np.diag(pair.taildep)).all():
+            return None
+        return float(corners[0]), float(corners[1])
+
+    def parameters(self) -> Json:
+        return {"trees": len(self.saved["pair copulas"] or ())}
+
+    def extra_state(self) -> Json:
+        return {"risks": list(self.variables), "vine": self.saved}
+
+    @classmethod
+    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Self:
+        return cls(risks, tuple(extra["risks"]), extra["vine"])
+
+    @classmethod
+    def fit(cls, request: CopulaRequest) -> CopulaFit:
+        from_file = "file" in request.options
+        if unused := [key for key in (_SELECTION_KEYS if from_file else ("risks",)) if key in request.options]:
+            raise InputError(f"applies only {'without' if from_file else 'with'} `file`. Remove it.", (unused[0],))
+        variables = tuple(request.options.get("risks", request.risks))
+        if sorted(variables) != sorted(request.risks):
+            raise InputError(f"must name each of {listing(request.risks)} once, in the file's order.", ("risks",))
+        vine = _read(request.options["file"], len(variables)) if from_file else _selected(request)
+        copula = cls(request.risks, variables, json.loads(vine.to_json()))
+        pairs = [
+            {
+                "risks": risks,
+                "given": given,
+                "family": _OUR_NAMES.get(pair.family.name, pair.family.name),
+                "rotation": pair.rotation,
+                "parameters": None if pair.family.name == "tll" else pair.parameters.ravel().tolist(),
+                "tau": pair.tau,
+            }
+            for risks, given, pair in copula._edges()
+        ]
+        if not from_file and (bounded := ["/".join(risks) for risks, _, pair in copula._edges() if _on_bound(pair)]):
+            warn(
+                f"the fit ended on a bound for {listing(bounded)}. Look at `pairs` in model.json, or limit `families`."
+            )
+        return CopulaFit(copula, 0 if from_file else round(vine.npars), {"pairs": pairs})
+
+
+def _on_bound(pair: Any) -> bool:
+    ends = pair.parameters_lower_bounds, pair.parameters_upper_bounds
+    return any(np.isclose(pair.parameters, end, rtol=1e-5, atol=1e-5).any() for end in ends if end.size)
+
+
+def _selected(request: CopulaRequest) -> Any:
+    library, options = _library(), request.options
+    scores = request.observations.complete("fitting a vine without `file`")
+    names = [_LIBRARY_NAMES.get(name, name) for name in dict.fromkeys(options.get("families", PAIR_FAMILIES))]
+    controls = library.FitControlsVinecop(
+        family_set=[getattr(library.BicopFamily, name) for name in names],
+        selection_criterion=options.get("criterion", "aic"),
+        trunc_lvl=min(options.get("trees", len(request.risks)), len(request.risks) - 1),
+    )
+    with progress.task("Selecting the vine"):
+        return library.Vinecop.from_data(np.asfortranarray(special.ndtr(scores)), controls=controls)
+
+
+def _read(content: bytes, size: int) -> Any:
+    library = _library()
+    try:
+        vine = library.Vinecop.from_json(content.decode("utf-8-sig"))
+    except (RuntimeError, ValueError, IndexError, TypeError) as error:
+        reason = " ".join(str(error).split())[:200]
+        raise InputError(f"is not a vine ({reason}). Give the JSON that Vinecop.to_file writes.", ("file",)) from error
+    if vine.dim != size:
+        raise InputError(f"holds a vine of {vine.dim} variables, but there are {size} risks.", ("file",))
+    if set(vine.var_types) != {"c"}:
+        raise InputError(
+            "has discrete variables. Save it with every var_type 'c'; marginals make the steps.", ("file",)
+        )
+    return vine
