@@ -1,7 +1,7 @@
 """The whole fit. Every part is tried, so that all of a spec's problems are listed together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from capmodel import notices, progress
 from capmodel.calibration.dependence import Dependence, DependencePlan, plan_dependence
@@ -9,6 +9,7 @@ from capmodel.calibration.loss import FittedLoss, fit_loss
 from capmodel.calibration.marginals import FittedRisk, fit_nested_marginal, fit_risk
 from capmodel.calibration.observations import HistoryObservations
 from capmodel.calibration.options import Resolver
+from capmodel.calibration.refinement import refine
 from capmodel.calibration.sources import Sources
 from capmodel.calibration.submodels import FittedSubmodel, fit_submodel
 from capmodel.data.periods import Period
@@ -63,23 +64,43 @@ def _calibrate(spec: Spec, warnings: list[str]) -> Calibration:
     # Fitting dependence on a faulty section, or on only some risks, would report faults that are not there.
     if not any(spec.states(section) and getattr(spec, section) is None for section in ("copula", "correlation")):
         with problems.gather():
-            plan = plan_dependence(spec, resolver)
+            plan, refining = plan_dependence(spec, resolver), _refines(spec)
+            plan = replace(plan, through_marginals=True) if refining else plan
             if len(risks) == len(spec.marginals) or not _needs_marginals(spec):
                 marginals = {name: risk.fit.marginal for name, risk in risks.items()}
                 series = {name: risk.history.series for name, risk in risks.items() if risk.history}
                 through = marginals if plan.through_marginals else None
                 observations = HistoryObservations(tuple(spec.marginals), series, horizon, through)
-                dependence = plan.fit(observations, marginals)
+                if refining:
+                    risks, observations, dependence = refine(risks, plan, observations, _median_bases(spec, risks))
+                else:
+                    dependence = plan.fit(observations, marginals)
     problems.raise_if_any()
     _warn_of_idle_risks(spec, submodels, loss)
     model = _assemble(spec, risks, submodels, dependence, loss, tuple(warnings))
     return Calibration(model, risks, observations, plan, resolver)
 
 
+def _refines(spec: Spec) -> bool:
+    if spec.copula is None or len(spec.marginals) < 2 or not spec.copula.common.get("refine"):
+        return False
+    if spec.copula.common.get("observations") == "ranks":
+        raise InputError("fits through the marginals. Remove it, or `observations: ranks`.", ("copula", "refine"))
+    return True
+
+
+def _median_bases(spec: Spec, risks: Mapping[str, FittedRisk]) -> set[str]:
+    """The risks whose base is their median: it is not stated, and they are not changes in a level."""
+    unstated = {name for name, marginal in spec.marginals.items() if marginal and "base" not in marginal.common}
+    return {name for name in unstated if not ((history := risks[name].history) and history.series.holds_levels)}
+
+
 def _needs_marginals(spec: Spec) -> bool:
     """False only where the dependence is plainly stated in full."""
     correlation, copula = spec.correlation, spec.copula
     if copula is None or correlation is None or correlation.estimate or correlation.measure == "pearson":
+        return True
+    if copula.common.get("refine") or "pearson" in copula.options:
         return True
     return any("data" in entry for entry in spec.document.content["marginals"].values() if isinstance(entry, dict))
 

@@ -1,6 +1,7 @@
 """The risks' histories, as the observations that a copula is fitted on."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -30,6 +31,12 @@ class HistoryObservations(Observations):
     @property
     def with_data(self) -> tuple[int, ...]:
         return tuple(index for index, risk in enumerate(self.risks) if risk in self.series)
+
+    def through(self, marginals: Mapping[str, Marginal]) -> "HistoryObservations":
+        """The same rows, scored by other marginals."""
+        other = copy(self)
+        other.marginals = marginals
+        return other
 
     def rows(self, risks: Sequence[int]) -> CommonRows:
         """The common rows in the risks' own units, with their dates."""
@@ -67,7 +74,7 @@ class HistoryObservations(Observations):
         )
 
     def _through(self, marginal: Marginal, name: str, values: Array, rows: CommonRows) -> Array:
-        remedy = "Remove `observations: marginals`, to fit on ranks."
+        remedy = "Remove `observations: marginals` or `refine`, to fit on ranks."
         if self.series[name].holds_levels and rows.period != self.horizon:
             raise InputError(
                 f"the marginal of {name} is of changes over {self.horizon}, but dependence is fitted on changes over "
