@@ -115,7 +115,7 @@ class Table:
         """A cell that is left out moves those after it into the wrong columns."""
         for row, length in self.short_rows[:1]:
             message = f"this row has {length} cell(s), but the header has {len(self.names)}, and it starts"
-            remedy = "Give it a cell for each column, even an empty one, or remove it."
+            remedy = "Give it a cell for each column, even an empty one, or if the data end above it, state `last_row`."
             raise self.error(f"{message} with {text_of(self.cells(0)[row])[:60]!r}. {remedy}", row)
 
     def _across(self, positions: Sequence[int]) -> Sequence[Cell] | Array:

@@ -76,7 +76,7 @@ def _detect(lines: Sequence[str]) -> str:
     if first and (best == "," or not scores.get(best)):
         header, body = next(csv.reader([lines[first - 1]])), lines[first:]
         if len(header) == 1 and 2 * sum(is_value(line.strip('"')) for line in body) > len(body):
-            return ""
+            return "," if any(line.startswith('"') and "," in line for line in body) else ""
     return best
 
 

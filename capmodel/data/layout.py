@@ -53,7 +53,7 @@ def find_layout(grid: Grid, file: str, header_row: int | None, first_row: int | 
     if not sample:
         raise InputError("the file is empty." if not last_row else "there are no rows up to `last_row`.", file=file)
     columns = _value_columns(sample)
-    header = top if header_row else _find_header(sample, columns)
+    header = top if header_row else _past_details(grid, sample, _find_header(sample, columns), columns)
     start = header + 1
     for index in range(0 if header_row else header):
         if len(columns) > 1 and all(
@@ -109,26 +109,43 @@ def _names_all(row: Row, columns: frozenset[int]) -> bool:
     return all(column < len(row) and is_word(row[column]) for column in columns)
 
 
+def _follows_blank(grid: Grid, index: int) -> bool:
+    return grid.lines[index] > grid.lines[index - 1] + 1
+
+
+def _past_details(grid: Grid, sample: Sequence[Row], header: int, columns: frozenset[int]) -> int:
+    """An export's details, as in `Rows,120`, look like a table of two columns. The true header follows a gap."""
+    for index in range(header + 1, min(header + 10, len(sample) - 1)):
+        if _follows_blank(grid, index):
+            differs = not set(map(text_of, sample[index])) & set(map(text_of, sample[header])) - {""}
+            is_header = differs and _names_all(sample[index], columns) and any(map(is_value, sample[index + 1]))
+            return index if is_header else header
+        if not is_word(sample[index][0]) or any(map(text_of, sample[index][2:])):
+            break
+    return header
+
+
 def _end_of_data(grid: Grid, header: int, body: range, columns: frozenset[int], file: str) -> int:
     names = {folded(text_of(cell)) for cell in grid.rows[header]}
+    starts = grid.rows[body[0]][0] if body else ""
+    dated = isinstance(starts, str) and bool(spellings(starts)) and read_written(starts) is None
     end, doubtful = body.stop, []
     for index in reversed(body[1:]):
-        row = grid.rows[index]
-        place, first = next((place, cell) for place, cell in enumerate(row) if text_of(cell))
-        if not is_word(first) or folded(text := text_of(first)) in names:
+        filled = {place: cell for place, cell in enumerate(grid.rows[index]) if text_of(cell)}
+        place = min(filled)
+        if not is_word(filled[place]) or folded(text := text_of(filled[place])) in names:
             break
-        mark = _NOTE.match(text)
+        among_values, prose, mark = place in columns, _PROSE.search(text), _NOTE.match(text)
         # In a column of names, Note 2030 is a bond and Note: is not.
-        if mark and mark["word"] and place not in columns and not text[mark.end() :].lstrip().startswith(":"):
+        if mark and mark["word"] and not among_values and not text[mark.end() :].lstrip().startswith(":"):
             mark = None
-        filled = [cell for cell in row if text_of(cell)]
-        holds_data = not all(map(is_word, filled))
-        if holds_data and not (mark and (mark["word"] or mark[0] == "©")):
+        holds_data, in_dates = not all(map(is_word, filled.values())), dated and place == 0
+        if holds_data and not ((mark and (mark["word"] or mark[0] == "©")) or (prose and in_dates)):
             break
-        prose = _PROSE.search(text)
-        if holds_data or not (mark or (prose and len(filled) == 1 and place in columns)):
+        alone = len(filled) == 1 and ((prose and among_values) or in_dates)
+        if holds_data or not (mark or alone):
             doubtful.append(index)
-        if mark or (prose and place in columns) or grid.lines[index] > grid.lines[index - 1] + 1:
+        if mark or alone or (prose and among_values) or _follows_blank(grid, index):
             end = index
     for index in [index for index in doubtful if index >= end][-1:]:
         shown = ", ".join(filter(None, map(text_of, grid.rows[index])))[:60]

@@ -44,7 +44,8 @@ def read_entries(table: Table, value_names: Sequence[str]) -> Entries:
     labels = max(matches, key=matches.__getitem__)
     if len(named) == len(table.lines) > matches[labels] + 1 and not any(_is_text(table, place) for place in named):
         return _square(table, header, [header[position] for position in named], named)
-    texts = [] if 2 * matches[labels] >= len(named) else [place for place in named if _is_text(table, place)]
+    is_square = 2 * matches[labels] >= len(named) and (len(named) > 3 or known.isdisjoint(value_names))
+    texts = [] if is_square else [place for place in named if _is_text(table, place)]
     if len(texts) >= 2:
         return _pairs(table, texts[:2], [position for position in named if position not in texts], value_names)
     rows = _labels(table, labels)
@@ -101,8 +102,12 @@ def _square(table: Table, header: Sequence[str] | dict[int, str], rows: list[str
     for what, names in (("rows", rows), ("columns", heads)):
         for name in [name for name, count in Counter(names).items() if count > 1][:1]:
             raise table.error(f"{name!r} names two {what} of the matrix. Remove one.")
+    values = table.block(columns)
+    while len(rows) > len(heads) and np.isnan(values[-1]).all() and folded(rows[-1]) not in map(folded, heads):
+        warn(f"{table.file}:{table.lines[len(rows) - 1]}: {rows[-1]!r} is taken as a note, and left out.")
+        rows, values = rows[:-1], values[:-1]
     # A triangle without its diagonal may leave out its empty row and its empty column.
-    values, names = table.block(columns), rows
+    names = rows
     if len(rows) == len(heads) > 1 and positions_of(heads, rows).count(None) == 1:
         if list(map(folded, rows[:-1])) == list(map(folded, heads[1:])):
             names = [heads[0], *rows]
@@ -119,11 +124,12 @@ def _square(table: Table, header: Sequence[str] | dict[int, str], rows: list[str
         raise table.error(f"the row {rows[lone]!r} has no column of its name. Add one, or remove the row.", lone)
     offset = int(names[0] != rows[0])
     diagonal = dict(zip(places, columns, strict=True))
-    if any(length - diagonal.get(row + offset, columns[-1] + 1) not in (0, 1) for row, length in table.short_rows):
+    short = ((row + offset, length) for row, length in table.short_rows if row < len(rows))
+    if any(length - diagonal.get(row, columns[-1] + 1) not in (0, 1) for row, length in short):
         table.refuse_short_rows()  # only the rows of a lower triangle may stop early
     matrix, lines = np.full((len(names), len(names)), np.nan), np.zeros((len(names), 1), dtype=np.int64)
     matrix[offset : offset + len(rows), places] = values
-    lines[offset : offset + len(rows), 0] = table.lines
+    lines[offset : offset + len(rows), 0] = table.lines[: len(rows)]
     return Entries(names, matrix, np.broadcast_to(lines, matrix.shape))
 
 
@@ -137,7 +143,8 @@ def _pairs(table: Table, sides: Sequence[int], others: Sequence[int], value_name
         warn(f"{table.file}: {table.names[column]!r} is read as the {value_names[0]}, and not {listing(unread)}.")
     pairs = list(zip(_labels(table, sides[0]), _labels(table, sides[1]), strict=True))
     spelled = {name: folded(name) for name in dict.fromkeys(chain.from_iterable(pairs))}
-    _refuse_lost_pair(table, {folded(table.names[side]) for side in sides} & set(spelled.values()), column)
+    if folded(table.names[column]) not in value_names:
+        _refuse_lost_pair(table, {folded(table.names[side]) for side in sides} & set(spelled.values()), column)
     first = {key: name for name, key in reversed(spelled.items())}
     index = {key: place for place, key in enumerate(dict.fromkeys(spelled.values()))}
     _check_count(table, len(index))

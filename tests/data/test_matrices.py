@@ -32,6 +32,7 @@ FORMS = {
     "no corner": "E,C,L/E,1,0.5,0.1/C,0.5,1,-0.25/L,0.1,-0.25,1",
     "numbered": "no,risk,E,C,L,why/1,E,1,,,old/2,C,0.5,1,,new/3,L,0.1,-0.25,1,new",
     "names last": "L,C,E,name/0.1,0.5,1,E/-0.25,1,0.5,C/1,-0.25,0.1,L",
+    "note": ",E,C,L/E,1/C,0.5,1/L,0.1,-0.25,1/approved 2024",
     "pairs": "risk 1,risk 2,value/E,C,0.5/lapse,E,10%/C,L,-0.25",
     "pairs both ways": "a,b,rho,why/E,C,0.5,x/C,E,0.5,x/E,E,1,x/L,E,0.1,x/C,L,-0.25,x",
 }
@@ -71,6 +72,10 @@ def test_refusals(text, says):
 def test_one_list_of_pairs_may_give_values_weights_and_marks():
     pairs = table("a,b,value,weight,fixed/E,C,0.5,10,1/E,L,0.1,2,0")
     assert [read(pairs).values[0, 1] for read in (read_correlations, read_weights, read_marks)] == [0.5, 10, 1]
+
+
+def test_risks_may_have_the_names_of_the_headers():
+    assert read_correlations(table("a,b,value/a,b,0.5/b,c,0.1")).names == ("a", "b", "c")
 
 
 def test_risks_that_differ_only_in_case_are_not_confused():

@@ -51,6 +51,8 @@ SAME = {
     "units": f"{HEADER}\n-,(EUR m),%\n{BODY}",
     "notes": CLEAN + "\nSource: ONS, 2024\nFigures are provisional and may change\n",
     "adjoining note": CLEAN + "* provisional\n",
+    "one word": CLEAN + "Unaudited\n",
+    "note with a year": CLEAN + "Data provided by Acme Ltd, 2024\n",
     "total": CLEAN + "Total,1241.25,7\n",
     "fence": f"```csv\n{CLEAN}```\n",
     "comment column": CLEAN.replace(",b\n", ",b,comment\n").replace(",2\n", ',2,"two\nlines"\n'),
@@ -138,9 +140,16 @@ def test_the_rest_of_the_file_may_settle_the_mark():
 
 def test_one_column():
     assert table("Claims, by size\nloss\n1,5\n22,25\n3\n").numbers("loss").tolist() == [1.5, 22.25, 3]
+    assert table('loss\n"1,200"\n950\n').numbers("loss").tolist() == [1200, 950]
     assert table("loss\n1.125\n2.250\n").numbers("loss").tolist() == [1.125, 2.25]
     np.testing.assert_array_equal(table("loss\nn/a\n2\n3\n").numbers("loss", allow_missing=True), [np.nan, 2, 3])
     assert table("a,b\n1,5\n22,25\n").numbers("a").tolist() == [1, 22]
+
+
+def test_export_details_above_a_table_of_their_own_shape():
+    assert table("Report,Claims\nRows,2\n\nclaim,x\nA,100\nB,200\n").numbers("x").tolist() == [100, 200]
+    with pytest.raises(InputError, match=":4"):
+        table("claim,x\nA,100\n\nclaim,x\nB,200\nC,300\n").numbers("x")
 
 
 def test_names_that_are_numbers():
