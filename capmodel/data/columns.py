@@ -78,6 +78,8 @@ class Table:
             raise self.error(f"column {column!r} {fault} in every row. Fill it in.", gaps[0])
         if not isinstance(cells, np.ndarray):
             self._warn_of_doubts(column, cells, values)
+        if self.header_line and not self.reading.last_row:
+            self._check_for_total(column, values)
         return values
 
     def block(self, positions: Sequence[int]) -> Array:
@@ -217,6 +219,16 @@ class Table:
             signed = np.array(["%" in str(cell) for cell in cells])
             for row in np.flatnonzero(~signed & (np.abs(values) > 0))[: int(signed.mean() > 0.5)]:
                 doubt(row, " among percentages. It is read as it stands, so add any % that is missing.")
-        rest = values[:-1][np.abs(values[:-1]) > 0]
-        if len(rest) > 5 and not self.reading.last_row and abs(rest.sum() - values[-1]) < 1e-6 * abs(values[-1]):
-            doubt(len(values) - 1, ", the sum of the rows above. It is read as data; if it is not, state `last_row`.")
+
+    def _check_for_total(self, column: str, values: Array) -> None:
+        """One with no label. Among values of both signs it may be chance."""
+        rest, last = values[:-1][np.abs(values[:-1]) > 0], len(values) - 1
+        if len(rest) > 5 and abs(rest.sum() - values[last]) < 1e-6 * abs(values[last]):
+            doubt = self.error(
+                f"column {column!r} ends in the sum of the rows above. State `last_row: {self.lines[last - 1]}` to "
+                f"leave it out, or `last_row: {self.lines[last]}` to keep it.",
+                last,
+            )
+            if (rest > 0).all():
+                raise doubt
+            warn(str(doubt))

@@ -49,7 +49,7 @@ def spec_schema() -> Json:
         if schema.get("type") == "object":
             keys[key] = schema | {"type": ["object", "null"]}
     return {
-        "$schema": "http://json-schema.org/draft-07/schema#",  # the newest that the YAML language server is sure to read
+        "$schema": "http://json-schema.org/draft-07/schema#",  # which the YAML language server reads
         "title": f"capmodel {VERSION} spec",
         **_object(keys | {"loss": {"anyOf": [component, _by_name(component)]}, "total": _TEXT}, ["loss"]),
         "patternProperties": {f"^{OWN_KEYS}": True},

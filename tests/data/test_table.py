@@ -179,6 +179,7 @@ def test_names_that_are_numbers():
         ("id,x\na,1\nb,2\nTotal,5\n", ":4.*last_row: 3.*last_row: 4"),
         ("id,x\na,1\nb,2\nAverage,1.5\n", ":4.*last_row"),
         ("id,x\na,1\nb,2\nSubtotal,3\nc,5\n", ":4.*summary"),
+        ("x\n1\n2\n3\n4\n5\n6\n21\n", ":8.*sum of the rows above"),
         ("<!DOCTYPE html><p>Not found", "web page"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xlsx"),
         (b"x,y\n1,2\n3,4\0\0\0", "damaged"),
@@ -212,7 +213,7 @@ def test_another_code_page_needs_the_key():
     [
         ("y,x\n1,1\n2,-\n", "stands for zero"),
         ("y,x\n1,1%\n2,2%\n3,3\n", "among percentages"),
-        ("x\n1\n2\n3\n4\n5\n6\n21\n", "sum of the rows above"),
+        ("x\n-1\n2\n3\n4\n5\n6\n19\n", "sum of the rows above"),
         ("y,x\n1,1\n2,2\n\ntbc,\n", "taken as a note"),
         ("y,x\na,1\nb,2\nTotal,3\n", "left out"),
         ("y,x\na,1\nb,2\n\nAcme senior unsecured bond,tbc\n", "taken as a note"),
