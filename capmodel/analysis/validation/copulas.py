@@ -108,7 +108,8 @@ def _model_trial(context: Context, sample: Sample) -> Trial | None:
     same_rows = sample.columns == observations.with_data and all(
         len(scores) == len(sample.scores) for scores in observations.pairs().values()
     )
-    if same_rows and len(model.marginals) <= _LARGEST_REFITTED and plan.correlation.measure != "pearson":
+    slow = len(model.marginals) > _LARGEST_REFITTED or plan.correlation.measure == "pearson" or "file" in plan.options
+    if same_rows and not slow:
         states = {risk: marginal.state() for risk, marginal in model.marginals.items()}
         refit = partial(refits.by_plan, plan, states, sample.columns)
         return Trial(held.fitted, sample.columns, sample.scores, refit, context.seed)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from types import SimpleNamespace
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from capmodel.analysis.validation.ranks import tied_like
 from capmodel.calibration.dependence import DependencePlan
 from capmodel.calibration.observations import HistoryObservations
 from capmodel.copulas.observations import Observations
+from capmodel.data.series import Series
+from capmodel.data.table import Table
 from capmodel.engine.plan import Plan
 from capmodel.errors import InputError
 from capmodel.marginals.base import marginal_from_state
@@ -27,22 +31,30 @@ from capmodel.spec.settings.validation import ParameterRiskSettings
 Refitted = tuple[dict[str, Json], PackedCopula]
 
 
+def _detached(series: Series) -> Series:
+    """With only as much of its table as pairs its rows, so that it can be sent to another process."""
+    return replace(series, table=cast(Table, SimpleNamespace(origin=series.table.origin, lines=series.table.lines)))
+
+
 class Calendar:
     """One line for every date that any series has, and for every row of each undated file."""
 
-    def __init__(self, observations: HistoryObservations) -> None:
-        self.observations, series = observations, observations.series
-        dated = [one.dates.astype(np.int64) for one in series.values() if one.dates is not None]
-        self.days: Positions = np.unique(np.concatenate(dated)) if dated else np.empty(0, dtype=np.intp)
-        self.size, self.lines, firsts = len(self.days), {}, {}
-        for name, one in series.items():
-            if one.dates is not None:
-                self.lines[name] = np.searchsorted(self.days, one.dates.astype(np.int64))
-                continue
-            if id(one.table) not in firsts:
-                firsts[id(one.table)] = self.size
-                self.size += 1 + max(int(other.rows.max()) for other in series.values() if other.table is one.table)
-            self.lines[name] = firsts[id(one.table)] + one.rows
+    def __init__(self, real: HistoryObservations) -> None:
+        series = {name: _detached(one) for name, one in real.series.items()}
+        self.observations = HistoryObservations(real.risks, series, real.horizon)
+        sources = {name: one.table.origin if one.dates is None else None for name, one in series.items()}
+        keys = {
+            name: np.asarray(one.table.lines)[one.rows] if one.dates is None else one.dates.astype(np.int64)
+            for name, one in series.items()
+        }
+        self.size, self.days = 0, np.empty(0)
+        self.lines: dict[str, Positions] = {}
+        for source in dict.fromkeys([None, *sources.values()]):  # the dates come first
+            if names := [name for name in series if sources[name] == source]:
+                known = np.unique(np.concatenate([keys[name] for name in names]))
+                self.lines |= {name: self.size + np.searchsorted(known, keys[name]) for name in names}
+                self.days = known.astype(float) if source is None else self.days
+                self.size += len(known)
 
     def common_lines(self, risks: Sequence[int]) -> Positions:
         if (dates := self.observations.rows(risks).dates) is not None:
@@ -55,7 +67,7 @@ class Calendar:
         lines, own = self.lines[name], history.windows
         if own is None:
             return shocks[lines[history.rows]]
-        return Windows(self.days.astype(float), lines[own.starts], lines[own.ends]).scores(shocks[: len(self.days)])
+        return Windows(self.days, lines[own.starts], lines[own.ends]).scores(shocks[: len(self.days)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +133,8 @@ def _refitter(context: Context) -> _Refitter:
     }
     plan = calibration.plan
     by_pearson = plan.correlation.measure == "pearson" or "pearson" in plan.options
-    by_ranks = model.copula.family == "empirical" and "file" not in plan.options
-    moves = model.evidence["copula"].get("free_parameters") or by_ranks or (by_pearson and histories)
+    from_data = model.evidence["copula"].get("free_parameters") or model.copula.family == "empirical"
+    moves = (from_data or (by_pearson and histories)) and "file" not in plan.options
     states = {name: marginal.state() for name, marginal in model.marginals.items()}
     calendar = Calendar(calibration.observations)
     return _Refitter(states, PackedCopula.of(model.copula), histories, calendar, plan if moves else None, context.seed)

@@ -18,7 +18,10 @@ def _whole(least: int) -> Domain:
 
 
 def _candidate(name: str) -> str:
-    known = [*COPULAS, *(SURVIVAL + family for family, kind in COPULAS.items() if "survival" in kind.options)]
+    mirrored = (
+        family for family, kind in COPULAS.items() if "survival" in kind.options and "groups" not in kind.options
+    )
+    known = [*COPULAS, *(SURVIVAL + family for family in mirrored)]
     if name not in known:
         raise ValueError(unknown(COPULAS.what, name, known))
     return name
