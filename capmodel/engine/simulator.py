@@ -10,12 +10,13 @@ from scipy import special
 from capmodel.engine import columns
 from capmodel.engine.columns import LOSS, Column
 from capmodel.engine.plan import BLOCK, Plan
+from capmodel.engine.shared_terms import SharedTerms
 from capmodel.engine.tilt import TiltedDraws
 from capmodel.engine.transforms import risk_curve
 from capmodel.engine.workers import one_blas_thread
 from capmodel.errors import InputError, Key, listing
-from capmodel.loss.function import Losses
-from capmodel.loss.nodes import Node, Value
+from capmodel.loss.function import Component, Losses, LossFunction
+from capmodel.loss.nodes import Node, Sum, Value
 from capmodel.loss.parser import parse
 from capmodel.model import Model
 from capmodel.numerics import Array, Json
@@ -56,6 +57,9 @@ class Simulator:
             for risks, column in columns.standalone_columns(model).items()
             if column != LOSS
         }
+        self._summed = [_summed(partial.function) for partial in self._standalones.values()]
+        moving = [partial.risks for partial in self._standalones.values()]
+        self._shared = SharedTerms(model.risks, [(model.loss, model.risks), *zip(self._summed, moving, strict=True)])
         self._events = {
             name: (parse(spec.event), parse(spec.given) if spec.given else None)
             for name, spec in model.settings.report.events.items()
@@ -72,8 +76,9 @@ class Simulator:
         latent = model.copula.sample(
             draws.plain if isinstance(draws, TiltedDraws) and model.copula.normal_keys is None else draws
         )
-        values = np.empty((len(model.risks), draws.size))
         rows = dict(zip(model.marginals, latent, strict=True))
+        # Submodels still need the latent variates. Otherwise the risks take their place, which spares the cache.
+        values = np.empty((len(model.risks), draws.size)) if model.submodels else np.require(latent, float, "CW")
         with np.errstate(over="ignore", invalid="ignore"):
             for curve, source, target in zip(self._curves, latent, values, strict=False):
                 curve(source, out=target)
@@ -96,16 +101,23 @@ class Simulator:
     def scenarios(self, draws: Draws, numbers: NDArray[np.int64], *, losses_only: bool = False) -> Scenarios:
         """The first of these draws, one for each of `numbers`."""
         size = len(numbers)
-        risks = self.risks(draws)[:, :size]
+        risks = self.risks(draws)
+        # On the whole block, so that no bit depends on where the run ends.
+        shared = self._shared.evaluate(risks)
+        loss, *standalones = [self.model.loss, *self._summed] if shared is None else self._shared.functions
+        risks, sums = risks[:, :size], {name: row[:size] for name, row in (shared or {}).items()}
+        values = dict(zip(self.model.risks, risks, strict=True))
         weights = draws.weights[:size] if isinstance(draws, TiltedDraws) else None
-        losses = self.model.loss.evaluate(dict(zip(self.model.risks, risks, strict=True)))
+        losses = loss.evaluate(values | sums)
         found: dict[Column, Value] = {LOSS: losses.total}
-        for name, values in losses.components.items():
-            self._require_finite(values, ("loss", name), self.model.loss.components[name], losses, numbers)
-            found[columns.component(name)] = values
+        for name, amounts in losses.components.items():
+            self._require_finite(amounts, ("loss", name), self.model.loss.components[name], losses, numbers)
+            found[columns.component(name)] = amounts
         self._require_finite(losses.total, ("total",), self.model.loss.total, losses, numbers)
         if not losses_only:
-            found |= {column: partial.evaluate(losses.inputs).total for column, partial in self._standalones.items()}
+            for (column, partial), function in zip(self._standalones.items(), standalones, strict=True):
+                moving = {risk: values[risk] for risk in partial.risks}
+                found[column] = function.evaluate({**partial.held, **moving, **sums}).total
             found |= self._event_flags(losses, numbers)
         return Scenarios(numbers, {column: np.broadcast_to(v, size) for column, v in found.items()}, weights, risks)
 
@@ -140,6 +152,14 @@ class Simulator:
             f"{listing(shown, 40) or 'it reads no risk'}. Guard it with where, max or clip, or change the marginals.",
             key,
         )
+
+
+def _summed(function: LossFunction) -> LossFunction:
+    """With one component, for where only the total is wanted."""
+    nodes = tuple(function.components.values())
+    if function.total or any(isinstance(node, Component) for node in nodes):
+        return function
+    return LossFunction(function.variables, {"total": Sum(nodes, (False,) * len(nodes))})
 
 
 def _driven(

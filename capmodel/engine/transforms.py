@@ -1,24 +1,55 @@
 """The map from a copula's latent variate to a risk, tabulated and checked against the quantile function."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from capmodel.copulas.latents import Latent
+from capmodel.copulas.latents import Latent, StudentLatent
 from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array
-from capmodel.numerics.curves import Curve
+from capmodel.numerics.curves import Curve, Function
 
 # Half of the error that is promised, as the error is checked only near its peaks.
 _PRECISION = 5e-9
 # Close to an end of the support the distance to it is what matters, to a loss such as log(x).
 _PRECISION_NEAR_END = 1e-6
+_OFTEN = 0.05  # a share of values that miss the table
+_TAIL_ERROR = 1e-9
 
 
 @lru_cache(maxsize=16)
 def _grid_tails(latent: Latent, points: bytes) -> tuple[Array, Array]:
     """Risks that share a latent also share its grid, and so this work."""
     return latent.tails(np.frombuffer(points))
+
+
+@lru_cache(maxsize=16)
+def _small_tail(latent: StudentLatent) -> Curve:
+    """P(T > x), for x of 0 or more."""
+    return Curve(
+        lambda x: latent.tails(np.abs(x))[1],
+        octaves=latent.octaves,
+        tolerance=lambda tails: _TAIL_ERROR / 2 * tails,
+        cdf=lambda x: latent.tails(x)[0],
+    )
+
+
+def _bracketed(marginal: Marginal, small_tail: Curve, tolerance: Function, exact: Function, x: Array) -> Array:
+    """For a marginal with many steps, where the t's distribution function is most of the cost.
+
+    The table of that function brackets the quantile, and nearly always both ends fall on one step.
+    """
+    small, values, unsure = small_tail(np.abs(x)), np.empty(x.shape), np.zeros(x.shape, dtype=bool)
+    for side, quantile in ((np.flatnonzero(x <= 0), marginal.ppf), (np.flatnonzero(x > 0), marginal.isf)):
+        with np.errstate(all="ignore"):
+            inner, outer = quantile(small[side] * (1 + _TAIL_ERROR)), quantile(small[side] * (1 - _TAIL_ERROR))
+            values[side] = inner
+            if len(apart := np.flatnonzero(inner != outer)):
+                close = np.abs(inner[apart] - outer[apart]) <= tolerance(inner[apart])
+                unsure[side[apart]] = marginal.discrete | ~close
+    if unsure.any():
+        values[unsure] = exact(x[unsure])
+    return values
 
 
 def risk_curve(marginal: Marginal, latent: Latent) -> Curve:
@@ -38,4 +69,6 @@ def risk_curve(marginal: Marginal, latent: Latent) -> Curve:
         exact, octaves=latent.octaves, tolerance=tolerance, cdf=lambda x: latent.tails(x)[0], steps=marginal.discrete
     )
     building = False
+    if curve.missed > _OFTEN and isinstance(latent, StudentLatent):
+        curve.exact = partial(_bracketed, marginal, _small_tail(latent), tolerance, exact)
     return curve

@@ -83,7 +83,8 @@ class Curve:
     def _constants(self, grid: Grid) -> Array:
         values = self.exact(grid.edges)
         table = np.zeros((4, len(values) - 1))
-        table[0] = np.where(values[:-1] == values[1:], values[1:], np.nan)
+        table[0] = values[1:]
+        table[:, values[:-1] != values[1:]] = np.nan
         return table
 
     def _checked_cubics(self, grid: Grid, tolerance: Function) -> Array:
@@ -95,15 +96,18 @@ class Curve:
         return table
 
     def __call__(self, x: Array, out: Array | None = None) -> Array:
-        """The function at a row of values. `out` must not be `x`."""
+        """The function at a row of values. `out` may be `x`."""
         x = np.ascontiguousarray(x, dtype=float)
-        cells = self._grid.cell_of.take((x.view(np.uint64) >> self._grid.shift).view(np.intp), mode="clip")
-        result: Array = self._table[3].take(cells, out=out, mode="clip")
-        coefficient = np.empty_like(result)
-        for row in self._table[2::-1]:
-            result *= x
-            result += row.take(cells, out=coefficient, mode="clip")
-        if math.isnan(result.min()):
-            missed = np.flatnonzero(np.isnan(result))
-            result[missed] = self.exact(x[missed])
+        bits = (x.view(np.uint64) >> self._grid.shift).view(np.intp)
+        cells = self._grid.cell_of.take(bits, mode="clip")
+        terms, coefficient = self._table[3].take(cells, mode="clip"), bits.view(float)
+        for row in self._table[2:0:-1]:
+            terms *= x
+            terms += row.take(cells, out=coefficient, mode="clip")
+        terms *= x
+        self._table[0].take(cells, out=coefficient, mode="clip")
+        if math.isnan(terms.min()):
+            missed = np.nonzero(np.isnan(terms))
+            terms[missed], coefficient[missed] = self.exact(x[missed]), 0
+        result: Array = np.add(terms, coefficient, out=terms if out is None else out)
         return result

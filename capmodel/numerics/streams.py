@@ -37,6 +37,7 @@ class RandomDraws:
 
     def normals(self, keys: Sequence[str]) -> Array:
         rows = np.empty((len(keys), self.size))
-        for key, row in zip(keys, rows, strict=True):
-            self.generator(key).standard_normal(out=row)
+        generators = [self.generator(key) for key in keys]  # together, while their code is in the cache
+        for generator, row in zip(generators, rows, strict=True):
+            generator.standard_normal(out=row)
         return rows

@@ -5,7 +5,7 @@ losses/ has the loss and its components, scenarios/ the risks, and derived/ the 
 
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,12 +22,14 @@ from capmodel.engine.plan import BLOCK, Plan
 from capmodel.engine.simulator import Scenarios, Simulator
 from capmodel.engine.workers import Workers
 from capmodel.errors import InputError
+from capmodel.measures.distribution import Distribution
 from capmodel.measures.outcomes import Outcomes
 from capmodel.model import Model
 from capmodel.store.files import file_sha256, replacing
 
 DATASETS = ("losses", "scenarios", "derived")
 _PARTS_WITH_FOOTERS_KEPT = 16
+_SPARE_ROWS = 64
 
 
 def part_name(dataset: str, part: int) -> str:
@@ -60,7 +62,7 @@ def _sealed(path: Path) -> str:
 
 def bytes_needed(model: Model, plan: Plan) -> int:
     """For each scenario, to within the margin that `store: tail` keeps."""
-    tail = 0.6 if plan.tilt else min(4 * (1 - model.settings.report.level) + 64 / BLOCK, 1)
+    tail = 0.6 if plan.tilt else min(4 * (1 - model.settings.report.level) + _SPARE_ROWS / BLOCK, 1)
     kept = {"all": 1, "tail": tail, "none": 0}[plan.store]
     derived = len(set(kinds.standalone_columns(model).values()) - {LOSS}) + len(model.settings.report.events) / 4
     losses = 2 + len(model.loss.components) + (plan.tilt is not None)
@@ -78,19 +80,26 @@ class PartWriter:
     def __call__(self, part: int) -> dict[str, str]:
         writers: dict[str, pq.ParquetWriter] = {}
         with ExitStack() as stack:
-            for number in self.plan.blocks_in(part):
-                for dataset, table in self._tables(self.simulator.block(self.plan, number)).items():
-                    if (name := part_name(dataset, part)) not in writers:
-                        draft = stack.enter_context(replacing(self.folder / name))
-                        # Random floats do not compress, and trying would cost more than simulating them.
-                        writer = pq.ParquetWriter(
-                            str(draft), table.schema, compression="none", use_dictionary=False, write_statistics=False
-                        )
-                        writers[name] = stack.enter_context(writer)
-                    writers[name].write_table(table)
+
+            def write(dataset: str, columns: Mapping[str, Any]) -> None:
+                table = _table(columns)
+                if (name := part_name(dataset, part)) not in writers:
+                    draft = stack.enter_context(replacing(self.folder / name))
+                    # Random floats do not compress, and trying would cost more than simulating them.
+                    writer = pq.ParquetWriter(
+                        str(draft), table.schema, compression="none", use_dictionary=False, write_statistics=False
+                    )
+                    writers[name] = stack.enter_context(writer)
+                writers[name].write_table(table)
+
+            kept = [self._write_block(number, write) for number in self.plan.blocks_in(part)]
+            if few := [block for block in kept if block]:  # a row group costs as much as thousands of rows
+                write("scenarios", self._risk_columns(*map(np.hstack, zip(*few, strict=True))))
         return {name: _sealed(self.folder / name) for name in writers}
 
-    def _tables(self, block: Scenarios) -> dict[str, pa.Table]:
+    def _write_block(self, number: int, write: Callable[[str, Mapping[str, Any]], None]) -> tuple[Any, Any] | None:
+        """Gives back the numbers and risks of the scenarios to keep, if they are not all of them."""
+        block = self.simulator.block(self.plan, number)
         datasets: dict[str, dict[str, Any]] = {}
         for column, values in block.columns.items():
             dataset, name = _place(column)
@@ -98,22 +107,27 @@ class PartWriter:
             datasets.setdefault(dataset, {"scenario": block.numbers})[name] = stored
         if block.weights is not None:
             datasets["losses"]["weight"] = block.weights
-        kept = block if self.plan.store == "all" else block.where(self._kept_rows(block))
-        assert kept.risks is not None
-        datasets["scenarios"] = {
-            "scenario": kept.numbers,
-            **dict(zip(self.simulator.model.risks, kept.risks, strict=True)),
-        }
-        return {dataset: _table(columns) for dataset, columns in datasets.items()}
+        for dataset, columns in datasets.items():
+            write(dataset, columns)
+        assert block.risks is not None
+        if self.plan.store != "all":
+            rows = self._kept_rows(block)
+            return block.numbers[rows], block.risks.take(rows, axis=1)
+        write("scenarios", self._risk_columns(block.numbers, block.risks))
+        return None
+
+    def _risk_columns(self, numbers: Any, risks: Any) -> dict[str, Any]:
+        return {"scenario": numbers, **dict(zip(self.simulator.model.risks, risks, strict=True))}
 
     def _kept_rows(self, block: Scenarios) -> Any:
         """For `tail`, each block's largest losses: enough to hold the run's own tail, with a wide margin."""
         if self.plan.store == "none":
-            return np.zeros(len(block.numbers), dtype=bool)
-        share = 4 * (1 - self.simulator.model.settings.report.level)
-        order = np.argsort(-block[LOSS], kind="stable")
-        weights = np.ones(len(order)) if block.weights is None else block.weights[order]
-        return np.sort(order[: np.searchsorted(np.cumsum(weights), math.ceil(share * BLOCK)) + 64])
+            return np.zeros(0, dtype=np.intp)
+        share = 4 * (1 - self.simulator.model.settings.report.level) + _SPARE_ROWS / BLOCK
+        (lowest,) = Distribution(block[LOSS], block.weights, BLOCK).var([1 - share])
+        rows = np.flatnonzero(block[LOSS] >= lowest)
+        # An atom, such as no claim at all, could otherwise bring in the whole block.
+        return rows if (block[LOSS][rows] == lowest).sum() <= share * BLOCK else rows[block[LOSS][rows] > lowest]
 
 
 class StoredOutcomes(Outcomes):

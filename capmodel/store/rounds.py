@@ -19,7 +19,7 @@ from capmodel.store.parts import PartWriter, StoredOutcomes, bytes_needed
 _OVERSHOOT, _LEAST_GROWTH, _MOST_GROWTH = 1.1, 1.25, 8.0
 
 
-def written_parts(
+def _written_parts(
     folder: Path, simulator: Simulator, plan: Plan, parts: Sequence[int], workers: Workers
 ) -> Iterator[tuple[int, Mapping[str, str]]]:
     """Each part as it is finished, with the hashes of its files."""
@@ -46,7 +46,7 @@ def simulate_rounds(simulator: Simulator, checkpoint: Checkpoint, workers: Worke
     done = {part: files for (part, files), sound in zip(checkpoint.parts.items(), intact, strict=True) if sound}
     while True:
         if missing := [part for part in plan.parts if part not in done]:
-            for part, files in written_parts(folder, simulator, plan, missing, workers):
+            for part, files in _written_parts(folder, simulator, plan, missing, workers):
                 checkpoint.record(part, files)
                 done[part] = files
         scenarios = _scenarios_wanted(StoredOutcomes(folder, simulator.model, plan, workers))

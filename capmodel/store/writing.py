@@ -121,16 +121,6 @@ def _finish(staged: Run, simulator: Simulator, checkpoint: Checkpoint, workers: 
     return Run(staged.path)
 
 
-def simulate_again(run: Run, folder: Path, workers: Workers) -> dict[str, str]:
-    """Write the Parquet parts of the run's own plan into `folder`. Gives their hashes, by name."""
-    from capmodel.store.rounds import written_parts
-
-    with one_blas_thread():
-        simulator = Simulator(run.model)
-    parts = written_parts(folder, simulator, run.plan, run.plan.parts, workers)
-    return {name: digest for _, files in parts for name, digest in files.items()}
-
-
 def _of_the_model(manifest: Json) -> dict[str, str]:
     return {name: digest for name, digest in manifest["outputs"].items() if name in _OF_THE_MODEL}
 
