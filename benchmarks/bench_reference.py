@@ -1,12 +1,9 @@
 """The reference workload at ten million scenarios, beside the SciPy recipe, three peers and the floor."""
 
 import json
-import os
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 
@@ -16,18 +13,7 @@ from capmodel.engine.workers import allowed_cores, one_blas_thread
 
 PEERS = {"proteus": "Proteus Actuarial Library", "statsmodels": "statsmodels", "openturns": "OpenTURNS"}
 PEER_SCENARIOS = 100_000
-PEER_PYTHON = (3, 13)  # Proteus asks for it
 RISKS, SCR, TARGET = 100, 150.8, 0.001
-
-
-def newer_python():
-    name = "python{}.{}".format(*PEER_PYTHON)
-    if sys.version_info >= PEER_PYTHON:
-        return sys.executable
-    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
-    if found := next(pyenv.glob(f"versions/*/bin/{name}"), None) or shutil.which(name):
-        return found
-    raise RuntimeError(f"the peers need {name}. Put it on the PATH.")
 
 
 def peers_python():
@@ -35,7 +21,7 @@ def peers_python():
     home, wanted = HERE.parent / ".venv-peers", (HERE / "peers.txt").read_text()
     python, stamp = home / "bin" / "python", home / "installed.txt"
     if not stamp.is_file() or stamp.read_text() != wanted:
-        subprocess.run([newer_python(), "-m", "venv", "--clear", home], check=True)
+        subprocess.run([sys.executable, "-m", "venv", "--clear", home], check=True)
         subprocess.run([python, "-m", "pip", "install", "-q", "-r", HERE / "peers.txt"], check=True, stdout=sys.stderr)
         stamp.write_text(wanted)
     return python

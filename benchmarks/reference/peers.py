@@ -21,9 +21,9 @@ def built(families):
 
 
 def proteus():
-    from pal import config, copulas, distributions
+    from pal import copulas, distributions, set_random_seed
 
-    config.set_random_seed(1)
+    set_random_seed(1)
     parts = built(
         {
             "normal": lambda p: distributions.Normal(p["mean"], p["sd"]),

@@ -71,7 +71,8 @@ def _task(terms: _Terms, job: bytes, item: Any) -> tuple[Any, CapmodelError | No
 
     try:
         if fault := terms.fault():
-            raise InputError(f"the worker at {get_worker().address} {fault}")
+            # Not an InputError, which would discard what the other workers have done.
+            raise CapmodelError(f"the worker at {get_worker().address} {fault} A simulation goes on with --resume.")
         with permissions.allow_python(terms.python_allowed):
             with _unpacking:
                 work = _unpacked(job)

@@ -31,11 +31,14 @@ _NARROWING = 0.1
 _FEWEST_POINTS = 10
 
 
+def seed_of(settings: SimulationSettings) -> int:
+    return secrets.randbits(48) if settings.seed is None else settings.seed  # exact in any reader of JSON
+
+
 def plan_for(simulator: Simulator, settings: SimulationSettings, workers: Workers) -> Plan:
     """Under a `target_error` this is the first round, which the run lengthens."""
     model = simulator.model
-    seed = secrets.randbits(48) if settings.seed is None else settings.seed  # exact in any reader of JSON
-    plan = Plan(seed, settings.scenarios, settings.sampler, settings.store)
+    plan = Plan(seed_of(settings), settings.scenarios, settings.sampler, settings.store)
     stated = settings.model_fields_set
     if settings.target_error is not None:
         if "scenarios" in stated:
@@ -129,12 +132,9 @@ def _pilot(simulator: Simulator, plan: Plan, workers: Workers) -> Tilt:
     tails.append(goal)
     # The error of a shift costs a factor of about exp(streams / points) in variance.
     blocks = 2 * (1 + min(len(plan.keys) // 256, 3))
-    # Negative numbers keep the pilot's scenarios out of the run.
-    pilot, tilt, directions = (
-        replace(plan, seed=-1 - plan.seed, whole_blocks=False),
-        None,
-        _directions(model, plan.keys),
-    )
+    pilot = replace(plan, seed=-1 - plan.seed, whole_blocks=False)  # no run has a negative seed
+    directions = _directions(model, plan.keys)
+    tilt: Tilt | None = None
     with progress.task("Finding the tail", len(tails)) as advance:
         for stage, tail in enumerate(tails):
             current = replace(pilot, sampler="importance" if tilt else "random", tilt=tilt)
@@ -150,7 +150,8 @@ def _pilot(simulator: Simulator, plan: Plan, workers: Workers) -> Tilt:
             found = [points.beyond(_threshold(losses, weights, tail * blocks * BLOCK)) for points in found]
             sample = TailSample(plan.keys, np.hstack([p.normals for p in found]), np.hstack([p.weights for p in found]))
             if tilt and stage == len(tails) - 1:  # each way must earn its place again, now that the sample is good
-                tilt, directions = None, np.vstack([directions, tilt.shifts])
+                directions = np.vstack([directions, tilt.shifts])
+                tilt = None
             tilt = sample.fit(tilt, directions, max(float(-special.ndtri(tail)), 1))
             advance(1)
     assert tilt is not None

@@ -78,7 +78,7 @@ class Simulator:
         )
         rows = dict(zip(model.marginals, latent, strict=True))
         # Submodels still need the latent variates. Otherwise the risks take their place, which spares the cache.
-        values = np.empty((len(model.risks), draws.size)) if model.submodels else np.require(latent, float, "CW")
+        values = np.empty((len(model.risks), draws.size)) if model.submodels else np.require(latent, float, ["C", "W"])
         with np.errstate(over="ignore", invalid="ignore"):
             for curve, source, target in zip(self._curves, latent, values, strict=False):
                 curve(source, out=target)
@@ -87,7 +87,7 @@ class Simulator:
             scores = {risk: self._latents[risk].scores(rows[risk]) for risk in submodel.factors}
             target = values[first : first + len(submodel.risks)]
             if driver := model.drivers.get(name):
-                _driven(name, submodel, draws, scores, self._latents[driver].scores(rows[driver]), target)
+                _driven(submodel, draws, scores, self._latents[driver].scores(rows[driver]), target)
             else:
                 target[:] = submodel.sample(draws, scores)
             first += len(target)
@@ -162,13 +162,10 @@ def _summed(function: LossFunction) -> LossFunction:
     return LossFunction(function.variables, {"total": Sum(nodes, (False,) * len(nodes))})
 
 
-def _driven(
-    name: str, submodel: Submodel, draws: Draws, scores: Mapping[str, Array], driver: Array, out: Array
-) -> None:
+def _driven(submodel: Submodel, draws: Draws, scores: Mapping[str, Array], driver: Array, out: Array) -> None:
     """A block of the submodel, arranged so that its total rises with the driver's scores."""
     if isinstance(draws, TiltedDraws):
         # A shifted driver's rank is not its percentile. So draw a plain block, and read it at the percentile.
-        scores = {risk: draws.plain.normals([f"driven/{name}/{risk}"])[0] for risk in scores}
         outputs = submodel.sample(draws.plain, scores)
         ranks = np.minimum((special.ndtr(driver) * draws.size).astype(np.intp), draws.size - 1)
         out[:] = outputs[:, np.argsort(outputs.sum(axis=0), kind="stable")[ranks]]

@@ -5,16 +5,25 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from capmodel import notices
-from capmodel.engine.workers import Workers
+from capmodel.calibration.calibrate import calibrate
+from capmodel.engine.workers import Workers, one_blas_thread
 from capmodel.errors import InputError
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers, run_path
-from capmodel.pipeline.fitting import check, staged_fit
+from capmodel.pipeline.fitting import staged_fit
 from capmodel.spec.overrides import Override
+from capmodel.spec.reader import read_spec
 from capmodel.store.checkpoint import Checkpoint
 from capmodel.store.folder import RunFolder, opened
 from capmodel.store.manifest import MANIFEST, MODEL
 from capmodel.store.run import Run
-from capmodel.store.writing import continue_scenarios, copy_model, link_run, model_sha256, write_scenarios
+from capmodel.store.writing import (
+    changes_nothing,
+    continue_scenarios,
+    copy_model,
+    link_run,
+    model_sha256,
+    write_scenarios,
+)
 
 
 def simulate(
@@ -41,7 +50,7 @@ def simulate(
                 continue_scenarios(checkpoint, changes, pool)
         elif resume and not folder.holds_run:
             _start_again(folder, changes, pool)
-        elif resume and not force and not changes and folder.run().simulated:
+        elif resume and not force and _is_finished(folder.run(), changes):
             _say_finished(folder.run(), pool)
         else:
             if (run := folder.run()).simulated:
@@ -78,7 +87,13 @@ def staged_simulation(
 
 
 def _fitted_sha256(spec: Path, overrides: Sequence[Override]) -> str:
-    return model_sha256(check(spec, overrides={override.path: override.value for override in overrides}))
+    with one_blas_thread():
+        return model_sha256(calibrate(read_spec(spec, overrides)).model)
+
+
+def _is_finished(run: Run, overrides: Sequence[Override]) -> bool:
+    begun = [entry for entry in run.manifest["overrides"] if entry.get("command") == "simulate"]
+    return run.simulated and changes_nothing(run, begun, run.plan.seed, overrides)
 
 
 def _start_again(folder: RunFolder, overrides: Sequence[Override], workers: Workers) -> None:

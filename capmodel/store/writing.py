@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 
-from capmodel.engine.planning import plan_for
+from capmodel.engine.planning import plan_for, seed_of
 from capmodel.engine.simulator import Simulator
 from capmodel.engine.workers import Workers, one_blas_thread
 from capmodel.errors import InputError, listing
@@ -13,6 +13,7 @@ from capmodel.model import Model
 from capmodel.numerics import Json
 from capmodel.spec.overrides import Override
 from capmodel.spec.reader import Spec
+from capmodel.spec.settings.simulation import SimulationSettings
 from capmodel.store.checkpoint import Checkpoint
 from capmodel.store.files import json_text, sha256, write_bytes, write_json
 from capmodel.store.manifest import MANIFEST, MODEL, environment, new_manifest, recorded, replayed
@@ -73,42 +74,49 @@ def model_sha256(model: Model) -> str:
 
 
 def write_scenarios(staged: Run, overrides: Sequence[Override], workers: Workers) -> Run:
-    started = time.perf_counter()
-    settings = staged.model_with(overrides, ["simulation"]).settings.simulation
-    with one_blas_thread():
-        simulator = Simulator(staged.model)
-    plan = plan_for(simulator, settings, workers)
     heading = {
-        "plan": plan.to_json(),
+        "seed": seed_of(_settings(staged, overrides)),
+        "plan": None,
         "model_sha256": staged.hashes[MODEL],
         "versions": environment(),
         "overrides": recorded(overrides),
     }
-    return _finish(staged, simulator, Checkpoint.begin(staged.path, heading), workers, started)
+    return _finish(staged, Checkpoint.begin(staged.path, heading), workers)
+
+
+def _settings(run: Run, overrides: Sequence[Override]) -> SimulationSettings:
+    return run.model_with(overrides, ["simulation"]).settings.simulation
+
+
+def changes_nothing(run: Run, begun: Sequence[Json], seed: int, overrides: Sequence[Override]) -> bool:
+    """Whether the overrides only repeat what a simulation was begun with."""
+    settings, asked = (_settings(run, [*replayed(begun), *more]).model_dump() for more in ((), overrides))
+    return asked in (settings, settings | {"seed": seed})
 
 
 def continue_scenarios(checkpoint: Checkpoint, overrides: Sequence[Override], workers: Workers) -> Run:
     """The seed and the sampler's pilot are the checkpoint's, so the run ends as it would have."""
-    started, staged, heading = time.perf_counter(), Run(checkpoint.stage), checkpoint.heading
+    staged, heading = Run(checkpoint.stage), checkpoint.heading
     staged.require_intact(_before_simulating(staged))
     again = "or leave out --resume to start again."
     if heading["model_sha256"] != staged.hashes[MODEL]:
         raise InputError(f"the scenarios so far belong to another model. Restore {staged.path / MODEL}, {again}")
     if changed := [f"{name} {was}" for name, was in heading["versions"].items() if environment().get(name) != was]:
         raise InputError(f"the run was begun with {listing(changed)}, whose last bits may differ. Use that, {again}")
-    begun = replayed(heading["overrides"])
-    settings, asked = (staged.model_with(o, ["simulation"]).settings.simulation for o in (begun, [*begun, *overrides]))
-    if asked not in (settings, settings.model_copy(update={"seed": heading["plan"]["seed"]})):
+    if not changes_nothing(staged, heading["overrides"], heading["seed"], overrides):
         raise InputError(f"the run was begun with other simulation settings. Leave out the overrides, {again}")
-    with one_blas_thread():
-        simulator = Simulator(staged.model)
-    return _finish(staged, simulator, checkpoint, workers, started)
+    return _finish(staged, checkpoint, workers)
 
 
-def _finish(staged: Run, simulator: Simulator, checkpoint: Checkpoint, workers: Workers, started: float) -> Run:
+def _finish(staged: Run, checkpoint: Checkpoint, workers: Workers) -> Run:
     from capmodel.store.rounds import simulate_rounds
 
-    heading, manifest = checkpoint.heading, staged.manifest
+    started, heading, manifest = time.perf_counter(), checkpoint.heading, staged.manifest
+    with one_blas_thread():
+        simulator = Simulator(staged.model)
+    if heading["plan"] is None:  # the seed and overrides were saved first, as a pilot takes a while
+        settings = _settings(staged, replayed(heading["overrides"])).model_copy(update={"seed": heading["seed"]})
+        checkpoint = Checkpoint.begin(staged.path, heading | {"plan": plan_for(simulator, settings, workers).to_json()})
     plan, hashes = simulate_rounds(simulator, checkpoint, workers)
     changes = {
         "seed": plan.seed,
