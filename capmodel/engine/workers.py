@@ -1,30 +1,49 @@
 """Running independent pieces of work. Results come back in order, whatever ran them."""
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from capmodel.errors import CapmodelError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_BLAS_THREADS = "OPENBLAS_NUM_THREADS"
+
 
 def allowed_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> ThreadpoolController:
+    """Finding them takes milliseconds, and only an import can add one."""
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
     """BLAS's own threads would fight the workers, and would make the last bits depend on their number."""
-    limit: AbstractContextManager[object] = threadpool_limits(limits=1)
-    return limit
+    # SciPy has a BLAS of its own, which the body may be the first to load. It reads this as it does.
+    before, os.environ[_BLAS_THREADS] = os.environ.get(_BLAS_THREADS), "1"
+    try:
+        with _thread_pools(len(sys.modules)).limit(limits=1):
+            yield
+    finally:
+        if before is None:
+            os.environ.pop(_BLAS_THREADS, None)
+        elif before != "1":
+            os.environ[_BLAS_THREADS] = before
 
 
 @dataclass(frozen=True)
