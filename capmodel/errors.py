@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 Key = tuple[str | int, ...]
+_MOST_PROBLEMS = 100
 
 
 def format_key(key: Key) -> str:
@@ -72,6 +73,9 @@ class Problems:
                 yield
         except InputError as error:
             self.found.extend(error.problems)
+            if len(self.found) > _MOST_PROBLEMS:  # each suggestion searches every name, and nobody reads further
+                more = Problem("there are more problems. Mend these first.")
+                raise InputError([*self.found[:_MOST_PROBLEMS], more]) from error
 
     def raise_if_any(self) -> None:
         if self.found:

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from capmodel.pipeline.bounding import bounds as bounds
     from capmodel.pipeline.examples import init as init
     from capmodel.pipeline.explaining import compare as compare
     from capmodel.pipeline.explaining import export as export
@@ -17,9 +18,11 @@ if TYPE_CHECKING:
     from capmodel.pipeline.reporting import report as report
     from capmodel.pipeline.reporting import run as run
     from capmodel.pipeline.simulating import simulate as simulate
+    from capmodel.pipeline.validating import validate as validate
     from capmodel.pipeline.verifying import verify as verify
 
 _MODULE_OF = {
+    "bounds": "bounding",
     "check": "fitting",
     "compare": "explaining",
     "export": "explaining",
@@ -30,6 +33,7 @@ _MODULE_OF = {
     "run": "reporting",
     "sensitivity": "explaining",
     "simulate": "simulating",
+    "validate": "validating",
     "verify": "verifying",
 }
 __all__ = sorted(_MODULE_OF)

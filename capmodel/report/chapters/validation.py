@@ -31,7 +31,7 @@ def chapters(results: Results) -> Iterator[Chapter]:
         "Findings", [("", "text")], [[finding] for finding in (*validation["verdict"], *validation["notes"])]
     )
     parts = [findings, *_marginals(results, validation), *_pairs(results, validation), *_copulas(validation)]
-    yield Chapter("Validation", lead, [*parts, *_parameter_risk(results, validation)])
+    yield Chapter("Validation", lead, [*parts, *_erlang(results, validation), *_parameter_risk(results, validation)])
 
 
 def _panels(
@@ -158,6 +158,37 @@ def _copulas(validation: Json) -> Iterator[Table]:
         "Goodness of fit: bootstrap p-values",
         [("Copula", "text"), *((name, "correlation") for name in _TESTS.values())],
         [[family, *(_p_value(tests, name) for name in _TESTS)] for family, tests in fits.items()],
+    )
+
+
+def _erlang(results: Results, validation: Json) -> Iterator[Table]:
+    if not (erlang := validation["erlang"]):
+        return
+    checks = dict(erlang["marginals"])
+    for name, submodel in erlang["submodels"].items():
+        checks |= {**submodel["marginals"], f"{name}: the sum": submodel["sum"]}
+    tests: list[tuple[str, Style]] = [(name, "correlation") for name in ("Chi-square", "KS", "AD")]
+    yield Table(
+        "Erlang mixtures: p-values, and errors of the first five moments",
+        [("Risk", "text"), *tests, *((f"Moment {order}", "percent") for order in range(1, 6))],
+        [
+            [
+                name,
+                *(_p_value(check, test) for test in ("chi_square", "ks", "ad")),
+                *(m["error"] for m in check["moments"]),
+            ]
+            for name, check in checks.items()
+        ],
+    )
+    comparisons = {name: submodel["comparison"] for name, submodel in erlang["submodels"].items()}
+    yield Table(
+        results.labelled("The SCR under the mixture, and under a copula fitted to the same data"),
+        [("Submodel", "text"), ("Mixture", "amount"), ("Copula model", "amount"), ("Its copula", "text")],
+        [
+            [name, c["mixture"]["scr"], c["copula"]["scr"], c["copula"]["family"]]
+            for name, c in comparisons.items()
+            if c
+        ],
     )
 
 
