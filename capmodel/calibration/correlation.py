@@ -90,7 +90,8 @@ class _Assembly:
         if measure == "pearson":
             with under("measure"):
                 return copula.correlations_from_pearson(self.request.marginals, pairs, values)
-        return values if measure == "copula" else copula.correlations_from(measure, pairs, values)
+        direct = measure == "copula" and not copula.conversion_settles_within
+        return values if direct else copula.correlations_from(measure, pairs, values)
 
     def maximised(self, copula: MatrixCopula) -> MatrixCopula:
         """The estimated entries and the shape by maximum likelihood."""
@@ -150,7 +151,7 @@ def fit_matrix_copula(
         if np.abs(matrix - earlier).max() < (family.conversion_settles_within or 1e-7):
             break
     else:
-        warnings.append("copula: converting the correlations did not converge. State df, or state entries as `copula`.")
+        warnings.append("copula: converting the correlations did not converge. State df, or weaker correlations.")
     if mended.moved:
         warnings.append(f"correlation: {mended.describe()}")
     for message in warnings:

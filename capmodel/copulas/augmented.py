@@ -44,7 +44,7 @@ def _to_scores(means: Array, spread: float) -> Curve:
 
 @dataclass(frozen=True, eq=False)
 class Augmented(MatrixCopula):
-    """Entries of the matrix are correlations of normal scores."""
+    """The matrix is that of the rows' normal scores and those sums. `copula` entries are of the final normal scores."""
 
     family = "empirical"
     conversion_settles_within = 1e-4
@@ -118,14 +118,15 @@ class Augmented(MatrixCopula):
         return np.array([average_ranks(row) for row in values])
 
     def correlations_from(self, measure: str, pairs: Pairs, values: Array) -> Array:
-        """The Gaussian copula's entries, less the amount by which they miss at the present matrix."""
+        """The present entries, moved by as much as a Gaussian copula's would need to reach the values."""
         ranks, places = self._trial_ranks, tuple(np.array(pairs).T)
-        given = (
-            np.asarray(np.corrcoef(ranks))[places]
-            if measure == "spearman"
-            else [kendall(ranks[i], ranks[j]) for i, j in pairs]
-        )
-        entries = gaussian_entries(measure, values) + self.matrix[places] - gaussian_entries(measure, np.array(given))
+        if measure == "kendall":
+            given = np.array([kendall(ranks[i], ranks[j]) for i, j in pairs])
+        else:
+            scores = ranks if measure == "spearman" else special.ndtri(ranks / (ranks.shape[1] + 1))
+            given = np.asarray(np.corrcoef(scores))[places]
+        wanted, present = (x if measure == "copula" else gaussian_entries(measure, x) for x in (values, given))
+        entries = self.matrix[places] + wanted - present
         for (i, j), entry, value, reached in zip(pairs, entries, values, given, strict=True):
             if abs(entry) > 1.005 and abs(self.matrix[i, j]) > 0.999:
                 raise InputError(

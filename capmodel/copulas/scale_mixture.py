@@ -1,17 +1,18 @@
 """Correlated normals, each multiplied by √(df / χ²) at one shared percentile: the t copula and its relatives."""
 
 import math
+import threading
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import special
 
 from capmodel.copulas.base import normal_key
 from capmodel.copulas.elliptical import elliptical_pair_cdf
-from capmodel.copulas.latents import Latent, LogStudentLatent, NormalLatent, StudentLatent
+from capmodel.copulas.latents import Latent, LogStudentLatent, StudentLatent
 from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.copulas.mixture_likelihood import MixtureLikelihood
 from capmodel.copulas.mixture_pairs import mixture_pair_cdf, mixture_tail_dependence
@@ -31,12 +32,20 @@ MIXING_KEY = "copula/mixing"
 _SMALLEST_PLAIN_DF = 0.2
 
 
+_BUILDING = threading.Lock()  # workers start together, and one of them can make the tables for all
+
+
+@lru_cache(maxsize=256)
 def _mixing_curve(df: float) -> Curve:
-    """The mixing scale by the normal score that drives it; for a tiny df, its logarithm."""
-    tabulated = partial(Curve, octaves=NormalLatent().octaves, cdf=special.ndtr)
+    """The mixing scale by the normal score that drives it; for a tiny df, its logarithm.
+
+    The logarithm needs far fewer cells, so the costly χ² quantiles are spent on its table alone.
+    """
+    tabulated = partial(Curve, octaves=(-6, 3), cdf=special.ndtr)
+    logs = tabulated(partial(log_mixing_scale, df), tolerance=lambda logs: 1e-9 * np.maximum(np.abs(logs), 1))
     if df < _SMALLEST_PLAIN_DF:
-        return tabulated(partial(log_mixing_scale, df), tolerance=lambda logs: 1e-9 * np.maximum(np.abs(logs), 1))
-    return tabulated(lambda scores: np.exp(log_mixing_scale(df, scores)), tolerance=lambda scales: 1e-9 * scales)
+        return logs
+    return tabulated(lambda scores: np.exp(logs(scores)), tolerance=lambda scales: 2e-9 * scales)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +65,8 @@ class ScaleMixture(MatrixCopula):
 
     @cached_property
     def _mixing_curves(self) -> dict[float, Curve]:
-        return {df: _mixing_curve(df) for df in set(self.dfs)}
+        with _BUILDING:
+            return {df: _mixing_curve(df) for df in set(self.dfs)}
 
     def sample(self, draws: Draws) -> Array:
         normals = draws.normals(self.normal_keys)
