@@ -9,7 +9,7 @@ from capmodel.numerics import Json
 from capmodel.report import text
 
 # How a column's cells are shown. A cell that is text is shown as text, whatever its column.
-Style = Literal["text", "amount", "error", "number", "count", "percent", "probability", "level", "correlation"]
+Style = Literal["text", "amount", "error", "number", "count", "percent", "probability", "level", "decimal"]
 
 
 @dataclass(frozen=True)

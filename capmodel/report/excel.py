@@ -15,7 +15,7 @@ def _number_format(style: Style, decimals: int) -> str:
     def fixed(places: int) -> str:
         return f"#,##0.{'0' * places}".rstrip(".")
 
-    formats = {"amount": fixed(decimals), "error": fixed(decimals + 1), "count": fixed(0), "correlation": "0.000"}
+    formats = {"amount": fixed(decimals), "error": fixed(decimals + 1), "count": fixed(0), "decimal": "0.000"}
     return (formats | {"percent": "0.0%", "probability": "0.0000%", "level": "0.0#%"}).get(style, "General")
 
 

@@ -26,7 +26,7 @@ def _cell(value: Any, style: Style, decimals: int) -> str:
         "amount": partial(text.amount, decimals=decimals),
         "error": partial(text.amount, decimals=decimals + 1),
         "count": partial(text.amount, decimals=0),
-        "correlation": partial(text.amount, decimals=3),
+        "decimal": partial(text.amount, decimals=3),
         "percent": text.percent,
         "probability": text.probability,
         "level": text.level,

@@ -28,7 +28,7 @@ def _comparison(results: Results, comparison: Json) -> Chapter:
         f"{results.amount(comparison['new'])}{share}. Each step changes one part, on the same random numbers."
     )
     lead += "".join(f" Check failed: {gate['what']}." for gate in comparison["checks"] if not gate["passed"])
-    correlations_last = sorted(comparison["differences"], key=lambda entry: entry["section"] == "correlation")
+    correlations_last = sorted(comparison["differences"], key=lambda entry: entry["section"] == "decimal")
     differences = Table(
         "What differs",
         [("Section", "text"), ("Item", "text"), ("Before", "text"), ("Now", "text")],

@@ -53,13 +53,13 @@ def _matrix_parts(correlation: Json) -> list[Table | Plot]:
         )
         notes.insert(0, f"{which} are framed, below the diagonal.")
     draw = partial(heatmap, risks=risks, matrix=matrix, marked=moved[:_MOST_MARKED])
-    figures: list[tuple[str, Style]] = [(name, "correlation") for name in ("Before", "After", "Change")]
+    figures: list[tuple[str, Style]] = [(name, "decimal") for name in ("Before", "After", "Change")]
     position = {risk: index for index, risk in enumerate(risks)}
     return [
         Plot("Correlation matrix", draw, " ".join(notes), height=min(2 + 0.33 * len(risks), 7.6)),
         Table(
             "Correlation matrix",
-            [("", "text"), *((risk, "correlation") for risk in risks)],
+            [("", "text"), *((risk, "decimal") for risk in risks)],
             [[risk, *row] for risk, row in zip(risks, correlation["matrix"], strict=True)],
             excel_only=True,
         ),
@@ -71,7 +71,7 @@ def _matrix_parts(correlation: Json) -> list[Table | Plot]:
         ),
         Table(
             f"Correlations estimated from data ({correlation.get('estimate')})",
-            [("Pair", "text"), ("Correlation", "correlation"), ("Observations", "count"), ("Period", "text")],
+            [("Pair", "text"), ("Correlation", "decimal"), ("Observations", "count"), ("Period", "text")],
             [
                 [
                     " / ".join(pair["risks"]),
@@ -87,4 +87,4 @@ def _matrix_parts(correlation: Json) -> list[Table | Plot]:
 
 def _tail_dependence(summary: Json) -> Table:
     rows = [[" / ".join(pair["risks"]), pair["lower"], pair["upper"]] for pair in summary.get("tail_dependence", [])]
-    return Table("Tail dependence", [("Pair", "text"), ("Lower", "correlation"), ("Upper", "correlation")], rows)
+    return Table("Tail dependence", [("Pair", "text"), ("Lower", "decimal"), ("Upper", "decimal")], rows)

@@ -66,8 +66,8 @@ def _marginals(results: Results, validation: Json) -> Iterator[Table | Plot]:
             ("Risk", "text"),
             ("Family", "text"),
             ("Effective size", "count"),
-            ("KS p-value", "correlation"),
-            ("AD p-value", "correlation"),
+            ("KS p-value", "decimal"),
+            ("AD p-value", "decimal"),
             *((name, "number") for name in ("Fitted low", "Lowest seen", "Fitted high", "Highest seen")),
         ],
         [
@@ -99,7 +99,7 @@ def _pairs(results: Results, validation: Json) -> Iterator[Table | Plot]:
 
     def row(pair: Json) -> list[object]:
         model = pair["model"] or {}
-        figures = [pair["observations"], pair["pearson"], pair["spearman"], pair["kendall"], model.get("correlation")]
+        figures = [pair["observations"], pair["pearson"], pair["spearman"], pair["kendall"], model.get("decimal")]
         return [
             " / ".join(pair["risks"]),
             *figures,
@@ -108,7 +108,7 @@ def _pairs(results: Results, validation: Json) -> Iterator[Table | Plot]:
         ]
 
     measures: list[tuple[str, Style]] = [
-        (name, "correlation") for name in ("Pearson", "Spearman", "Kendall", "In the model", "Interval from", "to")
+        (name, "decimal") for name in ("Pearson", "Spearman", "Kendall", "In the model", "Interval from", "to")
     ]
     flagged_first = sorted(pairs, key=lambda pair: not (pair["model"] or {}).get("outside"))
     note = "The 95% interval is the data's, on the scale of the model's matrix."
@@ -126,9 +126,9 @@ def _copulas(validation: Json) -> Iterator[Table]:
         [
             ("Copula", "text"),
             ("Parameters", "count"),
-            ("Log-likelihood", "number"),
-            ("AIC", "number"),
-            ("BIC", "number"),
+            ("Log-likelihood", "decimal"),
+            ("AIC", "decimal"),
+            ("BIC", "decimal"),
             ("", "text"),
         ],
         [
@@ -145,7 +145,7 @@ def _copulas(validation: Json) -> Iterator[Table]:
     )
     yield Table(
         "Likelihood-ratio tests",
-        [("Simpler", "text"), ("Richer", "text"), ("Statistic", "number"), ("p-value", "correlation")],
+        [("Simpler", "text"), ("Richer", "text"), ("Statistic", "number"), ("p-value", "decimal")],
         [
             [test["simple"], test["rich"], test["statistic"], test["p_value"]]
             for test in validation["likelihood_ratios"]
@@ -156,7 +156,7 @@ def _copulas(validation: Json) -> Iterator[Table]:
         fits["the model as it stands"] = own
     yield Table(
         "Goodness of fit: bootstrap p-values",
-        [("Copula", "text"), *((name, "correlation") for name in _TESTS.values())],
+        [("Copula", "text"), *((name, "decimal") for name in _TESTS.values())],
         [[family, *(_p_value(tests, name) for name in _TESTS)] for family, tests in fits.items()],
     )
 
@@ -167,7 +167,7 @@ def _erlang(results: Results, validation: Json) -> Iterator[Table]:
     checks = dict(erlang["marginals"])
     for name, submodel in erlang["submodels"].items():
         checks |= {**submodel["marginals"], f"{name}: the sum": submodel["sum"]}
-    tests: list[tuple[str, Style]] = [(name, "correlation") for name in ("Chi-square", "KS", "AD")]
+    tests: list[tuple[str, Style]] = [(name, "decimal") for name in ("Chi-square", "KS", "AD")]
     yield Table(
         "Erlang mixtures: p-values, and errors of the first five moments",
         [("Risk", "text"), *tests, *((f"Moment {order}", "percent") for order in range(1, 6))],

@@ -19,10 +19,11 @@ def height_for(count: int) -> float:
 
 def panels(figure: Any, draw: Panel, entries: Sequence[tuple[Sequence[str], Json]]) -> None:
     """One panel for each entry, which is some risks and what to draw for them."""
-    grid = figure.add_gridspec(math.ceil(len(entries) / _ACROSS), _ACROSS)
+    grid = figure.add_gridspec(math.ceil(len(entries) / _ACROSS), _ACROSS, hspace=0.1)
     for index, (risks, entry) in enumerate(entries):
         axes = figure.add_subplot(grid[divmod(index, _ACROSS)])
-        names = [label(risk) for risk in risks] if len(risks) < 4 else [f"{len(risks)} risks together"]
+        names = [label(risk) + " (reversed)" * (risk in entry.get("flipped", ())) for risk in risks]
+        names = names if len(risks) < 4 else [f"{len(risks)} risks together"]
         axes.set_title(" / ".join(names) if len("".join(names)) < 42 else "\n".join(names))
         axes.locator_params(nbins=4)
         axes.tick_params(labelsize=8)
