@@ -7,6 +7,7 @@ for Clayton and Gumbel, and for Frank and Joe one whole number for each of V0 me
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from capmodel.copulas.archimedean import depths
 from capmodel.copulas.archimedean.generator import Generator
 from capmodel.copulas.archimedean.generators import FrankGenerator, JoeGenerator
 from capmodel.numerics import Array
+from capmodel.numerics.curves import Curve
 
 # NumPy draws no Poisson with a mean above e^43, and above e^36 its noise is below 2e-8 of the mean.
 _LOG_LARGE = 36.0
@@ -41,6 +43,17 @@ class Link(ABC):
     @property
     def excess(self) -> float:
         return (self.inner.theta - self.outer.theta) / self.inner.theta
+
+    @cached_property
+    def _time_at(self) -> Curve:
+        """log t, by log g(t)."""
+        latent = self.outer.latent(0)
+        return Curve(
+            lambda x: self.inner.inverse(self.outer.depth(x)),
+            octaves=latent.octaves,
+            tolerance=lambda x: 1e-10 * np.maximum(np.abs(x), 1),
+            cdf=lambda x: latent.tails(x)[0],
+        )
 
     @abstractmethod
     def log_derivatives(self, count: int, x: Array) -> Array:
@@ -71,7 +84,7 @@ class Link(ABC):
                 clock = np.logaddexp(
                     clock, np.log(random.standard_exponential(len(rows))) - self._unseen(log_root, seen)
                 )
-                new = np.where(clock < math.inf, np.maximum(self.inner.inverse(self.outer.depth(clock)), now), math.inf)
+                new = np.where(clock < math.inf, np.maximum(self._time_at(clock), now), math.inf)
                 gap = new + np.log(-np.expm1(now - new))
                 without_new = np.log(random.standard_gamma(left)) - rate
                 before_new = without_new < gap

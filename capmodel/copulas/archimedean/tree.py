@@ -36,6 +36,10 @@ class Tree(Upright):
     def _branch_of(self) -> dict[int, Branch]:
         return {member: branch for branch in self.branches for member in branch.members}
 
+    @cached_property
+    def _links(self) -> dict[Generator, Link]:
+        return {branch.generator: self.link(self.root, branch.generator) for branch in self.branches}
+
     def _joining(self, i: int, j: int) -> Generator:
         return self._branch_of[i].generator if self._branch_of[i] is self._branch_of[j] else self.root
 
@@ -73,7 +77,7 @@ class Tree(Upright):
                 log_frailty = ratio * log_root + frailties.log_stable(ratio, normals)
             else:  # the shares of a sum of exponentials are independent of the sum, so only Γ / V is needed
                 random = draws.generator(f"copula/arrivals/{branch.key}")
-                last = self.link(self.root, inner).log_last_arrival(log_root, len(branch.members), random)
+                last = self._links[inner].log_last_arrival(log_root, len(branch.members), random)
                 log_frailty = depths.log_sum(own[branch.members]) - last
             for member in branch.members:
                 own[member] -= log_frailty
@@ -101,7 +105,7 @@ class Tree(Upright):
         weights = np.zeros((1, len(sums[0])))  # of the root's terms, by order from 0
         for inner, x, order in parts:
             if order:
-                bell = _log_bell(self.link(self.root, inner).log_derivatives(order, x))
+                bell = _log_bell(self._links[inner].log_derivatives(order, x))
                 weights = _log_product(weights, bell, falling=self.link.whole)
         terms = self.link(self.root, self.root).log_root_terms(count, self._root_argument(sums))
         return depths.log_sum(weights[1:] + terms)
