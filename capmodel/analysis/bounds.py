@@ -30,11 +30,13 @@ def dependence_bounds(model: Model, outcomes: Callable[[], Outcomes], *, simulat
         ranges = (float(np.ptp(part.quantiles(_QUARTILES, _QUARTILES[::-1]))) for part in parts)
         least_size = max(sum(ranges) / 10, 1e-300)
         problem = Problem(parts, split.constant, level, settings.tolerance, settings.max_cells, least_size)
-        best, worst = var_bracket(problem, worst=False), var_bracket(problem, worst=True)
+        tvar, own = _tvar_bounds(problem, split), None
+        best = var_bracket(problem, worst=False)
+        ceiling = math.inf if tvar["worst"] is None else tvar["worst"] + 1e-9 * abs(tvar["worst"])  # past its rounding
+        worst = var_bracket(problem, worst=True, ceiling=ceiling)
         _warn_of_gap("best", best, problem)
         _warn_of_gap("worst", worst, problem)
         vars_of_parts, spread = {name: part.var(level) for name, part in split.parts.items()}, worst.upper - best.lower
-        tvar, own = _tvar_bounds(problem, split), None
         if simulated:
             (var,), (own_tvar,) = outcomes().loss.var([level]), outcomes().loss.tvar([level])
             position = ratio(var - best.lower, spread)

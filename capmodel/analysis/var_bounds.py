@@ -1,7 +1,7 @@
 """Best and worst VaR of a sum over all copulas (Embrechts, Puccetti and Rüschendorf)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,8 +37,11 @@ class Bracket:
     converged: bool
 
 
-def var_bracket(problem: Problem, *, worst: bool) -> Bracket:
-    """Refine until the gap meets the tolerance, stops shrinking, or would need too large a matrix."""
+def var_bracket(problem: Problem, *, worst: bool, ceiling: float = math.inf) -> Bracket:
+    """Refine until the gap meets the tolerance, stops shrinking, or would need too large a matrix.
+
+    `ceiling` is a value that the worst VaR is known not to pass.
+    """
     count, tolerance = len(problem.parts), problem.tolerance
     if count == 1:
         var = problem.constant + problem.parts[0].var(problem.level)
@@ -47,10 +50,13 @@ def var_bracket(problem: Problem, *, worst: bool) -> Bracket:
     points, attained, earlier_gap = min(max(1024, 4 * count), most), -math.inf, math.inf
     with progress.task(f"Rearranging for the {'worst' if worst else 'best'} VaR") as advance:
         while True:
-            inner, outer = _rearranged(problem, points, worst)
+            results = _rearranged(problem, points, worst)
+            attained = max(attained, next(results))
+            near_ceiling = points * count > CHEAP_CELLS and problem.relative(ceiling - attained, attained) <= tolerance
+            unclipped = ceiling if near_ceiling else next(results)
+            results.close()
             advance(1)
-            attained = max(attained, inner)
-            outer = max(outer, attained)
+            outer = max(min(unclipped, ceiling), attained)
             size = max(abs(attained), abs(outer))
             gap = problem.relative(outer - attained, size)
             # While it costs little, go on until the gap is small beside the bound itself, however near 0 that is.
@@ -60,11 +66,12 @@ def var_bracket(problem: Problem, *, worst: bool) -> Bracket:
                 lower, upper = (attained, outer) if worst else (0 - outer, 0 - attained)
                 return Bracket(lower, upper, gap, points, gap <= tolerance)
             # The gap falls about as 1 / points. A long way off, aim short, to learn how much is really needed.
+            excess *= (unclipped - attained) / (outer - attained)
             growth = max(1.08 * excess, 1.5) if excess < 12 else excess / 6
             points, earlier_gap = min(math.ceil(points * min(growth, 16 if gap > tolerance else 2)), most), gap
 
 
-def _rearranged(problem: Problem, points: int, worst: bool) -> tuple[float, float]:
+def _rearranged(problem: Problem, points: int, worst: bool) -> Generator[float, None, None]:
     """The largest least row sum, with each cell of the tail at its smallest value, and then at its largest.
 
     The worst VaR depends only on the tails above the level. The best is minus the worst of the negated parts,
@@ -78,11 +85,10 @@ def _rearranged(problem: Problem, points: int, worst: bool) -> tuple[float, floa
         below = problem.level * share
         above = (1 - problem.level) + below[::-1]
     enclosures = [part.enclosure(below, above)[::sign] for part in problem.parts]
-    arrangement, found = Arrangement(len(enclosures), points), []
+    arrangement = Arrangement(len(enclosures), points)
     # The second matrix is nowhere smaller and starts from the first one's order, so its result is no smaller.
     for ends in ([inner[1:] for inner, _ in enclosures], [outer[:-1] for _, outer in enclosures]):
-        found.append(_least_row_sum(problem, arrangement, ends, sign))
-    return found[0], found[1]
+        yield _least_row_sum(problem, arrangement, ends, sign)
 
 
 def _least_row_sum(problem: Problem, arrangement: Arrangement, ends: list[Array], sign: int) -> float:

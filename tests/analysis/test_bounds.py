@@ -41,7 +41,7 @@ def assert_brackets(bracket, value):
 
 def test_pareto_risks_match_the_formulas(bounded):
     found = bounded([{"family": "pareto", "shape": 2, "scale": 1}] * 8, level=0.99)
-    assert_brackets(found["worst"], 2 * math.sqrt(8 * 7 / 0.01) - 8)  # 141.67, as Embrechts et al. have it
+    assert_brackets(found["worst"], 2 * math.sqrt(8 * 7 / 0.01) - 8)
     assert_brackets(found["best"], 9)
     assert found["comonotonic"] == pytest.approx(72)
     assert found["spread"] == found["worst"]["upper"] - found["best"]["lower"]
