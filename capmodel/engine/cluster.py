@@ -1,5 +1,7 @@
 """Running pieces of work on a Dask cluster. Nothing here is imported, and no port is opened, without a scheduler."""
 
+import asyncio
+import logging
 import pickle
 import secrets
 import threading
@@ -7,7 +9,8 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib import import_module
@@ -81,23 +84,44 @@ def _task(terms: _Terms, job: bytes, item: Any) -> tuple[Any, CapmodelError | No
         return None, error
 
 
+async def _knock(address: str) -> None:
+    """A `Client` that fails to connect prints tracebacks and holds up the exit, so try the address first."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    connection = await connect(address, _SECONDS_TO_CONNECT, **Security().get_connection_args("client"))
+    await connection.close()
+
+
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError as error:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'capmodel[cluster]'") from error
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="distributed")  # of versions, which are checked here, and of sizes
+    with warnings.catch_warnings(), ExitStack() as stack:
+        # Dask would speak of versions, sizes and lost connections, which are all explained here.
+        warnings.filterwarnings("ignore", module="distributed")
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
         try:
-            client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+            with ThreadPoolExecutor(1) as aside:  # the caller may have an event loop of its own
+                aside.submit(asyncio.run, _knock(address)).result()
         except (ValueError, TypeError) as error:
-            message = f"--scheduler {address} cannot be used ({error}). Give an address such as tcp://host:8786."
-            raise InputError(message) from error
+            remedy = (
+                "Give an address such as tcp://host:8786; for tls://, set the certificates in Dask's configuration."
+            )
+            raise InputError(f"--scheduler {address} cannot be used ({error}). {remedy}") from error
         except OSError as error:
             raise CapmodelError(f"no Dask scheduler answers at {address}. Start one, or check the address.") from error
-        with client:
+        client = stack.enter_context(Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
+        try:
             yield client
+        except Exception as error:
+            if client.status == "running":
+                raise
+            raise CapmodelError(f"the scheduler at {address} was lost. A simulation goes on with --resume.") from error
 
 
 @contextmanager
@@ -153,8 +177,6 @@ def on_cluster(address: str, job: Callable[[Any], Any], items: Iterable[Any], fo
     """Results in order. Dask gives a lost worker's items to the others, so `job` must bear being run twice."""
     with _connected(address) as client, _marker_in(folder) as marker:
         from distributed import KilledWorker
-        from distributed.client import FutureCancelledError
-        from distributed.comm import CommClosedError
 
         terms = _Terms(_versions(), marker, permissions.python_is_allowed())
         pending: deque[Any] = deque()
@@ -174,5 +196,3 @@ def on_cluster(address: str, job: Callable[[Any], Any], items: Iterable[Any], fo
             raise CapmodelError(
                 "one piece of work ended several workers in turn, perhaps for lack of memory. Give each more."
             ) from error
-        except (FutureCancelledError, CommClosedError) as error:
-            raise CapmodelError(f"the scheduler at {address} was lost. A simulation goes on with --resume.") from error

@@ -125,3 +125,9 @@ def test_without_a_scheduler_no_socket_is_opened(run_spec, monkeypatch):
     monkeypatch.setattr(socket.socket, "__init__", lambda *arguments: opened.append(arguments))
     assert run_spec(small_spec(), workers=2)["scenarios"] == 20_000
     assert not opened
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1:port", "pigeon://127.0.0.1:1"])
+def test_an_address_that_cannot_be_used(write_spec, tmp_path, address):
+    result = cli("simulate", write_spec(small_spec()), "--out", tmp_path / "run", "--scheduler", address)
+    assert (result.exit_code, "such as tcp://host:8786" in result.stderr) == (2, True)
