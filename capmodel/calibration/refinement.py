@@ -18,7 +18,7 @@ from capmodel.calibration.observations import HistoryObservations
 from capmodel.copulas.base import Copula
 from capmodel.errors import InputError, listing, under
 from capmodel.marginals.base import Marginal
-from capmodel.marginals.estimation import _Space
+from capmodel.marginals.estimation import ParameterSpace
 from capmodel.marginals.parametric import Parametric
 from capmodel.numerics import Array
 
@@ -27,7 +27,7 @@ _IMPOSSIBLE = 1e6
 _STEP = 1e-5
 
 
-def _space(risk: FittedRisk) -> _Space | None:
+def _space(risk: FittedRisk) -> ParameterSpace | None:
     """The fitted parameters, with their present values at the origin; None where the marginal must stay as it is."""
     marginal, options, data = risk.fit.marginal, risk.request.options, risk.request.data
     if not isinstance(marginal, Parametric) or marginal.discrete or "quantiles" in options:
@@ -40,7 +40,7 @@ def _space(risk: FittedRisk) -> _Space | None:
         mean, variance = marginal.moments()
         now |= {"mean": mean, "sd": math.sqrt(variance), "cv": math.sqrt(variance) / mean}
     held = {name: options.get(name, now[name]) for name in form.domains if name not in risk.fit.fitted}
-    return _Space(replace(form, guess=lambda values, held: now), held, data.values)
+    return ParameterSpace(replace(form, guess=lambda values, held: now), held, data.values)
 
 
 class _Joint:

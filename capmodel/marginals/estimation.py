@@ -37,7 +37,7 @@ def spread_of(values: Array) -> float:
     return float((high - low) / 1.349 or values.std() or abs(values[0]) or 1)
 
 
-class _Space:
+class ParameterSpace:
     """The free parameters as unbounded coordinates of similar scale, with the guess at the origin."""
 
     def __init__(self, form: Form, held: Parameters, values: Array) -> None:
@@ -83,12 +83,12 @@ def fit_form(form: Form, held: Parameters, quantiles: Mapping[float, float], dat
     if not free:
         marginal = form.build(**held)
     elif data is None or not from_data:
-        space = _Space(form, held, _sample_through(quantiles))
+        space = ParameterSpace(form, held, _sample_through(quantiles))
         marginal = _built(space, _match_quantiles(space, quantiles))
     elif not quantiles and not data.censored.any() and (solution := form.solve(data.values, held)) is not None:
         marginal = form.build(**{**solution, **held})
     else:
-        marginal = _maximise_likelihood(_Space(form, held, data.values), data, quantiles)
+        marginal = _maximise_likelihood(ParameterSpace(form, held, data.values), data, quantiles)
     _check_quantiles(marginal, quantiles, len(free))
     loglik = marginal.log_likelihood(data) if data is not None else None
     if from_data and loglik is not None and not math.isfinite(loglik):
@@ -108,7 +108,7 @@ def _check_enough(data: Observed, unknowns: int) -> None:
         )
 
 
-def _built(space: _Space, point: Array) -> Marginal:
+def _built(space: ParameterSpace, point: Array) -> Marginal:
     marginal = space.marginal(point)
     if marginal is None:
         raise InputError(f"no valid values of {', '.join(space.free)} were found. Check what is stated.")
@@ -150,7 +150,7 @@ def _misses(marginal: Marginal | None, quantiles: Mapping[float, float]) -> Arra
     return np.asarray(np.nan_to_num(misses, nan=1e3, posinf=1e3, neginf=-1e3))
 
 
-def _match_quantiles(space: _Space, quantiles: Mapping[float, float]) -> Array:
+def _match_quantiles(space: ParameterSpace, quantiles: Mapping[float, float]) -> Array:
     from scipy.optimize import least_squares
 
     attempts = []
@@ -179,7 +179,7 @@ def _check_quantiles(marginal: Marginal, quantiles: Mapping[float, float], free:
     )
 
 
-def _maximise_likelihood(space: _Space, data: Observed, quantiles: Mapping[float, float]) -> Marginal:
+def _maximise_likelihood(space: ParameterSpace, data: Observed, quantiles: Mapping[float, float]) -> Marginal:
     from scipy.optimize import minimize
 
     def cost(point: Array) -> float:

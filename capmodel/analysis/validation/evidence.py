@@ -28,6 +28,7 @@ def validation(model: Model, calibration: Calibration, workers: Workers) -> Json
     context = Context(model, calibration, workers, seed)
     _check_risks(context)
     marginals, pairs, sample = marginal_evidence(context), pair_evidence(context), common_sample(context)
+    refitted = replace(calibration.model, settings=model.settings)  # a saved submodel does not keep its data
     found = {
         "judgement": {
             "risks": _without_data(model, marginals),
@@ -39,7 +40,7 @@ def validation(model: Model, calibration: Calibration, workers: Workers) -> Json
         "pairs": list(pairs.values()),
         "tail_functions": tail_evidence(context, pairs, sample.columns if sample else ()),
         "gaussian_equivalent": gaussian_equivalent(context),
-        "erlang": erlang_checks(replace(calibration, model=model), workers),
+        "erlang": erlang_checks(replace(calibration, model=refitted), workers),
     }
     return {
         "format": FORMAT,

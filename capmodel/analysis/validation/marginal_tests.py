@@ -17,6 +17,7 @@ from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import RandomDraws
 
 TESTS = {"ks": "ks1", "ad": "ad0"}
+_FEWEST_FOR_ERRORS = 200
 _IRREGULAR_XI = -0.5  # below it the likelihood's curvature says nothing of the error
 
 
@@ -58,21 +59,21 @@ def examine(risk: str, history: RiskHistory, levels: tuple[float, float], seed: 
         marginal_statistics(history.marginal, history.data, generator),
         _curvature_errors(history, levels),
     )
-    enough = math.inf if errors is None and history.fitted else max(most // 10, 10)
+    by_bootstrap, enough = errors is None and bool(history.fitted), max(most // 10, 10)
     statistics, figures, passed = [], [], np.zeros(len(TESTS))
     for _ in range(most):
         if (found := replicate(history, generator)) is not None:
             statistics.append(found[0])
-            figures.append(_figures(found[1], levels) if math.isinf(enough) else {})
+            figures.append(_figures(found[1], levels) if by_bootstrap else {})
             passed += found[0] >= observed
-        if passed.min() >= enough:
+        if passed.min() >= enough and (not by_bootstrap or len(figures) >= _FEWEST_FOR_ERRORS):
             break
     tests: Json | None = None
     if statistics:
         columns = zip(TESTS, observed.tolist(), np.array(statistics).T, strict=True)
         tests = {name: {"statistic": value, "p_value": p_value(value, others)} for name, value, others in columns}
     method = "curvature" if errors else None
-    if errors is None and history.fitted and len(figures) > 1:
+    if by_bootstrap and len(figures) > 1:
         method, errors = "bootstrap", {key: float(np.std([one[key] for one in figures], ddof=1)) for key in figures[0]}
     return {"tests": tests and {**tests, "replicates": len(statistics)}, "errors": errors or {}, "method": method}
 

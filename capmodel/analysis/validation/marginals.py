@@ -11,11 +11,13 @@ from capmodel.analysis.validation.marginal_tests import examine
 from capmodel.errors import listing
 from capmodel.marginals.base import Marginal, Observed
 from capmodel.marginals.empirical import Empirical, Spliced
+from capmodel.marginals.parametric import Parametric
 from capmodel.numerics import Json
 from capmodel.numerics.scores import spearman
 
 _QQ_POINTS, _QQ_ENDS = 80, 20
-_AFFORDABLE = 10_000  # refits, over all the risks
+_AFFORDABLE = 10_000  # refits of two parameters to 2,000 rows, over all the risks
+_COST_OF_A_PARAMETER = 5
 
 
 def marginal_evidence(context: Context) -> dict[str, Json]:
@@ -30,6 +32,8 @@ def marginal_evidence(context: Context) -> dict[str, Json]:
             effective = (~history.data.censored).sum() * history.data.independent_share
             if isinstance(marginal, Empirical):
                 untested.append(name)
+            elif history.fitted and not isinstance(history.marginal, Parametric):
+                context.notes.append(f"A {marginal.family} is too slow to refit, so {name} has no bootstrap tests.")
             elif effective < FEWEST_FOR_A_TEST:
                 few.append(f"{name} ({effective:.3g})")
             else:
@@ -44,7 +48,11 @@ def marginal_evidence(context: Context) -> dict[str, Json]:
     examined = {}
     if histories:
         sizes = [len(history.rows) for history in histories.values()]
-        most = context.replicates(_AFFORDABLE / sum(max(size / 2000, 1) for size in sizes), "The tests of marginals")
+        costs = (
+            max(len(one.rows) / 2000, 1) * _COST_OF_A_PARAMETER ** max(len(one.fitted) - 2, 0)
+            for one in histories.values()
+        )
+        most = context.replicates(_AFFORDABLE / sum(costs), "The tests of marginals")
         tasks = [partial(examine, name, history, levels, context.seed, most) for name, history in histories.items()]
         examined = dict(zip(histories, context.run("Testing marginals", tasks, most * sum(sizes)), strict=True))
     return {
