@@ -79,12 +79,16 @@ class Augmented(MatrixCopula):
         slopes = across @ np.linalg.pinv(self.matrix[np.ix_(own, own)], rcond=1e-10, hermitian=True)
         noise = self.matrix[np.ix_(added, added)] - slopes @ across.T
         np.fill_diagonal(noise, np.maximum(np.diag(noise), _STEP**2))
-        means = np.round(slopes @ self._row_scores / _STEP) * _STEP
-        return means, np.sqrt(np.diag(noise))[:, None] * symmetric_root(unit_diagonal(noise))
+        return slopes @ self._row_scores, np.sqrt(np.diag(noise))[:, None] * symmetric_root(unit_diagonal(noise))
+
+    @cached_property
+    def _rounded_means(self) -> Array:
+        return np.round(self._regression[0] / _STEP) * _STEP
 
     @cached_property
     def _curves(self) -> list[Curve]:
-        return [_to_scores(means, float(np.linalg.norm(noise))) for means, noise in zip(*self._regression, strict=True)]
+        spreads = np.linalg.norm(self._regression[1], axis=1).tolist()
+        return list(map(_to_scores, self._rounded_means, spreads))
 
     @property
     def latents(self) -> tuple[Latent, ...]:
@@ -94,15 +98,10 @@ class Augmented(MatrixCopula):
         return draws.normals([normal_key(self.risks[index]) for index in self._added])
 
     def sample(self, draws: Draws) -> Array:
-        latent, picked, (means, noise) = (
-            np.empty((len(self.risks), draws.size)),
-            self.rows.pick(draws),
-            self._regression,
-        )
+        latent, picked = np.empty((len(self.risks), draws.size)), self.rows.pick(draws)
         latent[self._own] = self.rows.log_odds(draws, picked)
-        for index, curve, values in zip(
-            self._added, self._curves, means[:, picked] + noise @ self._normals(draws), strict=True
-        ):
+        sums = self._rounded_means[:, picked] + self._regression[1] @ self._normals(draws)
+        for index, curve, values in zip(self._added, self._curves, sums, strict=True):
             curve(values, out=latent[index])
         return latent
 
