@@ -24,6 +24,8 @@ from capmodel.numerics.scores import LARGEST_SCORE, scores_from_tails
 
 _WARNED_ERROR = 1e-3
 _REFUSED_ERROR = 1e-2
+_RARITIES = np.arange(0, 690, 0.25)  # -log of a tail probability
+_OVERFLOW = 1e4  # a logarithm that stands for infinity, and can be interpolated
 
 
 @MARGINALS.register
@@ -51,12 +53,19 @@ class Compound(Marginal):
     def _further(self, side: int, knot: float, outward: Array) -> Array:
         """How far past the table's end: as an exponential tail would go on, or the largest claim if that is further."""
         scores = np.concatenate([[knot - 1, knot], np.minimum(outward, LARGEST_SCORE)])
-        log_tails = special.log_ndtr(-scores)
-        rate = side * np.diff(self.spline(side * scores[:2]))[0] / (log_tails[0] - log_tails[1])
-        one_claim = np.clip(np.exp(log_tails[1:]) / max(self.frequency.mean, 1e-300), 1e-307, 0.5)
-        largest = np.fmax(*(side * self.claim.net(self.claim.in_tail(end, one_claim)) for end in (-1, 1)))
-        largest = np.maximum(largest, 0)
-        return np.asarray(np.fmax(rate * (log_tails[1] - log_tails[2:]), largest[1:] - largest[0]))
+        rarity = -special.log_ndtr(-scores)
+        rate = side * np.diff(self.spline(side * scores[:2]))[0] / (rarity[1] - rarity[0])
+        with np.errstate(over="ignore", invalid="ignore"):
+            largest = np.exp(np.interp(rarity[1:], _RARITIES, self._log_largest_claims[side]))
+            return np.asarray(np.fmax(rate * (rarity[2:] - rarity[1]), largest[1:] - largest[0]))
+
+    @cached_property
+    def _log_largest_claims(self) -> dict[int, Array]:
+        """On each side, the logarithm of the furthest that one net claim has reached by each of `_RARITIES`."""
+        one_claim = np.clip(np.exp(-_RARITIES) / max(self.frequency.mean, 1e-300), 1e-307, 0.5)
+        net = np.array([self.claim.net(self.claim.in_tail(end, one_claim)) for end in (-1, 1)])
+        sizes = {side: np.maximum.accumulate(np.fmax(side * net, 1e-300).max(axis=0)) for side in (-1, 1)}
+        return {side: np.minimum(np.log(size), _OVERFLOW) for side, size in sizes.items()}
 
     def from_tails(self, lower: Array, upper: Array) -> Array:
         return self.from_scores(scores_from_tails(lower, upper))

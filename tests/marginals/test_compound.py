@@ -158,6 +158,12 @@ def test_a_remote_layer_keeps_its_digits():
     assert_quantiles(marginal, error, lambda x: math.exp(-20 - x), TAILS * math.exp(-20))
 
 
+def test_quantiles_never_fall_where_a_rare_claim_pays_less():
+    marginal, _ = fit(Poisson(mean=2), Pareto(shape=3, scale=1), "where(claim > 1e4, 0, claim)")
+    assert (np.diff(marginal.from_scores(np.linspace(5, 12, 500))) >= 0).all()
+    assert marginal.moment_order() > 10
+
+
 @pytest.mark.parametrize("latent", [NormalLatent(), StudentLatent(4)], ids=["normal", "t"])
 def test_the_engine_can_tabulate_it(latent):
     assert risk_curve(fit(Poisson(mean=20), GAMMA)[0], latent).missed < 1e-4

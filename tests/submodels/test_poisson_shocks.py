@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 from capmodel.marginals.positive import Gamma
-from capmodel.numerics.quadrature import PROBE_SCORES, tail_index
+from capmodel.measures.moments import heavy_tails
 from capmodel.numerics.streams import RandomDraws
 from capmodel.submodels.poisson_shocks import PoissonShocks
 from capmodel.submodels.severities import RandomSeverity
@@ -72,10 +72,9 @@ def test_a_severity_that_cannot_be_tabulated_is_drawn_singly(fit_spec, warned):
 
 def test_the_heaviest_severity_decides_the_moments(fit_spec):
     pareto = {"family": "pareto", "shape": 0.8, "scale": 3}
-    shocks = {"rate": 5, "hits": {"a": 2, "b": GAMMA}}, {"rate": 0.1, "hits": {"a": pareto}}
-    storms = fit_spec(spec(*shocks)).submodels["storms"]
-    assert tail_index(storms.extremes("a", PROBE_SCORES)) == pytest.approx(0.8)
-    assert tail_index(storms.extremes("b", PROBE_SCORES)) > 10
+    shocks = {"rate": 5, "hits": {"a": 2, "b": GAMMA, "c": pareto}}, {"rate": 0.1, "hits": {"a": pareto}}
+    tails = heavy_tails(fit_spec(spec(*shocks) | {"loss": "a + b + min(c, 100)"}))
+    assert [(tail.risks, tail.order) for tail in tails] == [(("a",), pytest.approx(0.8))]
 
 
 @pytest.mark.parametrize(
