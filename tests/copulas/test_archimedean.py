@@ -70,7 +70,7 @@ def test_known_probabilities(copula, u, v, expected):
 def test_known_densities_and_taus():
     point = special.ndtri([[0.3, 0.5, 0.7]])
     assert np.exp(Gumbel(names(3), 2).log_density(point)) == pytest.approx(1.041587, abs=5e-7)
-    assert Gumbel(names(3), 1).log_density(point) == pytest.approx(0, abs=1e-14)
+    assert Gumbel(names(3), 1).log_density(point) == 0
     assert Joe.tau_of(20) == pytest.approx(0.905940, abs=5e-7)
     assert Frank.theta_of(-0.456701) == pytest.approx(-5, abs=1e-5)
 

@@ -78,6 +78,9 @@ class GumbelGenerator(PowerGenerator):
         depth = self.depth(x)
         return depths.log_lower(depth) - order * x + log_polynomial(coefficients, depth - math.log(self.theta))
 
+    def log_density(self, points: Array) -> Array:
+        return np.zeros(points.shape[1]) if self.theta == 1 else super().log_density(points)
+
     def log_frailty(self, normals: Array) -> Array:
         return frailties.log_stable(self.theta, normals)
 
