@@ -25,7 +25,8 @@ class FittedSubmodel:
     category: str
 
 
-def fit_submodel(name: str, spec: FamilySpec, resolver: Resolver) -> FittedSubmodel:
+def fit_submodel(name: str, spec: FamilySpec, resolver: Resolver, *, among: int = 1) -> FittedSubmodel:
+    """`among` is the number of submodels in the spec."""
     family, driver = SUBMODELS[spec.family], spec.common.get("driver")
     with under("driver"):
         check_names([driver] if driver else [], resolver.risks, "risk")
@@ -33,7 +34,7 @@ def fit_submodel(name: str, spec: FamilySpec, resolver: Resolver) -> FittedSubmo
     submodel, base = fit.submodel, spec.common.get("base", {})
     if driver and submodel.factors:
         raise InputError("would undo the submodel's tie to its factor. Remove it.", ("driver",))
-    if not driver and not submodel.factors and resolver.risks:
+    if not driver and not submodel.factors and (resolver.risks or among > 1):
         warn("independent of all other risks. Give it a `driver` if it should not be.")
     stated = base if isinstance(base, dict) else dict.fromkeys(submodel.risks, base)
     with under("base"):
