@@ -54,16 +54,13 @@ def fit_checks(mixture: ErlangMixture, values: Array, independent_share: float =
     x, count = np.sort(values), len(values)
     effective, ranks = count * independent_share, np.arange(1, count + 1)
     lower, upper = mixture.cdf(x), mixture.sf(x)
-    bins = max(int(effective) // _ROWS_IN_BIN, 2)
-    observed = np.bincount(np.minimum(lower * bins, bins - 1).astype(int), minlength=bins)
-    chi_square = independent_share * float(((observed - count / bins) ** 2).sum()) * bins / count
     ks = float(max((ranks / count - lower).max(), (lower - (ranks - 1) / count).max()))
     logs = np.log(np.maximum(lower, 1e-300)) + np.log(np.maximum(upper[::-1], 1e-300))
     ad = independent_share * (-count - float((2 * ranks - 1) @ logs) / count)
     moments = ((order, float((x**order).mean()), mixture.raw_moment(order)) for order in range(1, 6))
     return {
         "observations": count,
-        "chi_square": {"statistic": chi_square, "df": bins - 1, "p_value": float(special.chdtrc(bins - 1, chi_square))},
+        "chi_square": _chi_square(mixture, x, independent_share),
         "ks": {"statistic": ks, "p_value": float(kstwo.sf(ks, max(round(effective), 1)))},
         "ad": {"statistic": ad, "p_value": anderson_darling_sf(ad)},
         "moments": [
@@ -71,6 +68,20 @@ def fit_checks(mixture: ErlangMixture, values: Array, independent_share: float =
             for order, empirical, fitted in moments
         ],
     }
+
+
+def _chi_square(mixture: ErlangMixture, x: Array, independent_share: float) -> Json:
+    """On sorted values, in bins of about equal probability."""
+    bins = max(int(len(x) * independent_share) // _ROWS_IN_BIN, 2)
+    edges, steps = mixture.ppf(np.arange(1, bins) / bins), np.diff(x)
+    if steps.any() and not steps.all():
+        # Rounded data would fail for its rounding alone, unless each edge lies midway between two possible values.
+        unit = steps[steps > 0].min()
+        edges = np.unique(x[0] + (np.floor((edges - x[0]) / unit) + 0.5) * unit)
+    observed = np.diff(np.searchsorted(x, edges), prepend=0, append=len(x))
+    expected = len(x) * np.maximum(np.diff(mixture.cdf(edges), prepend=0, append=1), 1e-300)
+    statistic = independent_share * float(((observed - expected) ** 2 / expected).sum())
+    return {"statistic": statistic, "df": len(edges), "p_value": float(special.chdtrc(len(edges), statistic))}
 
 
 def anderson_darling_sf(statistic: float) -> float:

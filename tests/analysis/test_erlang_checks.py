@@ -1,16 +1,16 @@
+import json
+
 import numpy as np
 import pytest
-from rich.console import Console
 from scipy import stats
 
+from capmodel import pipeline
 from capmodel.analysis.erlang_checks import anderson_darling_sf, erlang_checks, fit_checks
 from capmodel.calibration.calibrate import calibrate
 from capmodel.engine.workers import Workers
 from capmodel.marginals.erlang import ErlangMixture
-from capmodel.report.terminal_erlang import erlang_view
 from capmodel.spec.reader import read_spec
-from capmodel.store.files import plain
-from tests.support import Z995, small_spec
+from tests.support import Z995, cli, small_spec
 
 
 def test_anderson_darling_critical_values():
@@ -31,6 +31,12 @@ def test_statistics_agree_with_scipy():
     assert checks["moments"][4]["error"] == pytest.approx(law.moment(5) / (values**5).mean() - 1)
 
 
+def test_rounding_alone_does_not_fail_the_chi_square_test():
+    values = np.random.default_rng(1).gamma(30, 2, 4000).round()
+    assert fit_checks(ErlangMixture(2.0, np.ones(1), np.array([30.0])), values)["chi_square"]["p_value"] > 0.01
+    assert fit_checks(ErlangMixture(2.0, np.ones(1), np.array([31.0])), values)["chi_square"]["p_value"] < 1e-6
+
+
 def test_mixture_is_set_beside_a_copula_model_of_the_same_data(write_spec, tmp_path):
     logs = np.random.default_rng(3).multivariate_normal([0, 0], [[0.25, 0.15], [0.15, 0.25]], 1500)
     np.savetxt(tmp_path / "rows.csv", np.exp(logs), delimiter=",", header="a,b", comments="")
@@ -40,7 +46,9 @@ def test_mixture_is_set_beside_a_copula_model_of_the_same_data(write_spec, tmp_p
         "loss": "log(a) + log(b)",
         "simulation": {"scenarios": 50_000, "seed": 1},
     }
-    checks = plain(erlang_checks(calibrate(read_spec(write_spec(content))), Workers(1)))
+    pipeline.fit(write_spec(content), tmp_path / "run")
+    shown = cli("validate", tmp_path / "run").stdout
+    checks = json.loads((tmp_path / "run" / "validation.json").read_text())["erlang"]
     lines = checks["submodels"]["lines"]
     assert all(entry["ks"]["p_value"] > 0.05 for entry in (lines["sum"], *lines["marginals"].values()))
     assert checks["marginals"]["c"]["moments"][0]["error"] == pytest.approx(0, abs=1e-9)
@@ -48,9 +56,7 @@ def test_mixture_is_set_beside_a_copula_model_of_the_same_data(write_spec, tmp_p
     assert copula["marginals"] == {"a": "lognormal", "b": "lognormal"}
     assert copula["scr"] == pytest.approx(0.8**0.5 * Z995, rel=0.09)  # 4 errors of an sd from 1,500 rows
     assert lines["comparison"]["mixture"]["scr"] == pytest.approx(copula["scr"], rel=0.15)
-    with (console := Console(width=80)).capture() as shown:
-        console.print(erlang_view(checks))
-    assert "their sum" in shown.get() and "lognormal marginals" in shown.get()
+    assert "their sum" in shown and "lognormal marginals" in shown
 
 
 def test_other_models_have_no_checks(write_spec):
