@@ -74,9 +74,10 @@ def _chi_square(mixture: ErlangMixture, x: Array, independent_share: float) -> J
     """On sorted values, in bins of about equal probability."""
     bins = max(int(len(x) * independent_share) // _ROWS_IN_BIN, 2)
     edges, steps = mixture.ppf(np.arange(1, bins) / bins), np.diff(x)
-    if steps.any() and not steps.all():
+    apart = steps > 1e-12 * x[1:]  # a sum of rounded values ties only to its last bits
+    if apart.any() and not apart.all():
         # Rounded data would fail for its rounding alone, unless each edge lies midway between two possible values.
-        unit = steps[steps > 0].min()
+        unit = steps[apart].min()
         edges = np.unique(x[0] + (np.floor((edges - x[0]) / unit) + 0.5) * unit)
     observed = np.diff(np.searchsorted(x, edges), prepend=0, append=len(x))
     expected = len(x) * np.maximum(np.diff(mixture.cdf(edges), prepend=0, append=1), 1e-300)

@@ -48,8 +48,8 @@ def fit_erlang(options: Mapping[str, Any], rows: Array | None, independent_share
         step = search.with_stated_shapes() if "shapes" in held else search.best(options.get("max_components"))
     if not step.converged:
         warn("the EM algorithm did not converge, so a better fit may exist. Lower `max_components`, or state `scale`.")
-    if not held and step.mixture.shapes.max() > 0.99 * LARGEST_SHAPE:
-        warn(f"the fit ended on the largest shape allowed, {LARGEST_SHAPE:g}. Rescale the data, or use another family.")
+    if "shapes" not in held and step.mixture.shapes.max() > 0.99 * LARGEST_SHAPE:
+        warn(f"the fit reached the largest shape, {LARGEST_SHAPE:g}. State a larger `scale`, or use another family.")
     details = {"bic": search.bic(step), "components": len(step.mixture.weights), "converged": step.converged}
     return ErlangFit(step.mixture, step.loglik, details)
 
@@ -92,7 +92,7 @@ class _Search:
 
     def best(self, stated_limit: int | None) -> Step:
         # With a component for every distinct row, the likelihood has no maximum.
-        supported = max(min(len(np.unique(self._em.rows, axis=0)) // 2, len(self._em.rows) // 4), 1)
+        supported = max(min(len(np.unique(self._roots, axis=0)) // 2, len(self._em.rows) // 4), 1)
         limit = min(stated_limit or MOST_COMPONENTS, supported)
         step = self._polished(self._pruned(*self._grown(limit)))
         while len(step.mixture.weights) > 1:
