@@ -33,6 +33,8 @@ class Calibration:
 def calibrate(spec: Spec) -> Calibration:
     try:
         with notices.collected(pass_on=True) as warnings:
+            for doubt in spec.document.doubts:
+                notices.warn(doubt)
             return _calibrate(spec, warnings)
     except InputError as error:
         located = map(spec.document.locate, error.problems)

@@ -57,13 +57,17 @@ def model_view(model: Json) -> RenderableType:
                 [name, text.amount(c.get("loglik"), 2), text.amount(c.get("aic"), 2)] for name, c in choices.items()
             )
             parts += ["", table([f"Candidates for {risk}", "log-likelihood", "AIC"], cells)]
-    parts += [
-        line(f"Submodel {name}: {entry['model']}, giving {listing(entry['risks'])}")
-        for name, entry in model["submodels"].items()
-    ]
+    parts += [line(_submodel_text(name, entry)) for name, entry in model["submodels"].items()]
     if len(marginals) > 1:
         parts += ["", *map(line, _dependence_lines(model["copula"], model["correlation"]))]
     return Group(*parts)
+
+
+def _submodel_text(name: str, entry: Json) -> str:
+    described = f"Submodel {name}: {entry['model']}, giving {listing(entry['risks'])}"
+    if entry.get("loglik") is None:
+        return described
+    return f"{described}; log-likelihood {entry['loglik']:,.2f}, BIC {entry['bic']:,.2f}, on {entry['observations']:,} rows"
 
 
 def _dependence_lines(copula: Json, correlation: Json | None) -> list[str]:
@@ -71,18 +75,28 @@ def _dependence_lines(copula: Json, correlation: Json | None) -> list[str]:
     if copula.get("loglik") is not None:
         rows = ", ".join(filter(None, [f"{copula['observations']:,} common rows", period_text(copula)]))
         lines.append(f"  log-likelihood {copula['loglik']:,.2f}, AIC {copula['aic']:,.2f}, on {rows}")
-    if correlation and "repair" in correlation:
-        size, estimated, defaulted = len(correlation["risks"]), correlation["estimated"], correlation["defaulted_pairs"]
-        stated = size * (size - 1) // 2 - len(estimated) - defaulted
-        lines.append(f"Correlations: {stated:,} stated, {len(estimated):,} estimated, {defaulted:,} by default")
-        for pair in estimated[:_MOST_ROWS]:
-            value = correlation["matrix"][correlation["risks"].index(pair["risks"][0])][
-                correlation["risks"].index(pair["risks"][1])
-            ]
-            rows = ", ".join(filter(None, [f"{pair['observations']:,} rows", period_text(pair)]))
-            lines.append(f"  {'/'.join(pair['risks'])} {value:.3f}, by {correlation['estimate']} on {rows}")
-        if len(estimated) > _MOST_ROWS:
-            lines.append(f"  and {len(estimated) - _MOST_ROWS:,} more pairs, in model.json")
+    return lines + (_correlation_lines(correlation) if correlation and "repair" in correlation else [])
+
+
+def _correlation_lines(correlation: Json) -> list[str]:
+    position, estimated = {risk: index for index, risk in enumerate(correlation["risks"])}, correlation["estimated"]
+    counts = {
+        "estimated": len(estimated),
+        "matched to the tails": len(correlation.get("tail_match", ())) + len(correlation.get("conditional", ())),
+        "by default": correlation["defaulted_pairs"],
+    }
+    counts = {"stated": len(position) * (len(position) - 1) // 2 - sum(counts.values()), **counts}
+    lines = ["Correlations: " + ", ".join(f"{count:,} {source}" for source, count in counts.items() if count)]
+    if correlation.get("margin"):
+        lines.append(f"  with a margin: {parameters_text(correlation['margin'])}")
+    for pair in estimated[:_MOST_ROWS]:
+        i, j = (position[risk] for risk in pair["risks"])
+        rows = ", ".join(filter(None, [f"{pair['observations']:,} rows", period_text(pair)]))
+        lines.append(
+            f"  {'/'.join(pair['risks'])} {correlation['matrix'][i][j]:.3f}, by {correlation['estimate']} on {rows}"
+        )
+    if len(estimated) > _MOST_ROWS:
+        lines.append(f"  and {len(estimated) - _MOST_ROWS:,} more pairs, in model.json")
     return lines
 
 

@@ -30,6 +30,7 @@ class Document:
     lines: dict[Key, int] = field(default_factory=dict)
     overridden: list[Key] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)  # faults that did not stop the reading
+    doubts: list[str] = field(default_factory=list)  # warnings from the reading, which the fit passes on
 
     def locate(self, problem: Problem) -> Problem:
         """Add the file, and the line of the nearest key that is written in it."""

@@ -6,10 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from capmodel import limits
+from capmodel import limits, notices
 from capmodel.decoding import decode
 from capmodel.errors import InputError, Problem, Problems, unknown
-from capmodel.notices import warn
 from capmodel.spec.correlation import CorrelationSpec
 from capmodel.spec.document import Document, read_document
 from capmodel.spec.families import FamilySpec, read_copula, read_marginal, read_submodel
@@ -62,9 +61,14 @@ class Spec:
 def read_spec(path: Path, overrides: Sequence[Override] = (), files: InputFiles | None = None) -> Spec:
     source = read_bytes(path, limits.SPEC_BYTES)
     text, assumed = decode(source, str(path))
-    if assumed:
-        warn(f"{path} is not UTF-8, and was read as Windows-1252. Save it as UTF-8, to be sure of its letters.")
-    document = read_document(text, str(path))
+    with notices.collected() as doubts:
+        if assumed:
+            notices.warn(
+                f"{path} is not UTF-8, and was read as Windows-1252. Save it as UTF-8, to be sure of its letters."
+            )
+        document = read_document(text, str(path))
+    # They go into model.json, which must not depend on where the spec lies.
+    document.doubts = [doubt.replace(str(path), path.name, 1) for doubt in doubts]
     if not isinstance(document.content, dict):
         message = f"a spec is a mapping with `marginals` and `loss`, but this is {describe(document.content)}."
         raise InputError(f"{message} `capmodel init` writes an example.", file=str(path))

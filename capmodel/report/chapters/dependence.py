@@ -14,6 +14,7 @@ ORDER = 60
 # A repair moves nearly every entry a little. One that moved less than this looks the same at two decimals.
 _VISIBLE_CHANGE = 0.005
 _MOST_MARKED = 150
+_CORNERS = {"upper": "both high", "lower": "both low", "lower_upper": "low, high", "upper_lower": "high, low"}
 
 
 def chapters(results: Results) -> Iterator[Chapter]:
@@ -34,6 +35,8 @@ def chapters(results: Results) -> Iterator[Chapter]:
             )
         elif repair:
             lead += " The correlation matrix was valid as given."
+        if correlation.get("margin"):
+            lead += f" It includes a stated margin ({parameters_text(correlation['margin'])})."
         parts += _matrix_parts(correlation)
     yield Chapter("Dependence", lead, [*parts, _tail_dependence(results.summary)])
 
@@ -86,5 +89,26 @@ def _matrix_parts(correlation: Json) -> list[Table | Plot]:
 
 
 def _tail_dependence(summary: Json) -> Table:
-    rows = [[" / ".join(pair["risks"]), pair["lower"], pair["upper"]] for pair in summary.get("tail_dependence", [])]
-    return Table("Tail dependence", [("Pair", "text"), ("Lower", "decimal"), ("Upper", "decimal")], rows)
+    pairs = summary["tail_dependence"]
+    levels = [row["level"] for row in pairs[0]["joint_exceedance"]] if pairs else []
+
+    def row(pair: Json) -> list[object]:
+        chances = [entry["conditional"] for entry in pair["joint_exceedance"]]
+        corner = max(_CORNERS, key=lambda name: round(chances[0][name] or 0, 9))
+        return [
+            " / ".join(pair["risks"]),
+            pair["lower"],
+            pair["upper"],
+            _CORNERS[corner],
+            *(c[corner] for c in chances),
+        ]
+
+    columns: list[tuple[str, Style]] = [
+        ("Pair", "text"),
+        ("Lower", "decimal"),
+        ("Upper", "decimal"),
+        ("Likeliest extreme", "text"),
+    ]
+    columns += [(f"1 in {1 / (1 - level):.0f}", "percent") for level in levels]
+    note = "The percentages are the chance that one risk is that extreme, given that the other is."
+    return Table("Tail dependence of the largest risks", columns, list(map(row, pairs)), note)
