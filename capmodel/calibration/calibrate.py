@@ -58,7 +58,7 @@ def _calibrate(spec: Spec, warnings: list[str]) -> Calibration:
     for name, submodel in spec.submodels.items():
         if submodel is not None:
             with problems.gather("submodels", name), notices.about(f"submodels.{name}"):
-                submodels[name] = fit_submodel(name, submodel, resolver)
+                submodels[name] = fit_submodel(name, submodel, resolver, among=len(spec.submodels))
     with problems.gather():
         loss = fit_loss(spec, _risk_names(spec, problems), resolver.sources)
     if spec.settings.checks.min_solvency_ratio is not None and spec.settings.report.own_funds is None:

@@ -83,3 +83,9 @@ def test_base_is_the_median_unless_stated(fit_spec):
 )
 def test_refusals(refusal, sections, expected):
     assert expected in refusal(small_spec(**sections))
+
+
+def test_submodels_alone_are_said_to_be_independent(fit_spec, warned):
+    floods = {"model": "poisson_shocks", "shocks": [{"rate": 1, "hits": {"rhine": 1}}]}
+    fit_spec({"submodels": {**storms(), "floods": floods}, "loss": "france + germany + rhine"})
+    assert sum("independent" in message for message in warned) == 2
