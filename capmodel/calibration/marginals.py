@@ -1,7 +1,8 @@
 """Fitting one risk."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from capmodel.calibration.options import Resolver
 from capmodel.calibration.sources import History
@@ -19,11 +20,19 @@ class FittedRisk:
     history: History | None
     base: float
     category: str
+    parts: Sequence["FittedRisk"] = ()  # the marginals nested in it, such as a compound's frequency
 
     def evidence(self) -> Json:
         fit, data = self.fit, self.request.data
         if data is None or self.history is None:
-            return {"loglik": None, "observations": 0, "fitted": [], **fit.details}
+            parts = [{"family": part.fit.marginal.family, **part.evidence()} for part in self.parts if part.history]
+            return {
+                "loglik": None,
+                "observations": 0,
+                "fitted": [],
+                **({"parts": parts} if parts else {}),
+                **fit.details,
+            }
         return {
             "loglik": fit.loglik,
             "aic": fit.aic(data),
@@ -49,7 +58,14 @@ def fit_risk(spec: FamilySpec, resolver: Resolver) -> FittedRisk:
     if "data" in spec.common:
         with under("data"):
             history = resolver.sources.history(spec.common["data"])
-    request = MarginalRequest(resolver.options(family.options(), spec.options), history.observed if history else None)
+    parts: list[FittedRisk] = []
+
+    def fit_part(nested: FamilySpec, _: Resolver) -> Marginal:
+        parts.append(fit_risk(nested, resolver))
+        return parts[-1].fit.marginal
+
+    options = replace(resolver, fit_marginal=fit_part).options(family.options(), spec.options)
+    request = MarginalRequest(options, history.observed if history else None)
     fit = family.fit(request)
     if "base" in spec.common:
         base = spec.common["base"]
@@ -57,7 +73,7 @@ def fit_risk(spec: FamilySpec, resolver: Resolver) -> FittedRisk:
         base = 0.0 if history and history.series.holds_levels else fit.marginal.quantile(0.5)
     if not math.isfinite(base):
         raise InputError("the median is too large for a number. Check the parameters, and what each one means.")
-    return FittedRisk(request, fit, history, base, category_path(spec.common.get("category")))
+    return FittedRisk(request, fit, history, base, category_path(spec.common.get("category")), parts)
 
 
 def fit_nested_marginal(spec: FamilySpec, resolver: Resolver) -> Marginal:

@@ -27,7 +27,7 @@ def period_text(entry: Json) -> str:
 
 def evidence_text(marginal: Json) -> str:
     if "data" not in marginal:
-        return "stated"
+        return "; ".join(f"{part['family']}: {evidence_text(part)}" for part in marginal.get("parts", ())) or "stated"
     data, count, effective = marginal["data"], marginal["observations"], marginal["effective_observations"]
     notes = [f"{count:,} observations" if effective == count else f"{count:,} overlapping, worth {effective:,.0f}"]
     notes += [

@@ -124,3 +124,11 @@ def test_repair_writes_a_labelled_valid_matrix(tmp_path):
     assert header == "name,'=a,b,c" and float(first.split(",")[2]) == pytest.approx(0.7607, abs=5e-5)
     assert "Nothing moved" in cli("repair", tmp_path / "out.csv").stdout
     assert cli("repair", tmp_path / "m.csv", "--out", tmp_path / "m.csv").exit_code == 2
+
+
+def test_fit_says_what_a_compounds_parts_were_fitted_on(write_spec, tmp_path):
+    (tmp_path / "counts.csv").write_text("claims\n3\n5\n4\n")
+    frequency = {"family": "poisson", "data": {"file": "counts.csv", "column": "claims"}}
+    risk = {"family": "compound", "frequency": frequency, "severity": {"family": "exponential", "mean": 1}}
+    result = cli("fit", write_spec({"marginals": {"a": risk}, "loss": "a"}), "--out", tmp_path / "run")
+    assert "poisson: 3" in result.stdout

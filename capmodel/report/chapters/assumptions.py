@@ -58,7 +58,7 @@ def _assumptions(results: Results) -> Chapter:
         ),
         Table("Loss function", [("Name", "text"), ("Kind", "text"), ("Formula", "text")], formulas),
     ]
-    fitted = sum(bool(marginal.get("observations")) for marginal in marginals.values())
+    fitted = sum("data" in marginal or "parts" in marginal for marginal in marginals.values())
     lead = f"Risks fitted to data: {fitted}. Risks set by judgement alone: {len(marginals) - fitted}."
     return Chapter("Assumptions", lead if marginals else "Every risk comes from a submodel.", parts)
 
