@@ -4,7 +4,7 @@ A point of a distribution is given by the probabilities below and above it, so t
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
@@ -85,6 +85,7 @@ class _OfRisk(Part):
     function: Function
     marginal: Marginal
     direction: int  # 1 if the function never falls, -1 if it never rises, else 0
+    _vars: dict[float, float] = field(default_factory=dict)  # by level
 
     def enclosure(self, below: Array, above: Array) -> tuple[Array, Array]:
         if self.direction:
@@ -99,7 +100,9 @@ class _OfRisk(Part):
         return np.array(low.var(below)), np.array(high.var(below))
 
     def var(self, level: float) -> float:
-        return var_of(self.function, self.marginal, level)
+        if level not in self._vars:
+            self._vars[level] = var_of(self.function, self.marginal, level)
+        return self._vars[level]
 
     def tvar(self, level: float) -> float:
         var = self.var(level)

@@ -33,7 +33,7 @@ class Arrangement:
         return sums
 
     def level(self, column: Column, merit: Callable[[Array], float], slack: Callable[[float], float]) -> Array:
-        """Sweep until the merit of the row sums stops rising by more than its slack. Returns the row sums.
+        """Sweep until the merit of the row sums stops rising by more than its slack, or they are level. Returns them.
 
         Ties can be swapped for ever, so this never waits for the matrix itself to stop changing.
         """
@@ -44,7 +44,7 @@ class Arrangement:
                 self._oppose(index, column(index), sums)
             before, reached = reached, merit(sums)
             idle = 0 if reached - before > slack(reached) else idle + 1
-            if idle >= (3 if self._thorough else 1):
+            if idle >= (3 if self._thorough else 1) or sums.mean() - sums.min() <= slack(reached):
                 break
             if idle and len(self.rows) > 3:
                 self._oppose_block(column, sums)
@@ -52,11 +52,11 @@ class Arrangement:
 
     def _oppose(self, index: int, values: Array, sums: Array) -> None:
         rows = self.rows[index].astype(np.intp)
-        others = sums.take(rows)
+        others = sums.take(rows, mode="clip")
         others -= values
         order = self._ascending(others)
-        self.rows[index] = rows = rows.take(order)
-        sums[rows] = others.take(order) + values
+        self.rows[index] = rows = rows.take(order, mode="clip")
+        sums[rows] = others.take(order, mode="clip") + values
 
     def _oppose_block(self, column: Column, sums: Array) -> None:
         """Move half of the columns as one, which can gain where no single column can."""
