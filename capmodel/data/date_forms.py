@@ -34,6 +34,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
 _ALLOWED = re.compile(r"[0-9a-z][-0-9a-z/.,:' 年月日]*")
 _WORD = re.compile(r"[0-9]+|[a-z]+")
+_SHORT_MONTH = re.compile(r"\d\d-[a-z]+|\d\d?/\d\d")  # 98-Jan and 01/98, as spreadsheets show them
 _PARTS_OF_YEAR = {"q": 3, "t": 3, "h": 6, "s": 6, "m": 1}  # months in a quarter, trimestre, half, semester, month
 
 
@@ -65,6 +66,8 @@ def spellings(text: str) -> dict[str, Spelled]:
         case "Y n", [_, _] if "." in plain and len(words[1]) == 1:
             return {}  # 2020.1 may be January, October or a tenth of the year
         case ("Y n" | "Y name", [year, month]) | ("n Y" | "name Y" | "name n", [month, year]):
+            return {"": Spelled(year, month, 0, 1)}
+        case ("n name", [year, month]) | ("n n", [month, year]) if _SHORT_MONTH.fullmatch(plain):
             return {"": Spelled(year, month, 0, 1)}
         case ("Y n n" | "Y name n", [year, month, day]) | ("n name Y" | "n name n", [day, month, year]):
             return {"": Spelled(year, month, day)} if day else {}

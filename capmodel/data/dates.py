@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ Dates = NDArray[np.datetime64]
 
 _ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
 _SERIAL = re.compile(r"[0-9]{1,5}(\.[0-9]+)?")
+_YEAR_AND_PART = re.compile(r"(?P<year>[12]\d{3})[-/:. ](?P<part>\d\d?)|(?P<first>\d)[-/:. ](?P<then>[12]\d{3})")
 _NOT_A_DATE = ", which is not a date. Write it as 2026-09-30, 2026-09, 2026Q3 or 2026."
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -25,7 +27,7 @@ def read_dates(texts: Sequence[str], order: str | None = None) -> Dates:
             return np.array(texts, dtype="datetime64[D]")
     if all(map(_SERIAL.fullmatch, texts)) and 2 * sum(10_000 <= float(text) < 80_000 for text in texts) > len(texts):
         return np.datetime64("1899-12-30") + np.array(texts, dtype=float).astype(np.int64)  # a spreadsheet's days
-    forms = [spellings(text) for text in texts]
+    forms = [spellings(text) for text in _respelled(texts)]
     if {} in forms:
         raise CellError(forms.index({}), _NOT_A_DATE)
     _refuse_mixed_lengths(texts, forms)
@@ -41,6 +43,20 @@ def read_dates(texts: Sequence[str], order: str | None = None) -> Dates:
     if not _in_order(dates):
         _refuse_mangled(texts, forms)
     return dates
+
+
+def _respelled(texts: Sequence[str]) -> Sequence[str]:
+    """A year and a small number, where only the whole column shows what the number counts."""
+    matches = list(takewhile(bool, map(_YEAR_AND_PART.fullmatch, texts)))
+    pairs = [(match["year"] or match["then"], match["part"] or match["first"]) for match in matches if match]
+    if len(pairs) < len(texts):
+        return texts
+    parts = {part for _, part in pairs}
+    if parts == set("1234") and len(set(pairs)) > 4:
+        return [f"{year}Q{part}" for year, part in pairs]
+    if all(text[4] == "." for text in texts) and any(part.startswith("0") and part != "0" for part in parts):
+        return [f"{year}-{part:0<2}" for year, part in pairs]  # 1998.1 beside 1998.09 has lost its zero
+    return texts
 
 
 def read_period(text: str) -> tuple[np.datetime64, np.datetime64] | None:

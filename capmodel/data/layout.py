@@ -98,6 +98,8 @@ def _find_header(sample: Sequence[Row], columns: frozenset[int]) -> int:
                 best, best_score = index, score
         elif 2 * best_score[0] > len(columns) and (cells or any(map(is_value, row))):
             break
+        elif best_score[0] == 1 and columns == {0, 1} and len(cells) == 2 and not text_of(sample[best][0]):
+            break  # one column beside an unnamed index, as pandas and R save it
         elif 2 * len(cells) > len(columns):  # names may be numbers, such as terms in years
             if not full_rows and not any(_names_all(later, columns) for later in sample[index + 1 : index + 6]):
                 return index

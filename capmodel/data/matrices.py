@@ -61,7 +61,7 @@ def read_correlations(table: Table) -> NamedMatrix:
     values, diagonal = entries.values, np.eye(len(entries.names), dtype=bool)
     others = np.abs(np.nan_to_num(values[~diagonal]))
     # A diagonal of 100 means percent, unless the other entries are plainly fractions already.
-    if (values[diagonal] == 100).all() and not 0 < others.max(initial=0) <= 1:
+    if set(values[diagonal & ~np.isnan(values)]) == {100} and not 0 < others.max(initial=0) <= 1:
         values = (values / 100).round(15)
     return correlation_matrix(entries.names, values, table.file, entries.lines)
 

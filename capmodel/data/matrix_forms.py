@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capmodel import limits
-from capmodel.data.cells import folded, positions_of, text_of
+from capmodel.data.cells import DASHES, folded, positions_of, text_of
 from capmodel.data.layout import SAMPLED_ROWS, is_value, is_word
 from capmodel.data.table import Table
 from capmodel.errors import InputError, listing, unknown
@@ -130,7 +130,19 @@ def _square(table: Table, header: Sequence[str] | dict[int, str], rows: list[str
     matrix, lines = np.full((len(names), len(names)), np.nan), np.zeros((len(names), 1), dtype=np.int64)
     matrix[offset : offset + len(rows), places] = values
     lines[offset : offset + len(rows), 0] = table.lines[: len(rows)]
+    for i, j in np.argwhere(np.isnan(matrix) & np.isnan(matrix.T) & ~np.eye(len(names), dtype=bool)).tolist():
+        if j in diagonal and 0 <= i - offset < len(rows) and _warn_of_dash(table, diagonal[j], i - offset):
+            break
     return Entries(names, matrix, np.broadcast_to(lines, matrix.shape))
+
+
+def _warn_of_dash(table: Table, position: int, row: int) -> bool:
+    """Accounting formats show zero as a dash, and a missing entry may quietly take the default."""
+    shown = text_of(table.cells(position)[row])
+    if doubtful := shown in DASHES and shown not in table.reading.missing:
+        remedy = "If it stands for zero, write 0; if not, list it under `missing`."
+        warn(f"{table.file}:{table.lines[row]}: {shown!r} in {table.names[position]!r} is taken as missing. {remedy}")
+    return doubtful
 
 
 def _pairs(table: Table, sides: Sequence[int], others: Sequence[int], value_names: Sequence[str]) -> Entries:
@@ -149,6 +161,7 @@ def _pairs(table: Table, sides: Sequence[int], others: Sequence[int], value_name
     index = {key: place for place, key in enumerate(dict.fromkeys(spelled.values()))}
     _check_count(table, len(index))
     matrix, lines = np.full((len(index), len(index)), np.nan), np.zeros((len(index), len(index)), dtype=np.int64)
+    dashed = False
     for row, (pair, value) in enumerate(zip(pairs, table.block([column])[:, 0].tolist(), strict=True)):
         if not all(pair):
             raise table.error("this pair lacks a name. Fill it in.", row)
@@ -156,6 +169,8 @@ def _pairs(table: Table, sides: Sequence[int], others: Sequence[int], value_name
         if lines[place] and matrix[place] != value:
             shown = text_of(table.cells(column)[row])
             raise table.error(f"{'/'.join(pair)} is {shown}, but line {lines[place]} has it too. Remove one.", row)
+        if value != value and place[0] != place[1] and not dashed:
+            dashed = _warn_of_dash(table, column, row)
         matrix[place], lines[place] = value, table.lines[row]
     return Entries([first[key] for key in index], matrix, lines)
 
@@ -165,5 +180,6 @@ def _refuse_lost_pair(table: Table, risks_in_header: set[str], column: int) -> N
     above = (row for row, line in zip(table.top.rows, table.top.lines, strict=True) if line < (table.header_line or 0))
     doubtful = risks_in_header or any(sum(map(is_word, row)) > 2 for row in above)
     if is_value(table.names[column]) or (doubtful and not table.reading.header_row):
-        message = "this row was taken as the header, but looks like a pair. Correct it, or state `header_row`."
+        remedy = "Put a header such as `risk 1,risk 2,value` above the pairs, or state `header_row`."
+        message = f"this row was taken as the header, but looks like a pair. {remedy}"
         raise InputError(message, file=table.file, line=table.header_line)

@@ -109,3 +109,22 @@ def test_two_digit_years_cross_the_century():
 def test_refusals(texts, says):
     with pytest.raises(InputError, match=says):
         dates(texts)
+
+
+@pytest.mark.parametrize("form", ["{y}:{q}", "{y}-{q}", "{y}.{q}", "{q}/{y}"])
+def test_numbers_that_only_run_from_one_to_four_are_quarters(form):
+    periods = [{"y": year, "q": quarter} for year in (1999, 2000) for quarter in (1, 2, 3, 4)]
+    assert dates(form.format(**at) for at in periods) == dates("{y}Q{q}".format(**at) for at in periods)
+
+
+@pytest.mark.parametrize(
+    "texts", [["1998.09", "1998.1", "1998.11"], ["98-Sep", "98-Oct", "98-Nov"], ["9/98", "10/98", "11/98"]]
+)
+def test_months_as_spreadsheets_shorten_them(texts):
+    assert dates(texts) == ["1998-09-30", "1998-10-31", "1998-11-30"]
+
+
+@pytest.mark.parametrize("form", ["%m/%d", "%d-%b"])
+def test_days_with_no_year_are_not_taken_for_months(form):
+    with pytest.raises(InputError, match="no year"):
+        dates([(date(2024, 1, 1) + timedelta(day)).strftime(form) for day in range(60)])

@@ -116,3 +116,12 @@ def test_repair_flags(tmp_path):
     assert cli("repair", tmp_path / "m.txt", *flags, "--out", tmp_path / "o.csv").exit_code == 0
     assert (tmp_path / "o.csv").read_text(encoding="utf-8") == "name,а,б\nа,1.0,0.5\nб,0.5,1.0\n"
     assert "Did you mean 'comma'" in cli("repair", tmp_path / "m.txt", "--decimal", "coma").stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "doubtful"),
+    [(",E,C,L/E,1,,/C,0.5,1,/L,-,0.2,1", True), ("a,b,rho/E,C,0.5/E,L,-", True), (",E,C/E,-,-/C,0.5,-", False)],
+)
+def test_a_dash_that_leaves_a_pair_without_a_value_may_be_a_zero(text, doubtful, warned):
+    read_correlations(table(text))
+    assert any("stands for zero" in message for message in warned) == doubtful

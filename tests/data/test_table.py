@@ -272,3 +272,9 @@ def test_limits(monkeypatch):
     monkeypatch.setattr(limits, "TABLE_CELLS", 10)
     with pytest.raises(InputError, match="limit is 10"):
         table(CLEAN)
+
+
+@pytest.mark.parametrize("index", [["0", "1", "2"], ["2020-01-31", "2020-02-29", "2020-03-31"]])
+def test_one_column_beside_an_unnamed_index(index):
+    content = ",x\n" + "".join(f"{label},{value}\n" for label, value in zip(index, (5, 6, 7), strict=True))
+    assert read_table(content.encode(), "t.csv").numbers("x").tolist() == [5, 6, 7]
