@@ -9,13 +9,35 @@ from scipy import special
 from capmodel.marginals.base import Marginal
 from capmodel.measures.distribution import Distribution
 from capmodel.numerics import Array
-from capmodel.numerics.quadrature import normal_expectation, normal_mass
+from capmodel.numerics.quadrature import PROBE_SCORES, normal_expectation, normal_mass, tail_index
 
 Function = Callable[[Array], Array]
 
 # The first cells hold at most 0.11% of the probability each. A narrower spike of the function can be missed.
 _SCORES = 1.5 * np.sinh(np.linspace(-2.3, 2.3, 2501))
 _SPLIT = np.linspace(0, 1, 17)
+# A loss may be undefined, as a root or a logarithm is, in a tail that holds this share of the one past the level.
+_NEGLIGIBLE_SHARE = 0.002
+
+
+def held_where_undefined(function: Function, marginal: Marginal, level: float) -> Function:
+    """The function, kept at its last defined value in a far tail where it has none."""
+    far = _NEGLIGIBLE_SHARE * min(level, 1 - level)
+    values = marginal.from_scores(_SCORES)
+    undefined = np.isnan(function(values))
+    if not undefined.any() or undefined[special.ndtr(-np.abs(_SCORES)) > far].any():
+        return function
+    low = values[np.flatnonzero(undefined & (_SCORES < 0)).max(initial=-1) + 1] if undefined[0] else -math.inf
+    high = values[np.flatnonzero(undefined & (_SCORES > 0)).min(initial=len(values)) - 1] if undefined[-1] else math.inf
+    return lambda x: function(np.clip(x, low, high))
+
+
+def lacks_mean(function: Function, marginal: Marginal) -> bool:
+    if marginal.atoms() is not None:
+        return False
+    with np.errstate(all="ignore"):
+        tails = [function(marginal.from_scores(side * PROBE_SCORES)) for side in (-1, 1)]
+    return any(len(known := tail[~np.isnan(tail)]) > 1 and tail_index(known) <= 1 for tail in tails)
 
 
 def var_of(function: Function, marginal: Marginal, level: float) -> float:

@@ -99,3 +99,18 @@ def test_a_single_risks_mean_finds_jumps_and_heavy_tails():
 def test_a_moment_that_does_not_exist_is_flagged(run_spec, marginal, loss, missing):
     warnings = run_spec(small_spec(marginals={"a": marginal, **normal_risks("b")}, loss=loss))["warnings"]
     assert [text.split()[1] for text in warnings if "does not exist" in text] == ([missing] if missing else [])
+
+
+@pytest.mark.parametrize(("basis", "origin"), [("zero", math.sqrt(5)), ("mean", 2.2245)])  # E √X, by its series
+def test_a_loss_may_be_undefined_where_no_scenario_falls(basis, origin, run_spec):
+    risks = normal_risks("a", "b")
+    risks["a"]["mean"] = 5
+    summary = run_spec(small_spec(marginals=risks, loss="sqrt(a) + b", report={"basis": basis}))
+    assert summary["standalone"]["by_risk"]["a"] == pytest.approx(math.sqrt(5 + Z995) - origin, abs=1e-3)
+
+
+def test_a_stand_alone_above_a_mean_that_does_not_exist_is_null(run_spec):
+    risks = normal_risks("b") | {"a": {"family": "student_t", "df": 8, "location": 0, "scale": 0.15}}
+    summary = run_spec(small_spec(marginals=risks, loss="b - exp(a)", report={"basis": "mean"}))
+    assert summary["standalone"]["by_risk"] == {"a": None, "b": pytest.approx(Z995)}
+    assert any("no mean to take off" in message for message in summary["warnings"])

@@ -9,7 +9,7 @@ from capmodel.engine import columns
 from capmodel.errors import listing
 from capmodel.measures.context import Context, ratio
 from capmodel.measures.distribution import Distribution
-from capmodel.measures.single_risk import mean_of, var_of
+from capmodel.measures.single_risk import held_where_undefined, lacks_mean, mean_of, var_of
 from capmodel.notices import warn
 from capmodel.numerics import Array, Json
 
@@ -21,6 +21,7 @@ def figures(context: Context) -> Json:
     less_mean = context.report.basis == "mean"
     at_base = 0.0 if less_mean else float(model.at_base.at_point.total)
     simulated = columns.standalone_columns(model)
+    meanless: set[tuple[str, ...]] = set()
 
     def sampled(distribution: Distribution, origin: float) -> float:
         return distribution.var([level])[0] - (distribution.mean if less_mean else origin)
@@ -35,7 +36,11 @@ def figures(context: Context) -> Json:
             return np.asarray(partial.evaluate({risks[0]: values}).total)
 
         with np.errstate(invalid="ignore"):  # an undefined loss is warned of below
-            return var_of(loss, marginal, level) - (mean_of(loss, marginal) if less_mean else at_base)
+            defined = held_where_undefined(loss, marginal, level)
+            if less_mean and lacks_mean(defined, marginal):
+                meanless.add(risks)
+                return math.nan
+            return var_of(defined, marginal, level) - (mean_of(defined, marginal) if less_mean else at_base)
 
     def of_component(name: str) -> float:
         return sampled(outcomes.distribution(columns.component(name)), 0)
@@ -48,7 +53,10 @@ def figures(context: Context) -> Json:
     by_component = dict(
         zip(model.loss.components, outcomes.workers.threads(of_component, model.loss.components), strict=True)
     )
-    if undefined := [name for name, value in (by_path | by_risk).items() if not math.isfinite(value)]:
+    named = {**model.category_tree, **{risk: (risk,) for risk in model.risks}}
+    if heavy := [name for name, risks in named.items() if risks in meanless]:
+        warn(f"no stand-alone for {listing(heavy)}: its loss has no mean to take off. Cap it, or use `basis: zero`.")
+    if undefined := [name for name, risks in named.items() if name not in heavy and not math.isfinite(capitals[risks])]:
         warn(f"no stand-alone for {listing(undefined)}: with the other risks at `base` the loss is undefined.")
 
     def benefit(parts: Mapping[str, float], origin: float) -> Json:

@@ -25,7 +25,7 @@ def figures(context: Context) -> Json:
         context.outcomes.loss,
     )
     if plan.sampler == "random" and (in_tail := plan.scenarios * (1 - report.level)) < _FEWEST_IN_TAIL:
-        warn(f"only {in_tail:.3g} of the scenarios lie beyond the level, so the SCR is unreliable. Simulate more.")
+        warn(f"only {round(in_tail)} of the scenarios lie beyond the level, so the SCR is unreliable. Simulate more.")
     _warn_of_missing_moments(context)
     *tvars, tvar = loss.tvar([*PERCENTILES, report.level])
     rows = zip(PERCENTILES, loss.var(PERCENTILES), tvars, strict=True)
@@ -57,7 +57,7 @@ def _warn_of_missing_moments(context: Context) -> None:
     tails = heavy_tails(context.model)
     if meanless := [tail for tail in tails if tail.order <= 1]:
         affected = ["mean", "sd"] + ["TVaR"] * any(not tail.of_gains for tail in meanless)
-        affected += ["SCR and stand-alones on the mean basis"] * (context.report.basis == "mean")
+        affected += ["SCR and simulated stand-alones on the mean basis"] * (context.report.basis == "mean")
         causes = listing(dict.fromkeys(" with ".join(tail.risks) for tail in meanless))
         warn(
             f"the mean of the loss does not exist (it is infinite), because of the tail of {causes}. These are only "
