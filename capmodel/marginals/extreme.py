@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capmodel.declare import LOCATION, POSITIVE, REAL
+from capmodel.errors import InputError
 from capmodel.marginals.base import MARGINALS, MarginalFit, MarginalRequest
 from capmodel.marginals.estimation import Parameters, spread_of
 from capmodel.marginals.parametric import Parametric
@@ -66,6 +67,11 @@ class GeneralisedPareto(FromHazard):
         if data is None:
             return super().fit(MarginalRequest(options))
         above = data.where(data.values > options["threshold"])
+        if not len(above.values):
+            raise InputError(
+                f"no observation is above the threshold {options['threshold']:g}; the largest is "
+                f"{data.values.max():g}. State a lower `threshold`."
+            )
         if len(above.values) < len(data.values):
             warn(
                 f"only the {len(above.values):,} of {len(data.values):,} observations above the threshold "

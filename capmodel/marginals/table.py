@@ -113,6 +113,7 @@ class QuantileTable(Marginal):
     def fit(cls, request: MarginalRequest) -> MarginalFit:
         if len(request.options["quantiles"]) < 2:
             raise InputError("a table needs at least two quantiles. Add one.", ("quantiles",))
-        return MarginalFit(
-            cls(*ordered_quantiles(request.options["quantiles"]), request.options.get("tails", "normal"))
-        )
+        levels, values = np.array(sorted(request.options["quantiles"].items()), dtype=float).T
+        repeats = np.diff(values, prepend=np.nan) == 0  # an atom, such as no loss in most years
+        ordered_quantiles(dict(zip(levels[~repeats], values[~repeats], strict=True)))  # refuses a fall
+        return MarginalFit(cls(levels, values, request.options.get("tails", "normal")))

@@ -61,6 +61,12 @@ def test_a_table_passes_through_its_quantiles_and_follows_its_tail_rule():
     assert flat.quantile(0.9999) == math.log(100)
 
 
+def test_equal_quantiles_of_a_table_are_an_atom():
+    marginal = fit("table", quantiles={0.5: 0, 0.9: 0, 0.99: 4, 0.995: 10}).marginal
+    assert [marginal.quantile(level) for level in (1e-9, 0.7, 0.9, 0.99)] == pytest.approx([0, 0, 0, 4], abs=1e-12)
+    assert marginal.cdf(np.array([-1e-9, 0])) == pytest.approx([0, 0.9], abs=1e-7)
+
+
 def test_a_level_on_a_step_takes_that_step():
     assert [fit("bernoulli", p=p).marginal.quantile(0.995) for p in (0.005, 0.00501)] == [0, 1]
     assert fit("empirical", list(range(1, 1001))).marginal.quantile(0.995) == 995
@@ -83,6 +89,8 @@ def test_a_fit_that_runs_to_a_limit_of_its_family_says_so(family, data, warned):
         ("lognormal", [1, 2, 0, 4], {}, "1 of 4"),
         ("normal", [2, 2, 2, 2], {}, "no spread"),
         ("normal", [2], {}, "Add data"),
+        ("gpd", [1, 2, 3], {"threshold": 5}, "the largest is 3"),
+        ("table", None, {"quantiles": {0.5: 1, 0.9: 1, 0.99: 0}}, "must rise"),
         ("poisson", [1, 2.5, 3], {}, "whole"),
         ("uniform", [1, 2, 3], {"high": 2.5}, "impossible"),
         ("nig", None, {"alpha": 1, "beta": 2, "delta": 1, "mu": 0}, "smaller in size than alpha"),
