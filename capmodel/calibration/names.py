@@ -1,5 +1,6 @@
 """Checking that an expression reads only names that exist."""
 
+import re
 from collections.abc import Collection, Iterable
 
 from capmodel.errors import InputError, Problem, unknown
@@ -13,7 +14,20 @@ def check_names(names: Iterable[str], known: Collection[str], what: str = "name"
 
 def parse_in(text: str, known: Collection[str] | None) -> Expression:
     """`known` is None where an earlier fault leaves the names uncertain."""
-    expression = parse(text)
-    if known is not None:
-        check_names(expression.names, known)
+    try:
+        expression = parse(text)
+        if known is not None:
+            check_names(expression.names, known)
+    except InputError as error:
+        if bare := _unquoted(text, known or ()):
+            hint = Problem(f"the name {bare!r} is not one word. In an expression, write `{bare}` with its backticks.")
+            raise InputError([hint, *error.problems]) from error
+        raise
     return expression
+
+
+def _unquoted(text: str, known: Iterable[str]) -> str | None:
+    """A name such as non-life, which the text spells out but cannot read as one."""
+    outside = re.sub("`[^`]*`", "``", text)
+    odd = (name for name in known if not name.isidentifier() and not name.isdigit() and name in outside)
+    return next((name for name in odd if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", outside)), None)

@@ -11,6 +11,7 @@ from capmodel.errors import InputError, listing
 from capmodel.numerics import Array, Json, Mask
 
 _MOVES_KEPT = 10
+_NOISE = 1e-6  # of the largest move: an entry with a heavy weight still gives way by so much
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,8 @@ class Repair:
     def largest_moves(self) -> list[Json]:
         rows, columns = np.triu_indices(len(self.risks), 1)
         sizes = np.abs(self.matrix - self.before)[rows, columns]
-        order = [k for k in np.argsort(-sizes.round(12), kind="stable")[:_MOVES_KEPT] if sizes[k] > 0]
+        least = _NOISE * sizes.max(initial=0)
+        order = [k for k in np.argsort(-sizes.round(12), kind="stable")[:_MOVES_KEPT] if sizes[k] > least]
         return [
             {"risks": [self.risks[i], self.risks[j]], "before": self.before[i, j], "after": self.matrix[i, j]}
             for i, j in zip(rows[order], columns[order], strict=True)

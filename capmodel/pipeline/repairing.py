@@ -42,6 +42,8 @@ def repair(
         Path(out).resolve() == Path(given).resolve() for given in (matrix, fixed, weights) if given
     ):
         raise InputError(f"--out would overwrite the input {out}. Choose another file.")
+    if out is not None and Path(out).is_dir():
+        raise InputError(f"{out} is a folder. Give --out the name of a file, such as {Path(out) / 'repaired.csv'}.")
     given = read_correlations(_table(matrix, reading))
     if len(gaps := np.argwhere(np.triu(np.isnan(given.values)))):
         shown = listing(f"{given.names[i]}/{given.names[j]}" for i, j in gaps[:12])

@@ -135,6 +135,8 @@ def write_outputs(
 @contextmanager
 def opened(path: Path, *, create: bool = False) -> Iterator[RunFolder]:
     """The folder, locked against every other command."""
+    if create and (files := [step for step in (path, *path.parents) if step.is_file()]):
+        raise InputError(f"{files[0]} is a file, so it cannot hold a run. Give --out a folder.")
     made = create and not path.exists()
     if made:
         path.mkdir(parents=True, exist_ok=True)

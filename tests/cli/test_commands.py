@@ -132,3 +132,14 @@ def test_fit_says_what_a_compounds_parts_were_fitted_on(write_spec, tmp_path):
     risk = {"family": "compound", "frequency": frequency, "severity": {"family": "exponential", "mean": 1}}
     result = cli("fit", write_spec({"marginals": {"a": risk}, "loss": "a"}), "--out", tmp_path / "run")
     assert "poisson: 3" in result.stdout
+
+
+def test_an_out_of_the_wrong_kind_is_bad_usage(write_spec, tmp_path):
+    spec, matrix = write_spec(small_spec()), write_spec(",a,b\na,1,0\nb,0,1", "m.csv")
+    for result in (cli("fit", spec, "--out", matrix / "run"), cli("repair", matrix, "--out", tmp_path)):
+        assert result.exit_code == 2 and "Give --out" in result.stderr
+
+
+@pytest.mark.parametrize("name", ["non-life", "interest rate"])
+def test_a_name_of_several_words_is_told_to_take_backticks(name, refusal):
+    assert f"write `{name}`" in refusal(small_spec(marginals=normal_risks("a", name), loss=f"a + {name}"))

@@ -107,3 +107,10 @@ def test_the_root_of_a_singular_matrix_gives_it_back(drawn):
     matrix = mended(drawn[0]).matrix
     root = symmetric_root(matrix)
     assert root @ root.T == pytest.approx(matrix, abs=1e-10)
+
+
+def test_entries_that_stay_put_are_not_listed_as_moved():
+    weights = np.ones((3, 3))
+    weights[0, 1] = weights[1, 0] = 0
+    result = mended([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]], weights=weights)
+    assert [move["risks"] for move in result.largest_moves()] == [["a", "b"]]
