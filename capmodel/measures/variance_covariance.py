@@ -32,7 +32,7 @@ _SMOOTHING = 0.25
 class Harm:
     direction: int  # 1 where a rise hurts most, -1 where a fall does
     slope: float  # of the straight line that has the risk's stand-alone
-    quantiles: Array  # at `_SCORES`
+    quantiles: Array  # at `_SCORES`; sampled ones are stretched to give the run's stand-alone
 
 
 class VarianceCovariance:
@@ -49,22 +49,34 @@ class VarianceCovariance:
 
     def _harm(self, row: int, risk: str) -> Harm:
         model, level = self._context.model, self._context.report.level
+        marginal, partial, base = model.marginal_of(risk), model.at_base.moving([risk]), model.bases[risk]
+
+        def losses_at(values: Array) -> Array:
+            return np.broadcast_to(partial.evaluate({risk: values}).total, values.shape)
+
         scores = np.concatenate([special.ndtri([1 - level, level]), _SCORES])
-        if (marginal := model.marginal_of(risk)) is None:
-            quantiles = np.quantile(self._context.side.risks[row], special.ndtr(scores), method="inverted_cdf")
+        capital = sampled = self._context.summary["standalone"]["by_risk"][risk]
+        if marginal is None:
+            # The stresses are then the side sample's, so the slope must be of its stand-alone, not the run's.
+            sample = self._context.side.risks[row]
+            quantiles, own = np.quantile(sample, special.ndtr(scores), method="inverted_cdf"), losses_at(sample)
+            sampled = np.quantile(own, level, method="inverted_cdf") - (own.mean() if self._less_mean else self._origin)
         else:
             quantiles = marginal.from_scores(scores)
-        stresses, table, partial = quantiles[:2], quantiles[2:], model.at_base.moving([risk])
-        losses = np.asarray(partial.evaluate({risk: np.concatenate([stresses, table[[0, -1]]])}).total)
+        losses, table = losses_at(quantiles), quantiles[2:]
         # A rare event may be at base on both sides of the level. Its far tails then tell its direction and slope.
-        rises = int(losses[1] > losses[0] if losses[0] != losses[1] else losses[3] >= losses[2])
-        density = np.exp(-(_SCORES**2) / 2)
-        shift = stresses[rises] - (np.average(table, weights=density) if self._less_mean else model.bases[risk])
-        if self._capitals[row] > 0 and shift:
-            slope = self._capitals[row] / shift
-        else:
-            slope = (losses[3] - losses[2]) / (table[-1] - table[0]) if stresses[0] == stresses[1] else 0.0
-        return Harm(2 * rises - 1, float(slope) if math.isfinite(slope) else 0.0, table)
+        rises = int(losses[1] > losses[0] if losses[0] != losses[1] else losses[-1] >= losses[2])
+        direction, secant = 2 * rises - 1, (losses[-1] - losses[2]) / (table[-1] - table[0])
+        centre = np.average(table, weights=np.exp(-(_SCORES**2) / 2)) if self._less_mean else base
+        slope = sampled / (quantiles[rises] - centre)
+        keeps_capital = math.isfinite(slope) and (sampled > 0 or slope * direction > 0)
+        if _is_straight(np.append(quantiles, base), np.append(losses, model.at_base.at_point.total)):
+            slope = secant
+        elif not keeps_capital:
+            slope = secant if quantiles[0] == quantiles[1] else 0.0
+        slope = float(slope) if math.isfinite(slope) else 0.0
+        stretch = capital / sampled if capital > 0 and sampled > 0 else 1.0
+        return Harm(direction, slope, base + stretch * (table - base))
 
     def _correlations(self) -> tuple[Array, str]:
         model, copula = self._context.model, self._context.model.copula
@@ -139,6 +151,12 @@ class VarianceCovariance:
             return np.array([self._origin + loadings @ normals, shaped, linear, true])
 
         return np.hstack(list(self._context.side.each(stages)))
+
+
+def _is_straight(values: Array, losses: Array) -> bool:
+    low, high = np.argmin(values), np.argmax(values)
+    rise = (values - values[low]) / (values[high] - values[low]) * (losses[high] - losses[low])
+    return bool((np.abs(losses - losses[low] - rise) <= 1e-12 * (np.abs(rise) + abs(losses[low]))).all())
 
 
 def _linear_loss(harms: list[Harm], scores: Array) -> Array:

@@ -3,9 +3,10 @@ import math
 import pytest
 from scipy import stats
 
-from tests.support import Z995, small_spec
+from tests.support import Z995, normal_risks, small_spec
 
 MANY = {"scenarios": 200_000, "seed": 3}
+EXPONENTIAL = {"family": "exponential", "mean": 1}
 
 
 def steps_of(summary):
@@ -58,3 +59,26 @@ def test_the_bridge_from_the_components_sum(run_spec):
     assert bridge["undiversified"] + bridge["diversification"] == pytest.approx(before)
     assert (bridge["sum_of_components"], bridge["effect_of_total"]) == pytest.approx((before, -0.25 * before))
     assert taxed["allocation"]["by_component"]["(effect of total)"]["var"] == pytest.approx(-0.25 * before)
+
+
+def storms():
+    return {"storms": {"model": "poisson_shocks", "shocks": [{"rate": 3, "hits": {"c": EXPONENTIAL}}], "driver": "a"}}
+
+
+@pytest.mark.parametrize("basis", ["zero", "mean"])
+@pytest.mark.parametrize(
+    "third",
+    [
+        {"submodels": storms()},
+        {"marginals": normal_risks("a", "b") | {"c": {"family": "normal", "mean": -5, "sd": 1, "base": 0}}},
+        {"marginals": normal_risks("a", "b") | {"c": {"family": "bernoulli", "p": 0.7}}},
+    ],
+)
+def test_a_linear_loss_has_no_non_linearity(run_spec, third, basis):
+    summary = run_spec(small_spec(loss="a + b + 2 * c", report={"basis": basis}, **third))
+    assert steps_of(summary)["non_linearity"]["change"] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_submodels_sampling_error_is_not_non_linearity(run_spec):
+    summary = run_spec(small_spec(loss="c + 1e-6 * c^2 + a + b", submodels=storms()))
+    assert abs(steps_of(summary)["non_linearity"]["change"]) < 1e-3
