@@ -77,6 +77,11 @@ def _proxy(spec: ProxySettings, known: Known, sources: Sources) -> tuple[Proxy, 
         raise table.error(f"{len(target)} run(s) are too few to fit a proxy. Give at least {_FEWEST_RUNS}.")
     if fixed := [name for name, values in runs.items() if np.ptp(values) == 0]:
         raise table.error(f"{listing(fixed)} is the same in every run, so its effect is unknown. Vary it, or drop it.")
+    if tied := _tied(runs):
+        warn(
+            f"in the fitting runs, {listing(tied)} move together exactly, so the proxy cannot tell their effects "
+            "apart. It is wrong wherever the model moves them otherwise. Add runs that vary them separately."
+        )
     most = min(spec.max_terms, (len(target) + 1) // 2)
     fit = select_terms(runs, target, spec.max_degree, most, spec.criterion)
     if fit.capped:
@@ -118,6 +123,13 @@ def _columns_to_fit(table: Table, target: str, known: Known) -> list[str]:
     named = (name for name in table.names if name and folded(name) != folded(target))
     columns = (name for name in named if folded(name) in spelling or is_value(table.texts(name)[0]))
     return [name if name in (known or ()) else spelling.get(folded(name), name) for name in columns]
+
+
+def _tied(runs: dict[str, Array]) -> list[str]:
+    """The columns that are a linear function of the others, but for rounding in the file."""
+    sizes, combinations = np.linalg.eigh(np.atleast_2d(np.corrcoef(list(runs.values()))))
+    involved = (np.abs(combinations[:, sizes < 1e-7]) > 1e-3).any(axis=1)
+    return [name for name, is_tied in zip(runs, involved, strict=True) if is_tied]
 
 
 def _repeats(runs: dict[str, Array], points: dict[str, Array]) -> int:

@@ -115,3 +115,12 @@ def test_a_proxy_finds_its_risks_among_the_columns(fit_spec, refusal, tmp_path):
     assert list(fit_spec(spec).evidence["proxies"]["x"]["ranges"]) == ["a", "b"]
     (tmp_path / "runs.csv").write_text(f"A,Remarks,bb,Value\n{rows}")
     assert "unknown name 'bb'" in refusal(spec)
+
+
+@pytest.mark.parametrize("apart", [0, 0.01])
+def test_a_proxy_says_when_its_runs_cannot_tell_two_risks_apart(fit_spec, tmp_path, warned, apart):
+    a, other = np.random.default_rng(1).normal(size=(2, 50))
+    b = 1 - 2 * a + apart * other
+    np.savetxt(tmp_path / "runs.csv", np.c_[a, b, a + b], "%.6f", ",", header="a,b,value", comments="")
+    fit_spec(small_spec(loss={"fund": {"proxy": {"file": "runs.csv", "target": "value"}}}))
+    assert any("a, b move together exactly" in message for message in warned) == (not apart)
