@@ -82,12 +82,15 @@ def _blocks(model: Model, sizes: Mapping[str, float]) -> Iterator[tuple[str, Mas
 
 def _correlations(model: Model, copula: MatrixCopula, harm: Array, sizes: Mapping[str, float]) -> Iterator[Variant]:
     """Up is the way that makes the two risks hurt together, whatever the sign of their correlation."""
+    held = ~np.isnan(copula.own_entries())  # such as those between the columns of a scenario file
 
     def shifted(block: Mask, sign: int) -> Model:
-        wanted = np.clip(copula.matrix + sign * _SHIFT * harm * block, -1, 1)
-        return replace(model, copula=copula.with_matrix(repair(copula.risks, wanted).matrix))
+        wanted = np.clip(copula.matrix + sign * _SHIFT * harm * (block & ~held), -1, 1)
+        return replace(model, copula=copula.with_matrix(repair(copula.risks, wanted, fixed=held).matrix))
 
     for label, block in _blocks(model, sizes):
+        if held[block].all():
+            continue
         for word, sign, how in (("up", 1, "more"), ("down", -1, "less")):
             description = f"correlations {label} are {_SHIFT} {how} adverse, then repaired if need be"
             yield Variant(f"correlations {label} {word}", description, partial(shifted, block, sign))

@@ -46,9 +46,19 @@ class Transition:
         old, new = self.old, self.new
         if len(self.common) < 2:  # it joins no two risks that both models have
             return False
-        unshared = set(old.marginals).symmetric_difference(new.marginals)
         reordered = self.matrices is None and [risk for risk in old.marginals if risk in new.marginals] != self.common
-        return reordered or _without(old.copula.state(), unshared) != _without(new.copula.state(), unshared)
+        return reordered or self._has_new_parameters
+
+    @property
+    def _has_new_parameters(self) -> bool:
+        unshared = set(self.old.marginals).symmetric_difference(self.new.marginals)
+        return bool(_without(self.old.copula.state(), unshared) != _without(self.new.copula.state(), unshared))
+
+    def _moves_own_entries(self, before: Array, after: Array) -> bool:
+        """Whether the old copula cannot take the new matrix, as one over a scenario file cannot take another file's."""
+        assert isinstance(self.old.copula, MatrixCopula)
+        held = ~np.isnan(self.old.copula.own_entries()[self._block(self.old)])
+        return bool((np.abs(after - before)[held] > 1e-12).any())
 
     def _block(self, model: Model) -> Any:
         place = {risk: index for index, risk in enumerate(model.marginals)}
@@ -74,6 +84,8 @@ class Transition:
             yield Step("submodels", of_submodels, model)
         if (matrices := self.matrices) is None:
             yield Step("correlations", "counted with the copula, as the two do not both have a matrix", None)
+        elif self._moves_own_entries(*matrices):
+            yield Step("correlations", "counted with the copula, whose rows decide some of them", None)
         elif pairs := int((np.abs(matrices[1] - matrices[0]) > 1e-12).sum()) // 2:
             assert isinstance(model.copula, MatrixCopula)
             matrix = np.eye(len(model.marginals))
@@ -86,7 +98,8 @@ class Transition:
         switched = replace(new, bases=model.bases, loss=model.loss, settings=old.settings)
         if self.copula_changed:
             families = " to ".join(dict.fromkeys((old.copula.family, new.copula.family)))
-            what = families if old.copula.family != new.copula.family else f"{families}, with new parameters"
+            news = "new parameters" if self._has_new_parameters else "its risks in another order"
+            what = families if old.copula.family != new.copula.family else f"{families}, with {news}"
             model = switched
             yield Step("copula", what + (f"; with it, the submodels {of_submodels}" if pending else ""), model)
         else:
@@ -103,12 +116,17 @@ class Transition:
             yield Step("risks_added", f"newly modelled: {listing(self.added)}", replace(new, settings=old.settings))
 
     def _without_removed(self, model: Model) -> Model:
-        """A smaller matrix mixes the random numbers differently. That noise belongs in this step, not a later one."""
+        """A smaller copula mixes the random numbers differently. That noise belongs in this step, not a later one."""
         copula, gone = model.copula, set(self.removed) - _links(model.submodels, model.drivers)
         rows = [row for row, risk in enumerate(model.marginals) if risk not in gone]
+        marginals = {risk: marginal for risk, marginal in model.marginals.items() if risk not in gone}
+        if self.matrices is None and not self.copula_changed and set(marginals) == set(self.new.marginals):
+            return replace(model, marginals={r: marginals[r] for r in self.new.marginals}, copula=self.new.copula)
         if not isinstance(copula, MatrixCopula) or not rows:
             return model
-        marginals = {risk: marginal for risk, marginal in model.marginals.items() if risk not in gone}
+        own = ~np.isnan(np.diag(copula.own_entries()))
+        if own.any() and not own[rows].any():  # a scenario file cannot lose its last column
+            return model
         shape = _without(copula.parameters(), gone), _without(copula.extra_state(), gone)
         smaller = copula.restore(tuple(marginals), *shape, copula.matrix[np.ix_(rows, rows)])
         return replace(model, marginals=marginals, copula=smaller)

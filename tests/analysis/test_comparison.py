@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from capmodel import pipeline
@@ -7,6 +8,7 @@ from capmodel.pipeline.explaining import compare
 from tests.support import Z995, cli, normal_risks, small_spec
 
 MANY = {"scenarios": 100_000, "seed": 1}
+FEW = {"scenarios": 16_000, "seed": 1}
 WIDER = normal_risks("a", "b") | {"a": {"family": "normal", "mean": 0, "sd": 2}}
 
 
@@ -92,3 +94,29 @@ def test_the_gate_on_the_move(compared, tmp_path):
     assert "max_scr_change failed: the size of the SCR's relative change is 0.2" in failed.stderr
     assert cli("compare", tmp_path / "old", tmp_path / "new", "--set", "checks.max_scr_change=0.3").exit_code == 0
     assert "are the same" in cli("compare", tmp_path / "new", tmp_path / "new").stdout
+
+
+def over_file(path, correlation):
+    """a and b are the file's columns, and x and y are added to them."""
+    rows = np.random.default_rng(1).multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], 300)
+    np.savetxt(path, rows, delimiter=",", header="a,b", comments="")
+    copula = {"family": "empirical", "file": path.name}
+    return {"marginals": normal_risks(*"abxy"), "copula": copula, "loss": "a + b + x + y", "simulation": FEW}
+
+
+def test_another_scenario_file_is_a_change_of_copula(compared, tmp_path):
+    _, steps = compared(over_file(tmp_path / "q1.csv", 0.1), over_file(tmp_path / "q2.csv", 0.8))
+    assert [name for name, step in steps.items() if step["change"]] == ["copula"]
+
+
+def test_every_column_of_a_scenario_file_may_go(compared, tmp_path):
+    new = {"marginals": normal_risks("x", "y"), "loss": "x + y", "simulation": FEW}
+    _, steps = compared(over_file(tmp_path / "q1.csv", 0.5), new)
+    assert_step(steps["risks_removed"], 10, 3)
+
+
+@pytest.mark.parametrize("copula", [{"family": "t", "df": 3}, {"family": "gumbel", "theta": 2}])
+def test_the_noise_of_losing_the_copula_stays_with_the_removed_risk(compared, copula):
+    alone = {"marginals": normal_risks("a"), "copula": None, "correlation": None, "loss": "a", "simulation": FEW}
+    _, steps = compared({"copula": copula, "simulation": FEW}, alone)
+    assert [name for name, step in steps.items() if step["change"]] == ["risks_removed"]

@@ -101,3 +101,18 @@ def test_export_gives_the_scenarios_either_side_of_the_var(run_spec, tmp_path):
     assert export(tmp_path / "run", tmp_path / "top.csv", count=4, loss=99)["scenarios"] == 4
     with pytest.raises(InputError, match="inside the run"):
         export(tmp_path / "run", tmp_path / "run" / "model.json")
+
+
+def test_the_default_set_leaves_a_scenario_files_own_correlations(run_spec, tmp_path):
+    np.savetxt(
+        tmp_path / "esg.csv", np.random.default_rng(1).normal(size=(2000, 2)), "%g", ",", header="a,b", comments=""
+    )
+    marginals = {risk: normal | {"category": "market"} for risk, normal in normal_risks("a", "b").items()}
+    copula = {"family": "empirical", "file": "esg.csv"}
+    run_spec(small_spec(marginals=marginals | normal_risks("x"), copula=copula, loss="a + b + x"))
+    rows = sensitivity(tmp_path / "run")["sensitivities"]
+    assert "correlations within market up" not in rows
+    assert (
+        rows["correlations of all risks up"]["scr"] == rows["correlations between market and uncategorised up"]["scr"]
+    )
+    assert_change(rows["correlations of all risks up"], Z995 * (math.sqrt(5.4) - math.sqrt(5)))
