@@ -114,3 +114,13 @@ def test_entries_that_stay_put_are_not_listed_as_moved():
     weights[0, 1] = weights[1, 0] = 0
     result = mended([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]], weights=weights)
     assert [move["risks"] for move in result.largest_moves()] == [["a", "b"]]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_risks_fixed_at_a_perfect_correlation_are_repaired_as_one(sign):
+    matrix = np.array([[1, sign, 0.9], [sign, 1, -0.5 * sign], [0.9, -0.5 * sign, 1]])
+    fixed, weights = np.abs(matrix) == 1, np.array([[1, 1, 2], [1, 1, 1], [2, 1, 1]])
+    mean = (4 * 0.9 - 0.5) / 5
+    assert mended(matrix, fixed=fixed, weights=weights).matrix[2] == pytest.approx([mean, sign * mean, 1], abs=1e-12)
+    with pytest.raises(InputError, match="fixed entries"):
+        mended(matrix, fixed=np.ones((3, 3), dtype=bool))
