@@ -118,6 +118,8 @@ def _explained(error: BaseException) -> list[str]:
         return ["out of memory. Try fewer --workers."]
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return [f"the disk is full ({error}). Any finished run in the folder is as it was. Free some space."]
+    if isinstance(error, OSError) and error.filename and error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+        return [f"cannot use {error.filename}: {error.strerror}. Change the permissions, or work on a copy elsewhere."]
     if isinstance(error, CapmodelError | OSError):
         return [str(error)]
     return [f"a bug in capmodel: {type(error).__name__}: {error}. Run again with --debug, and report what it prints."]

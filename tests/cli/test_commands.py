@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import pty
@@ -143,3 +144,13 @@ def test_an_out_of_the_wrong_kind_is_bad_usage(write_spec, tmp_path):
 @pytest.mark.parametrize("name", ["non-life", "interest rate"])
 def test_a_name_of_several_words_is_told_to_take_backticks(name, refusal):
     assert f"write `{name}`" in refusal(small_spec(marginals=normal_risks("a", name), loss=f"a + {name}"))
+
+
+def test_a_folder_that_cannot_be_written_to_gets_a_remedy(write_spec, tmp_path, monkeypatch):
+    def refuse(path, **options):
+        raise PermissionError(errno.EACCES, "Permission denied", str(path))
+
+    spec = write_spec(small_spec())
+    monkeypatch.setattr(type(tmp_path), "mkdir", refuse)
+    result = cli("fit", spec, "--out", tmp_path / "archive")
+    assert result.exit_code == 1 and "archive: Permission denied. Change the permissions" in result.stderr
