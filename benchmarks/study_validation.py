@@ -21,6 +21,7 @@ from capmodel.analysis.validation.goodness import Trial
 from capmodel.analysis.validation.histories import RiskHistory, Windows
 from capmodel.analysis.validation.marginal_tests import marginal_statistics, replicate
 from capmodel.analysis.validation.statistics import FIVE, ON_THE_COPULA
+from capmodel.analysis.validation.tied_ratios import deviances
 from capmodel.engine.workers import Workers
 from capmodel.marginals.base import MARGINALS, MarginalRequest, Observed
 from capmodel.numerics.scores import rank_scores
@@ -81,6 +82,12 @@ def nested(simple, rich, truth, tied, number):
     scores = rank_scores(sample(truth, number, tied))
     fits = (fit_candidate(recipe, truth.risks, scores) for recipe in (simple, rich))
     return [likelihood_ratio(*fits, boundary=simple.family == "gaussian")["p_value"] < 0.05]
+
+
+def tied_deviance(truth, number):
+    scores = rank_scores(sample(truth, number, tied=True))
+    simple, rich = (fit_candidate(Recipe(family), truth.risks, scores) for family in ("gaussian", "t"))
+    return [[max(2 * (rich.loglik - simple.loglik), 0)], deviances(simple, rich.recipe, scores, number, range(1))]
 
 
 def non_nested(truth, tied, number):
@@ -160,6 +167,14 @@ PARTS = {
                 partial(nested, Recipe("t"), Recipe("individuated_t"), UNEQUAL, False),
             ),
             ("Vuong, on Gumbel data", 0.2, partial(non_nested, PAIR["Gumbel"], False)),
+        ],
+    ),
+    "ties": (
+        ["rejects"],
+        warp_speed,
+        [
+            ("Gaussian within t, true, tied, bootstrapped", 0.3, partial(tied_deviance, GAUSSIAN)),
+            ("Gaussian within t, on t data, tied, bootstrapped", 0.1, partial(tied_deviance, T)),
         ],
     ),
     "pairs": (

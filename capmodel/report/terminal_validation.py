@@ -54,6 +54,7 @@ def _candidates(found: Json) -> Iterator[RenderableType]:
     yield table(["Family", "parameters", "log-likelihood", "AIC", "BIC"], rows)
     for test in found["likelihood_ratios"]:
         edge = ", on a boundary" if test["boundary"] else ""
+        edge += f"; allowing for ties, p {test['bootstrap_p_value']:.3f}" if "bootstrap_p_value" in test else ""
         yield line(f"{test['simple']} within {test['rich']}: deviance {test['statistic']:.2f}, p {_p(test)}{edge}")
     tested = {**found["goodness_of_fit"], "the model": found["model"]["goodness_of_fit"]}
     if cells := [[name, *(_p(tests[key]) for key in _TESTS)] for name, tests in tested.items() if tests]:

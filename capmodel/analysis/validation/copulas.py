@@ -10,6 +10,7 @@ from capmodel.analysis.validation.comparisons import bic_weights, compare
 from capmodel.analysis.validation.context import Context, PackedCopula
 from capmodel.analysis.validation.goodness import Trial, goodness_of_fit
 from capmodel.analysis.validation.sample import Sample
+from capmodel.analysis.validation.tied_ratios import allow_for_ties
 from capmodel.numerics import Json
 
 _MODEL = "the model"
@@ -40,6 +41,8 @@ def copula_evidence(context: Context, sample: Sample | None) -> Json:
             f"With over {MANY_RISKS} risks, goodness of fit refits by a quick estimator and leaves out the two tests "
             "on the empirical copula, which is then almost empty. Choose fewer with validation.risks."
         )
+    comparisons = compare(candidates, sample.scores)
+    allow_for_ties(context, candidates, sample.scores, comparisons["likelihood_ratios"])
     tests = goodness_of_fit(context, trials)
     margin = refits.margin_of(context.model.copula, sample.columns)
     densities = margin.log_density(sample.scores) if margin else None
@@ -55,7 +58,7 @@ def copula_evidence(context: Context, sample: Sample | None) -> Json:
         "model": model,
         "candidates": _table(candidates),
         "groupings": [one.figures() for one in candidates.groupings],
-        **compare(candidates, sample.scores),
+        **comparisons,
         "goodness_of_fit": tests,
     }
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from capmodel.analysis.validation.context import SIGNIFICANCE
-from capmodel.analysis.validation.ranks import share_below, tied_like
+from capmodel.analysis.validation.ranks import heavily_tied, share_below, tied_like
 from capmodel.measures.outcomes import Z95
 from capmodel.numerics import Array, Json
 from capmodel.numerics.scores import average_ranks, kendall
@@ -137,7 +137,7 @@ class PairRows:
 
     def _gap_from_ties(self, u: Array, v: Array, turn: int) -> float:
         """Ties at one end blur that tail. This is the gap that they give a Gaussian copula, which has none itself."""
-        if max(np.unique(column, return_counts=True)[1].max() for column in (u, v)) <= max(0.02 * len(u), 1):
+        if not (heavily_tied(u) or heavily_tied(v)):
             return 0.0
         rho = math.sin(math.pi / 2 * self.estimates["kendall"])
         first, other = RandomDraws(self.seed, 0, 0).generator("ties").standard_normal((2, len(u), _TIED_SAMPLES))

@@ -9,7 +9,7 @@ import numpy as np
 
 from capmodel.analysis.validation.candidates import MANY_RISKS
 from capmodel.analysis.validation.context import Context, PackedCopula, batches, quietly
-from capmodel.analysis.validation.ranks import ordinal_sample, tied_like
+from capmodel.analysis.validation.ranks import ordinal_sample, tied_like, untied
 from capmodel.analysis.validation.refits import margin_of
 from capmodel.analysis.validation.statistics import (
     FIVE,
@@ -54,10 +54,12 @@ class Trial:
             # New draws each time, so that the data's statistic and the replicates' carry the same noise.
             size = max(int(np.clip(_REFERENCE_PER_ROW * len(scores), *_REFERENCE_RANGE)), len(scores))
             reference = self._drawn(copula, 2 * number, size)
+        # Ties give the row statistic steps that swamp any misfit, so here they are broken at random.
+        spread = untied(scores, RandomDraws(self.seed, number, 0).generator("ties"))
         if margin is None or basis == "simulated":
-            percentiles = simulated_percentiles(reference, scores)
+            percentiles = simulated_percentiles(reference, spread)
         else:
-            percentiles = row_percentiles(margin, scores, basis)
+            percentiles = row_percentiles(margin, spread, basis)
         return uniform_distances(percentiles) | (copula_distances(reference, scores) if few else {})
 
     def _drawn(self, copula: Copula, stream: int, size: int) -> Array:

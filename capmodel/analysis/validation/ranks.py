@@ -11,6 +11,7 @@ from capmodel.copulas.observations import Observations
 from capmodel.copulas.scale_mixture import ScaleMixture
 from capmodel.numerics import Array
 from capmodel.numerics.orthants import log_scale_curve
+from capmodel.numerics.scores import rank_scores
 from capmodel.numerics.streams import Draws
 
 _WORD = 64
@@ -37,6 +38,17 @@ def tied_like(sample: Array, data: Array) -> Array:
     found = np.empty(data.shape)
     np.put_along_axis(found, np.argsort(sample, axis=0), np.sort(data, axis=0), axis=0)
     return found
+
+
+def heavily_tied(column: Array) -> bool:
+    """Whether one value is repeated in over 2% of the rows."""
+    return bool(np.unique(column, return_counts=True)[1].max() > max(0.02 * len(column), 1))
+
+
+def untied(rows: Array, generator: np.random.Generator) -> Array:
+    """The scores of ranks, with ties broken at random."""
+    orders = [np.lexsort((generator.random(len(rows)), column)) for column in rows.T]
+    return rank_scores(np.argsort(orders, axis=1).T.astype(float))
 
 
 def counts_at_most(column: Array) -> NDArray[np.intp]:

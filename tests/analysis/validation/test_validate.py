@@ -64,6 +64,12 @@ def test_heavy_ties_are_not_held_against_the_true_family(validated, tmp_path):
     assert min(tests[name]["p_value"] for name in ("ad0", "ad2", "ks1", "ks2", "copula_cvm", "copula_ks")) > 0.02
 
 
+def test_a_likelihood_ratio_of_tied_rows_is_bootstrapped(validated, tmp_path):
+    spec = data_spec(tmp_path, np.round(t_rows(200, 2, 0.6, 1e6)))
+    found = validated(spec, candidates=["independence", "gaussian"])
+    assert found["likelihood_ratios"][0]["bootstrap_p_value"] == 1 / 21 and "heavily tied" in notes(found)
+
+
 def test_a_stated_correlation_is_held_flagged_and_rejected(validated, tmp_path):
     pairs = [{"risks": ["a", "b"], "value": -0.3}, {"risks": ["a", "c"], "value": 0.5}]
     spec = data_spec(tmp_path, t_rows(200, 3, 0.5, 50), correlation={"pairs": pairs, "estimate": "spearman"})
