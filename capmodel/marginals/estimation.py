@@ -1,7 +1,7 @@
 """Finding a parametric family's unstated parameters, from stated quantiles and from data."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +18,7 @@ Parameters = Mapping[str, float]
 # A parameter may move this far from its guess, in logarithms or spreads, before it is said to run away.
 _REACH = 14.0
 _IMPOSSIBLE = 1e100
+_ROUNDED = 1e-3  # the miss, relative to the gaps between them, that rounding may leave in surplus quantiles
 
 
 @dataclass(frozen=True)
@@ -72,28 +73,47 @@ class ParameterSpace:
 
 def fit_form(form: Form, held: Parameters, quantiles: Mapping[float, float], data: Observed | None) -> MarginalFit:
     free = tuple(name for name in form.domains if name not in held)
-    if data is None and len(quantiles) < len(free):
-        lacking = len(free) - len(quantiles)
-        raise InputError(
-            f"{', '.join(free)} not stated. State {lacking} more, as parameters or `quantiles`, or add `data`."
+    binding, matched = quantiles, None
+    if free and quantiles:
+        space = ParameterSpace(
+            form, held, data.values if data and len(quantiles) < len(free) else _sample_through(quantiles)
         )
-    from_data = free if len(quantiles) < len(free) else ()
-    if data is not None and from_data:
-        _check_enough(data, len(free) - len(quantiles))
-    if not free:
-        marginal = form.build(**held)
-    elif data is None or not from_data:
-        space = ParameterSpace(form, held, _sample_through(quantiles))
-        marginal = _built(space, _match_quantiles(space, quantiles))
-    elif not quantiles and not data.censored.any() and (solution := form.solve(data.values, held)) is not None:
-        marginal = form.build(**{**solution, **held})
+        point = _match_quantiles(space, quantiles)
+        binding, matched = _binding(space, point, quantiles), (space, point)
+    from_data = free if len(binding) < len(free) else ()
+    if not from_data:
+        marginal = _built(*matched) if matched else form.build(**held)
+    elif data is None:
+        raise InputError(_lacking(free, binding, quantiles))
     else:
-        marginal = _maximise_likelihood(ParameterSpace(form, held, data.values), data, quantiles)
-    _check_quantiles(marginal, quantiles, len(free))
+        _check_enough(data, len(free) - len(binding))
+        solution = None if binding or data.censored.any() else form.solve(data.values, held)
+        marginal = (
+            _maximise_likelihood(ParameterSpace(form, held, data.values), data, binding)
+            if solution is None
+            else _solved(form, {**solution, **held}, free)
+        )
+    _check_quantiles(marginal, quantiles, len(free), surplus=len(quantiles) > min(len(free), len(binding)))
     loglik = marginal.log_likelihood(data) if data is not None else None
     if from_data and loglik is not None and not math.isfinite(loglik):
         raise InputError("some of the data is impossible under the stated parameters. Free one, or change the family.")
     return MarginalFit(marginal, loglik, from_data)
+
+
+def _lacking(free: Sequence[str], binding: Mapping[float, float], quantiles: Mapping[float, float]) -> str:
+    remedy = f"State {len(free) - len(binding)} more, as parameters or `quantiles`, or add `data`."
+    if implied := [f"{level:g}" for level in quantiles if level not in binding]:
+        cause = f"the quantile at {', '.join(implied)} follows from the rest of what is stated"
+        return f"{cause}, so many values of {', '.join(free)} would do. {remedy}"
+    return f"{', '.join(free)} not stated. {remedy}"
+
+
+def _solved(form: Form, parameters: Parameters, free: Sequence[str]) -> Marginal:
+    for name in free:
+        if parameters[name] not in form.domains[name]:
+            fault = f"it gives {name} = {parameters[name]:g}, which must be {form.domains[name]}"
+            raise InputError(f"{fault}. Check the column, or state {name}.", ("data",))
+    return form.build(**parameters)
 
 
 def _check_enough(data: Observed, unknowns: int) -> None:
@@ -154,7 +174,8 @@ def _match_quantiles(space: ParameterSpace, quantiles: Mapping[float, float]) ->
     from scipy.optimize import least_squares
 
     attempts = []
-    for start in space.starts():
+    origin, *near = space.starts()
+    for start in (origin, *near, *(3 * step for step in near)):  # a quantile need not be monotone in a parameter
         found = least_squares(
             lambda x: _misses(space.marginal(x), quantiles), start, xtol=1e-15, ftol=1e-15, gtol=1e-15
         )
@@ -164,13 +185,36 @@ def _match_quantiles(space: ParameterSpace, quantiles: Mapping[float, float]) ->
     return np.asarray(min(attempts, key=lambda attempt: attempt.cost).x)
 
 
-def _check_quantiles(marginal: Marginal, quantiles: Mapping[float, float], free: int) -> None:
+def _binding(space: ParameterSpace, point: Array, quantiles: Mapping[float, float]) -> Mapping[float, float]:
+    """Without the quantiles that the others imply, as a symmetric family's median and one tail imply its other tail."""
+    marginal, steps = space.marginal(point), 1e-3 * np.eye(len(point))
+    nearby = [found for step in (*steps, *-steps) if (found := space.marginal(point + step))]
+    if marginal is None or len(nearby) < 2 * len(point) or np.abs(_misses(marginal, quantiles)).max() > _ROUNDED:
+        return quantiles
+    levels = sorted(quantiles, reverse=True)
+    with np.errstate(all="ignore"):
+        values = marginal.from_scores(np.concatenate([special.ndtri(levels), np.linspace(-2.5, 2.5, 8)]))
+        shifts = np.subtract(*np.split(np.column_stack([other.to_scores(values) for other in nearby]), 2, axis=1))
+    if not np.isfinite(shifts).all():
+        return quantiles
+    # Each direction is scaled by how far it moves the whole distribution. At a family's limit one moves nothing.
+    _, sizes, directions = np.linalg.svd(shifts[len(levels) :], full_matrices=False)
+    if sizes[-1] <= 1e-6 * sizes[0]:
+        return quantiles
+    effects, kept = shifts @ directions.T / sizes, list[int]()
+    for index in range(len(levels)):
+        if np.linalg.matrix_rank(effects[[*kept, index]], tol=1e-5) > len(kept):
+            kept.append(index)
+    return {levels[index]: quantiles[levels[index]] for index in kept}
+
+
+def _check_quantiles(marginal: Marginal, quantiles: Mapping[float, float], free: int, *, surplus: bool) -> None:
     miss = float(np.abs(_misses(marginal, quantiles)).max()) if quantiles else 0.0
     if miss < 1e-7:
         return
     closest = ", ".join(f"{level:g}: {marginal.quantile(level):.6g}" for level in sorted(quantiles))
-    if len(quantiles) > free and miss < 1e-3:
-        warn(f"more quantiles are stated than parameters are free, so they hold only to rounding: {{{closest}}}.")
+    if surplus and miss < _ROUNDED:
+        warn(f"more quantiles are stated than the family can follow, so they hold only to rounding: {{{closest}}}.")
         return
     raise InputError(
         f"no {marginal.family} with {free} free parameter(s) was found to have these quantiles; the closest has "

@@ -40,6 +40,21 @@ def test_a_stated_quantile_is_held_while_the_rest_is_fitted():
     assert found.marginal.quantile(0.995) == pytest.approx(30) and found.loglik == pytest.approx(-best.fun)
 
 
+def test_data_settles_what_implied_quantiles_leave_open():
+    centred = VALUES - 6
+    assert fit("normal", centred, mean=0, quantiles={0.5: 0}).marginal.sd == pytest.approx(np.sqrt(np.mean(centred**2)))
+    found = fit("student_t", centred, quantiles={0.005: -15, 0.5: 0, 0.995: 15})
+    best = optimize.minimize_scalar(
+        lambda df: -stats.t.logpdf(centred, df, scale=15 / stats.t.ppf(0.995, df)).sum(), bounds=(1, 50)
+    )
+    assert found.loglik == pytest.approx(-best.fun) and found.marginal.quantile(0.005) == pytest.approx(-15)
+
+
+def test_a_quantile_beyond_a_turn_of_its_curve_is_found():
+    marginal = fit("lognormal", sd=100, quantiles={0.995: 500}).marginal
+    assert (marginal.quantile(0.995), marginal.moments()[1]) == pytest.approx((500, 100**2))
+
+
 def test_censored_exponential_has_its_closed_form():
     capped = Observed(np.minimum(VALUES, 8), VALUES > 8)
     assert fit("exponential", capped).marginal.mean == pytest.approx(capped.values.sum() / (VALUES <= 8).sum())
@@ -89,6 +104,12 @@ def test_a_fit_that_runs_to_a_limit_of_its_family_says_so(family, data, warned):
         ("lognormal", [1, 2, 0, 4], {}, "1 of 4"),
         ("normal", [2, 2, 2, 2], {}, "no spread"),
         ("normal", [2], {}, "Add data"),
+        ("normal", None, {"mean": 0, "quantiles": {0.5: 0}}, "at 0.5 follows"),
+        ("student_t", None, {"quantiles": {0.005: -1, 0.5: 0, 0.995: 1}}, "at 0.005 follows"),
+        ("student_t", None, {"location": 1, "quantiles": {0.1: 0, 0.9: 2}}, "State 1 more"),
+        ("johnson_su", None, {"location": 0, "quantiles": {0.005: -1, 0.5: 0, 0.995: 1}}, "follows"),
+        ("nig", None, {"beta": 0, "quantiles": {0.005: -1, 0.5: 0, 0.995: 1}}, "follows"),
+        ("poisson", [0, 0, 0], {}, "it gives mean = 0"),
         ("gpd", [1, 2, 3], {"threshold": 5}, "the largest is 3"),
         ("table", None, {"quantiles": {0.5: 1, 0.9: 1, 0.99: 0}}, "must rise"),
         ("poisson", [1, 2.5, 3], {}, "whole"),
