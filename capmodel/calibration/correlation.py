@@ -107,14 +107,12 @@ class _Assembly:
 
     def repaired(self, matrix: Array) -> Repair:
         spec = self.spec
-        if spec.repair == "none" and not is_valid(
-            least := smallest_eigenvalue(matrix), len(matrix), spec.min_eigenvalue
-        ):
-            raise InputError(
-                f"the matrix is not positive semidefinite: its smallest eigenvalue is {least:.4g}, below "
-                f"{spec.min_eigenvalue:g}. Correct it, or set `repair: nearest`.",
-                ("repair",),
-            )
+        if spec.repair == "none":
+            least = smallest_eigenvalue(matrix)
+            if not is_valid(least, len(matrix), spec.min_eigenvalue):
+                fault = "misses `min_eigenvalue`" if is_valid(least, len(matrix)) else "is not positive semidefinite"
+                remedy = "Correct it, or set `repair: nearest`."
+                raise InputError(f"the matrix {fault}: its smallest eigenvalue is {least:.4g}. {remedy}", ("repair",))
         stated = self.stated
         return repair(self.request.risks, matrix, fixed=stated.fixed, weights=stated.weights, floor=spec.min_eigenvalue)
 

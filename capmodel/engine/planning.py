@@ -79,8 +79,8 @@ def sampled_keys(model: Model, sampler: str) -> tuple[str, ...]:
     elliptical = isinstance(copula, MatrixCopula) or set(copula.latents) == {NormalLatent()}
     if sampler == "importance" and (keys is None or not elliptical):
         raise InputError(
-            f"importance sampling covers the gaussian, t, grouped_t and individuated_t copulas, but not "
-            f"{copula.family}. Use random or sobol.",
+            f"importance sampling covers copulas that are a function of normal draws, such as gaussian, t, grouped_t "
+            f"and individuated_t, but not this {copula.family}. Use random or sobol.",
             _SAMPLER,
         )
     if keys is None:

@@ -17,8 +17,8 @@ from capmodel.measures.side_sample import SideSample
 from capmodel.measures.smoothing import Smoother, Window, batches, values_of
 from capmodel.model import Model
 from capmodel.numerics import Array, Mask
+from capmodel.spec.reader import OF_TOTAL
 
-AT_BASE, OF_TOTAL = "(loss at base)", "(effect of total)"
 # With fewer scenarios beyond own funds, their mean would be mostly noise.
 FEWEST_BEYOND = 10
 

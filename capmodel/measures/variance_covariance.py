@@ -137,7 +137,7 @@ class VarianceCovariance:
         slopes = np.array([harm.slope for harm in harms])
         constant = self._origin - slopes @ [model.bases[risk] for risk in model.risks]
         gaussian = copula.family in ("gaussian", "independence") and not model.submodels
-        loadings = self._signed @ root / special.ndtri(self._context.report.level)
+        loadings = self._signed @ root / (special.ndtri(self._context.report.level) or math.nan)
 
         def under_own_copula(risks: Array) -> tuple[Array, Array]:
             true = model.loss.evaluate(dict(zip(model.risks, risks, strict=True))).total

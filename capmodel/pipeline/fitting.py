@@ -7,6 +7,7 @@ from pathlib import Path
 
 from capmodel.calibration.calibrate import calibrate
 from capmodel.calibration.sensitivities import fit_sensitivities
+from capmodel.engine.planning import sampled_keys
 from capmodel.engine.workers import one_blas_thread
 from capmodel.errors import InputError
 from capmodel.model import Model
@@ -32,6 +33,9 @@ def _calibrated(spec: Spec, overrides: Sequence[Override], *, only_for_files: bo
 
     with one_blas_thread():
         model = calibrate(spec).model
+        if (sampler := model.settings.simulation.sampler) != "random":
+            with _located(spec):
+                sampled_keys(model, sampler)  # refuses a copula that the sampler cannot take
         fit_sensitivities(spec, model, reread, only_for_files=only_for_files)
     return model
 
@@ -51,8 +55,14 @@ def staged_fit(path: Path, out: Path, overrides: Sequence[Override], force: bool
         if not spec.problems:
             folder.refuse_to_replace(force)
         model = _calibrated(spec, overrides, only_for_files=True)
-        with folder.staging() as stage:
-            try:
-                yield write_model(stage, spec, model, overrides, time.perf_counter() - started)
-            except InputError as error:
-                raise InputError(spec.document.locate(p) if p.key else p for p in error.problems) from error
+        with folder.staging() as stage, _located(spec):
+            yield write_model(stage, spec, model, overrides, time.perf_counter() - started)
+
+
+@contextmanager
+def _located(spec: Spec) -> Iterator[None]:
+    """Give a file and line to the engine's problems, which know only a key."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(spec.document.locate(p) if p.key else p for p in error.problems) from error

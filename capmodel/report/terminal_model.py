@@ -67,7 +67,8 @@ def _submodel_text(name: str, entry: Json) -> str:
     described = f"Submodel {name}: {entry['model']}, giving {listing(entry['risks'])}"
     if entry.get("loglik") is None:
         return described
-    return f"{described}; log-likelihood {entry['loglik']:,.2f}, BIC {entry['bic']:,.2f}, on {entry['observations']:,} rows"
+    scores = f"log-likelihood {entry['loglik']:,.2f}, BIC {entry['bic']:,.2f}"
+    return f"{described}; {scores}, on {entry['observations']:,} rows"
 
 
 def _dependence_lines(copula: Json, correlation: Json | None) -> list[str]:

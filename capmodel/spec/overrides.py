@@ -9,8 +9,8 @@ from capmodel.errors import InputError, Key
 from capmodel.spec.document import Document, read_document
 from capmodel.spec.scalars import as_decimal
 
-_STEP = re.compile(r"\[([^\]]+)\]|(?:^|\.)([^.\[\]]+)")
-_ASSIGNMENT = re.compile(r"((?:\[[^\]]*\]|[^=\[])+)=(.*)", re.DOTALL)
+_STEP = re.compile(r"\[((?:[^\[\]]|\[[^\[\]]*\])+)\]|(?:^|\.)([^.\[\]]+)")
+_ASSIGNMENT = re.compile(r"((?:\[(?:[^\[\]]|\[[^\[\]]*\])*\]|[^=\[])+)=(.*)", re.DOTALL)
 _PAIRS = ("correlation", "pairs")
 
 

@@ -19,7 +19,8 @@ from capmodel.spec.overrides import Override, apply_overrides
 from capmodel.spec.scalars import describe
 from capmodel.spec.settings import Settings
 
-RESERVED_NAMES = ("loss", "scenario", "weight")
+AT_BASE, OF_TOTAL = "(loss at base)", "(effect of total)"  # rows of the allocation
+RESERVED_NAMES = ("loss", "scenario", "weight", AT_BASE, OF_TOTAL)
 MODEL_SECTIONS = ("marginals", "submodels", "copula", "correlation", "variables", "loss", "total")
 OWN_KEYS = "x-"  # top-level keys that start so are the user's own, to hold anchors
 

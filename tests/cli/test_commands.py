@@ -154,3 +154,15 @@ def test_a_folder_that_cannot_be_written_to_gets_a_remedy(write_spec, tmp_path, 
     monkeypatch.setattr(type(tmp_path), "mkdir", refuse)
     result = cli("fit", spec, "--out", tmp_path / "archive")
     assert result.exit_code == 1 and "archive: Permission denied. Change the permissions" in result.stderr
+
+
+def test_check_refuses_a_sampler_that_the_copula_cannot_take(write_spec):
+    spec = small_spec(copula={"family": "gumbel", "theta": 2}, correlation=None, simulation={"sampler": "importance"})
+    result = cli("check", write_spec(spec))
+    assert result.exit_code == 2 and re.search(r"spec.yaml:\d+: simulation.sampler: .*gumbel", result.stderr)
+
+
+def test_set_reaches_a_name_with_brackets(write_spec, tmp_path):
+    spec = write_spec({"marginals": normal_risks("[red]"), "loss": "`[red]`"})
+    result = cli("fit", spec, "--out", tmp_path / "run", "--set", "marginals[[red]].sd=2", "--json")
+    assert json.loads(result.stdout)["marginals"]["[red]"]["parameters"]["sd"] == 2

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from capmodel.measures.context import Context, ratio
-from capmodel.measures.euler import AT_BASE, OF_TOTAL
 from capmodel.numerics import Json
+from capmodel.spec.reader import AT_BASE, OF_TOTAL
 
 ORDER = 40
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from capmodel.measures.context import Context
-from capmodel.measures.euler import FEWEST_BEYOND, OF_TOTAL, Scenario
+from capmodel.measures.euler import FEWEST_BEYOND, Scenario
 from capmodel.notices import warn
 from capmodel.numerics import Json
+from capmodel.spec.reader import OF_TOTAL
 
 ORDER = 45
 # A proxy that is extrapolated in more of the tail than this draws a warning.

@@ -143,11 +143,12 @@ def _copulas(validation: Json) -> Iterator[Table]:
             for name, c in validation["candidates"].items()
         ],
     )
+    chances: list[tuple[str, Style]] = [("p-value", "decimal"), ("By bootstrap", "decimal")]
     yield Table(
         "Likelihood-ratio tests",
-        [("Simpler", "text"), ("Richer", "text"), ("Statistic", "number"), ("p-value", "decimal")],
+        [("Simpler", "text"), ("Richer", "text"), ("Statistic", "number"), *chances],
         [
-            [test["simple"], test["rich"], test["statistic"], test["p_value"]]
+            [*(test[key] for key in ("simple", "rich", "statistic", "p_value")), test.get("bootstrap_p_value")]
             for test in validation["likelihood_ratios"]
         ],
     )
