@@ -21,6 +21,9 @@ def measure(scratch):
     yield Figure("the SciPy recipe, a million scenarios", f"{recipe_seconds():.1f} s")
     yield at_least("recipe's time / `simulate` process", recipe_seconds() / cost.seconds, 10, f"({cost.seconds:.2f} s)")
     yield at_most("peak memory of `simulate`, MB", cost.megabytes, 600)
+    bare, whole = (capmodel("report", scratch / "run", *flags, repeats=3).seconds for flags in (["--no-html"], []))
+    yield at_most("`report --no-html` process / `simulate` process", bare / cost.seconds, 1, f"({bare:.2f} s)")
+    yield Figure("drawing the plots and the page adds", f"{whole - bare:.2f} s")
 
     matrix, path = rounded_matrix(1000), scratch / "matrix.csv"
     names = [f"r{index}" for index in range(len(matrix))]

@@ -1,16 +1,16 @@
-"""Polynomials of 5,000 terms against a term-by-term NumPy loop, and `report` against `simulate`."""
+"""Polynomials of 5,000 terms against a term-by-term NumPy loop."""
 
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from benchmarks.timing import REFERENCE, Figure, at_least, at_most, capmodel, seconds_of
+from benchmarks.timing import at_least, seconds_of
 from capmodel.engine.workers import one_blas_thread
 from capmodel.loss.polynomial import Polynomial
 
 TERMS, SCENARIOS = 5_000, 100_000
-SHAPES = ((100, 2), (30, 3), (17, 4))  # the risks and the highest degree
-SCATTERED = (100, 3)  # only 3% of its possible terms are drawn, so they have few factors in common
+# The risks and the highest degree. Only 3% of the last one's possible terms are drawn, so few share a factor.
+SHAPES = ((100, 2), (30, 3), (17, 4), (100, 3))
 
 
 def term_by_term(terms, values):
@@ -37,8 +37,3 @@ def speed_up(risks, degree):
 def measure(scratch):
     for risks, degree in SHAPES:
         yield at_least(f"NumPy loop's time / polynomial's: {risks} risks, degree {degree}", speed_up(risks, degree), 5)
-    yield Figure("the same for terms scattered over 100 risks, degree 3", f"{speed_up(*SCATTERED):.3g}")
-    simulate = capmodel("simulate", REFERENCE, "--out", scratch / "run", "--force", repeats=3).seconds
-    report = capmodel("report", scratch / "run", "--no-html", repeats=3).seconds
-    yield at_most("`report --no-html` process / `simulate` process", report / simulate, 1, f"({report:.2f} s)")
-    yield Figure("`report` process, with the plots", f"{capmodel('report', scratch / 'run', repeats=3).seconds:.2f} s")

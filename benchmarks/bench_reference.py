@@ -55,8 +55,8 @@ def measure(scratch):
         run = scratch / f"run-{millions}"
         simulating = capmodel("simulate", REFERENCE, "--out", run, "--scenarios", f"{millions}e6")
         costs[millions] = {"simulate": simulating, "report": capmodel("report", run, "--no-html", "--json")}
-        ratio = costs[millions]["report"].seconds / simulating.seconds
-        yield at_most(f"time of `report --no-html` / `simulate`, {millions} million scenarios", ratio, 1)
+    ratio = costs[10]["report"].seconds / costs[10]["simulate"].seconds
+    yield at_most("time of `report --no-html` / `simulate`, ten million scenarios", ratio, 1)
     for command, cost in costs[10].items():
         what = f"peak memory of `{command}`, ten million scenarios / one million"
         yield at_most(what, cost.megabytes / costs[1][command].megabytes, 1.5, f"({cost.megabytes:.0f} MB)")

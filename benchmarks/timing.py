@@ -1,13 +1,13 @@
 """What the benchmarks share: timing a process, the baseline, and a figure with its target."""
 
-import os
 import subprocess
 import sys
-import tempfile
 import time
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+
+from capmodel.report.text import number
 
 HERE = Path(__file__).parent
 REFERENCE = HERE / "reference" / "reference.yaml"
@@ -22,11 +22,11 @@ class Figure:
 
 
 def at_most(what, value, limit, detail=""):
-    return Figure(what, f"{value:.3g} {detail}".strip(), f"≤ {limit:g}", bool(value <= limit))
+    return Figure(what, f"{number(value, 3)} {detail}".strip(), f"≤ {limit:g}", bool(value <= limit))
 
 
 def at_least(what, value, limit, detail=""):
-    return Figure(what, f"{value:.3g} {detail}".strip(), f"≥ {limit:g}", bool(value >= limit))
+    return Figure(what, f"{number(value, 3)} {detail}".strip(), f"≥ {limit:g}", bool(value >= limit))
 
 
 @dataclass(frozen=True)
@@ -36,19 +36,23 @@ class Cost:
     output: str
 
 
+# A child's peak memory starts from its parent's, so a small process in between does the measuring.
+_METER = """
+import os, sys, time
+started = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(f"\\n{time.perf_counter() - started} {usage.ru_maxrss}", end="", file=sys.stderr)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
 def process(*command):
     """The wall time and peak memory of a whole process, start-up included."""
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        started = time.perf_counter()
-        child = subprocess.Popen([str(word) for word in command], stdout=output, stderr=errors)
-        _, status, usage = os.wait4(child.pid, 0)
-        seconds = time.perf_counter() - started
-        child.returncode = os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        errors.seek(0)
-        if child.returncode:
-            raise RuntimeError(f"{command} exited {child.returncode}: {errors.read()}")
-        return Cost(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), output.read())
+    done = subprocess.run([sys.executable, "-S", "-c", _METER, *map(str, command)], capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"{command} exited {done.returncode}: {done.stderr}")
+    seconds, peak = map(float, done.stderr.split()[-2:])
+    return Cost(seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024), done.stdout)
 
 
 def capmodel(*arguments, repeats=1):
