@@ -130,13 +130,13 @@ PARTS = {
         [
             ("Gaussian, true", 1, partial(copula_fit, "gaussian", GAUSSIAN, False)),
             ("Gaussian, true, tied", 1, partial(copula_fit, "gaussian", GAUSSIAN, True)),
-            ("t, true", 0.4, partial(copula_fit, "t", T, False)),
+            ("t, true", 1.2, partial(copula_fit, "t", T, False)),
             ("t, true, tied", 0.4, partial(copula_fit, "t", T, True)),
-            ("individuated t, true", 0.4, partial(copula_fit, "individuated_t", INDIVIDUATED, False)),
+            ("individuated t, true", 1.2, partial(copula_fit, "individuated_t", INDIVIDUATED, False)),
             ("Gumbel, true", 1, partial(copula_fit, "gumbel", GUMBEL, False)),
             ("Gumbel, true, tied", 1, partial(copula_fit, "gumbel", GUMBEL, True)),
             ("Gaussian, true, 30 risks", 1, partial(copula_fit, "gaussian", copula("gaussian", 30, 0.3), False)),
-            ("t, true, 30 risks", 0.4, partial(copula_fit, "t", copula("t", 30, 0.3, df=6.0), False)),
+            ("t, true, 30 risks", 1.2, partial(copula_fit, "t", copula("t", 30, 0.3, df=6.0), False)),
             ("Gaussian, on t data", 0.2, partial(copula_fit, "gaussian", T, False)),
             ("Gaussian, on t data, tied", 0.2, partial(copula_fit, "gaussian", T, True)),
             (

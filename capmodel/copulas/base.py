@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from capmodel.copulas.latents import Latent
+from capmodel.copulas.latents import Latent, NormalLatent
 from capmodel.copulas.observations import Observations
 from capmodel.declare import Option
 from capmodel.marginals.base import Marginal
@@ -112,3 +112,15 @@ COPULAS: Registry[Copula] = Registry("capmodel.copulas", "copula family")
 def normal_key(risk: str) -> str:
     """The stream of a risk's own normal draws. All families use it, so that they share random numbers."""
     return f"risk/{risk}"
+
+
+class NormalScoreCopula(Copula):
+    """Turns normal draws, by default one a risk, into the risks' normal scores."""
+
+    @property
+    def latents(self) -> tuple[Latent, ...]:
+        return (NormalLatent(),) * len(self.risks)
+
+    @property
+    def normal_keys(self) -> tuple[str, ...]:
+        return tuple(map(normal_key, self.risks))

@@ -8,9 +8,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.base import COPULAS, CopulaRequest, normal_key
+from capmodel.copulas.base import COPULAS, CopulaRequest, NormalScoreCopula
 from capmodel.copulas.elliptical import elliptical_pair_cdf, whitened
-from capmodel.copulas.latents import Latent, NormalLatent
 from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.copulas.matrix_likelihood import (
     NOT_CONVERGED,
@@ -33,18 +32,10 @@ def gaussian_entries(measure: str, values: Array) -> Array:
 
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
-class Gaussian(MatrixCopula):
+class Gaussian(MatrixCopula, NormalScoreCopula):
     """The copula of a multivariate normal."""
 
     family = "gaussian"
-
-    @property
-    def latents(self) -> tuple[Latent, ...]:
-        return (NormalLatent(),) * len(self.risks)
-
-    @property
-    def normal_keys(self) -> tuple[str, ...]:
-        return tuple(map(normal_key, self.risks))
 
     def sample(self, draws: Draws) -> Array:
         return self.root @ draws.normals(self.normal_keys)

@@ -4,26 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest, normal_key
-from capmodel.copulas.latents import Latent, NormalLatent
+from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest, NormalScoreCopula
 from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
 
 
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
-class Independence(Copula):
+class Independence(NormalScoreCopula):
     """C(u) = u1 u2 ... ud."""
 
     family = "independence"
-
-    @property
-    def latents(self) -> tuple[Latent, ...]:
-        return (NormalLatent(),) * len(self.risks)
-
-    @property
-    def normal_keys(self) -> tuple[str, ...]:
-        return tuple(map(normal_key, self.risks))
 
     def sample(self, draws: Draws) -> Array:
         return draws.normals(self.normal_keys)

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest
-from capmodel.copulas.latents import Latent, NormalLatent
+from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest, NormalScoreCopula
 from capmodel.errors import InputError
 from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
@@ -13,14 +12,10 @@ from capmodel.numerics.streams import Draws
 
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
-class Comonotonic(Copula):
+class Comonotonic(NormalScoreCopula):
     """C(u) = min(u): every risk is at the same percentile."""
 
     family = "comonotonic"
-
-    @property
-    def latents(self) -> tuple[Latent, ...]:
-        return (NormalLatent(),) * len(self.risks)
 
     @property
     def normal_keys(self) -> tuple[str, ...]:

@@ -8,8 +8,7 @@ import numpy as np
 from scipy import special
 
 from capmodel import progress
-from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest, normal_key
-from capmodel.copulas.latents import Latent, NormalLatent
+from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest, NormalScoreCopula
 from capmodel.declare import COUNT, Choice, ListOf, RawFile, RiskName
 from capmodel.errors import InputError, listing
 from capmodel.notices import warn
@@ -51,7 +50,7 @@ def _scores(uniforms: Array) -> Array:
 
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
-class Vine(Copula):
+class Vine(NormalScoreCopula):
     """Pair copulas along a sequence of trees. `saved` is the library's own JSON, whose variables are `variables`."""
 
     family = "vine"
@@ -74,14 +73,6 @@ class Vine(Copula):
 
     def _by_risk(self, uniforms: Array) -> Array:
         return _scores(uniforms[:, [self.variables.index(risk) for risk in self.risks]])
-
-    @property
-    def latents(self) -> tuple[Latent, ...]:
-        return (NormalLatent(),) * len(self.risks)
-
-    @property
-    def normal_keys(self) -> tuple[str, ...]:
-        return tuple(map(normal_key, self.risks))
 
     def sample(self, draws: Draws) -> Array:
         uniforms = self._built().inverse_rosenblatt(self._uniforms(draws.normals(self.normal_keys).T))

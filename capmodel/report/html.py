@@ -42,7 +42,9 @@ def _rows(table: Table, rows: Sequence[Sequence[Any]], decimals: int) -> list[li
 def _fits_half(table: Table, rows: Sequence[Sequence[str]]) -> bool:
     """Whether it fits half the page with no row wrapping. A heading may take two lines."""
     headings = [name[: (len(name) + 3) // 2] if " " in name else name for name, _ in table.columns]
-    return len(headings) > 1 and sum(max(map(len, column)) + 2 for column in zip(headings, *rows, strict=True)) <= 66
+    return (
+        1 < len(headings) < 5 and sum(max(map(len, column)) + 2 for column in zip(headings, *rows, strict=True)) <= 66
+    )
 
 
 def render_html(results: Results) -> bytes:

@@ -42,11 +42,16 @@ def signed(shown: str) -> str:
     return f"−{shown[1:]}" if shown.startswith("-") else shown
 
 
+def _tick(value: float, position: int | None) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "m")):
+        if size <= abs(value) < 1e4 * size:
+            return signed(f"{value / size:,.10g}{suffix}")
+    return signed(f"{value:,.10g}" if 1e-4 < abs(value) < 1e6 else number(value + 0))
+
+
 def plain_ticks(axis: Any) -> None:
-    """Thousands separators, and no exponent tucked in a corner."""
-    axis.set_major_formatter(
-        lambda value, _: signed(f"{value:,.10g}" if 1e-4 < abs(value) < 1e10 else number(value + 0))
-    )
+    """Short enough not to collide, and with no exponent tucked in a corner."""
+    axis.set_major_formatter(_tick)
 
 
 def data_address(plot: Plot) -> str:
