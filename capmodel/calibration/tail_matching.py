@@ -37,7 +37,7 @@ class TailTargets:
     """The pairs that `conditional` and `tail_match` set. `stated` is NaN where the spec gives no entry."""
 
     def __init__(self, request: CopulaRequest, spec: TailKeys, listed: Sequence[PairSpec], stated: Array) -> None:
-        self._request, self._match = request, spec.tail_match
+        self._request = request
         self._statements: dict[Pair, list[ConditionalSpec]] = defaultdict(list)
         self._observed: dict[Pair, Array] = {}
         for number, statement in enumerate(spec.conditional):

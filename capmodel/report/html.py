@@ -42,9 +42,8 @@ def _rows(table: Table, rows: Sequence[Sequence[Any]], decimals: int) -> list[li
 def _fits_half(table: Table, rows: Sequence[Sequence[str]]) -> bool:
     """Whether it fits half the page with no row wrapping. A heading may take two lines."""
     headings = [name[: (len(name) + 3) // 2] if " " in name else name for name, _ in table.columns]
-    return (
-        1 < len(headings) < 5 and sum(max(map(len, column)) + 2 for column in zip(headings, *rows, strict=True)) <= 66
-    )
+    width = sum(max(map(len, column)) + 2 for column in zip(headings, *rows, strict=True))
+    return 1 < len(headings) < 5 and width <= 66
 
 
 def render_html(results: Results) -> bytes:
