@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
-import scipy.linalg  # noqa: F401  # a limit on BLAS threads reaches only the libraries already loaded
 
 from capmodel import notices, progress
 from capmodel.calibration.calibrate import Calibration
