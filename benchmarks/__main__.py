@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks.timing import HERE
-from capmodel.engine.workers import allowed_cores
+from capmodel.engine.executors.workers import allowed_cores
 
 
 def main():

@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.timing import REFERENCE, Figure, at_most, capmodel, seconds_of
 from capmodel.copulas.base import CopulaRequest
-from capmodel.copulas.individuated_t import IndividuatedT
-from capmodel.copulas.observations import CompleteObservations
+from capmodel.copulas.estimation.observations import CompleteObservations
+from capmodel.copulas.student.individuated import IndividuatedT
 from capmodel.numerics.scores import rank_scores
 from capmodel.numerics.streams import RandomDraws
 

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from benchmarks.timing import at_least, seconds_of
-from capmodel.engine.workers import one_blas_thread
+from capmodel.engine.executors.workers import one_blas_thread
 from capmodel.loss.polynomial import Polynomial
 
 TERMS, SCENARIOS = 5_000, 100_000

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from benchmarks.timing import HERE, REFERENCE, Figure, at_least, at_most, capmodel, process, recipe_seconds, seconds_of
+from capmodel.engine.executors.workers import allowed_cores, one_blas_thread
 from capmodel.engine.plan import BLOCK
-from capmodel.engine.workers import allowed_cores, one_blas_thread
 
 PEERS = {"proteus": "Proteus Actuarial Library", "statsmodels": "statsmodels", "openturns": "OpenTURNS"}
 PEER_SCENARIOS = 100_000

@@ -7,11 +7,11 @@ import yaml
 from scipy import integrate, optimize, special
 
 from capmodel import pipeline
+from capmodel.capital.capital import capital
+from capmodel.capital.outcomes import SimulatedOutcomes
+from capmodel.engine.executors.workers import Workers
 from capmodel.engine.planning import plan_for
 from capmodel.engine.simulator import Simulator
-from capmodel.engine.workers import Workers
-from capmodel.measures.capital import capital
-from capmodel.measures.outcomes import SimulatedOutcomes
 
 RISKS = ["equity", "credit", "rates", "lapse"]
 MATRIX = np.array([[1, 0.5, -0.2, 0.25], [0.5, 1, 0, 0.25], [-0.2, 0, 1, 0], [0.25, 0.25, 0, 1]])

@@ -12,17 +12,17 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from capmodel.analysis.validation import refits
-from capmodel.analysis.validation.candidates import Recipe, fit_candidate
-from capmodel.analysis.validation.comparisons import influence, likelihood_ratio, vuong
 from capmodel.analysis.validation.context import PackedCopula, quietly
-from capmodel.analysis.validation.correlations import PairRows, two_sided
-from capmodel.analysis.validation.goodness import Trial
-from capmodel.analysis.validation.histories import RiskHistory, Windows
-from capmodel.analysis.validation.marginal_tests import marginal_statistics, replicate
-from capmodel.analysis.validation.statistics import FIVE, ON_THE_COPULA
-from capmodel.analysis.validation.tied_ratios import deviances
-from capmodel.engine.workers import Workers
+from capmodel.analysis.validation.copulas import refits
+from capmodel.analysis.validation.copulas.candidates import Recipe, fit_candidate
+from capmodel.analysis.validation.copulas.goodness_of_fit import Trial
+from capmodel.analysis.validation.copulas.likelihood_ratios import influence, likelihood_ratio, vuong
+from capmodel.analysis.validation.copulas.statistics import FIVE, ON_THE_COPULA
+from capmodel.analysis.validation.copulas.tied_ratios import deviances
+from capmodel.analysis.validation.marginals.goodness_of_fit import marginal_statistics, replicate
+from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory, Windows
+from capmodel.analysis.validation.pairs.correlations import PairRows, two_sided
+from capmodel.engine.executors.workers import Workers
 from capmodel.marginals.base import MARGINALS, MarginalRequest, Observed
 from capmodel.numerics.scores import rank_scores
 from capmodel.numerics.streams import RandomDraws

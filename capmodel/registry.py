@@ -13,8 +13,8 @@ Member = TypeVar("Member")
 
 
 def modules_of(package: str) -> list[ModuleType]:
-    found = pkgutil.iter_modules(import_module(package).__path__)
-    return [import_module(f"{package}.{module.name}") for module in found]
+    found = pkgutil.walk_packages(import_module(package).__path__, f"{package}.")
+    return [import_module(module.name) for module in found]
 
 
 class Registry(Mapping[str, type[Base]], Generic[Base]):

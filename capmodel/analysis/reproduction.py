@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from capmodel import progress
+from capmodel.capital.outcomes import Outcomes
 from capmodel.engine import columns
 from capmodel.engine.columns import LOSS
-from capmodel.measures.outcomes import Outcomes
 from capmodel.numerics import Array, Json
 
 # Another processor or library may round differently, and so pick other cells of the tables, which hold to 1e-8.

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
+from capmodel.capital.capital import Capital, capital
+from capmodel.capital.outcomes import Estimate, Outcomes, SimulatedOutcomes
 from capmodel.engine.columns import LOSS
 from capmodel.engine.simulator import Scenarios
 from capmodel.loss.function import LossFunction
 from capmodel.loss.parser import parse
-from capmodel.measures.capital import Capital, capital
-from capmodel.measures.outcomes import Estimate, Outcomes, SimulatedOutcomes
 from capmodel.model import UNCATEGORISED, Model
 from capmodel.numerics import Array
 from capmodel.spec.settings.report import ReportSettings

@@ -4,17 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from capmodel import notices, progress
-from capmodel.calibration.dependence import Dependence, DependencePlan, plan_dependence
-from capmodel.calibration.loss import FittedLoss, fit_loss
-from capmodel.calibration.marginals import FittedRisk, fit_nested_marginal, fit_risk
-from capmodel.calibration.observations import HistoryObservations
+from capmodel.calibration.dependence.copula import Dependence, DependencePlan, plan_dependence
+from capmodel.calibration.dependence.joint_likelihood import refine
+from capmodel.calibration.dependence.observations import HistoryObservations
+from capmodel.calibration.loss.function import FittedLoss, fit_loss
+from capmodel.calibration.marginals.risks import FittedRisk, fit_nested_marginal, fit_risk
 from capmodel.calibration.options import Resolver
-from capmodel.calibration.refinement import refine
 from capmodel.calibration.sources import Sources
 from capmodel.calibration.submodels import FittedSubmodel, fit_submodel
 from capmodel.data.periods import Period
 from capmodel.errors import InputError, Problems, listing
 from capmodel.model import Model
+from capmodel.results.evidence import Evidence
+from capmodel.results.record import from_json, plain
 from capmodel.spec.reader import RESERVED_NAMES, Spec
 from capmodel.submodels.base import SUBMODELS
 
@@ -155,12 +157,17 @@ def _assemble(
         categories=categories,
         loss=loss.function,
         settings=spec.settings,
-        evidence={
-            "marginals": {name: risk.evidence() for name, risk in risks.items()},
-            "copula": dependence.copula_evidence,
-            "correlation": dependence.correlation_evidence,
-            "submodels": {name: part.fit.details for name, part in submodels.items()},
-            "proxies": loss.proxies,
-        },
+        evidence=from_json(
+            Evidence,
+            plain(
+                {
+                    "marginals": {name: risk.evidence() for name, risk in risks.items()},
+                    "copula": dependence.copula_evidence,
+                    "correlation": dependence.correlation_evidence or None,
+                    "submodels": {name: part.fit.details for name, part in submodels.items()},
+                    "proxies": loss.proxies,
+                }
+            ),
+        ),
         warnings=warnings,
     )

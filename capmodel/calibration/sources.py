@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from capmodel.calibration.principal_components import principal_component
+from capmodel.calibration.marginals.principal_components import principal_component
 from capmodel.data.periods import Period
 from capmodel.data.series import Series, read_series
 from capmodel.data.table import Table, read_table

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capmodel.calibration.marginals import category_path
+from capmodel.calibration.marginals.risks import category_path
 from capmodel.calibration.names import check_names
 from capmodel.calibration.options import Resolver
 from capmodel.errors import InputError, under

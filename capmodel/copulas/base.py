@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from capmodel.copulas.estimation.observations import Observations
 from capmodel.copulas.latents import Latent, NormalLatent
-from capmodel.copulas.observations import Observations
 from capmodel.declare import Option
 from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array, Json

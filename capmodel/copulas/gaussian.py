@@ -8,16 +8,16 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from capmodel.copulas.association.pearson_matrix import pearson_entries
 from capmodel.copulas.base import COPULAS, CopulaRequest, NormalScoreCopula
 from capmodel.copulas.elliptical import elliptical_pair_cdf, whitened
-from capmodel.copulas.matrix import MatrixCopula, Pairs
-from capmodel.copulas.matrix_likelihood import (
+from capmodel.copulas.estimation.matrix_likelihood import (
     NOT_CONVERGED,
     elliptical_objective,
     maximise_over_matrices,
     starting_matrix,
 )
-from capmodel.copulas.pearson_matrix import pearson_entries
+from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.marginals.base import Marginal
 from capmodel.notices import warn
 from capmodel.numerics import Array, Mask

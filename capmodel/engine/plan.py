@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.engine.sobol import REPLICATES, Points, SobolDraws
-from capmodel.engine.tilt import Tilt, TiltedDraws
+from capmodel.engine.samplers.importance.proposal import Tilt, TiltedDraws
+from capmodel.engine.samplers.sobol import REPLICATES, Points, SobolDraws
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws, RandomDraws
 

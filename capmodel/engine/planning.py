@@ -13,11 +13,11 @@ from capmodel.copulas.base import normal_key
 from capmodel.copulas.latents import NormalLatent
 from capmodel.copulas.matrix import MatrixCopula
 from capmodel.engine.columns import LOSS
+from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.engine.plan import BLOCK, PART, Plan
+from capmodel.engine.samplers.importance.mixture_em import TailSample
+from capmodel.engine.samplers.importance.proposal import Tilt
 from capmodel.engine.simulator import Simulator
-from capmodel.engine.tilt import Tilt
-from capmodel.engine.ways import TailSample
-from capmodel.engine.workers import Workers, one_blas_thread
 from capmodel.errors import InputError
 from capmodel.model import Model
 from capmodel.notices import warn

@@ -9,11 +9,11 @@ from scipy import special
 
 from capmodel.engine import columns
 from capmodel.engine.columns import LOSS, Column
+from capmodel.engine.executors.workers import one_blas_thread
 from capmodel.engine.plan import BLOCK, Plan
+from capmodel.engine.samplers.importance.proposal import TiltedDraws
 from capmodel.engine.shared_terms import SharedTerms
-from capmodel.engine.tilt import TiltedDraws
 from capmodel.engine.transforms import risk_curve
-from capmodel.engine.workers import one_blas_thread
 from capmodel.errors import InputError, Key, listing
 from capmodel.loss.function import Component, Losses, LossFunction
 from capmodel.loss.nodes import Node, Sum, Value

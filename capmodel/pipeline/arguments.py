@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from capmodel.engine.workers import Workers, allowed_cores
+from capmodel.engine.executors.workers import Workers, allowed_cores
 from capmodel.errors import InputError
 from capmodel.spec.overrides import Override
 

@@ -3,11 +3,12 @@
 import time
 from pathlib import Path
 
-from capmodel.analysis.bounds import dependence_bounds
-from capmodel.engine.workers import one_blas_thread
+from capmodel.analysis.bounds.dependence_bounds import dependence_bounds
+from capmodel.engine.executors.workers import one_blas_thread
 from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
-from capmodel.store.files import json_text, plain
+from capmodel.results.record import plain
+from capmodel.store.files import json_text
 from capmodel.store.folder import opened
 
 

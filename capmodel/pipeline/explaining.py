@@ -9,19 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from capmodel import notices
-from capmodel.analysis.comparison import comparison
+from capmodel.analysis.change.comparison import comparison
 from capmodel.analysis.export import scenarios_around
-from capmodel.analysis.sensitivity import sensitivities
+from capmodel.analysis.sensitivity.revaluation import sensitivities
 from capmodel.calibration.sensitivities import fit_sensitivities
+from capmodel.capital.outcomes import Outcomes
 from capmodel.engine import columns
-from capmodel.engine.workers import Workers, one_blas_thread
+from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.errors import InputError
-from capmodel.measures.outcomes import Outcomes
 from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
 from capmodel.report.text import csv_text
+from capmodel.results.record import plain
 from capmodel.spec.overrides import Override
-from capmodel.store.files import json_text, plain, write_bytes
+from capmodel.store.files import json_text, write_bytes
 from capmodel.store.folder import opened
 from capmodel.store.manifest import environment, replayed
 from capmodel.store.run import Run

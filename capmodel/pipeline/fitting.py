@@ -7,8 +7,8 @@ from pathlib import Path
 
 from capmodel.calibration.calibrate import calibrate
 from capmodel.calibration.sensitivities import fit_sensitivities
+from capmodel.engine.executors.workers import one_blas_thread
 from capmodel.engine.planning import sampled_keys
-from capmodel.engine.workers import one_blas_thread
 from capmodel.errors import InputError
 from capmodel.model import Model
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, run_path

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from capmodel import progress
-from capmodel.engine.workers import Workers, one_blas_thread
-from capmodel.measures.summary import summarise
+from capmodel.capital.summary import summarise
+from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers, run_path
 from capmodel.pipeline.simulating import staged_simulation
 from capmodel.report.document import Results
+from capmodel.results.record import plain
 from capmodel.spec.overrides import Override
-from capmodel.store.files import json_text, plain, sha256
+from capmodel.store.files import json_text, sha256
 from capmodel.store.folder import opened, write_outputs
 from capmodel.store.manifest import MODEL, with_overrides
 from capmodel.store.run import Run

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from capmodel import notices
 from capmodel.calibration.calibrate import calibrate
-from capmodel.engine.workers import Workers, one_blas_thread
+from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.errors import InputError
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers, run_path
 from capmodel.pipeline.fitting import staged_fit

@@ -6,10 +6,11 @@ from pathlib import Path
 from capmodel import notices
 from capmodel.analysis.validation.evidence import validation
 from capmodel.calibration.calibrate import calibrate
-from capmodel.engine.workers import one_blas_thread
+from capmodel.engine.executors.workers import one_blas_thread
 from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
-from capmodel.store.files import json_text, plain
+from capmodel.results.record import plain
+from capmodel.store.files import json_text
 from capmodel.store.folder import opened
 
 

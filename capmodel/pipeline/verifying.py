@@ -6,12 +6,12 @@ from pathlib import Path
 from capmodel import notices
 from capmodel.analysis.reproduction import ROUNDING, model_differences, simulate_again
 from capmodel.calibration.calibrate import calibrate
-from capmodel.engine.workers import Workers, one_blas_thread
+from capmodel.capital.capital import capital
+from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.errors import listing
-from capmodel.measures.capital import capital
 from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, as_workers
-from capmodel.store.files import plain
+from capmodel.results.record import plain
 from capmodel.store.folder import opened_to_read
 from capmodel.store.manifest import MODEL, environment
 from capmodel.store.run import Run

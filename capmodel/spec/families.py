@@ -36,7 +36,10 @@ class RiskData(declare.Option):
     """The `data` of a marginal."""
 
 
-NESTED_MARGINAL_KEYS: Mapping[str, declare.Option] = {"data": RiskData()}
+NESTED_MARGINAL_KEYS: Mapping[str, declare.Option] = {
+    "data": RiskData(),
+    "zeros": declare.NumberOr(declare.Domain(0, 1, includes_low=True), declare.Choice(("fit",))),
+}
 MARGINAL_KEYS = {**NESTED_MARGINAL_KEYS, "base": declare.REAL, "category": declare.Text()}
 
 
@@ -79,7 +82,7 @@ def _annotation(kind: declare.Option) -> Any:
 
 
 def _number_or(number: TypeAdapter[Any], other: TypeAdapter[Any], content: Any) -> Any:
-    return (other if isinstance(content, dict | list) else number).validate_python(content)
+    return (other if isinstance(content, dict | list) or content == "fit" else number).validate_python(content)
 
 
 def _distinct_numbers(content: Any) -> Any:

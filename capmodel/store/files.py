@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import os
 import secrets
 from collections.abc import Iterator
@@ -10,22 +9,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from capmodel.errors import InputError
 from capmodel.numerics import Json
+from capmodel.results.record import plain
 from capmodel.version import FORMAT, VERSION
-
-
-def plain(value: Any) -> Any:
-    """As strict JSON has it: no NumPy types, and null for a figure that is undefined."""
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return plain(value.tolist()) if isinstance(value, np.ndarray | np.generic) else value
 
 
 def _laid_out(value: Any, indent: str) -> str:

@@ -16,14 +16,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from capmodel.capital.distribution import Distribution
+from capmodel.capital.outcomes import Outcomes
 from capmodel.engine import columns as kinds
 from capmodel.engine.columns import LOSS, Column
+from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import BLOCK, Plan
 from capmodel.engine.simulator import Scenarios, Simulator
-from capmodel.engine.workers import Workers
 from capmodel.errors import InputError
-from capmodel.measures.distribution import Distribution
-from capmodel.measures.outcomes import Outcomes
 from capmodel.model import Model
 from capmodel.store.files import file_sha256, replacing
 

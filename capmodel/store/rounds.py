@@ -7,11 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from capmodel import progress
+from capmodel.capital.capital import capital
+from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.engine.plan import PART, Plan
 from capmodel.engine.simulator import Simulator
-from capmodel.engine.workers import Workers, one_blas_thread
 from capmodel.errors import CapmodelError
-from capmodel.measures.capital import capital
 from capmodel.store.checkpoint import Checkpoint
 from capmodel.store.parts import PartWriter, StoredOutcomes, bytes_needed
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from capmodel.capital.outcomes import Outcomes
+from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import Plan
-from capmodel.engine.workers import Workers
 from capmodel.errors import InputError, Problem
-from capmodel.measures.outcomes import Outcomes
 from capmodel.model import Model
 from capmodel.numerics import Json
 from capmodel.spec.files import InputFiles

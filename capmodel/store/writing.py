@@ -5,9 +5,9 @@ import time
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 
+from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.engine.planning import plan_for, seed_of
 from capmodel.engine.simulator import Simulator
-from capmodel.engine.workers import Workers, one_blas_thread
 from capmodel.errors import InputError, listing
 from capmodel.model import Model
 from capmodel.numerics import Json

@@ -9,10 +9,10 @@ import pytest
 from scipy import optimize, stats
 
 from capmodel import pipeline
-from capmodel.analysis.parts import Tabulated
-from capmodel.analysis.var_bounds import Problem, var_bracket
+from capmodel.analysis.bounds.summands import Tabulated
+from capmodel.analysis.bounds.var import Problem, var_bracket
+from capmodel.capital.distribution import Distribution
 from capmodel.errors import InputError
-from capmodel.measures.distribution import Distribution
 from capmodel.pipeline.bounding import bounds
 from tests.support import Z995, cli, normal_risks, small_spec
 

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from capmodel import pipeline
-from capmodel.analysis.erlang_checks import anderson_darling_sf, erlang_checks, fit_checks
+from capmodel.analysis.validation.erlang.checks import anderson_darling_sf, erlang_checks, fit_checks
 from capmodel.calibration.calibrate import calibrate
-from capmodel.engine.workers import Workers
+from capmodel.engine.executors.workers import Workers
 from capmodel.marginals.erlang import ErlangMixture
 from capmodel.spec.reader import read_spec
 from tests.support import Z995, cli, small_spec

@@ -62,7 +62,7 @@ def test_a_proxy_checked_on_its_own_runs_says_so(fit_spec, refusal, tmp_path, wa
     fit_spec(small_spec(loss={"x": {"proxy": PROXY | {"validation": "runs.csv"}}}))
     assert "not out of sample" in warned[0]
     model = fit_spec(small_spec(loss={"x": {"proxy": {"file": "runs.csv", "target": "value"}}}))
-    assert model.evidence["proxies"]["x"]["validation"]["method"] == "leave_one_out"
+    assert model.to_json()["proxies"]["x"]["validation"]["method"] == "leave_one_out"
     assert "not the target" in refusal(small_spec(loss={"x": {"proxy": PROXY | {"target": "a"}}}))
 
 
@@ -112,7 +112,7 @@ def test_a_proxy_finds_its_risks_among_the_columns(fit_spec, refusal, tmp_path):
     rows = "".join(f"{x},checked,{x * x % 7},{2 * x}\n" for x in range(12))
     spec = small_spec(loss={"x": {"proxy": {"file": "runs.csv", "target": "value"}}})
     (tmp_path / "runs.csv").write_text(f"A,Remarks,b,Value\n{rows}")
-    assert list(fit_spec(spec).evidence["proxies"]["x"]["ranges"]) == ["a", "b"]
+    assert list(fit_spec(spec).to_json()["proxies"]["x"]["ranges"]) == ["a", "b"]
     (tmp_path / "runs.csv").write_text(f"A,Remarks,bb,Value\n{rows}")
     assert "unknown name 'bb'" in refusal(spec)
 

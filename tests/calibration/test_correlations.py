@@ -58,7 +58,7 @@ def test_a_repair_is_a_warning_that_names_what_moved_and_keeps_what_is_fixed(fit
     model = fit_spec(spec)
     least = 2 * 0.9**2 - 1  # cos 2θ, where cos θ = 0.9
     assert model.copula.matrix[0, 1] == 0.9 and model.copula.matrix[1, 2] == pytest.approx(least)
-    assert model.evidence["correlation"]["repair"]["distance"] == pytest.approx(math.sqrt(2) * least)
+    assert model.to_json()["correlation"]["repair"]["distance"] == pytest.approx(math.sqrt(2) * least)
     assert "repair" in warned[0] and "b/c 0.0000 to 0.6200" in warned[0]
 
 

@@ -67,7 +67,7 @@ def test_a_marginal_that_cannot_move_is_named(fit_spec, spec_of, claims, warned)
     a = {"family": "gamma", "quantiles": {0.995: 4000}}
     model = fit_spec(spec_of(claims, a, {"family": "auto", "candidates": ["exponential"]}, {"family": "frank"}))
     assert model.marginals["a"].quantile(0.995) == pytest.approx(4000)
-    assert model.evidence["copula"]["refinement"]["risks"] == ["b"]
+    assert model.to_json()["copula"]["refinement"]["risks"] == ["b"]
     assert any("the marginals of a stay" in message for message in warned)
 
 

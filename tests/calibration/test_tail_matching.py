@@ -28,7 +28,7 @@ def fall_then_rise(z, probability):
 def test_an_experts_probability_is_hit(fit_spec, copula, df):
     model = fit_spec(small_spec(copula=copula, correlation={"conditional": [fall_then_rise(0.05, "40%")]}))
     assert joint_lower(-model.copula.matrix[0, 1], df, 0.05) / 0.05 == pytest.approx(0.4, abs=1e-6)
-    assert model.evidence["correlation"]["conditional"][0]["achieved"] == pytest.approx(0.4)
+    assert model.to_json()["correlation"]["conditional"][0]["achieved"] == pytest.approx(0.4)
 
 
 def test_unequal_percentiles_in_either_order(fit_spec):
@@ -54,7 +54,7 @@ def test_the_datas_tail_gives_back_its_copula_whatever_the_other_tail_does(fit_s
     model = fit_spec(data_spec(tmp_path, rows * [1, -1], copula={"family": "t"}, correlation={"tail_match": match}))
     # Over seeds the two have standard deviations near 0.015 and 0.7.
     assert model.copula.matrix[0, 1] == pytest.approx(-0.6, abs=0.05) and 2.5 < model.copula.df < 7
-    assert model.evidence["copula"]["free_parameters"] == 2
+    assert model.to_json()["copula"]["free_parameters"] == 2
 
 
 def test_one_level_is_matched_exactly(fit_spec, tmp_path):
@@ -98,7 +98,7 @@ def test_a_margin_follows_the_adverse_direction_and_spares_fixed_entries(fit_spe
 
 def test_a_margin_comes_before_repair(fit_spec):
     model = fit_spec(three({"default": -0.4, "margin": -0.2}))
-    assert model.evidence["correlation"]["matrix_before_repair"][0][1] == pytest.approx(-0.6)
+    assert model.to_json()["correlation"]["matrix_before_repair"][0][1] == pytest.approx(-0.6)
     assert model.copula.matrix[0, 1] == pytest.approx(-0.5)
 
 

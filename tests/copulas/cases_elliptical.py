@@ -4,9 +4,9 @@ import numpy as np
 
 from capmodel.copulas.gaussian import Gaussian
 from capmodel.copulas.independence import Independence
-from capmodel.copulas.individuated_t import GroupedT, IndividuatedT
 from capmodel.copulas.monotonic import Comonotonic, Countermonotonic
-from capmodel.copulas.student_t import StudentT
+from capmodel.copulas.student.individuated import GroupedT, IndividuatedT
+from capmodel.copulas.student.t import StudentT
 from tests.copulas.contract import Case
 
 RISKS = ("a", "b", "c")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from capmodel.copulas.augmented import Augmented
-from capmodel.copulas.empirical import EmpiricalCopula
-from capmodel.copulas.iman_conover import ImanConover
-from capmodel.copulas.ranked_rows import RankedRows
+from capmodel.copulas.empirical.augmented import Augmented
+from capmodel.copulas.empirical.copula import EmpiricalCopula
+from capmodel.copulas.empirical.iman_conover import ImanConover
+from capmodel.copulas.empirical.ranked_rows import RankedRows
 from tests.copulas.cases_elliptical import MATRIX, RISKS
 from tests.copulas.contract import Case
 

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from capmodel.copulas.archimedean.families import Clayton, Frank, Gumbel, Joe
 from capmodel.copulas.base import CopulaRequest
-from capmodel.copulas.observations import CompleteObservations
+from capmodel.copulas.estimation.observations import CompleteObservations
 from capmodel.numerics.streams import RandomDraws
 from tests.support import normal_risks
 

@@ -10,11 +10,11 @@ import pytest
 from scipy import special, stats
 
 from capmodel.copulas.base import COPULAS, CopulaRequest
-from capmodel.copulas.observations import CompleteObservations
+from capmodel.copulas.estimation.observations import CompleteObservations
 from capmodel.engine.columns import LOSS
+from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import BLOCK, Plan
 from capmodel.engine.simulator import Simulator
-from capmodel.engine.workers import Workers
 from capmodel.numerics.quadrature import legendre, normal_density
 from capmodel.numerics.streams import RandomDraws
 from tests.support import assert_frequency, cases_in, normal_risks, small_spec

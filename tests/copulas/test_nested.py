@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from capmodel.copulas.archimedean.nested import Nested
 from capmodel.copulas.base import CopulaRequest
-from capmodel.copulas.observations import CompleteObservations
+from capmodel.copulas.estimation.observations import CompleteObservations
 from capmodel.numerics.streams import RandomDraws
 from tests.copulas.textbook import names, partial_derivative, textbook_cdf
 from tests.support import assert_frequency, normal_risks

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from capmodel.copulas.pearson import attainable_range, linear_correlation, standardised
-from capmodel.copulas.pearson_matrix import pearson_entries
+from capmodel.copulas.association.pearson import attainable_range, linear_correlation, standardised
+from capmodel.copulas.association.pearson_matrix import pearson_entries
 from capmodel.marginals.base import MARGINALS, MarginalRequest
 from capmodel.marginals.empirical import Empirical
 from capmodel.numerics.streams import RandomDraws

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from capmodel.copulas.iman_conover import ImanConover
+from capmodel.copulas.empirical.iman_conover import ImanConover
 from capmodel.copulas.independence import Independence
 from capmodel.engine.simulator import Simulator
 from capmodel.model import Model

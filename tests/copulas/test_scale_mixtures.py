@@ -7,11 +7,11 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 from capmodel.copulas.base import CopulaRequest
+from capmodel.copulas.estimation.observations import CompleteObservations
 from capmodel.copulas.gaussian import Gaussian
-from capmodel.copulas.individuated_t import IndividuatedT
-from capmodel.copulas.mixture_likelihood import MixtureLikelihood
-from capmodel.copulas.observations import CompleteObservations
-from capmodel.copulas.student_t import StudentT
+from capmodel.copulas.student.individuated import IndividuatedT
+from capmodel.copulas.student.likelihood import MixtureLikelihood
+from capmodel.copulas.student.t import StudentT
 from capmodel.errors import InputError
 from capmodel.numerics.scores import rank_scores
 from capmodel.numerics.streams import RandomDraws
@@ -146,7 +146,7 @@ def test_fit_does_not_depend_on_its_start(monkeypatch):
     data = request(ranks(triple(0.577, 3, 8), 210))
     fitted = IndividuatedT.fit(data).copula
     for df in (0.15, 300):
-        monkeypatch.setattr("capmodel.copulas.mixture_fitting.rough_df", lambda *_, df=df: df)
+        monkeypatch.setattr("capmodel.copulas.student.fitting.rough_df", lambda *_, df=df: df)
         assert IndividuatedT.fit(data).copula.dfs == pytest.approx(fitted.dfs, rel=2e-3)
 
 

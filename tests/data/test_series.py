@@ -183,7 +183,7 @@ def test_the_model_says_what_was_fitted(tmp_path, fit_spec, warned):
 
     def fitted(**keys):
         spec = {"marginals": {"a": {"family": "normal", "data": data | keys}}, "loss": "a"}
-        return fit_spec(spec).evidence["marginals"]["a"]
+        return fit_spec(spec).to_json()["marginals"]["a"]
 
     found = fitted(transform="difference")
     assert (found["observations"], found["effective_observations"]) == (59, pytest.approx(70 / 12))

@@ -11,9 +11,9 @@ import time
 import pytest
 
 from capmodel import pipeline
-from capmodel.engine import cluster
+from capmodel.engine.executors import cluster
+from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import PART
-from capmodel.engine.workers import Workers
 from capmodel.errors import CapmodelError, InputError
 from tests.support import cli, small_spec
 

@@ -8,15 +8,15 @@ import pyarrow.parquet as pq
 import pytest
 from scipy import special, stats
 
+from capmodel.capital.capital import capital
+from capmodel.capital.outcomes import SimulatedOutcomes
 from capmodel.engine.columns import LOSS
+from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import BLOCK, Plan
 from capmodel.engine.planning import plan_for
+from capmodel.engine.samplers.importance.proposal import PLAIN_SHARE, Tilt
+from capmodel.engine.samplers.sobol import REPLICATES, Points, _directions, _reversed
 from capmodel.engine.simulator import Simulator
-from capmodel.engine.sobol import REPLICATES, Points, _directions, _reversed
-from capmodel.engine.tilt import PLAIN_SHARE, Tilt
-from capmodel.engine.workers import Workers
-from capmodel.measures.capital import capital
-from capmodel.measures.outcomes import SimulatedOutcomes
 from capmodel.numerics.streams import RandomDraws
 from tests.support import Z995, cli, normal_risks, small_spec
 

@@ -7,7 +7,7 @@ LOADED_LATE = """
 import os
 os.environ["OPENBLAS_NUM_THREADS"] = "2"
 import numpy, threadpoolctl
-from capmodel.engine.workers import one_blas_thread
+from capmodel.engine.executors.workers import one_blas_thread
 with one_blas_thread():
     import scipy.linalg
     print({pool["num_threads"] for pool in threadpoolctl.threadpool_info()}, end=" ")

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from capmodel.capital.moments import heavy_tails
 from capmodel.marginals.positive import Gamma
-from capmodel.measures.moments import heavy_tails
 from capmodel.numerics.streams import RandomDraws
 from capmodel.submodels.poisson_shocks import PoissonShocks
 from capmodel.submodels.severities import RandomSeverity

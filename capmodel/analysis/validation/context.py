@@ -11,7 +11,7 @@ from capmodel import notices, progress
 from capmodel.calibration.calibrate import Calibration
 from capmodel.copulas.base import COPULAS, Copula
 from capmodel.copulas.matrix import MatrixCopula
-from capmodel.engine.workers import Workers
+from capmodel.engine.executors.workers import Workers
 from capmodel.model import Model
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import RandomDraws

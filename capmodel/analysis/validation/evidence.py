@@ -3,18 +3,18 @@
 import math
 from dataclasses import replace
 
-from capmodel.analysis.erlang_checks import erlang_checks
 from capmodel.analysis.validation.context import Context
-from capmodel.analysis.validation.copulas import copula_evidence
-from capmodel.analysis.validation.marginals import marginal_evidence
-from capmodel.analysis.validation.pairs import pair_evidence
+from capmodel.analysis.validation.copulas.evidence import copula_evidence
+from capmodel.analysis.validation.copulas.sample import common_sample
+from capmodel.analysis.validation.erlang.checks import erlang_checks
+from capmodel.analysis.validation.marginals.evidence import marginal_evidence
+from capmodel.analysis.validation.pairs.evidence import pair_evidence
+from capmodel.analysis.validation.pairs.tail_functions import gaussian_equivalent, tail_evidence
 from capmodel.analysis.validation.parameter_risk import parameter_risk
-from capmodel.analysis.validation.sample import common_sample
-from capmodel.analysis.validation.tails import gaussian_equivalent, tail_evidence
 from capmodel.analysis.validation.verdict import verdict
 from capmodel.calibration.calibrate import Calibration
 from capmodel.calibration.names import check_names
-from capmodel.engine.workers import Workers
+from capmodel.engine.executors.workers import Workers
 from capmodel.errors import InputError, Key, Problems, listing
 from capmodel.model import Model
 from capmodel.numerics import Json
@@ -52,7 +52,7 @@ def validation(model: Model, calibration: Calibration, workers: Workers) -> Json
 
 
 def _without_data(model: Model, with_data: Json) -> list[str]:
-    fitted = [name for name, evidence in model.evidence["submodels"].items() if evidence.get("loglik") is not None]
+    fitted = [name for name, evidence in model.evidence.submodels.items() if evidence.loglik is not None]
     covered = {*with_data, *(risk for name in fitted for risk in model.submodels[name].risks)}
     return [risk for risk in model.risks if risk not in covered]
 

@@ -10,19 +10,19 @@ import numpy as np
 
 from capmodel import progress
 from capmodel.analysis.validation.context import Context, PackedCopula, batches, quietly
-from capmodel.analysis.validation.histories import Positions, RiskHistory, Windows
-from capmodel.analysis.validation.ranks import tied_like
-from capmodel.calibration.dependence import DependencePlan
-from capmodel.calibration.observations import HistoryObservations
-from capmodel.copulas.observations import Observations
+from capmodel.analysis.validation.copulas.ranks import tied_like
+from capmodel.analysis.validation.marginals.simulated_histories import Positions, RiskHistory, Windows
+from capmodel.calibration.dependence.copula import DependencePlan
+from capmodel.calibration.dependence.observations import HistoryObservations
+from capmodel.capital.capital import Capital, capital
+from capmodel.capital.outcomes import SimulatedOutcomes
+from capmodel.copulas.estimation.observations import Observations
 from capmodel.data.series import Series
 from capmodel.data.table import Table
 from capmodel.engine.plan import Plan
 from capmodel.errors import InputError
 from capmodel.marginals.base import marginal_from_state
 from capmodel.marginals.empirical import Empirical, Spliced
-from capmodel.measures.capital import Capital, capital
-from capmodel.measures.outcomes import SimulatedOutcomes
 from capmodel.model import Model
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import RandomDraws
@@ -133,7 +133,7 @@ def _refitter(context: Context) -> _Refitter:
     }
     plan = calibration.plan
     by_pearson = plan.correlation.measure == "pearson" or "pearson" in plan.options
-    from_data = model.evidence["copula"].get("free_parameters") or model.copula.family == "empirical"
+    from_data = model.evidence.copula.free_parameters or model.copula.family == "empirical"
     moves = (from_data or (by_pearson and histories)) and "file" not in plan.options
     states = {name: marginal.state() for name, marginal in model.marginals.items()}
     calendar = Calendar(calibration.observations)

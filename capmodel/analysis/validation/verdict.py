@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Iterator
 
 from capmodel.analysis.validation.context import SIGNIFICANCE
-from capmodel.analysis.validation.pairs import flagged
-from capmodel.analysis.validation.statistics import FIVE, ON_THE_COPULA
+from capmodel.analysis.validation.copulas.statistics import FIVE, ON_THE_COPULA
+from capmodel.analysis.validation.pairs.evidence import flagged
 from capmodel.errors import listing
 from capmodel.numerics import Json
 

@@ -30,7 +30,7 @@ def check(
     workers: options.Workers = None,
 ) -> Result:
     """List every problem in a spec and its files. Writes nothing."""
-    from capmodel.measures.gates import model_gates
+    from capmodel.capital.gates import model_gates
 
     model = pipeline.check(spec, overrides=options.overrides(assignments, scenarios, seed))
     gates = model_gates(model)
@@ -51,7 +51,7 @@ def fit(
     workers: options.Workers = None,
 ) -> Result:
     """Fit the parameters and repair the matrix, into RUN/model.json."""
-    from capmodel.measures.gates import model_gates
+    from capmodel.capital.gates import model_gates
     from capmodel.report.terminal_model import model_view
 
     run = pipeline.fit(spec, out, overrides=options.overrides(assignments, scenarios, seed), force=force)

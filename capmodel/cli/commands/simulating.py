@@ -25,7 +25,7 @@ def simulate(
     resume: options.Resume = False,
 ) -> Result:
     """Write scenarios and their losses to Parquet."""
-    from capmodel.measures.gates import model_gates
+    from capmodel.capital.gates import model_gates
 
     changes = options.overrides(assignments, scenarios, seed)
     run = pipeline.simulate(

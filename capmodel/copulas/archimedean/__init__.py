@@ -1,5 +1,1 @@
 """Archimedean copulas, their nested, survival and flipped forms, and the FGM copula, which is stated as they are."""
-
-from capmodel.copulas.archimedean import families, nested
-
-__all__ = ["families", "nested"]

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from capmodel.copulas.archimedean.linear import theta_from_pearson
 from capmodel.copulas.archimedean.one_parameter import OneParameter
-from capmodel.copulas.archimedean.upright import ORIENTATION_KEYS, Oriented, stated_orientation
+from capmodel.copulas.archimedean.pearson import theta_from_pearson
+from capmodel.copulas.archimedean.rotation import ORIENTATION_KEYS, Oriented, stated_orientation
 from capmodel.copulas.base import CopulaFit, CopulaRequest
-from capmodel.copulas.observations import FEWEST_ROWS, Observations
+from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
 from capmodel.declare import CORRELATION, REAL, Choice, Option
 from capmodel.errors import InputError, under
 from capmodel.notices import warn

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean import depths
+from capmodel.copulas.archimedean import loglog as depths
 from capmodel.copulas.archimedean.generator import log_exponential
 from capmodel.numerics import Array
 from capmodel.numerics.scores import tails_from_scores

@@ -13,8 +13,8 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean import depths
-from capmodel.copulas.archimedean.upright import Upright
+from capmodel.copulas.archimedean import loglog as depths
+from capmodel.copulas.archimedean.rotation import Upright
 from capmodel.copulas.latents import Latent, NormalLatent
 from capmodel.numerics import Array
 from capmodel.numerics.curves import Curve

@@ -7,7 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean import depths, frailties
+from capmodel.copulas.archimedean import frailties
+from capmodel.copulas.archimedean import loglog as depths
 from capmodel.copulas.archimedean.generator import (
     FRAILTY_KEYS,
     Generator,

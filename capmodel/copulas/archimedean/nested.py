@@ -8,14 +8,15 @@ from typing import Any, Self, cast
 import numpy as np
 
 from capmodel import progress
-from capmodel.copulas.archimedean import fitting, links
+from capmodel.copulas.archimedean import fitting
+from capmodel.copulas.archimedean import inner_generators as links
 from capmodel.copulas.archimedean.families import Clayton, Frank, Gumbel, Joe
 from capmodel.copulas.archimedean.generator import Generator
 from capmodel.copulas.archimedean.one_parameter import OneParameter
+from capmodel.copulas.archimedean.rotation import ORIENTATION_KEYS, Oriented, stated_orientation
 from capmodel.copulas.archimedean.tree import Branch, Tree
-from capmodel.copulas.archimedean.upright import ORIENTATION_KEYS, Oriented, stated_orientation
 from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest
-from capmodel.copulas.observations import FEWEST_ROWS, Observations
+from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
 from capmodel.declare import NON_NEGATIVE, PROBABILITY, Choice, ListOf, MapOf, Record, Required, RiskName, Text
 from capmodel.errors import InputError, Key, Problems, under
 from capmodel.notices import warn

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from capmodel.copulas.archimedean.generators import INDEPENDENT
-from capmodel.copulas.archimedean.upright import Oriented, Upright
+from capmodel.copulas.archimedean.rotation import Oriented, Upright
 from capmodel.errors import InputError
 from capmodel.numerics import Array, Json
 from capmodel.numerics.quadrature import legendre

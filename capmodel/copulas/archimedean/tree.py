@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean import depths, frailties
+from capmodel.copulas.archimedean import frailties
+from capmodel.copulas.archimedean import loglog as depths
 from capmodel.copulas.archimedean.generator import FRAILTY_KEYS, Generator, log_exponential
 from capmodel.copulas.archimedean.generators import INDEPENDENT
-from capmodel.copulas.archimedean.links import GumbelLink, Link
-from capmodel.copulas.archimedean.upright import Upright
+from capmodel.copulas.archimedean.inner_generators import GumbelLink, Link
+from capmodel.copulas.archimedean.rotation import Upright
 from capmodel.copulas.latents import Latent
 from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean import depths, frailties
+from capmodel.copulas.archimedean import frailties
+from capmodel.copulas.archimedean import loglog as depths
 from capmodel.copulas.archimedean.generator import FRAILTY_KEYS, log_exponential, tabulated_by_score
-from capmodel.copulas.archimedean.upright import Upright
+from capmodel.copulas.archimedean.rotation import Upright
 from capmodel.numerics import Array
 from capmodel.numerics.scores import scores_from_tails, tails_from_scores
 from capmodel.numerics.streams import Draws

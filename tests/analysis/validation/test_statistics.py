@@ -6,25 +6,26 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from capmodel.analysis.validation import correlations, refits
-from capmodel.analysis.validation.candidates import Recipe, fit_candidate, partitions
-from capmodel.analysis.validation.comparisons import influence, likelihood_ratio
-from capmodel.analysis.validation.correlations import PairRows, resample_counts
-from capmodel.analysis.validation.histories import Windows, censoring_limits
-from capmodel.analysis.validation.ranks import ordinal_sample, share_below, tied_like
-from capmodel.analysis.validation.statistics import (
+from capmodel.analysis.validation.copulas import refits
+from capmodel.analysis.validation.copulas.candidates import Recipe, fit_candidate, partitions
+from capmodel.analysis.validation.copulas.likelihood_ratios import influence, likelihood_ratio
+from capmodel.analysis.validation.copulas.ranks import ordinal_sample, share_below, tied_like
+from capmodel.analysis.validation.copulas.statistics import (
     basis_of,
     copula_distances,
     mixture_rosenblatt,
     row_percentiles,
     uniform_distances,
 )
-from capmodel.analysis.validation.tails import multivariate_tau
+from capmodel.analysis.validation.marginals.simulated_histories import Windows, censoring_limits
+from capmodel.analysis.validation.pairs import correlations
+from capmodel.analysis.validation.pairs.correlations import PairRows, resample_counts
+from capmodel.analysis.validation.pairs.tail_functions import multivariate_tau
+from capmodel.copulas.association.tail_functions import empirical_tail, exact_tail
 from capmodel.copulas.base import COPULAS
 from capmodel.copulas.gaussian import Gaussian
-from capmodel.copulas.individuated_t import IndividuatedT
-from capmodel.copulas.student_t import StudentT
-from capmodel.copulas.tail_functions import empirical_tail, exact_tail
+from capmodel.copulas.student.individuated import IndividuatedT
+from capmodel.copulas.student.t import StudentT
 from capmodel.marginals.base import Observed
 from capmodel.numerics.scores import rank_scores
 from capmodel.numerics.streams import RandomDraws

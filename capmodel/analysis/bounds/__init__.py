@@ -1,0 +1,1 @@
+"""The best and the worst VaR and TVaR over all copulas."""

@@ -1,0 +1,1 @@
+"""How capital moves under changes to the model, on the run's own random numbers."""

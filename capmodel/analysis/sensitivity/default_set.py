@@ -1,0 +1,115 @@
+"""The sensitivities that are run where a spec names none. They change the fitted model, and refit nothing."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from capmodel.analysis.valuation import substituted
+from capmodel.capital.context import Context
+from capmodel.capital.outcomes import Outcomes
+from capmodel.capital.sections import diversification
+from capmodel.capital.variance_covariance import VarianceCovariance
+from capmodel.copulas.base import Copula
+from capmodel.copulas.gaussian import Gaussian
+from capmodel.copulas.matrix import MatrixCopula
+from capmodel.copulas.student.t import StudentT
+from capmodel.correlation.repair import repair
+from capmodel.model import UNCATEGORISED, Model
+from capmodel.numerics import Array, Json, Mask
+
+_SHIFT, _SCALE, _DF = 0.1, 1.1, 5.0
+_MOST_PAIRED_CATEGORIES, _MOST_CATEGORIES = 5, 10
+_MOST_RISKS, _LEAST_SHARE_OF_LARGEST = 10, 0.1
+
+
+@dataclass(frozen=True)
+class Variant:
+    name: str
+    description: str
+    model: Callable[[], Model]
+    overrides: Json | None = None
+
+
+def default_variants(outcomes: Outcomes) -> Iterator[Variant]:
+    model, context = outcomes.model, Context(outcomes)
+    context.summary.update(diversification.figures(context))
+    sizes = {risk: abs(np.nan_to_num(value)) for risk, value in context.summary["standalone"]["by_risk"].items()}
+    if (count := len(model.marginals)) > 1:
+        formula, copula = VarianceCovariance(context), model.copula
+        if copula.family == "independence":
+            copula = Gaussian(copula.risks, np.eye(count))
+        if isinstance(copula, MatrixCopula):
+            directions = np.array([formula.harms[risk].direction for risk in model.marginals])
+            yield from _correlations(model, copula, np.outer(directions, directions), sizes)
+        matrix = copula.matrix if isinstance(copula, MatrixCopula) else formula.matrix[:count, :count]
+        yield from _copulas(model, copula, matrix)
+    ranked = sorted(sizes, key=lambda risk: -sizes[risk])
+    for risk in ranked[:_MOST_RISKS]:
+        if sizes[risk] >= _LEAST_SHARE_OF_LARGEST * sizes[ranked[0]] and risk in model.loss.risks:
+            description = f"{risk} moves {_SCALE - 1:.0%} further from its base"
+            yield Variant(f"scale {risk}", description, partial(_scaled, model, risk))
+
+
+def _scaled(model: Model, risk: str) -> Model:
+    base = float(model.bases[risk])
+    return replace(model, loss=substituted(model.loss, {risk: f"{base!r} + {_SCALE} * (`{risk}` - {base!r})"}))
+
+
+def _blocks(model: Model, sizes: Mapping[str, float]) -> Iterator[tuple[str, Mask]]:
+    def between(rows: Mask, columns: Mask) -> Mask:
+        return (np.outer(rows, columns) | np.outer(columns, rows)) & ~np.eye(len(rows), dtype=bool)
+
+    members = {name: np.isin(list(model.marginals), risks) for name, risks in model.top_categories.items()}
+    members = {name: rows for name, rows in members.items() if rows.any()}
+    everything = np.ones(len(model.marginals), dtype=bool)
+    yield "of all risks", between(everything, everything)
+    if len(members) == 1:
+        return
+    largest = sorted(members, key=lambda name: -sum(sizes[risk] for risk in model.top_categories[name]))
+    members = {name: rows for name, rows in members.items() if name in largest[:_MOST_CATEGORIES]}
+    for name, rows in members.items():
+        if rows.sum() > 1:
+            yield f"within {name}" + " risks" * (name == UNCATEGORISED), between(rows, rows)
+    if len(members) <= _MOST_PAIRED_CATEGORIES:
+        for first, second in combinations(members, 2):
+            yield f"between {first} and {second}", between(members[first], members[second])
+    else:
+        yield from ((f"between {name} and the rest", between(rows, ~rows)) for name, rows in members.items())
+
+
+def _correlations(model: Model, copula: MatrixCopula, harm: Array, sizes: Mapping[str, float]) -> Iterator[Variant]:
+    """Up is the way that makes the two risks hurt together, whatever the sign of their correlation."""
+    held = ~np.isnan(copula.own_entries())  # such as those between the columns of a scenario file
+
+    def shifted(block: Mask, sign: int) -> Model:
+        wanted = np.clip(copula.matrix + sign * _SHIFT * harm * (block & ~held), -1, 1)
+        return replace(model, copula=copula.with_matrix(repair(copula.risks, wanted, fixed=held).matrix))
+
+    for label, block in _blocks(model, sizes):
+        if held[block].all():
+            continue
+        for word, sign, how in (("up", 1, "more"), ("down", -1, "less")):
+            description = f"correlations {label} are {_SHIFT} {how} adverse, then repaired if need be"
+            yield Variant(f"correlations {label} {word}", description, partial(shifted, block, sign))
+
+
+def _copulas(model: Model, copula: Copula, matrix: Array) -> Iterator[Variant]:
+    def variant(name: str, description: str, other: Copula) -> Variant:
+        return Variant(name, description, lambda: replace(model, copula=other))
+
+    parameters, own = copula.parameters(), isinstance(copula, MatrixCopula)
+    kept = "the same matrix" if own else "matching rank correlations"
+    if has_df := own and "df" in parameters:
+        df = parameters["df"]
+        for word, factor in (("halved", 0.5), ("doubled", 2.0)):
+            changed = {risk: value * factor for risk, value in df.items()} if isinstance(df, dict) else df * factor
+            other = copula.restore(copula.risks, parameters | {"df": changed}, copula.extra_state(), matrix)
+            yield variant(f"df {word}", f"the copula's degrees of freedom are {word}", other)
+    if not isinstance(copula, Gaussian):
+        yield variant("gaussian copula", f"a Gaussian copula with {kept}", Gaussian(copula.risks, matrix))
+    if not has_df:
+        description = f"a t copula with {_DF:g} degrees of freedom and {kept}"
+        yield variant("t copula", description, StudentT(copula.risks, matrix, _DF))

@@ -1,0 +1,1 @@
+"""Whole copulas against the data, and against each other."""

@@ -1,0 +1,92 @@
+"""Samples that look like the data: ranks only, with the data's own ties."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capmodel.copulas.base import Copula
+from capmodel.copulas.estimation.observations import Observations
+from capmodel.copulas.student.scale_mixture import ScaleMixture
+from capmodel.numerics import Array
+from capmodel.numerics.orthants import log_scale_curve
+from capmodel.numerics.scores import rank_scores
+from capmodel.numerics.streams import Draws
+
+_WORD = 64
+_CHUNK = 8192
+
+
+def ordinal_sample(copula: Copula, draws: Draws, risks: Sequence[int]) -> Array:
+    """Rows that rank as the copula's do. It saves mapping each latent variate to a percentile."""
+    if isinstance(copula, ScaleMixture):  # its own tables are exact, but take longer to build than a refit does
+        normals, dfs = draws.normals(copula.normal_keys), [copula.dfs[risk] for risk in risks]
+        log_scales = {df: log_scale_curve(df)(normals[-1]) for df in set(dfs)}
+        correlated = copula.root[list(risks)] @ normals[:-1]
+        sizes = np.logaddexp(0, np.log(np.abs(correlated)) + [log_scales[df] for df in dfs])
+        return np.asarray(np.copysign(sizes, correlated).T)
+    sample, latents, columns = copula.sample(draws), copula.latents, []
+    for risk in risks:
+        low, high = latents[risk].scores(np.array([sample[risk].min(), sample[risk].max()]))
+        columns.append(sample[risk] if low <= high else -sample[risk])
+    return np.column_stack(columns)
+
+
+def tied_like(sample: Array, data: Array) -> Array:
+    """The data's own values, column by column, in the sample's order."""
+    found = np.empty(data.shape)
+    np.put_along_axis(found, np.argsort(sample, axis=0), np.sort(data, axis=0), axis=0)
+    return found
+
+
+def heavily_tied(column: Array) -> bool:
+    """Whether one value is repeated in over 2% of the rows."""
+    return bool(np.unique(column, return_counts=True)[1].max() > max(0.02 * len(column), 1))
+
+
+def untied(rows: Array, generator: np.random.Generator) -> Array:
+    """The scores of ranks, with ties broken at random."""
+    orders = [np.lexsort((generator.random(len(rows)), column)) for column in rows.T]
+    return rank_scores(np.argsort(orders, axis=1).T.astype(float))
+
+
+def counts_at_most(column: Array) -> NDArray[np.intp]:
+    return np.searchsorted(np.sort(column), column, side="right")
+
+
+def share_below(points: Array, corners: Array) -> Array:
+    """For each row of `corners`, the share of the rows of `points` that exceed it in no column.
+
+    The points at or below one coordinate are a set of bits, so a count is an AND and a population count.
+    """
+    total = np.zeros(len(corners))
+    steps = [np.unique(column, return_inverse=True) for column in corners.T]
+    for first in range(0, len(points), _CHUNK):
+        chunk = points[first : first + _CHUNK]
+        words, bits = np.divmod(np.arange(len(chunk), dtype=np.uint64), _WORD)
+        inside = np.full((len(corners), int(words[-1]) + 1), ~np.uint64(0))
+        for (values, places), column in zip(steps, chunk.T, strict=True):
+            joining = np.zeros((len(values) + 1, inside.shape[1]), dtype=np.uint64)
+            np.add.at(joining, (np.searchsorted(values, column), words), np.uint64(1) << bits)
+            inside &= np.cumsum(joining, axis=0, out=joining)[places]
+        total += np.bitwise_count(inside).sum(axis=1)
+    return total / len(points)
+
+
+@dataclass(frozen=True, eq=False)
+class SomeColumns(Observations):
+    """Complete rows of some of a model's risks. The others have no data."""
+
+    risks: tuple[str, ...]
+    columns: tuple[int, ...]
+    scores: Array
+
+    @property
+    def with_data(self) -> tuple[int, ...]:
+        return self.columns
+
+    def common(self, risks: Sequence[int]) -> Array:
+        if not set(risks) <= set(self.columns):
+            return np.empty((0, len(risks)))
+        return self.scores[:, [self.columns.index(risk) for risk in risks]]

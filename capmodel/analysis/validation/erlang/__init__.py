@@ -1,0 +1,1 @@
+"""Lin's checks of Erlang mixtures."""

@@ -1,0 +1,120 @@
+"""Lin's checks of a fitted Erlang mixture, on each marginal and on the sum, and its SCR beside a copula model's."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from capmodel import notices
+from capmodel.analysis.validation.erlang.copula_model import CopulaStandIn
+from capmodel.calibration.calibrate import Calibration
+from capmodel.capital.capital import capital
+from capmodel.capital.context import ratio
+from capmodel.capital.outcomes import SimulatedOutcomes
+from capmodel.engine.executors.workers import Workers
+from capmodel.engine.plan import Plan
+from capmodel.errors import InputError
+from capmodel.marginals.erlang import ErlangMixture
+from capmodel.model import Model
+from capmodel.numerics import Array, Json
+from capmodel.submodels.erlang import ErlangSubmodel
+
+_ROWS_IN_BIN = 10
+_MOST_SCENARIOS = 1_000_000
+
+
+def erlang_checks(calibration: Calibration, workers: Workers) -> Json | None:
+    """None where no Erlang mixture has data."""
+    model = calibration.model
+    marginals = {
+        name: fit_checks(risk.fit.marginal, risk.request.data.values, risk.request.data.independent_share)
+        for name, risk in calibration.risks.items()
+        if isinstance(risk.fit.marginal, ErlangMixture) and risk.request.data is not None
+    }
+    submodels = {
+        name: {
+            "marginals": {
+                risk: fit_checks(submodel.marginal(risk), column)
+                for risk, column in zip(submodel.risks, submodel.observations.T, strict=True)
+            },
+            "sum": fit_checks(submodel.mixture.total(), submodel.observations.sum(axis=1)),
+            "comparison": _comparison(model, submodel, submodel.observations, workers),
+        }
+        for name, submodel in model.submodels.items()
+        if isinstance(submodel, ErlangSubmodel) and submodel.observations is not None
+    }
+    return {"submodels": submodels, "marginals": marginals} if submodels or marginals else None
+
+
+def fit_checks(mixture: ErlangMixture, values: Array, independent_share: float = 1.0) -> Json:
+    """The p-values take the mixture as given. As it was fitted on these values, they lean towards accepting it."""
+    from scipy.stats import kstwo
+
+    x, count = np.sort(values), len(values)
+    effective, ranks = count * independent_share, np.arange(1, count + 1)
+    lower, upper = mixture.cdf(x), mixture.sf(x)
+    ks = float(max((ranks / count - lower).max(), (lower - (ranks - 1) / count).max()))
+    logs = np.log(np.maximum(lower, 1e-300)) + np.log(np.maximum(upper[::-1], 1e-300))
+    ad = independent_share * (-count - float((2 * ranks - 1) @ logs) / count)
+    moments = ((order, float((x**order).mean()), mixture.raw_moment(order)) for order in range(1, 6))
+    return {
+        "observations": count,
+        "chi_square": _chi_square(mixture, x, independent_share),
+        "ks": {"statistic": ks, "p_value": float(kstwo.sf(ks, max(round(effective), 1)))},
+        "ad": {"statistic": ad, "p_value": anderson_darling_sf(ad)},
+        "moments": [
+            {"order": order, "empirical": empirical, "fitted": fitted, "error": fitted / empirical - 1}
+            for order, empirical, fitted in moments
+        ],
+    }
+
+
+def _chi_square(mixture: ErlangMixture, x: Array, independent_share: float) -> Json:
+    """On sorted values, in bins of about equal probability."""
+    bins = max(int(len(x) * independent_share) // _ROWS_IN_BIN, 2)
+    edges, steps = mixture.ppf(np.arange(1, bins) / bins), np.diff(x)
+    apart = steps > 1e-12 * x[1:]  # a sum of rounded values ties only to its last bits
+    if apart.any() and not apart.all():
+        # Rounded data would fail for its rounding alone, unless each edge lies midway between two possible values.
+        unit = steps[apart].min()
+        edges = np.unique(x[0] + (np.floor((edges - x[0]) / unit) + 0.5) * unit)
+    observed = np.diff(np.searchsorted(x, edges), prepend=0, append=len(x))
+    expected = len(x) * np.maximum(np.diff(mixture.cdf(edges), prepend=0, append=1), 1e-300)
+    statistic = independent_share * float(((observed - expected) ** 2 / expected).sum())
+    return {"statistic": statistic, "df": len(edges), "p_value": float(special.chdtrc(len(edges), statistic))}
+
+
+def anderson_darling_sf(statistic: float) -> float:
+    """P(A² > statistic) in the limit, where A² = Σ χ²_j / (j (j + 1)), by Smirnov's series for such sums."""
+    if statistic < 0.03:  # the probability is 1 to 15 digits
+        return 1.0
+    # With u = s (s + 1), the k-th term is an integral over s from 2k - 1 to 2k, with a root singularity at each end.
+    angles = (np.arange(256) + 0.5) * math.pi / 256
+    s = np.arange(1, 60, 2)[:, None] + (1 - np.cos(angles)) / 2
+    u = s * (s + 1)
+    integrand = np.exp(-statistic * u / 2) * (2 * s + 1) * np.sqrt(math.pi / (u * np.abs(np.sin(math.pi * s))))
+    terms = (integrand * np.sin(angles) / 2).mean(axis=1)
+    return min(float(terms[::2].sum() - terms[1::2].sum()), 1.0)
+
+
+def _comparison(model: Model, submodel: ErlangSubmodel, rows: Array, workers: Workers) -> Json | None:
+    """The whole model's SCR with the mixture, and with a copula model of the same rows in its place."""
+    try:
+        with notices.about(f"the copula model set beside submodels.{submodel.name}"):
+            stand_in = CopulaStandIn.fit(submodel.name, {"risks": submodel.risks, "rows": rows}).submodel
+    except InputError as error:
+        notices.warn(f"submodels.{submodel.name}: no copula model could be fitted to compare it with: {error}")
+        return None
+    simulation = model.settings.simulation
+    plan = Plan(simulation.seed or 0, min(simulation.scenarios, _MOST_SCENARIOS))
+    mixture, copula = (
+        capital(SimulatedOutcomes(replace(model, submodels={**model.submodels, submodel.name: part}), plan, workers))
+        for part in (submodel, stand_in)
+    )
+    return {
+        "scenarios": plan.scenarios,
+        "mixture": {"scr": mixture.value, "standard_error": mixture.standard_error},
+        "copula": {"scr": copula.value, "standard_error": copula.standard_error, **stand_in.state()},
+        "difference": ratio(copula.value - mixture.value, abs(mixture.value)),
+    }

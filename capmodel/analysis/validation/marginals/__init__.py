@@ -1,0 +1,1 @@
+"""Each marginal against its data."""

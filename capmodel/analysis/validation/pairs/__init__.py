@@ -1,0 +1,1 @@
+"""Each pair of risks against its data."""

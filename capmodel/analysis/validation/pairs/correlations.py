@@ -1,0 +1,155 @@
+"""Three correlations of two columns, their intervals, and whether the two tails differ."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import special
+
+from capmodel.analysis.validation.context import SIGNIFICANCE
+from capmodel.analysis.validation.copulas.ranks import heavily_tied, share_below, tied_like
+from capmodel.capital.outcomes import Z95
+from capmodel.numerics import Array, Json
+from capmodel.numerics.scores import average_ranks, kendall
+from capmodel.numerics.streams import RandomDraws
+
+MEASURES = ("pearson", "spearman", "kendall")
+# Beyond this many rows a resample's Kendall sum is taken to first order in its weights. The rest is of order 1 / n.
+_EXACT_KENDALL_ROWS = 400
+_TAIL = 0.25  # the tails that are compared
+_TIED_SAMPLES = 200
+
+
+@lru_cache(maxsize=4)
+def resample_counts(seed: int, rows: int, resamples: int) -> Array:
+    """How often each row is drawn: a column a resample."""
+    drawn = RandomDraws(seed, rows, 0).generator("resamples").integers(rows, size=(resamples, rows))
+    return np.column_stack([np.bincount(one, minlength=rows) for one in drawn]).astype(float)
+
+
+def fisher_interval(measure: str, value: float, rows: int) -> list[float]:
+    """Normal on the scale of atanh, where each measure has its own variance."""
+    variances = {"pearson": 1 / (rows - 3), "spearman": (1 + value**2 / 2) / (rows - 3), "kendall": 0.437 / (rows - 4)}
+    if abs(value) >= 1:
+        return [value, value]
+    return [math.tanh(math.atanh(value) + side * Z95 * math.sqrt(variances[measure])) for side in (-1, 1)]
+
+
+def two_sided(statistic: float) -> float:
+    return float(2 * special.ndtr(-abs(statistic)))
+
+
+class _Column:
+    """One column under weights: a row an observation, a column a resample."""
+
+    def __init__(self, values: Array, weights: Array) -> None:
+        order = np.argsort(values)
+        _, group, counts = np.unique(values, return_inverse=True, return_counts=True)
+        through = np.cumsum(weights[order], axis=0)[np.cumsum(counts) - 1]
+        sizes = np.diff(through, axis=0, prepend=0)
+        self.percentiles = ((through - sizes / 2) / len(values))[group]
+        self.untied_pairs = len(values) ** 2 - np.einsum("gb,gb->b", sizes, sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class PairRows:
+    x: Array
+    y: Array
+    seed: int
+    resamples: int
+
+    @cached_property
+    def estimates(self) -> dict[str, float]:
+        columns = (self._standard(self.x), self._standard(self.y)), (average_ranks(self.x), average_ranks(self.y))
+        pearson, spearman = (float(np.corrcoef(*both)[0, 1]) for both in columns)
+        return {"pearson": pearson, "spearman": spearman, "kendall": kendall(self.x, self.y)}
+
+    @staticmethod
+    def _standard(values: Array) -> Array:
+        centred = values - values.mean()
+        return np.asarray(centred / np.abs(centred).max())
+
+    def independence(self) -> Json:
+        """Under independence Spearman's rho has the variance 1 / (n - 1), whatever the ties."""
+        statistic = self.estimates["spearman"] * math.sqrt(len(self.x) - 1)
+        return {"statistic": statistic, "p_value": two_sided(statistic)}
+
+    @cached_property
+    def _weights(self) -> Array:
+        return resample_counts(self.seed, len(self.x), self.resamples)
+
+    @cached_property
+    def _columns(self) -> tuple[_Column, _Column]:
+        return _Column(self.x, self._weights), _Column(self.y, self._weights)
+
+    def resampled(self) -> dict[str, Array]:
+        """Each measure in each resample of the rows. It is NaN where a resample's column is constant."""
+        weights, (first, second) = self._weights, self._columns
+        x, y, u, v = self._standard(self.x), self._standard(self.y), first.percentiles - 0.5, second.percentiles - 0.5
+        mx, my, xx, yy, xy = np.array([x, y, x * x, y * y, x * y]) @ weights / len(x)
+        uu, vv, uv = (np.einsum("ib,ib,ib->b", weights, a, b) for a, b in ((u, u), (v, v), (u, v)))
+        untied = first.untied_pairs * second.untied_pairs
+        with np.errstate(all="ignore"):
+            found = {
+                "pearson": (xy - mx * my) / np.sqrt((xx - mx**2) * (yy - my**2)),
+                "spearman": uv / np.sqrt(uu * vv),
+                "kendall": self._concordance() / np.sqrt(untied),
+            }
+        return {measure: np.where(untied > 0, np.clip(values, -1, 1), np.nan) for measure, values in found.items()}
+
+    def _concordance(self) -> Array:
+        """Σ w w' sign(x - x') sign(y - y') in each resample."""
+        x, y, weights, rows = self.x, self.y, self._weights, len(self.x)
+        if rows <= _EXACT_KENDALL_ROWS:
+            signs = (np.sign(x[:, None] - x) * np.sign(y[:, None] - y)).astype(np.float32)  # whole numbers: exact
+            return np.asarray(np.einsum("ib,ib->b", signs @ weights.astype(np.float32), weights))
+        # sign(x - x') is [x' < x] + [x' ≤ x] - 1, so a row's sum is four joint counts, less its own ranks.
+        ranks = np.column_stack([average_ranks(x), average_ranks(y)])
+        corners = np.vstack([ranks - strictly for strictly in ((0, 0), (0, 0.25), (0.25, 0), (0.25, 0.25))])
+        sums = rows * share_below(ranks, corners).reshape(4, rows).sum(axis=0) - (2 * ranks - 1).sum(axis=1) + rows
+        return np.asarray((2 * sums @ weights - sums.sum()) * (1 - 1 / rows))
+
+    def intervals(self) -> dict[str, dict[str, list[float]]]:
+        return {
+            measure: {
+                "fisher": fisher_interval(measure, self.estimates[measure], len(self.x)),
+                "bootstrap": np.quantile(values[~np.isnan(values)], [0.025, 0.975]).tolist(),
+            }
+            for measure, values in self.resampled().items()
+        }
+
+    def asymmetry(self) -> Json:
+        """The mean of R(1 - z) - L(z) over the outer quarters. For a negative correlation, with y reversed."""
+        turn, rows = (-1 if self.estimates["kendall"] < 0 else 1), len(self.x)
+        first, second = self._columns
+        u, v = ((average_ranks(column) - 0.5) / rows for column in (self.x, self.y))
+        difference = float(_tail_gap(u, v, turn).mean()) - self._gap_from_ties(u, v, turn)
+        resampled = np.einsum("ib,ib->b", self._weights, _tail_gap(first.percentiles, second.percentiles, turn))
+        error = float(resampled.std(ddof=1)) / rows
+        p_value = two_sided(difference / error) if error > 1e-12 else 1.0
+        return {
+            "difference": difference,
+            "standard_error": error,
+            "p_value": p_value,
+            "differs": p_value < SIGNIFICANCE,
+        }
+
+    def _gap_from_ties(self, u: Array, v: Array, turn: int) -> float:
+        """Ties at one end blur that tail. This is the gap that they give a Gaussian copula, which has none itself."""
+        if not (heavily_tied(u) or heavily_tied(v)):
+            return 0.0
+        rho = math.sin(math.pi / 2 * self.estimates["kendall"])
+        first, other = RandomDraws(self.seed, 0, 0).generator("ties").standard_normal((2, len(u), _TIED_SAMPLES))
+        tied = (
+            tied_like(sample, np.broadcast_to(column[:, None], sample.shape))
+            for sample, column in ((first, u), (rho * first + math.sqrt(1 - rho**2) * other, v))
+        )
+        return float(_tail_gap(next(tied), next(tied), turn).mean())
+
+
+def _tail_gap(u: Array, v: Array, turn: int) -> Array:
+    """Its mean is ∫ z (R(1 - z) - L(z)) dz / ∫ z dz, because ∫ C(z, z) dz up to a is E (a - max(u, v))+."""
+    v = v if turn > 0 else 1 - v
+    upper, lower = np.maximum(np.minimum(u, v) - (1 - _TAIL), 0), np.maximum(_TAIL - np.maximum(u, v), 0)
+    return np.asarray((upper - lower) * 2 / _TAIL**2)

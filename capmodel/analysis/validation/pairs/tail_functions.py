@@ -1,0 +1,150 @@
+"""Venter's tail functions and his multivariate tau, of the data and of the model."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from capmodel import progress
+from capmodel.analysis.validation.context import Context
+from capmodel.analysis.validation.copulas.ranks import ordinal_sample, share_below
+from capmodel.analysis.validation.pairs.evidence import FEWEST_FOR_TAILS, Pair
+from capmodel.copulas.association.tail_functions import empirical_tail, exact_tail, mixing_dfs, shares_below
+from capmodel.copulas.student.scale_mixture import ScaleMixture
+from capmodel.errors import listing
+from capmodel.numerics import Array, Json
+from capmodel.numerics.orthants import gaussian_correlation, pair_orthant
+from capmodel.numerics.scores import kendall
+from capmodel.numerics.streams import RandomDraws
+
+LEVELS = np.array([0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5])
+FAR_LEVELS = np.array([1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9])
+MOST_TOGETHER = 10  # beyond this, no row of any real history has every risk in its tail
+_BAND_SAMPLES = 400
+_TIE_BREAKS = 8
+_POOL_BLOCKS, _POOL_BLOCK = 16, 16_384
+_MOST_UNEQUAL_PAIRS = 500
+
+
+def tail_evidence(context: Context, pairs: Mapping[Pair, Json], together: Sequence[int]) -> list[Json]:
+    """Of the detailed pairs, of the risks `together` if they are few, and of the spec's `tail_groups`."""
+    observations, copula = context.calibration.observations, context.model.copula
+    stated = [tuple(sorted(map(copula.risks.index, group))) for group in context.settings.tail_groups]
+    groups: list[tuple[int, ...]] = [
+        pair for pair, entry in pairs.items() if "scatter" in entry and entry["observations"] >= FEWEST_FOR_TAILS
+    ]
+    if len(together) > MOST_TOGETHER and not stated:
+        context.notes.append(
+            f"There is no tail function of all {len(together)} risks together. Name smaller sets under "
+            "validation.tail_groups."
+        )
+    for group in [tuple(together)] * (2 < len(together) <= MOST_TOGETHER) + stated:
+        rows = observations.rows(group).values
+        if len(rows) < FEWEST_FOR_TAILS or not np.ptp(rows, axis=0).all():
+            context.notes.append(
+                f"{listing(context.names(group))} have too few observations in common ({len(rows)}) for a joint "
+                f"tail function, which needs {FEWEST_FOR_TAILS} that vary."
+            )
+        elif group not in groups:
+            groups.append(group)
+    if not groups:
+        return []
+    needed = sorted({risk for group in groups for risk in group})
+    blocks = (RandomDraws(context.seed, block, _POOL_BLOCK) for block in range(_POOL_BLOCKS))
+    pool = np.vstack([ordinal_sample(copula, draws, needed) for draws in blocks])
+    rows_of = {group: observations.rows(group).values for group in groups}
+
+    def entry(group: tuple[int, ...]) -> Json:
+        return _tail_entry(context, group, rows_of[group], pool[:, [needed.index(risk) for risk in group]])
+
+    found = []
+    with progress.task("Tail functions", len(groups)) as advance:
+        for one in context.workers.threads(entry, groups):
+            found.append(one)
+            advance(1)
+    return found
+
+
+def _tail_entry(context: Context, group: tuple[int, ...], rows: Array, pool: Array) -> Json:
+    """A risk that moves against the first is read upside down: its tail meets the first's opposite one."""
+    copula, names, levels = context.model.copula, context.names(group), LEVELS[len(rows) * LEVELS >= 1]
+    signs = np.array([-1.0 if kendall(rows[:, 0], column) < 0 else 1.0 for column in rows.T])
+    rows, pool = rows * signs, pool * signs
+    found: Json = {
+        "risks": names,
+        "flipped": [name for name, sign in zip(names, signs, strict=True) if sign < 0],
+        "observations": len(rows),
+        "z": levels,
+    }
+    symmetric, fitted = mixing_dfs(copula) is not None, None
+    bands = tail_bands(rows, pool, levels, context.generator(f"bands/{group}"))
+    for (side, turn), band in zip((("lower", 1), ("upper", -1)), bands, strict=True):
+        if fitted is None or not symmetric:
+            exact = exact_tail(copula, group, turn * signs, levels)
+            fitted = empirical_tail(turn * pool, levels) if exact is None else exact
+        found[side] = {"empirical": empirical_tail(turn * rows, levels), "fitted": fitted, "band": band}
+    found["far_tail"] = {"z": FAR_LEVELS, "fitted": exact_tail(copula, group, signs, FAR_LEVELS)} if symmetric else None
+    tau = copula.kendall(*group) if len(group) == 2 else None
+    fitted_tau = _tau_of_sample(pool) if tau is None else tau * signs[1]
+    return found | {"tau": {"empirical": multivariate_tau(rows), "fitted": fitted_tau}}
+
+
+def tail_bands(rows: Array, pool: Array, levels: Array, generator: np.random.Generator) -> Array:
+    """For each tail and level, where 95% of samples from `pool` fall that have the size and ties of `rows`."""
+    by_rank = [np.vstack([shares_below(turn * np.sort(column), levels) for turn in (1, -1)]).T for column in rows.T]
+    curves = np.empty((_BAND_SAMPLES, 2 * len(levels)))
+    for curve in curves:
+        ranks = np.argsort(np.argsort(pool[generator.integers(len(pool), size=len(rows))], axis=0), axis=0)
+        curve[:] = np.prod([shares[rank] for shares, rank in zip(by_rank, ranks.T, strict=True)], axis=0).mean(axis=0)
+    return np.asarray(
+        np.quantile(curves.reshape(-1, 2, len(levels)) / levels, [0.025, 0.975], axis=0).transpose(1, 2, 0)
+    )
+
+
+def _scaled_tau(mean_copula: float, size: int) -> float:
+    return float((2**size * mean_copula - 1) / (2 ** (size - 1) - 1))
+
+
+def multivariate_tau(rows: Array) -> float:
+    """(2^m E C - 1) / (2^(m - 1) - 1), where E C is the share of ordered pairs of rows with one below the other.
+
+    Ties are broken at random, several times over, which for two columns approaches Kendall's tau-a.
+    """
+    count, size = rows.shape
+    generator, shares = np.random.default_rng(0), []
+    tied = any(len(np.unique(column)) < count for column in rows.T)
+    for _ in range(_TIE_BREAKS if tied else 1):
+        ranks = np.column_stack([np.argsort(np.lexsort((generator.random(count), column))) for column in rows.T])
+        points = ranks.astype(float)
+        shares.append((share_below(points, points).sum() - 1) / (count - 1))
+    return _scaled_tau(float(np.mean(shares)), size)
+
+
+def _tau_of_sample(pool: Array) -> float:
+    """Too many rows for every pair, so each is set against some of its neighbours, both ways round."""
+    below = [((pool[gap:] - pool[:-gap] > 0).sum(axis=1) % pool.shape[1] == 0).mean() for gap in range(1, 9)]
+    return _scaled_tau(float(np.mean(below)) / 2, pool.shape[1])
+
+
+def gaussian_equivalent(context: Context) -> Json | None:
+    """The Gaussian correlations that give a t copula's joint exceedances at the SCR's level, pair by pair."""
+    copula, level = context.model.copula, context.model.settings.report.level
+    if not isinstance(copula, ScaleMixture):
+        return None
+    z, dfs = min(level, 1 - level), np.array(copula.dfs)
+    rows, columns = np.triu_indices(len(dfs), 1)
+    unequal = np.flatnonzero(dfs[rows] != dfs[columns])
+    if len(unequal) > _MOST_UNEQUAL_PAIRS:
+        context.notes.append(f"Gaussian equivalents are left out: over {_MOST_UNEQUAL_PAIRS} pairs have unequal df.")
+        return None
+    found: Json = {"level": level, "risks": list(copula.risks)}
+    for corner, turn in (("same_side", 1), ("opposite_sides", -1)):
+        joint = np.empty(len(rows))
+        for df in np.unique(dfs):
+            chosen = dfs[rows] == df
+            joint[chosen] = pair_orthant(df, turn * copula.matrix[rows, columns][chosen], z)
+        turned = copula.with_matrix(turn * copula.matrix + (1 - turn) * np.eye(len(dfs)))
+        joint[unequal] = [turned.pair_cdf(rows[k], columns[k], z, z) for k in unequal]
+        distinct, places = np.unique(joint, return_inverse=True)
+        found[corner] = np.eye(len(dfs))
+        found[corner][rows, columns] = found[corner][columns, rows] = turn * gaussian_correlation(distinct, z)[places]
+    return found

@@ -1,0 +1,1 @@
+"""Fitting the copula and its correlation matrix."""

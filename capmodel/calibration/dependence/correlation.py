@@ -1,0 +1,157 @@
+"""Assembling a copula's matrix from stated, estimated and default entries; repairing it; fitting the shape."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from capmodel import notices
+from capmodel.calibration.dependence.margin import with_margin
+from capmodel.calibration.dependence.stated import StatedCorrelations
+from capmodel.calibration.dependence.tail_matching import TailTargets
+from capmodel.copulas.base import CopulaRequest
+from capmodel.copulas.estimation.observations import FEWEST_ROWS
+from capmodel.copulas.matrix import MatrixCopula, Pairs
+from capmodel.correlation.matrices import smallest_eigenvalue
+from capmodel.correlation.repair import Repair, is_valid, repair
+from capmodel.errors import InputError, listing, under
+from capmodel.numerics import Array
+from capmodel.numerics.scores import kendall, spearman
+from capmodel.spec.correlation import CorrelationSpec
+
+_ESTIMATORS = {"kendall": kendall, "spearman": spearman, "ml": kendall}
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixFit:
+    copula: MatrixCopula
+    repair: Repair
+    estimated: Pairs
+    defaulted: Pairs
+    jointly: tuple[int, ...]  # the risks on whose common rows `ml` was run
+    tails: TailTargets
+
+
+class _Assembly:
+    def __init__(
+        self, request: CopulaRequest, spec: CorrelationSpec, stated: StatedCorrelations, tails: TailTargets, own: Array
+    ) -> None:
+        stated = stated.beside(own, request.risks)
+        self.request, self.spec, self.stated, self.tails, self.own = request, spec, stated, tails, own
+        pairs = [p for p in combinations(range(len(request.risks)), 2) if p not in tails.pairs and np.isnan(own[p])]
+        self.given = [pair for pair in pairs if not np.isnan(stated.values[pair])]
+        unstated = [pair for pair in pairs if np.isnan(stated.values[pair])]
+        self.estimates = self._estimates(unstated) if spec.estimate else {}
+        self.defaulted = [pair for pair in unstated if pair not in self.estimates]
+        self.jointly = request.observations.with_data if spec.estimate == "ml" and self.estimates else ()
+        self._check_cover()
+
+    def _names(self, pairs: Pairs) -> str:
+        return listing(f"{self.request.risks[i]}/{self.request.risks[j]}" for i, j in pairs)
+
+    def _estimates(self, pairs: Pairs) -> dict[tuple[int, int], float]:
+        observations, estimator = self.request.observations, _ESTIMATORS[str(self.spec.estimate)]
+        rows = ((pair, observations.common(pair)) for pair in pairs)
+        return {pair: estimator(*scores.T) for pair, scores in rows if len(scores) >= FEWEST_ROWS}
+
+    def _check_cover(self) -> None:
+        with_data = set(self.request.observations.with_data)
+        unpaired = [pair for pair in self.defaulted if with_data.issuperset(pair)] if self.spec.estimate else []
+        why = f"share fewer than {FEWEST_ROWS} rows of data (rows are paired by `date`, or by row within one file)"
+        if self.defaulted and self.spec.default is None:
+            cause = f" {self._names(unpaired)} {why}." if unpaired else ""
+            raise InputError(
+                f"no correlation is given for {self._names(self.defaulted)}.{cause} "
+                "State each under `pairs`, `estimate` them from data, or set a `default`."
+            )
+        if unpaired:
+            notices.warn(f"{self._names(unpaired)} {why}, so they take the default.")
+        elif self.spec.estimate and not self.estimates:
+            notices.warn("`estimate` is not used: every pair is stated, or has a risk with no data.")
+
+    def matrix(self, copula: MatrixCopula) -> Array:
+        """Every entry as the copula's own parameter."""
+        spec, matrix = self.spec, np.where(np.isnan(self.own), np.eye(len(copula.risks)), self.own)
+        stated = [self.stated.values[pair] for pair in self.given] + [spec.default] * len(self.defaulted)
+        groups = [
+            (self.given + self.defaulted, stated, spec.measure or copula.stated_measure),
+            # `ml` replaces its entries, so any values will do for them.
+            (list(self.estimates), list(self.estimates.values()), "copula" if self.jointly else str(spec.estimate)),
+        ]
+        for pairs, values, measure in groups:
+            if pairs:
+                rows, columns = np.array(pairs).T
+                matrix[rows, columns] = matrix[columns, rows] = self._converted(
+                    copula, measure, pairs, np.array(values)
+                )
+        return self.tails.filled(copula, matrix)
+
+    def _converted(self, copula: MatrixCopula, measure: str, pairs: Pairs, values: Array) -> Array:
+        if measure == "pearson":
+            with under("measure"):
+                return copula.correlations_from_pearson(self.request.marginals, pairs, values)
+        direct = measure == "copula" and not copula.conversion_settles_within
+        return values if direct else copula.correlations_from(measure, pairs, values)
+
+    def maximised(self, copula: MatrixCopula) -> MatrixCopula:
+        """The estimated entries and the shape by maximum likelihood."""
+        self.request.observations.enough(self.jointly, "`estimate: ml`")
+        held, block = np.ones(copula.matrix.shape, dtype=bool), np.ix_(self.jointly, self.jointly)
+        for i, j in self.estimates:
+            held[i, j] = held[j, i] = False
+        try:
+            repair([copula.risks[index] for index in self.jointly], copula.matrix[block], fixed=held[block], floor=1e-6)
+        except InputError as error:
+            raise InputError(f"`ml` holds the stated entries, and {error} Or use `estimate: kendall`.") from error
+        return copula.fit_jointly(self.request, self.jointly, held)
+
+    def repaired(self, matrix: Array) -> Repair:
+        spec = self.spec
+        if spec.repair == "none":
+            least = smallest_eigenvalue(matrix)
+            if not is_valid(least, len(matrix), spec.min_eigenvalue):
+                fault = "misses `min_eigenvalue`" if is_valid(least, len(matrix)) else "is not positive semidefinite"
+                remedy = "Correct it, or set `repair: nearest`."
+                raise InputError(f"the matrix {fault}: its smallest eigenvalue is {least:.4g}. {remedy}", ("repair",))
+        stated = self.stated
+        return repair(self.request.risks, matrix, fixed=stated.fixed, weights=stated.weights, floor=spec.min_eigenvalue)
+
+    def fit_once(self, copula: MatrixCopula, matrix: Array) -> tuple[MatrixCopula, Repair]:
+        with under("correlation"):
+            copula = copula.with_matrix(matrix)
+            if self.jointly:
+                copula = self.maximised(copula)
+            mended = self.repaired(with_margin(copula, self.spec.margin, self.stated.fixed))
+        with under("copula"):
+            copula = copula.with_matrix(mended.matrix)
+            return copula if self.jointly else copula.fit_shape(self.request), mended
+
+
+def fit_matrix_copula(
+    family: type[MatrixCopula], request: CopulaRequest, spec: CorrelationSpec, stated: StatedCorrelations
+) -> MatrixFit:
+    with under("correlation"), notices.about("correlation"):
+        tails = TailTargets(request, spec, spec.pairs, stated.values)
+        request = tails.with_df(family)
+    with under("copula"), notices.about("copula"):
+        copula = family.start(request)
+    with under("correlation"), notices.about("correlation"):
+        assembly = _Assembly(request, spec, stated, tails, copula.own_entries())
+        matrix = assembly.matrix(copula)
+    # Converting an entry can depend on the shape, which is fitted given the entries, so go round until they agree.
+    for _ in range(30):
+        with notices.collected() as warnings, notices.about("copula"):
+            copula, mended = assembly.fit_once(copula, matrix)
+        if not (family.free_shape_parameters(request) or family.conversion_settles_within):
+            break
+        with under("correlation"):
+            earlier, matrix = matrix, assembly.matrix(copula)
+        if np.abs(matrix - earlier).max() < (family.conversion_settles_within or 1e-7):
+            break
+    else:
+        warnings.append("copula: converting the correlations did not converge. State df, or weaker correlations.")
+    if mended.moved:
+        warnings.append(f"correlation: {mended.describe()}")
+    for message in warnings:
+        notices.warn(message)
+    return MatrixFit(copula, mended, list(assembly.estimates), assembly.defaulted, assembly.jointly, tails)

@@ -1,0 +1,208 @@
+"""Correlations, and a t copula's df, chosen to hit conditional probabilities or to follow the data's tail."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from capmodel.calibration.dependence.margin import flip_signs
+from capmodel.calibration.names import check_names
+from capmodel.copulas.association.tail_functions import empirical_tail, lower_corner, mixing_dfs, pair_tail
+from capmodel.copulas.base import CopulaRequest
+from capmodel.copulas.gaussian import Gaussian
+from capmodel.copulas.matrix import MatrixCopula
+from capmodel.copulas.student.scale_mixture import ScaleMixture
+from capmodel.copulas.student.t import DF_RANGE, StudentT
+from capmodel.errors import InputError, listing, under
+from capmodel.notices import warn
+from capmodel.numerics import Array, Json
+from capmodel.numerics.search import maximise_on
+from capmodel.spec.correlation import PairSpec
+from capmodel.spec.tails import ConditionalSpec, TailKeys, TailMatchSpec
+
+Pair = tuple[int, int]
+Mixture = Gaussian | ScaleMixture
+Solution = dict[Pair, tuple[float, Array]]  # each pair's entry, and the conditional probabilities that it gives
+
+_POINTS = 11  # evenly spaced over the range
+_FEWEST_IN_TAIL = 10  # rows beyond the inner end of the range
+_ROUNDING = 0.005  # an expert's probability is a whole percentage
+_ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 65)
+
+
+class TailTargets:
+    """The pairs that `conditional` and `tail_match` set. `stated` is NaN where the spec gives no entry."""
+
+    def __init__(self, request: CopulaRequest, spec: TailKeys, listed: Sequence[PairSpec], stated: Array) -> None:
+        self._request = request
+        self._statements: dict[Pair, list[ConditionalSpec]] = defaultdict(list)
+        self._observed: dict[Pair, Array] = {}
+        for number, statement in enumerate(spec.conditional):
+            with under("conditional", number):
+                names = [statement.given.risk, statement.then.risk]
+                check_names(names, request.risks, "risk")
+                if any(set(pair.risks) == set(names) for pair in listed):
+                    raise InputError(f"{'/'.join(names)} is also under `pairs`. Remove one.")
+                i, j = sorted(map(request.risks.index, names))
+                self._statements[i, j].append(statement)
+        if spec.tail_match:
+            with under("tail_match"):
+                self._observe(spec.tail_match, stated)
+        self.from_data = list(self._observed)
+        self.pairs = {*self._statements, *self._observed}
+
+    def _name(self, pair: Pair) -> str:
+        return "/".join(self._request.risks[index] for index in pair)
+
+    def _observe(self, match: TailMatchSpec, stated: Array) -> None:
+        observations, upper = self._request.observations, match.side == "upper"
+        self._points = np.linspace(match.start, match.end, _POINTS if match.start < match.end else 1)
+        self._levels = 1 - self._points if upper else self._points
+        self._signs = flip_signs(match.flip, observations.risks) * (-1 if upper else 1)
+        short = []
+        for pair in combinations(observations.with_data, 2):
+            if np.isnan(stated[pair]) and pair not in self._statements:
+                scores = observations.common(pair)
+                if (
+                    len(scores) * self._levels.max() < _FEWEST_IN_TAIL - 1e-9
+                    or len(scores) * self._levels.min() < 1 - 1e-9
+                ):
+                    short.append(f"{self._name(pair)} ({len(scores)} rows)")
+                else:
+                    self._observed[pair] = empirical_tail(scores * self._signs[list(pair)], self._levels)
+        if short:
+            raise InputError(
+                f"needs {_FEWEST_IN_TAIL} rows beyond the inner end of the range and one beyond the outer, but there "
+                f"are too few for {listing(short)}. Move the range inward, or state these under `pairs`."
+            )
+        if not self._observed:
+            warn("`tail_match` is not used: every pair is stated, or has a risk with no data.")
+
+    def with_df(self, family: type[MatrixCopula]) -> CopulaRequest:
+        """The request, with a t copula's unstated df where the targets decide it."""
+        request = self._request
+        several = any(len(statements) > 1 for statements in self._statements.values())
+        if family is not StudentT or "df" in request.options or not (several or self._observed):
+            return request
+        if not several and len(self._levels) == 1:
+            raise InputError("one level cannot fix df as well. Give a range, or state df.", ("tail_match",))
+        solve, target = (self._hit, self._wanted) if several else (self._follow, self._observed.__getitem__)
+
+        def closeness(log_df: float) -> float:
+            solution = solve(StudentT(request.risks, np.eye(len(request.risks)), math.exp(log_df)))
+            return -sum(float(((given - target(pair)) ** 2).sum()) for pair, (_, given) in solution.items())
+
+        peak = maximise_on(closeness, *map(math.log, DF_RANGE))
+        if peak.on_bound:
+            warn(f"the df that best matches the tails is on its bound, {math.exp(peak.at):.3g}. Consider stating it.")
+        return replace(request, options={**request.options, "df": math.exp(peak.at)})
+
+    def filled(self, copula: MatrixCopula, matrix: Array) -> Array:
+        """`matrix`, with the entries of these pairs under the copula's shape."""
+        if not self.pairs:
+            return matrix
+        if not isinstance(copula, Mixture):
+            key = "conditional" if self._statements else "tail_match"
+            raise InputError(f"needs a gaussian or t copula of some kind, but this is {copula.family}.", (key,))
+        hits, matrix = self._hit(copula), matrix.copy()
+        for pair, (_, given) in hits.items():
+            if np.abs(given - self._wanted(pair)).max() > _ROUNDING:
+                raise InputError(
+                    f"the probabilities for {self._name(pair)} cannot all hold; the closest are "
+                    f"{listing(f'{p:.3f}' for p in given)}. A pair's correlation can meet one, and a t copula's "
+                    "unstated df one more.",
+                    ("conditional",),
+                )
+        for (i, j), (rho, _) in (hits | self._follow(copula)).items():
+            matrix[i, j] = matrix[j, i] = rho
+        return matrix
+
+    def evidence(self, copula: MatrixCopula) -> Json:
+        """Each target beside what the final copula gives, after any margin and repair."""
+        if not self.pairs or not isinstance(copula, Mixture):
+            return {}
+        statements = [
+            {
+                **statement.model_dump(exclude_none=True),
+                "achieved": _given(copula, pair, copula.matrix[pair], statement),
+            }
+            for pair, listed in self._statements.items()
+            for statement in listed
+        ]
+        curves = [
+            {
+                "risks": [copula.risks[index] for index in pair],
+                "z": self._points.tolist(),
+                "empirical": observed.tolist(),
+                "fitted": pair_tail(copula, pair, self._turn(pair) * copula.matrix[pair][None], self._levels)[
+                    0
+                ].tolist(),
+            }
+            for pair, observed in self._observed.items()
+        ]
+        return {"conditional": statements, "tail_match": curves}
+
+    def _wanted(self, pair: Pair) -> Array:
+        return np.array([statement.probability for statement in self._statements[pair]])
+
+    def _turn(self, pair: Pair) -> float:
+        return float(self._signs[pair[0]] * self._signs[pair[1]])
+
+    def _hit(self, copula: Mixture) -> Solution:
+        from scipy.optimize import brentq
+
+        def solve(pair: Pair) -> tuple[float, Array]:
+            def given(rho: float) -> Array:
+                return np.array([_given(copula, pair, rho, statement) for statement in self._statements[pair]])
+
+            # Signed so that every miss rises with rho. At the root one statement holds, or several balance.
+            turns = np.array([statement.given.sign * statement.then.sign for statement in self._statements[pair]])
+            try:
+                rho = brentq(lambda rho: turns @ (given(rho) - self._wanted(pair)), -1 + 1e-12, 1 - 1e-12, xtol=1e-12)
+            except ValueError as error:
+                message = f"no correlation gives the probability for {self._name(pair)} at these df."
+                raise InputError(message, ("conditional",)) from error
+            return rho, given(rho)
+
+        return {pair: solve(pair) for pair in self._statements}
+
+    def _follow(self, copula: Mixture) -> Solution:
+        from scipy.interpolate import CubicSpline
+
+        dfs, kinds, found = mixing_dfs(copula) or (), defaultdict(list), {}
+        for i, j in self._observed:
+            kinds[frozenset((dfs[i], dfs[j]))].append((i, j))
+        for pairs in kinds.values():
+            curve = CubicSpline(_ANGLES, pair_tail(copula, pairs[0], np.sin(_ANGLES), self._levels))
+            angles = _least_squares(curve, np.array([self._observed[pair] for pair in pairs]))
+            for pair, angle, given in zip(pairs, angles, curve(angles), strict=True):
+                found[pair] = (self._turn(pair) * math.sin(angle), given)
+        if empty := [self._name(pair) for pair, observed in self._observed.items() if not observed.any()]:
+            raise InputError(
+                f"{listing(empty)} never fall in this tail together, so it says nothing of their correlation. If they "
+                "move in opposite directions, put one under `flip`.",
+                ("tail_match",),
+            )
+        return found
+
+
+def _given(copula: Mixture, pair: Pair, rho: float, statement: ConditionalSpec) -> float:
+    """Reversing one risk of a normal mixture reverses its correlation, so every corner is a lower one."""
+    given, then = statement.given, statement.then
+    first, second = (given, then) if given.risk == copula.risks[pair[0]] else (then, given)
+    joint = lower_corner(copula, pair, given.sign * then.sign * rho, first.probability, second.probability)
+    return joint / given.probability
+
+
+def _least_squares(curve: Callable[..., Array], targets: Array) -> Array:
+    """For each row of targets, the angle whose curve is nearest: the best of a grid, then Gauss-Newton steps."""
+    table, step = curve(_ANGLES), _ANGLES[1] - _ANGLES[0]
+    angles = _ANGLES[np.argmin((table**2).sum(axis=1) - 2 * targets @ table.T, axis=1)]
+    for _ in range(20):
+        slope = curve(angles, 1)
+        move = ((targets - curve(angles)) * slope).sum(axis=1) / ((slope**2).sum(axis=1) + 1e-300)
+        angles = np.clip(angles + np.clip(move, -step, step), -np.pi / 2, np.pi / 2)
+    return np.asarray(angles)

@@ -1,0 +1,1 @@
+"""Reading and fitting the loss function."""

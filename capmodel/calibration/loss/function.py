@@ -1,0 +1,76 @@
+"""The variables, components, total and events of a spec, parsed and with every name checked."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from capmodel.calibration.loss.components import fit_component
+from capmodel.calibration.names import parse_in
+from capmodel.calibration.sources import Sources
+from capmodel.errors import InputError, Problems, format_key, listing
+from capmodel.loss.function import LossFunction
+from capmodel.loss.nodes import Node
+from capmodel.loss.parser import parse
+from capmodel.notices import about, warn
+from capmodel.numerics import Json
+from capmodel.spec.reader import Spec
+
+
+@dataclass(frozen=True)
+class FittedLoss:
+    function: LossFunction
+    proxies: Json = field(default_factory=dict)  # for model.json
+
+
+def fit_loss(spec: Spec, risks: Collection[str] | None, sources: Sources) -> FittedLoss:
+    """`risks` is None where an earlier fault leaves them uncertain; names are then not checked."""
+    problems = Problems()
+    known = None if risks is None else dict.fromkeys(risks)
+    variables: dict[str, Node] = {}
+    for name, text in spec.variables.items():
+        with problems.gather("variables", name):
+            if name in (risks or ()):
+                raise InputError("a risk has this name. Choose another.")
+            if text is not None:
+                if later := [
+                    read for read in parse(text).names if known and read in spec.variables and read not in known
+                ]:
+                    raise InputError(
+                        f"reads {listing(sorted(later))}, not yet defined. A variable reads those above it."
+                    )
+                variables[name] = parse_in(text, known)
+        if known is not None:
+            known[name] = None
+    components: dict[str, Node] = {}
+    proxies: Json = {}
+    for name, component in spec.components.items():
+        with problems.gather(*spec.component_key(name)), about(format_key(spec.component_key(name))):
+            if isinstance(component, str):
+                components[name] = parse_in(component, known)
+            elif component is not None:
+                components[name], evidence = fit_component(component, known, sources)
+                proxies |= {name: evidence} if evidence else {}
+    total = None
+    if spec.total is not None:
+        with problems.gather("total"):
+            total = parse_in(spec.total, spec.components)
+    watched: set[str] = set()
+    for name, event in spec.settings.report.events.items():
+        for key, text in event.model_dump(exclude_none=True).items():
+            with problems.gather("report", "events", name, key):
+                watched |= parse_in(text, None if known is None else [*known, *spec.components, "loss"]).names
+    problems.raise_if_any()
+    function = LossFunction(variables, components, total)
+    if not spec.problems and risks is not None:
+        _warn_of_unused(function, watched)
+        for gate in ("max_proxy_error", "max_proxy_extrapolation"):
+            if not proxies and getattr(spec.settings.checks, gate) is not None:
+                warn(f"checks.{gate}: is not used, as no component is a proxy.")
+    return FittedLoss(function, proxies)
+
+
+def _warn_of_unused(loss: LossFunction, watched: set[str]) -> None:
+    read = watched.union(*(node.names for node in (*loss.variables.values(), *loss.components.values())))
+    if idle := [name for name in loss.variables if name not in read]:
+        warn(f"variables: nothing reads {listing(idle)}.")
+    if loss.total and (dropped := [name for name in loss.components if name not in loss.total.names]):
+        warn(f"total: leaves out the component(s) {listing(dropped)}.")

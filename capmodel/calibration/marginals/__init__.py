@@ -1,0 +1,1 @@
+"""Fitting each risk to its history."""

@@ -1,0 +1,171 @@
+"""A copula as the textbooks give it, and what becomes of it when some risks are turned upside down."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from capmodel.copulas.archimedean import loglog as depths
+from capmodel.copulas.base import Copula, normal_key
+from capmodel.copulas.latents import Latent, NormalLatent
+from capmodel.declare import Flag, ListOf, Option, RiskName
+from capmodel.errors import InputError
+from capmodel.numerics import Array, Json
+from capmodel.numerics.scores import LARGEST_SCORE
+from capmodel.numerics.streams import Draws
+
+ORIENTATION_KEYS: Mapping[str, Option] = {"survival": Flag(), "flip": ListOf(RiskName(), shortest=0)}
+# The distribution function has 2^k terms where k risks are reversed.
+_MOST_REVERSED = 12
+
+
+class Upright(ABC):
+    """Arrays have a row a risk. Percentiles come and go as depths."""
+
+    # The streams of the normals that `sample` takes beside the risks' own, and whether it draws nothing else.
+    shared_keys: tuple[str, ...] = ()
+    only_normals = True
+
+    def latent(self, index: int) -> Latent:
+        return NormalLatent()
+
+    @abstractmethod
+    def sample(self, own: Array, shared: Array, draws: Draws) -> Array:
+        """Latent variates. It may write over `own`."""
+
+    @abstractmethod
+    def log_density(self, points: Array) -> Array: ...
+
+    @abstractmethod
+    def cdf(self, points: Array) -> Array:
+        """C, as a plain probability. A depth of -inf leaves its risk out."""
+
+    def pair_table(self, first: Array, second: Array) -> Array:
+        """C of two risks of an exchangeable copula: a row for each depth of the first, a column for the second's."""
+        grid = np.array(np.meshgrid(first, second, indexing="ij"))
+        return self.cdf(grid.reshape(2, -1)).reshape(grid.shape[1:])
+
+    @abstractmethod
+    def conditionals(self, points: Array) -> Array:
+        """The percentile of each risk after the first, given those before it."""
+
+    @abstractmethod
+    def kendall(self, i: int, j: int) -> float: ...
+
+    def corners(self, i: int, j: int) -> tuple[float, float, float]:
+        """Tail dependence where both risks are low, where both are high, and where one is each."""
+        return 0.0, 0.0, 0.0
+
+
+@dataclass(frozen=True)
+class ReversedLatent(Latent):
+    upright: Latent
+
+    def tails(self, x: Array) -> tuple[Array, Array]:
+        return self.upright.tails(x)[::-1]
+
+    @property
+    def octaves(self) -> tuple[int, int]:
+        return self.upright.octaves
+
+    def scores(self, x: Array) -> Array:
+        return -self.upright.scores(x)
+
+
+@dataclass(frozen=True, eq=False)
+class Oriented(Copula):
+    """`survival` replaces every u by 1 - u, and `flip` then does so for the risks that it names."""
+
+    survival: bool = field(default=False, kw_only=True)
+    flip: Sequence[str] = field(default=(), kw_only=True)
+
+    @property
+    @abstractmethod
+    def upright(self) -> Upright: ...
+
+    @cached_property
+    def signs(self) -> Array:
+        """-1 for each risk that is the reverse of the upright copula's."""
+        return self.stated_signs()
+
+    def stated_signs(self) -> Array:
+        return np.array([-1.0 if self.survival != (risk in self.flip) else 1.0 for risk in self.risks])
+
+    def orientation(self) -> Json:
+        return ({"survival": True} if self.survival else {}) | ({"flip": list(self.flip)} if self.flip else {})
+
+    def points(self, scores: Array) -> Array:
+        """Rows of scores, as the upright copula takes them."""
+        return depths.from_scores(np.ascontiguousarray((scores * self.signs).T))
+
+    @property
+    def latents(self) -> tuple[Latent, ...]:
+        found = map(self.upright.latent, range(len(self.risks)))
+        return tuple(one if sign > 0 else ReversedLatent(one) for one, sign in zip(found, self.signs, strict=True))
+
+    @property
+    def _keys(self) -> tuple[str, ...]:
+        return (*map(normal_key, self.risks), *self.upright.shared_keys)
+
+    @property
+    def normal_keys(self) -> tuple[str, ...] | None:
+        return self._keys if self.upright.only_normals else None
+
+    def sample(self, draws: Draws) -> Array:
+        own, shared = np.split(draws.normals(self._keys), [len(self.risks)])
+        # So that every risk rises with its own normal, as it does under the copulas that this may be compared with.
+        for index in np.flatnonzero(self.signs < 0):
+            own[index] *= -1
+        return self.upright.sample(own, shared, draws)
+
+    def log_density(self, scores: Array) -> Array | None:
+        return self.upright.log_density(self.points(scores))
+
+    def rosenblatt(self, scores: Array) -> Array:
+        """The score of each risk given those before it. Under this copula the columns are independent normals."""
+        given = depths.to_scores(self.upright.conditionals(self.points(scores))).T * self.signs[1:]
+        return np.column_stack([scores[:, 0], np.clip(given, -LARGEST_SCORE, LARGEST_SCORE)])
+
+    def cdf(self, scores: Array) -> Array | None:
+        """C at each row of scores; None where too many risks are reversed to compute it."""
+        if (self.signs < 0).sum() > _MOST_REVERSED:
+            return None
+        return self._cdf_of(range(len(self.risks)), scores)
+
+    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
+        if min(u, v) <= 0 or max(u, v) >= 1:
+            return min(u, v)
+        return float(self._cdf_of((i, j), special.ndtri([[u, v]]))[0])
+
+    def _cdf_of(self, risks: Sequence[int], scores: Array) -> Array:
+        """By inclusion and exclusion over the reversed risks."""
+        points = np.full((len(self.risks), len(scores)), -math.inf)
+        points[list(risks)] = depths.from_scores((scores * self.signs[list(risks)]).T)
+        turned = [risk for risk in risks if self.signs[risk] < 0]
+        values, total = points[turned], np.zeros(len(scores))
+        for kept in product((False, True), repeat=len(turned)):
+            points[turned] = np.where(np.array(kept, dtype=bool)[:, None], values, -math.inf)
+            total += (-1) ** sum(kept) * (self.upright.cdf(points) if any(kept) or len(turned) < len(risks) else 1)
+        return np.clip(total, 0, 1)
+
+    def kendall(self, i: int, j: int) -> float:
+        return float(self.signs[i] * self.signs[j] * self.upright.kendall(i, j)) + 0.0
+
+    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        lower, upper, across = self.upright.corners(i, j)
+        if self.signs[i] != self.signs[j]:
+            return across, across
+        return (lower, upper) if self.signs[i] > 0 else (upper, lower)
+
+
+def stated_orientation(options: Mapping[str, Any]) -> Json:
+    flip = tuple(options.get("flip", ()))
+    if twice := [risk for risk in flip if flip.count(risk) > 1]:
+        raise InputError(f"names {twice[0]} twice. Name each risk once.", ("flip",))
+    return {"survival": options.get("survival", False), "flip": flip}

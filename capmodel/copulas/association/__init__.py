@@ -1,0 +1,1 @@
+"""Measures of association under a copula: correlations and tail functions."""

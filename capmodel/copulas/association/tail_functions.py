@@ -1,0 +1,68 @@
+"""Venter's L(z) = P(all below z) / z, of data and of a copula. R(z) is L(1 - z) of the scores with signs reversed."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from capmodel.copulas.base import Copula
+from capmodel.copulas.gaussian import Gaussian
+from capmodel.copulas.student.scale_mixture import ScaleMixture
+from capmodel.numerics import Array
+from capmodel.numerics.orthants import orthant, pair_orthant
+
+
+def shares_below(column: Array, levels: Array) -> Array:
+    """How much of each row lies in the lowest z of the column: a row a level. Tied rows share their places equally."""
+    _, group, counts = np.unique(column, return_inverse=True, return_counts=True)
+    places = levels[:, None] * len(column) - (np.cumsum(counts) - counts)
+    return np.asarray(np.clip(places / counts, 0, 1)[:, group])
+
+
+def empirical_tail(rows: Array, levels: Array) -> Array:
+    return np.asarray(np.prod([shares_below(column, levels) for column in rows.T], axis=0).mean(axis=1) / levels)
+
+
+def mixing_dfs(copula: Copula) -> Sequence[float] | None:
+    """Each risk's df, infinite for the Gaussian, where the copula is of normals with a shared random scale."""
+    if isinstance(copula, ScaleMixture):
+        return copula.dfs
+    return (math.inf,) * len(copula.risks) if isinstance(copula, Gaussian) else None
+
+
+def lower_corner(copula: Gaussian | ScaleMixture, pair: tuple[int, int], rho: float, u: float, v: float) -> float:
+    """C(u, v) of a pair, were its entry `rho`."""
+    matrix = np.eye(len(copula.risks))
+    matrix[pair] = matrix[pair[::-1]] = rho
+    joint = copula.with_matrix(matrix).pair_cdf(*pair, u, v)
+    assert joint is not None
+    return joint
+
+
+def pair_tail(copula: Gaussian | ScaleMixture, pair: tuple[int, int], rhos: Array, levels: Array) -> Array:
+    """L(z) of a pair: a row for each entry that it might have, a column a level."""
+    dfs = mixing_dfs(copula)
+    assert dfs is not None
+    if dfs[pair[0]] == dfs[pair[1]]:
+        return pair_orthant(dfs[pair[0]], rhos[:, None], levels) / levels
+    return np.array([[lower_corner(copula, pair, rho, z, z) / z for z in levels] for rho in rhos])
+
+
+def exact_tail(copula: Copula, risks: Sequence[int], signs: Array, levels: Array) -> Array | None:
+    """L(z) of the risks' scores times `signs`, for z ≤ 1/2. None where only simulation can tell."""
+    if isinstance(copula, Gaussian | ScaleMixture):
+        dfs, matrix = mixing_dfs(copula), copula.matrix[np.ix_(risks, risks)] * np.outer(signs, signs)
+        assert dfs is not None
+        if len(risks) == 2:
+            return np.asarray(pair_tail(copula, (risks[0], risks[1]), matrix[0, 1:], levels)[0])
+        return np.array([orthant([dfs[risk] for risk in risks], matrix, z) / z for z in levels])
+    if len(risks) > 2:
+        return None
+    found = []
+    for z in levels.tolist():
+        u, v = (z if sign > 0 else 1 - z for sign in signs)
+        if (below := copula.pair_cdf(risks[0], risks[1], u, v)) is None:
+            return None
+        corners = {(1, 1): below, (1, -1): u - below, (-1, 1): v - below, (-1, -1): 1 - u - v + below}
+        found.append(max(corners[int(signs[0]), int(signs[1])], 0) / z)
+    return np.array(found)

@@ -1,0 +1,164 @@
+"""An empirical copula with further risks, which are tied to its rows by a correlation matrix.
+
+The rows are drawn as they would be alone. Each further risk is its regression on the row's normal scores, plus
+correlated normal noise. That sum is a finite mixture of normals, whose own distribution function makes it uniform.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from capmodel.copulas.base import CopulaRequest, normal_key
+from capmodel.copulas.elliptical import uncorrelated
+from capmodel.copulas.empirical.ranked_rows import RankedRows
+from capmodel.copulas.empirical.row_sources import ranked_rows, restored_rows, saved_rows, shown_rows
+from capmodel.copulas.gaussian import gaussian_entries
+from capmodel.copulas.latents import Latent, LogOddsLatent, NormalLatent
+from capmodel.copulas.matrix import MatrixCopula, Pairs
+from capmodel.correlation.matrices import symmetric_root, unit_diagonal
+from capmodel.errors import InputError
+from capmodel.numerics import Array, Json
+from capmodel.numerics.curves import Curve
+from capmodel.numerics.scores import average_ranks, kendall
+from capmodel.numerics.streams import Draws, RandomDraws
+
+# Regressions are rounded to this, and the noise is at least this, so the mixture has few parts and is smooth.
+_STEP = 1 / 32
+_TRIAL_SCENARIOS = 1 << 16
+
+
+def _to_scores(means: Array, spread: float) -> Curve:
+    levels, counts = np.unique(means, return_counts=True)
+
+    def exact(x: Array) -> Array:
+        side = np.where(x < 0, 1.0, -1.0)  # the nearer tail keeps its digits
+        parts = (count * special.ndtr(side * (x - level) / spread) for level, count in zip(levels, counts, strict=True))
+        return np.asarray(side * special.ndtri(sum(parts) / len(means)))
+
+    return Curve(exact, octaves=(-6, 3), tolerance=lambda scores: np.full(scores.shape, 1e-7), cdf=special.ndtr)
+
+
+@dataclass(frozen=True, eq=False)
+class Augmented(MatrixCopula):
+    """The matrix is that of the rows' normal scores and those sums. `copula` entries are of the final normal scores."""
+
+    family = "empirical"
+    conversion_settles_within = 1e-4
+    rows: RankedRows
+
+    @cached_property
+    def _own(self) -> list[int]:
+        return [self.risks.index(risk) for risk in self.rows.risks]
+
+    @cached_property
+    def _added(self) -> list[int]:
+        return [index for index, risk in enumerate(self.risks) if risk not in self.rows.risks]
+
+    @cached_property
+    def _row_scores(self) -> Array:
+        """With mean 0 and variance 1. Tied rows share a score."""
+        rows = self.rows
+        by_rank = special.ndtri((np.arange(rows.count) + 0.5) / rows.count)
+        scores = np.array([rows.by_row(risk, by_rank) for risk in range(len(rows.risks))])
+        return np.asarray(scores / scores.std(axis=1, keepdims=True))
+
+    def own_entries(self) -> Array:
+        entries = super().own_entries()
+        entries[np.ix_(self._own, self._own)] = unit_diagonal(self._row_scores @ self._row_scores.T)
+        return entries
+
+    @cached_property
+    def _regression(self) -> tuple[Array, Array]:
+        """Each added risk's mean in each row, and the matrix that turns independent normals into their noise."""
+        own, added = self._own, self._added
+        across = self.matrix[np.ix_(added, own)]
+        slopes = across @ np.linalg.pinv(self.matrix[np.ix_(own, own)], rcond=1e-10, hermitian=True)
+        noise = self.matrix[np.ix_(added, added)] - slopes @ across.T
+        np.fill_diagonal(noise, np.maximum(np.diag(noise), _STEP**2))
+        return slopes @ self._row_scores, np.sqrt(np.diag(noise))[:, None] * symmetric_root(unit_diagonal(noise))
+
+    @cached_property
+    def _rounded_means(self) -> Array:
+        return np.round(self._regression[0] / _STEP) * _STEP
+
+    @cached_property
+    def _curves(self) -> list[Curve]:
+        spreads = np.linalg.norm(self._regression[1], axis=1).tolist()
+        return list(map(_to_scores, self._rounded_means, spreads))
+
+    @property
+    def latents(self) -> tuple[Latent, ...]:
+        return tuple(LogOddsLatent() if risk in self.rows.risks else NormalLatent() for risk in self.risks)
+
+    def _normals(self, draws: Draws) -> Array:
+        return draws.normals([normal_key(self.risks[index]) for index in self._added])
+
+    def sample(self, draws: Draws) -> Array:
+        latent, picked = np.empty((len(self.risks), draws.size)), self.rows.pick(draws)
+        latent[self._own] = self.rows.log_odds(draws, picked)
+        sums = self._rounded_means[:, picked] + self._regression[1] @ self._normals(draws)
+        for index, curve, values in zip(self._added, self._curves, sums, strict=True):
+            curve(values, out=latent[index])
+        return latent
+
+    @cached_property
+    def _trial_ranks(self) -> Array:
+        """Of a fixed, balanced sample: every row equally often, and each noise with both signs."""
+        count, (means, noise) = self.rows.count, self._regression
+        picked = np.tile(np.arange(count), math.ceil(_TRIAL_SCENARIOS / 2 / count))
+        shocks = noise @ uncorrelated(self._normals(RandomDraws(0, 0, len(picked))))
+        values = np.empty((len(self.risks), 2 * len(picked)))
+        values[self._own] = np.tile(self.rows.below[:, picked], 2)
+        values[self._added] = np.hstack([means[:, picked] + shocks, means[:, picked] - shocks])
+        return np.array([average_ranks(row) for row in values])
+
+    def correlations_from(self, measure: str, pairs: Pairs, values: Array) -> Array:
+        """The present entries, moved by as much as a Gaussian copula's would need to reach the values."""
+        ranks, places = self._trial_ranks, tuple(np.array(pairs).T)
+        if measure == "kendall":
+            given = np.array([kendall(ranks[i], ranks[j]) for i, j in pairs])
+        else:
+            scores = ranks if measure == "spearman" else special.ndtri(ranks / (ranks.shape[1] + 1))
+            given = np.asarray(np.corrcoef(scores))[places]
+        wanted, present = (x if measure == "copula" else gaussian_entries(measure, x) for x in (values, given))
+        entries = self.matrix[places] + wanted - present
+        for (i, j), entry, value, reached in zip(pairs, entries, values, given, strict=True):
+            if abs(entry) > 1.005 and abs(self.matrix[i, j]) > 0.999:
+                raise InputError(
+                    f"{self.risks[i]}/{self.risks[j]} cannot have a {measure} correlation of {value:.6g}: the ties in "
+                    f"the rows allow about {reached:.3f} at most. State a weaker one."
+                )
+        return np.asarray(np.clip(entries, -1, 1))
+
+    def _among_rows(self, i: int, j: int) -> tuple[int, int] | None:
+        return (self._own.index(i), self._own.index(j)) if {i, j} <= set(self._own) else None
+
+    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float | None:
+        return self.rows.pair_cdf(*pair, u, v) if (pair := self._among_rows(i, j)) else None
+
+    def kendall(self, i: int, j: int) -> float | None:
+        return self.rows.kendall(*pair) if (pair := self._among_rows(i, j)) else None
+
+    def tail_dependence(self, i: int, j: int) -> tuple[float, float] | None:
+        return None if self.matrix[i, j] > 1 - 1e-9 and {i, j} <= set(self._added) else (0.0, 0.0)
+
+    def parameters(self) -> Json:
+        return {**shown_rows(self.rows), "added": [self.risks[index] for index in self._added]}
+
+    def extra_state(self) -> Json:
+        return saved_rows(self.rows)
+
+    @classmethod
+    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Self:
+        assert matrix is not None
+        return cls(risks, matrix, restored_rows(parameters, extra))
+
+    @classmethod
+    def start(cls, request: CopulaRequest) -> Self:
+        blank = cls(request.risks, np.eye(len(request.risks)), ranked_rows(request, "checkerboard"))
+        own = blank.own_entries()
+        return blank.with_matrix(np.where(np.isnan(own), blank.matrix, own))

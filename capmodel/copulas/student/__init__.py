@@ -1,0 +1,1 @@
+"""The Student t copula, and its grouped and individuated forms."""

@@ -1,0 +1,110 @@
+"""The t copulas in which each risk, or each group of risks, has its own degrees of freedom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from capmodel.copulas.base import COPULAS, CopulaRequest
+from capmodel.copulas.student.fitting import FreeDfs, fit_dfs, fit_dfs_and_matrix
+from capmodel.copulas.student.scale_mixture import ScaleMixture
+from capmodel.declare import POSITIVE, ListOf, MapOf, NumberOr, Record, Required, RiskName, Text
+from capmodel.errors import Problems, listing
+from capmodel.numerics import Array, Json, Mask
+
+_FIRST_GUESS = 5.0
+
+
+@COPULAS.register
+@dataclass(frozen=True, eq=False)
+class IndividuatedT(ScaleMixture):
+    """Each risk's normal is scaled by its own √(df / χ²), all at one shared percentile."""
+
+    family = "individuated_t"
+    options = {"df": NumberOr(POSITIVE, MapOf(RiskName(), POSITIVE))}
+    df: dict[str, float]
+
+    @property
+    def dfs(self) -> Sequence[float]:
+        return tuple(self.df[risk] for risk in self.risks)
+
+    def parameters(self) -> Json:
+        return {"df": dict(self.df)}
+
+    @classmethod
+    def _stated(cls, request: CopulaRequest) -> dict[str, float]:
+        stated = request.options.get("df", {})
+        return stated if isinstance(stated, dict) else dict.fromkeys(request.risks, stated)
+
+    @classmethod
+    def _free(cls, request: CopulaRequest) -> FreeDfs:
+        stated = cls._stated(request)
+        return {risk: [index] for index, risk in enumerate(request.risks) if risk not in stated}
+
+    @classmethod
+    def start(cls, request: CopulaRequest) -> Self:
+        stated = cls._stated(request)
+        df = {risk: float(stated.get(risk, _FIRST_GUESS)) for risk in request.risks}
+        return cls(request.risks, np.eye(len(df)), df)
+
+    @classmethod
+    def free_shape_parameters(cls, request: CopulaRequest) -> int:
+        return len(cls._free(request))
+
+    def _with_dfs(self, dfs: Array) -> Self:
+        return replace(self, df=dict(zip(self.risks, dfs.tolist(), strict=True)))
+
+    def fit_shape(self, request: CopulaRequest) -> Self:
+        if not (free := self._free(request)):
+            return self
+        return self._with_dfs(fit_dfs(request.observations, self.matrix, np.array(self.dfs), free))
+
+    def fit_jointly(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
+        matrix, dfs = fit_dfs_and_matrix(
+            request.observations, risks, self.matrix, held, np.array(self.dfs), self._free(request)
+        )
+        return self._with_dfs(dfs).with_matrix(matrix)
+
+
+@COPULAS.register
+@dataclass(frozen=True, eq=False)
+class GroupedT(IndividuatedT):
+    """The risks of a group share their df, so each group has a t copula of its own."""
+
+    family = "grouped_t"
+    options = {"groups": Required(MapOf(Text(), Record({"risks": Required(ListOf(RiskName())), "df": POSITIVE})))}
+    groups: dict[str, list[str]] = field(default_factory=dict)
+
+    def extra_state(self) -> Json:
+        return {"groups": self.groups}
+
+    @classmethod
+    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Self:
+        return super().restore(risks, parameters | extra, {}, matrix)
+
+    @classmethod
+    def _stated(cls, request: CopulaRequest) -> dict[str, float]:
+        groups = request.options["groups"].values()
+        return {risk: group["df"] for group in groups if "df" in group for risk in group["risks"]}
+
+    @classmethod
+    def _free(cls, request: CopulaRequest) -> FreeDfs:
+        groups = request.options["groups"].items()
+        return {name: list(map(request.risks.index, group["risks"])) for name, group in groups if "df" not in group}
+
+    @classmethod
+    def start(cls, request: CopulaRequest) -> Self:
+        groups = {name: list(group["risks"]) for name, group in request.options["groups"].items()}
+        problems, homes = Problems(), dict[str, str]()
+        for name, risks in groups.items():
+            for risk in risks:
+                if risk in homes:
+                    problems.add(
+                        f"{risk} is already in the group {homes[risk]}. List it once.", "groups", name, "risks"
+                    )
+                homes.setdefault(risk, name)
+        if homeless := [risk for risk in request.risks if risk not in homes]:
+            problems.add(f"no group has {listing(homeless)}. Put every risk in one, if only by itself.", "groups")
+        problems.raise_if_any()
+        return replace(super().start(request), groups=groups)

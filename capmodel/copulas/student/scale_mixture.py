@@ -1,0 +1,132 @@
+"""Correlated normals, each multiplied by √(df / χ²) at one shared percentile: the t copula and its relatives."""
+
+import math
+import threading
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+from scipy import special
+
+from capmodel.copulas.association.pearson_matrix import pearson_entries
+from capmodel.copulas.base import normal_key
+from capmodel.copulas.elliptical import elliptical_pair_cdf
+from capmodel.copulas.latents import Latent, LogStudentLatent, StudentLatent
+from capmodel.copulas.matrix import MatrixCopula, Pairs
+from capmodel.copulas.student.likelihood import MixtureLikelihood
+from capmodel.copulas.student.pairs import mixture_pair_cdf, mixture_tail_dependence
+from capmodel.copulas.student.rank_correlations import entries_for, kendall_curve
+from capmodel.correlation.matrices import smallest_eigenvalue
+from capmodel.errors import InputError
+from capmodel.marginals.base import Marginal
+from capmodel.numerics import Array, student
+from capmodel.numerics.curves import Curve
+from capmodel.numerics.streams import Draws
+from capmodel.numerics.student import log_mixing_scale
+
+_PAIRS_AT_ONCE = 1000
+MIXING_KEY = "copula/mixing"
+# Below this df a t variate overflows often enough to matter, so its logarithm is drawn.
+_SMALLEST_PLAIN_DF = 0.2
+
+
+_BUILDING = threading.Lock()  # workers start together, and one of them can make the tables for all
+
+
+@lru_cache(maxsize=256)
+def _mixing_curve(df: float) -> Curve:
+    """The mixing scale by the normal score that drives it; for a tiny df, its logarithm.
+
+    The logarithm needs far fewer cells, so the costly χ² quantiles are spent on its table alone.
+    """
+    tabulated = partial(Curve, octaves=(-6, 3), cdf=special.ndtr)
+    logs = tabulated(partial(log_mixing_scale, df), tolerance=lambda logs: 1e-9 * np.maximum(np.abs(logs), 1))
+    if df < _SMALLEST_PLAIN_DF:
+        return logs
+    return tabulated(lambda scores: np.exp(logs(scores)), tolerance=lambda scales: 2e-9 * scales)
+
+
+@dataclass(frozen=True, eq=False)
+class ScaleMixture(MatrixCopula):
+    @property
+    @abstractmethod
+    def dfs(self) -> Sequence[float]:
+        """Each risk's degrees of freedom."""
+
+    @property
+    def latents(self) -> tuple[Latent, ...]:
+        return tuple((LogStudentLatent if df < _SMALLEST_PLAIN_DF else StudentLatent)(df) for df in self.dfs)
+
+    @property
+    def normal_keys(self) -> tuple[str, ...]:
+        return (*map(normal_key, self.risks), MIXING_KEY)
+
+    @cached_property
+    def _mixing_curves(self) -> dict[float, Curve]:
+        with _BUILDING:
+            return {df: _mixing_curve(df) for df in set(self.dfs)}
+
+    def sample(self, draws: Draws) -> Array:
+        normals = draws.normals(self.normal_keys)
+        latent = self.root @ normals[:-1]
+        scales = {df: curve(normals[-1]) for df, curve in self._mixing_curves.items()}
+        for row, df in zip(latent, self.dfs, strict=True):
+            if df < _SMALLEST_PLAIN_DF:
+                row[:] = np.copysign(np.logaddexp(0, np.log(np.abs(row)) + scales[df]), row)
+            else:
+                row *= scales[df]
+        return latent
+
+    def log_density(self, scores: Array) -> Array | None:
+        if smallest_eigenvalue(self.matrix) < 1e-10:
+            return None
+        return MixtureLikelihood(scores).log_density(np.linalg.cholesky(self.matrix).astype(float), np.array(self.dfs))
+
+    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
+        rho, df = float(self.matrix[i, j]), self.dfs[i]
+        if df != self.dfs[j] or df < _SMALLEST_PLAIN_DF:
+            return mixture_pair_cdf(rho, (df, self.dfs[j]), u, v)
+
+        def radius_tail(square: float) -> float:
+            return math.exp(-df / 2 * math.log1p(square / df))
+
+        return elliptical_pair_cdf(rho, u, v, lambda p: -float(student.isf(df, p)), radius_tail)
+
+    def kendall(self, i: int, j: int) -> float:
+        if self.dfs[i] == self.dfs[j]:
+            return 2 / math.pi * math.asin(self.matrix[i, j])
+        return float(kendall_curve([(self.dfs[i], self.dfs[j])])(self.matrix[i, [j]], np.array([0]))[0])
+
+    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        rho, df = float(self.matrix[i, j]), self.dfs[i]
+        if df != self.dfs[j]:
+            both = mixture_tail_dependence(rho, (df, self.dfs[j]))
+        else:
+            both = 2 * float(student.sf(df + 1, math.sqrt((df + 1) * (1 - rho) / (1 + rho)) if rho > -1 else math.inf))
+        return both, both
+
+    def correlations_from_pearson(self, marginals: Mapping[str, Marginal], pairs: Pairs, values: Array) -> Array:
+        return pearson_entries({risk: marginals[risk] for risk in self.risks}, self.dfs, pairs, values)
+
+    def correlations_from(self, measure: str, pairs: Pairs, values: Array) -> Array:
+        dfs, entries = self.dfs, np.sin(np.pi / 2 * values)  # exact for Kendall's tau between equal df
+        alike: dict[tuple[float, float, float], list[int]] = {}
+        for index, ((i, j), value) in enumerate(zip(pairs, values.tolist(), strict=True)):
+            if value and (measure != "kendall" or dfs[i] != dfs[j]):
+                alike.setdefault((dfs[i], dfs[j], value), []).append(index)
+        kinds = list(alike)
+        for first in range(0, len(kinds), _PAIRS_AT_ONCE):
+            some = kinds[first : first + _PAIRS_AT_ONCE]
+            found = entries_for(measure, [kind[:2] for kind in some], np.array([kind[2] for kind in some]))
+            for kind, entry, reach in zip(some, *found, strict=True):
+                if abs(kind[2]) > reach + 1e-7:
+                    i, j = pairs[alike[kind][0]]
+                    raise InputError(
+                        f"{self.risks[i]}/{self.risks[j]} cannot have a {measure} correlation of {kind[2]:.6g}: "
+                        f"with df {dfs[i]:.4g} and {dfs[j]:.4g} the attainable range is {-reach:.4f} to {reach:.4f}. "
+                        "Bring their df closer together, or state a weaker correlation."
+                    )
+                entries[alike[kind]] = entry
+        return entries

@@ -1,0 +1,162 @@
+"""The Student t copula."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from capmodel.copulas.base import COPULAS, CopulaRequest
+from capmodel.copulas.elliptical import whitened
+from capmodel.copulas.estimation.matrix_likelihood import (
+    NOT_CONVERGED,
+    MatrixPeak,
+    elliptical_objective,
+    maximise_over_matrices,
+    starting_matrix,
+)
+from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
+from capmodel.copulas.student.scale_mixture import ScaleMixture
+from capmodel.declare import POSITIVE
+from capmodel.errors import InputError
+from capmodel.notices import warn
+from capmodel.numerics import Array, Json, Mask, student
+from capmodel.numerics.search import maximise_on
+
+DF_RANGE = (0.1, 500.0)
+
+
+class _Points:
+    """Scores as t variates for any df. Ranks repeat across columns, so each distinct one is converted once."""
+
+    def __init__(self, scores: Array) -> None:
+        self._sizes, places = np.unique(np.abs(scores), return_inverse=True)
+        self._places, self._signs = places.reshape(scores.shape), np.sign(scores)
+
+    def at(self, df: float) -> tuple[Array, Array]:
+        """The variates, and the sum over each row of their log densities."""
+        sizes = student.from_scores(df, self._sizes)
+        return self._signs * sizes[self._places], student.log_density(df, sizes)[self._places].sum(axis=-1)
+
+
+def _log_kernel(df: float, size: int, distances: Array) -> Array:
+    """The log density of the multivariate t, but for the determinant."""
+    constant = special.gammaln(size / 2) - special.betaln(df / 2, size / 2) - size / 2 * math.log(df * math.pi)
+    return np.asarray(constant - (df + size) / 2 * np.log1p(distances / df))
+
+
+def _log_density(df: float, matrix: Array, points: _Points) -> Array | None:
+    variates, margins = points.at(df)
+    if (found := whitened(matrix, variates)) is None:
+        return None
+    return _log_kernel(df, len(matrix), found[0]) - found[1] - margins
+
+
+def _best_df(log_likelihood: Callable[[float], float]) -> float:
+    with np.errstate(all="ignore"):
+        peak = maximise_on(lambda log_df: log_likelihood(math.exp(log_df)), *map(math.log, DF_RANGE))
+    df = math.exp(peak.at)
+    if peak.on_bound:
+        remedy = "The data shows no tail dependence; gaussian is simpler." if df > 1 else "Check the data, or state df."
+        warn(f"the fit of df ended on its bound, {df:.3g}. {remedy}")
+    return df
+
+
+def rough_df(scores: Array, matrix: Array) -> float:
+    """The best of a few df, as a start."""
+    points = _Points(scores[:: 1 + len(scores) // 1000])
+    usable = 0.999 * matrix + 0.001 * np.eye(len(matrix))
+    return max((0.4, 1.2, 3.0, 7.0, 20.0), key=lambda df: np.sum(_log_density(df, usable, points)))  # type: ignore
+
+
+def informative_pairs(observations: Observations, matrix: Array) -> dict[tuple[int, int], Array]:
+    """The rows of each pair that has a likelihood."""
+    return {pair: rows for pair, rows in observations.pairs().items() if abs(matrix[pair]) < 1 - 1e-9}
+
+
+def common_rows_suffice(observations: Observations, matrix: Array, pairs: dict[tuple[int, int], Array]) -> bool:
+    """Not where the matrix is near singular, or the common rows are under 80% of a typical pair's."""
+    risks = observations.with_data
+    enough = len(observations.common(risks)) >= 0.8 * np.mean([len(rows) for rows in pairs.values()])
+    return bool(enough and np.linalg.eigvalsh(matrix[np.ix_(risks, risks)])[0] >= 1e-3)
+
+
+@COPULAS.register
+@dataclass(frozen=True, eq=False)
+class StudentT(ScaleMixture):
+    """The copula of a multivariate t."""
+
+    family = "t"
+    options = {"df": POSITIVE}
+    df: float
+
+    @property
+    def dfs(self) -> Sequence[float]:
+        return (self.df,) * len(self.risks)
+
+    def parameters(self) -> Json:
+        return {"df": self.df}
+
+    def log_density(self, scores: Array) -> Array | None:
+        with np.errstate(all="ignore"):
+            found = _log_density(self.df, self.matrix, _Points(scores))
+        # At a tiny df the variates overflow, and the general integral works in their logarithms.
+        return found if found is None or np.isfinite(found).all() else super().log_density(scores)
+
+    @classmethod
+    def start(cls, request: CopulaRequest) -> Self:
+        return cls(request.risks, np.eye(len(request.risks)), request.options.get("df", 8.0))
+
+    @classmethod
+    def free_shape_parameters(cls, request: CopulaRequest) -> int:
+        return int("df" not in request.options)
+
+    def fit_shape(self, request: CopulaRequest) -> Self:
+        if "df" in request.options:
+            return self
+        observations = request.observations
+        pairs = informative_pairs(observations, self.matrix)
+        if not pairs:
+            raise InputError(
+                f"df is not stated, and no two risks share {FEWEST_ROWS} rows of data to fit it. State df."
+            )
+        jointly = common_rows_suffice(observations, self.matrix, pairs)
+        return replace(
+            self, df=_best_df(self._joint_likelihood(observations) if jointly else self._pair_likelihood(pairs))
+        )
+
+    def _joint_likelihood(self, observations: Observations) -> Callable[[float], float]:
+        risks = observations.with_data
+        points, matrix = _Points(observations.common(risks)), self.matrix[np.ix_(risks, risks)]
+        return lambda df: float(np.sum(_log_density(df, matrix, points)))  # type: ignore[arg-type]
+
+    def _pair_likelihood(self, pairs: dict[tuple[int, int], Array]) -> Callable[[float], float]:
+        points = _Points(np.vstack(list(pairs.values())))
+        rho = np.repeat([self.matrix[pair] for pair in pairs], [len(rows) for rows in pairs.values()])
+
+        def log_likelihood(df: float) -> float:
+            variates, margins = points.at(df)
+            x, y = variates.T
+            return float(np.sum(_log_kernel(df, 2, (x - rho * y) ** 2 / (1 - rho**2) + y * y) - margins))
+
+        return log_likelihood
+
+    def fit_jointly(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
+        scores, block, size = request.observations.common(risks), np.ix_(risks, risks), len(risks)
+        points, start = _Points(scores), starting_matrix(scores)
+
+        def profile(df: float) -> MatrixPeak:
+            variates, margins = points.at(df)
+            objective = elliptical_objective(
+                variates, lambda distances: (_log_kernel(df, size, distances) - margins, (df + size) / (df + distances))
+            )
+            return maximise_over_matrices(objective, start, held[block], self.matrix[block])
+
+        df = request.options.get("df") or _best_df(lambda df: profile(df).value)
+        peak, matrix = profile(df), self.matrix.copy()
+        if not peak.converged:
+            warn(NOT_CONVERGED)
+        matrix[block] = peak.matrix
+        return replace(self, matrix=matrix, df=df)

@@ -1,0 +1,1 @@
+"""Importance sampling from a mixture of shifted normals."""

@@ -1,0 +1,109 @@
+"""Importance sampling: normals drawn from a mixture of shifted normals, and the weights that undo the shift."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from capmodel.copulas.base import normal_key
+from capmodel.engine.samplers.sobol import Points
+from capmodel.numerics import Array, Json
+
+# These draws are not shifted, so no weight is above 1 / PLAIN_SHARE.
+PLAIN_SHARE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Tilt:
+    """It names streams, not risks, so it gives unbiased figures for any model that is run under it."""
+
+    keys: tuple[str, ...]
+    shares: Array  # of all draws, for each way to ruin; the rest are plain
+    shifts: Array  # a row a way, a column a key
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tilt) and self.to_json() == other.to_json()
+
+    def __hash__(self) -> int:
+        return hash(self.keys)
+
+    @property
+    def plain_share(self) -> float:
+        return 1 - float(self.shares.sum())
+
+    def densities(self, products: Array) -> Array:
+        """Each way's part of the mixture's density, over the plain density. `products` is shifts @ normals."""
+        exponents = products - (self.shifts**2).sum(axis=1, keepdims=True) / 2
+        return np.asarray(self.shares[:, None] * np.exp(exponents))
+
+    @cached_property
+    def axes(self) -> Array:
+        """For each way, the orthonormal directions that are stratified: its shift, and one across it.
+
+        Across it lies the t's mixing variable if there is one, as the edge of the tail curves most that way;
+        otherwise the likeliest other way, as the weights vary along that.
+        """
+        mixing = np.array([not key.startswith(normal_key("")) for key in self.keys])
+        found = []
+        for shift in self.shifts:
+            axes: list[Array] = []
+            for direction in (shift, shift * mixing, *self.shifts, *np.eye(2, len(self.keys))):
+                rest = direction - sum((axis @ direction) * axis for axis in axes)
+                if len(axes) < 2 and np.linalg.norm(rest) > 0.01:
+                    axes.append(rest / np.linalg.norm(rest))
+            found.append(axes)
+        return np.array(found)
+
+    def to_json(self) -> Json:
+        return {"keys": list(self.keys), "shares": self.shares.tolist(), "shifts": self.shifts.tolist()}
+
+    @classmethod
+    def from_json(cls, saved: Json) -> Self:
+        return cls(tuple(saved["keys"]), np.array(saved["shares"]), np.array(saved["shifts"]))
+
+
+class TiltedDraws:
+    """Two Sobol coordinates choose each scenario's way to ruin, and its place along that way's two axes."""
+
+    def __init__(self, points: Points, tilt: Tilt) -> None:
+        self.plain, self._keys = points.plain, tilt.keys
+        # Streams of their own, so that whatever a model takes from `generator` is independent of the weights.
+        self._normals = self.plain.normals([f"tilted/{key}" for key in tilt.keys])
+        ways, rank, _ = tilt.axes.shape
+        shares = np.append(tilt.shares, tilt.plain_share)
+        starts, along = np.cumsum(shares) - shares, points.uniforms(0, "along")
+        chosen = np.searchsorted(starts, along, side="right") - 1
+        within = np.clip((along - starts[chosen]) / shares[chosen], 2.0**-53, 1 - 2.0**-53)
+        # Neighbouring ways run in opposite senses, so that the weights do not jump where they meet.
+        targets = np.array(
+            [special.ndtri(within) * (1 - 2 * (chosen % 2)), special.ndtri(points.uniforms(1, "across"))]
+        )
+        way, plain = chosen % ways, chosen == ways  # plain draws take the axes of the likeliest way
+        offsets = np.einsum("wrk,wk->wr", tilt.axes, tilt.shifts)
+        targets = targets[:rank] + offsets[way].T * ~plain
+        axes = tilt.axes.reshape(ways * rank, -1)
+        rows, columns = way * rank + np.arange(rank)[:, None], np.arange(self.size)
+        moves = np.zeros((ways * rank, self.size))
+        moves[rows, columns] = targets - (axes @ self._normals)[rows, columns]
+        for first in range(0, len(tilt.keys), 8):  # a few rows at a time stay in the cache
+            self._normals[first : first + 8] += axes.T[first : first + 8] @ moves
+        self.weights: Array = 1 / (tilt.plain_share + tilt.densities(tilt.shifts @ self._normals).sum(axis=0))
+
+    @property
+    def size(self) -> int:
+        return self.plain.size
+
+    def generator(self, key: str) -> np.random.Generator:
+        return self.plain.generator(key)
+
+    def normals(self, keys: Sequence[str]) -> Array:
+        rows, tilted = np.empty((len(keys), self.size)), dict(zip(self._keys, self._normals, strict=True))
+        for key, row in zip(keys, rows, strict=True):
+            if key in tilted:
+                row[:] = tilted[key]
+            else:
+                self.generator(key).standard_normal(out=row)
+        return rows

@@ -1,0 +1,93 @@
+"""Results to JSON and back.
+
+A figure that is undefined is NaN in a result and null in JSON. None is for what does not apply.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import MISSING, Field, field, fields, is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from capmodel.numerics import Json
+
+Result = TypeVar("Result")
+
+
+def optional(key: str | None = None) -> Any:
+    """A field that is left out of the JSON while it is None. `key` is for one that Python cannot spell."""
+    return field(default=None, metadata={"optional": True, "key": key})
+
+
+def inline(default: Any = MISSING) -> Any:
+    """A field that holds another result, whose keys are written beside this one's own."""
+    return field(default=default, metadata={"inline": True})
+
+
+def key_of(entry: Field[Any]) -> str:
+    return entry.metadata.get("key") or entry.name
+
+
+def plain(value: Any) -> Any:
+    """As strict JSON has it: no NumPy types, and null for a figure that is undefined."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if is_dataclass(value):
+        return to_json(value)
+    return plain(value.tolist()) if isinstance(value, np.ndarray | np.generic) else value
+
+
+def to_json(result: Any) -> Json:
+    content: Json = {}
+    for entry in fields(result):
+        value = getattr(result, entry.name)
+        if entry.metadata.get("inline"):
+            content |= {} if value is None else to_json(value)
+        elif value is not None or not entry.metadata.get("optional"):
+            content[key_of(entry)] = plain(value)
+    return content
+
+
+def from_json(kind: type[Result], content: Json) -> Result:
+    """Keys that `kind` lacks are passed over. A field that an earlier format lacks must have a default."""
+    return cast(Result, _read(kind, content))
+
+
+_hints = cache(get_type_hints)
+
+
+def _read(kind: Any, content: Any) -> Any:
+    origin, arguments = get_origin(kind), get_args(kind)
+    if content is None:
+        return math.nan if kind is float else None
+    if origin in (Union, UnionType):
+        choices = [choice for choice in arguments if choice is not NoneType]
+        return _read(choices[0], content) if len(choices) == 1 else content
+    if is_dataclass(kind) and isinstance(content, dict):
+        return _record(kind, content)
+    if origin is tuple and arguments[-1] is not ...:
+        return tuple(map(_read, arguments, content))
+    if isinstance(content, dict) and arguments:
+        return {key: _read(arguments[1], item) for key, item in content.items()}
+    if isinstance(content, list | tuple) and arguments:
+        return tuple(_read(arguments[0], item) for item in content)
+    return content
+
+
+def _record(kind: Any, content: Json) -> Any:
+    found, hints = {}, _hints(kind)
+    for entry in fields(kind):
+        if entry.metadata.get("inline"):
+            inner = next(iter(get_args(hints[entry.name])), hints[entry.name])
+            if entry.default is not None or any(key_of(own) in content for own in fields(inner)):
+                found[entry.name] = _record(inner, content)
+        elif key_of(entry) in content:
+            found[entry.name] = _read(hints[entry.name], content[key_of(entry)])
+    return kind(**found)

@@ -1,0 +1,38 @@
+"""How each submodel was fitted: the evidence under `submodels.NAME` in model.json."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from capmodel.results.record import optional
+
+
+@dataclass(frozen=True, kw_only=True)
+class Discretisation:
+    """The accuracy of a table of quantiles made by FFT."""
+
+    error: float
+    tolerance: float | None = optional()
+    checked_to: float | None = optional()  # the smallest tail probability at which the error was measured
+    windows: int | None = optional()
+    points: int | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubmodelEvidence:
+    """How one submodel was fitted. Each kind fills in its own fields."""
+
+    loglik: float | None = None
+    bic: float | None = None
+    factor: str | None = None
+    observations: int | None = optional()
+    components: int | None = optional()
+    converged: bool | None = optional()
+    mean: Sequence[float] | None = optional()
+    covariance: Sequence[Sequence[float]] | None = optional()
+    kendall: Sequence[Sequence[float]] | None = optional()
+    spearman: Sequence[Sequence[float]] | None = optional()
+    names: int | None = optional()  # how many a credit portfolio holds
+    exposure: float | None = optional()
+    expected_loss: float | None = optional()
+    rates: Mapping[str, float] | None = optional()  # of the shocks that hit each risk
+    discretisation: Discretisation | None = optional()
