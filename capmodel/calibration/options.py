@@ -10,6 +10,7 @@ from capmodel.calibration.sources import Sources
 from capmodel.errors import InputError, Problems, unknown
 from capmodel.marginals.base import Marginal
 from capmodel.spec.families import FamilySpec
+from capmodel.spec.fields import stated_keys
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,9 @@ class Resolver:
     fit_marginal: Callable[[FamilySpec, "Resolver"], Marginal]
 
     def options(self, declared: Mapping[str, declare.Option], stated: Mapping[str, Any]) -> dict[str, Any]:
-        return self._each({key: (declared[key], value) for key, value in stated.items()})
+        return self._each(
+            {key: (declared[key if key in declared else declare.OTHER_KEYS], value) for key, value in stated.items()}
+        )
 
     def _each(self, entries: Mapping[Any, tuple[declare.Option, Any]]) -> dict[Any, Any]:
         problems, resolved = Problems(), {}
@@ -37,6 +40,9 @@ class Resolver:
                 raise InputError(unknown("risk", value, self.risks))
             case declare.NestedMarginal():
                 return self.fit_marginal(value, self)
+            case declare.TableFile() if kind.keys:
+                own = {key: item for key, item in stated_keys(value).items() if key in kind.keys}
+                return declare.KeyedTable(self.sources.table(value), self.options(kind.keys, own))
             case declare.TableFile():
                 return self.sources.table(value)
             case declare.RawFile():

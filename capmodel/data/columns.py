@@ -3,16 +3,17 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
 from itertools import chain
 from operator import itemgetter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from capmodel.data.cells import DASHES, MISSING, Cell, CellError, Grid, Row, folded, text_of, tidied
 from capmodel.data.dates import Dates, read_dates
-from capmodel.data.layout import SAMPLED_ROWS
+from capmodel.data.layout import SAMPLED_ROWS, is_value
 from capmodel.data.numbers import proven_marks, read_numbers
 from capmodel.errors import InputError, unknown
 from capmodel.notices import warn
@@ -44,7 +45,7 @@ class Table:
     file: str
     names: Sequence[str]
     cells: Callable[[int], Sequence[Cell] | Array]  # of a column, by position
-    lines: Sequence[int]  # of each row, in the file
+    lines: Sequence[int] | NDArray[np.int64]  # of each row, in the file
     origin: object = field(default_factory=object)  # equal for two readings of the same rows
     reading: Reading = field(default_factory=Reading)
     top: Grid = field(default_factory=lambda: Grid([], []))  # the file's first rows, titles included
@@ -67,6 +68,23 @@ class Table:
         if self.assumed_encoding and (foreign := next((text for text in texts if not text.isascii()), None)):
             warn(f"{self.file}: check the letters of {foreign!r}. {_ENCODING}")
         return texts
+
+    def categories(self, column: str) -> tuple[list[str], NDArray[np.int32]]:
+        places: dict[str, int] = {}
+        codes = np.array([places.setdefault(text, len(places)) for text in self.texts(column)], dtype=np.int32)
+        return list(places), codes
+
+    def only(self, rows: NDArray[np.intp]) -> "Table":
+        """These rows, in rising order."""
+
+        @cache
+        def cells(position: int) -> Sequence[Cell] | Array:
+            whole = self.cells(position)
+            return whole[rows] if isinstance(whole, np.ndarray) else [whole[row] for row in rows.tolist()]
+
+        lengths = dict(self.short_rows)
+        short = [(new, lengths[old]) for new, old in enumerate(rows.tolist() if lengths else ()) if old in lengths]
+        return replace(self, cells=cells, lines=np.asarray(self.lines)[rows], whole_rows=(), short_rows=short)
 
     def numbers(self, column: str, *, allow_missing: bool = False) -> Array:
         position = self._position(column)
@@ -181,9 +199,8 @@ class Table:
 
     @cached_property
     def _marks_elsewhere(self) -> set[str]:
-        rows = (
-            row for row, line in zip(self.top.rows, self.top.lines, strict=True) if line in self.lines[:SAMPLED_ROWS]
-        )
+        rows = (row for row, line in zip(self.top.rows, self.top.lines, strict=True) if line > (self.header_line or 0))
+        rows = (row for row in rows if any(map(is_value, row)))
         marks: set[str] = set()
         for column in zip(*rows, strict=False):
             # Only a column of numbers counts, and 03.2020 may be a month.

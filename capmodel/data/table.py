@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -13,6 +13,7 @@ from capmodel.data.cells import Cell, Grid, Row, check_size, folded, text_of
 from capmodel.data.columns import Reading, Table
 from capmodel.data.delimited import text_grid
 from capmodel.data.layout import SAMPLED_COLUMNS, SAMPLED_ROWS, Layout, find_layout, is_value, is_word
+from capmodel.data.selection import selected
 from capmodel.decoding import decode
 from capmodel.errors import InputError
 from capmodel.notices import warn
@@ -33,8 +34,8 @@ _SUMMARY = re.compile(
 )
 
 
-def read_table(content: bytes, file: str, **stated: Any) -> Table:
-    """`stated` are the fields of `Reading`."""
+def read_table(content: bytes, file: str, where: Mapping[str, Sequence[str]] | None = None, **stated: Any) -> Table:
+    """The rows that match `where`. `stated` are the fields of `Reading`."""
     reading = Reading(**stated)
     for start, what in _OTHER_FORMATS.items():
         if content.startswith(start):
@@ -53,8 +54,12 @@ def read_table(content: bytes, file: str, **stated: Any) -> Table:
     else:
         text, assumed = decode(content, file, reading.encoding)
         table = replace(_from_grid(text_grid(text, file, reading.delimiter), file, reading), assumed_encoding=assumed)
-    if not table.lines:
+    if not len(table.lines):
         raise table.error("the file has no rows below its header.")
+    if where:
+        table = selected(table, where)
+    if table.header_line and not reading.last_row:
+        _refuse_inner_totals(table)
     return replace(table, origin=(content, table.top.sheet))
 
 
@@ -93,8 +98,6 @@ def _from_grid(grid: Grid, file: str, reading: Reading) -> Table:
     table = first(len(rows))
     if rows and not reading.last_row and _ends_in_total(table, rows[-1], layout):
         table = first(len(rows) - 1)
-    if not reading.last_row:
-        _refuse_inner_totals(table)
     return table
 
 

@@ -15,7 +15,7 @@ from capmodel.errors import InputError, unknown
 from capmodel.marginals.base import MARGINALS
 from capmodel.registry import Registry
 from capmodel.spec.data import DataSpec
-from capmodel.spec.fields import Flag, Section, Text, one_of, validated, within
+from capmodel.spec.fields import Flag, Section, Text, one_of, stated_keys, validated, within
 from capmodel.spec.files import FileSpec
 from capmodel.spec.scalars import as_decimal, describe
 from capmodel.submodels.base import SUBMODELS
@@ -61,7 +61,7 @@ def _annotation(kind: declare.Option) -> Any:
         case declare.Flag():
             return Flag
         case declare.TableFile():
-            return FileSpec
+            return _section_of(kind.keys, FileSpec) if kind.keys else FileSpec
         case RiskData():
             return DataSpec
         case declare.NestedMarginal():
@@ -74,7 +74,7 @@ def _annotation(kind: declare.Option) -> Any:
             return Annotated[mapping, Field(min_length=1), *checks]
         case declare.Record():
             record = _section_of(kind.fields)
-            return Annotated[Any, PlainValidator(lambda content: _stated(record.model_validate(content)))]
+            return Annotated[Any, PlainValidator(lambda content: stated_keys(record.model_validate(content)))]
         case declare.NumberOr():
             number, other = (TypeAdapter[Any](_annotation(choice)) for choice in (kind.domain, kind.other))
             return Annotated[Any, PlainValidator(partial(_number_or, number, other))]
@@ -94,18 +94,16 @@ def _distinct_numbers(content: Any) -> Any:
     return content
 
 
-def _section_of(keys: Mapping[str, declare.Option]) -> type[Section]:
+def _section_of(keys: Mapping[str, declare.Option], base: type[Section] = Section) -> type[Section]:
     # Fields go by position, with the key as alias, so that a key may be any word, even one of pydantic's own.
     fields: dict[str, Any] = {
         f"key_{index}": (_annotation(kind), Field(... if isinstance(kind, declare.Required) else None, alias=key))
         for index, (key, kind) in enumerate(keys.items())
     }
-    return create_model("Keys", __base__=Section, **fields)
-
-
-def _stated(section: Section) -> dict[str, Any]:
-    fields = type(section).model_fields
-    return {str(fields[name].alias): value for name, value in section if name in section.model_fields_set}
+    section = create_model("Keys", __base__=base, **fields)
+    if base.keys_beside:
+        section.keys_beside = (*base.keys_beside, *keys)
+    return section
 
 
 class FamilyReader:
@@ -119,7 +117,11 @@ class FamilyReader:
         options_of: Callable[[Any], Mapping[str, declare.Option]] = lambda family: family.options,
     ) -> None:
         self.registry, self.selector, self.common, self._options_of = registry, selector, common, options_of
-        self._section = cache(lambda family: _section_of({selector: declare.Text(), **common, **self.options(family)}))
+        self._section = cache(self._section_for)
+
+    def _section_for(self, family: str, others: tuple[str, ...]) -> type[Section]:
+        keys = {self.selector: declare.Text(), **self.common, **self.options(family)}
+        return _section_of(dict.fromkeys(others, keys.pop(declare.OTHER_KEYS, declare.REAL)) | keys)
 
     def options(self, family: str) -> Mapping[str, declare.Option]:
         return self._options_of(self.registry[family])
@@ -132,10 +134,13 @@ class FamilyReader:
         family = content[self.selector]
         if not isinstance(family, str) or family not in self.registry:
             raise InputError(unknown(self.registry.what, family, self.registry), (self.selector,))
-        stated, own = _stated(validated(self._section(family), content)), self.options(family)
+        own = self.options(family)
+        free = declare.OTHER_KEYS in own
+        others = tuple(key for key in content if free and key != self.selector and key not in self.common)
+        stated = stated_keys(validated(self._section(family, others), content))
         return FamilySpec(
             family,
-            {key: value for key, value in stated.items() if key in own},
+            {key: value for key, value in stated.items() if key in own or key in others},
             {key: value for key, value in stated.items() if key in self.common and key not in own},
         )
 

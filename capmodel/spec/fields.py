@@ -102,6 +102,12 @@ Correlation = Annotated[float, within(CORRELATION)]
 AnySection = TypeVar("AnySection", bound=BaseModel)
 
 
+def stated_keys(section: Section) -> dict[str, Any]:
+    """The keys that are written, as the spec spells them, with their checked values."""
+    fields = type(section).model_fields
+    return {fields[name].alias or name: value for name, value in section if name in section.model_fields_set}
+
+
 def validated(section: type[AnySection], content: Any) -> AnySection:
     try:
         return section.model_validate(content)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from capmodel import limits
 from capmodel.declare import COUNT
@@ -26,6 +26,9 @@ def _known_encoding(name: str) -> str:
 
 Row = Annotated[int, within(COUNT)]
 _Blanks = BeforeValidator(lambda given: "tab" if given == "\t" else "space" if given == " " else given)
+_AnyOf = Annotated[
+    list[Text], Field(min_length=1), BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+]
 
 
 class FileSpec(Section):
@@ -41,9 +44,11 @@ class FileSpec(Section):
     first_row: Row | None = None
     last_row: Row | None = None
     missing: list[Text] | None = None
+    where: Annotated[dict[Text, _AnyOf], Field(min_length=1)] | None = None
 
     keys_beside = (
-        "sheet", "encoding", "delimiter", "decimal", "date_order", "header_row", "first_row", "last_row", "missing"
+        "sheet", "encoding", "delimiter", "decimal", "date_order", "header_row", "first_row", "last_row", "missing",
+        "where",
     )  # fmt: skip
 
     @model_validator(mode="before")
@@ -53,7 +58,7 @@ class FileSpec(Section):
 
     def reading(self) -> dict[str, Any]:
         """The stated keys that say how to read the file, as `read_table` takes them."""
-        stated = self.model_dump(include=set(self.keys_beside), exclude_none=True)
+        stated = self.model_dump(include=set(FileSpec.keys_beside), exclude_none=True)
         for key, marks in (("decimal", _DECIMALS), ("delimiter", _DELIMITERS)):
             if stated.get(key) in marks:
                 stated[key] = marks[stated[key]]

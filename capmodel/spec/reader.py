@@ -18,10 +18,11 @@ from capmodel.spec.loss import ComponentSpec, components_of, read_component, rea
 from capmodel.spec.overrides import Override, apply_overrides
 from capmodel.spec.scalars import describe
 from capmodel.spec.settings import Settings
+from capmodel.spec.treaties import read_treaties
 
 AT_BASE, OF_TOTAL = "(loss at base)", "(effect of total)"  # rows of the allocation
 RESERVED_NAMES = ("loss", "scenario", "weight", AT_BASE, OF_TOTAL)
-MODEL_SECTIONS = ("marginals", "submodels", "copula", "correlation", "variables", "loss", "total")
+MODEL_SECTIONS = ("marginals", "submodels", "treaties", "copula", "correlation", "variables", "loss", "total")
 OWN_KEYS = "x-"  # top-level keys that start so are the user's own, to hold anchors
 
 Part = TypeVar("Part")
@@ -45,6 +46,7 @@ class Spec:
     heading: Heading
     marginals: Mapping[str, FamilySpec | None]
     submodels: Mapping[str, FamilySpec | None]
+    treaties: Any  # what `read_treaties` gives; None where there are none
     copula: FamilySpec | None
     correlation: CorrelationSpec | None
     variables: Mapping[str, str | None]
@@ -134,6 +136,7 @@ class _SpecReader:
             heading=validated(Heading, self.keys_of(Heading)),
             marginals=marginals,
             submodels=submodels,
+            treaties=self.section(read_treaties, "treaties"),
             copula=self.section(read_copula, "copula"),
             correlation=self.section(partial(validated, CorrelationSpec), "correlation"),
             variables=self.entries(read_expression, "variables"),

@@ -40,6 +40,7 @@ def spec_schema() -> Json:
         **_section(Heading)["properties"],
         "marginals": _by_name(_reference("marginal")) | {"maxProperties": limits.RISKS},
         "submodels": _by_name(_reference("submodel")),
+        "treaties": {},
         "copula": _reference("copula"),
         "correlation": _section(CorrelationSpec),
         "variables": _by_name(_TEXT),
@@ -88,9 +89,12 @@ def _family(reader: families.FamilyReader) -> Json:
 
 def _record(fields: Mapping[str, declare.Option]) -> Json:
     properties = {key: _option(kind) for key, kind in fields.items()}
-    if _reference("table") in properties.values():
-        properties = _reading_keys(FileSpec.keys_beside) | properties
-    return _object(properties, [key for key, kind in fields.items() if isinstance(kind, declare.Required)])
+    for kind in fields.values():
+        if isinstance(table := getattr(kind, "kind", kind), declare.TableFile):
+            own = {key: _option(inner) for key, inner in table.keys.items()}
+            properties = _reading_keys(FileSpec.keys_beside) | own | properties
+    others = {"additionalProperties": properties.pop(declare.OTHER_KEYS, False)}
+    return _object(properties, [key for key, kind in fields.items() if isinstance(kind, declare.Required)]) | others
 
 
 def _reading_keys(keys: Sequence[str]) -> Json:
@@ -108,7 +112,9 @@ def _option(kind: declare.Option) -> Json:
         case declare.Flag():
             return _FLAG
         case declare.TableFile():
-            return _reference("table")
+            table = _section(FileSpec)
+            table["properties"] |= {key: _option(inner) for key, inner in kind.keys.items()}
+            return table if kind.keys else _reference("table")
         case families.RiskData():
             return _reference("data")
         case declare.NestedMarginal():
@@ -145,6 +151,8 @@ def _section(section: type[Section]) -> Json:
         default = {"default": field.default} if isinstance(field.default, str | int | float) else {}
         properties[field.alias or name] = _annotated(field.annotation, field.metadata) | default
         required += [field.alias or name] * field.is_required()
+    if "where" in section.model_fields:
+        properties["where"] = {"type": "object"}
     schema = _object(properties, required)
     # A section may take the value of its one required key in place of a mapping.
     return schema | {"type": ["object", "string"]} if len(required) == 1 and _takes_text(section) else schema

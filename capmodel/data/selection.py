@@ -1,0 +1,74 @@
+"""`where`: the rows of a table that match."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from decimal import Decimal, InvalidOperation
+
+import numpy as np
+
+from capmodel.data.cells import tidied
+from capmodel.data.columns import Table
+from capmodel.errors import InputError, listing
+from capmodel.notices import warn
+from capmodel.numerics import Mask
+
+
+def selected(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
+    """The rows in which each column of `where` holds one of its values. They keep their line numbers."""
+    kept, met = np.ones(len(table.lines), dtype=bool), list[str]()
+    for column, values in where.items():
+        try:
+            labels, codes = replace(table, short_rows=()).categories(column)  # a triangle's rows stop early
+        except InputError as error:
+            raise InputError(f"{error}", ("where", column)) from error
+        matching = _matching(table, column, values, labels)[codes]
+        if not (kept & matching).any():
+            held = listing(repr(labels[code]) for code in np.unique(codes[kept]))
+            message = f"no row of {table.file} has {' and '.join([*met, f'{column} {_either(values)}'])}."
+            raise InputError(f"{message} Choose from: {held}.", ("where", column))
+        if "" in labels:
+            _warn_of_blanks(table, column, matching & kept, codes == labels.index(""))
+        kept &= matching
+        met.append(f"{column} {_either(values)}")
+    return table.only(np.flatnonzero(kept))
+
+
+def _either(values: Sequence[str]) -> str:
+    return " or ".join(map(repr, values))
+
+
+def _meaning(text: str) -> Decimal | str:
+    """What is left when case, spacing and a number's spelling do not count. Hyphens count: A- is not A."""
+    plain = " ".join(tidied(text).casefold().split())
+    try:
+        number = Decimal(plain.rstrip("% ").replace("_", "?")).scaleb(-2 if plain.endswith("%") else 0)
+    except (InvalidOperation, ArithmeticError):
+        return plain
+    return number if number.is_finite() else plain
+
+
+def _matching(table: Table, column: str, values: Sequence[str], labels: Sequence[str]) -> Mask:
+    """Which labels are meant. One that is spelt exactly so wins over the others, since 1.1 and 1.10 may be codes."""
+    alike: dict[Decimal | str, list[int]] = {}
+    for code, label in enumerate(labels):
+        alike.setdefault(_meaning(label), []).append(code)
+    chosen, near = set[int](), set[int]()
+    for value in values:
+        codes = alike.get(_meaning(value), [])
+        exact = any(labels[code] == value for code in codes)
+        chosen.update(code for code in codes if not exact or labels[code] in (value, f"{value}.0"))
+        near.update(codes)
+    if chosen and (absent := [value for value in values if _meaning(value) not in alike]):
+        warn(f"{table.file}: `where` lists {_either(absent)}, which column {column!r} never holds. Check the spelling.")
+    if others := [labels[code] for code in sorted(near - chosen)]:
+        warn(f"{table.file}: `where` leaves out the rows with {column} {_either(others)}. To keep them, list that too.")
+    return np.isin(np.arange(len(labels)), list(chosen))
+
+
+def _warn_of_blanks(table: Table, column: str, matching: Mask, blank: Mask) -> None:
+    """A sheet often names a group on its first row alone, or in merged cells."""
+    for row in np.flatnonzero(matching[:-1] & blank[1:])[:1]:
+        warn(
+            f"{table.file}:{table.lines[row + 1]}: column {column!r} is empty here, so `where` leaves the row out. "
+            "If it belongs with the row above, fill the column in on every row."
+        )

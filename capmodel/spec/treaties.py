@@ -1,0 +1,7 @@
+"""The `treaties` section."""
+
+from typing import Any
+
+
+def read_treaties(content: Any) -> Any:
+    return content
