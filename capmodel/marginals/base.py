@@ -3,8 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -23,13 +23,28 @@ class Observed:
     values: Array
     censored: Mask
     independent_share: float = 1.0  # effective size / raw count; below 1 where windows overlap
+    truncated: Array | None = None  # each row's reporting threshold: a smaller value would not have been seen
+    weights: Array | None = None  # each row's, above 0 and on any scale
 
     @classmethod
     def exactly(cls, values: Array) -> Self:
         return cls(values, np.zeros(len(values), dtype=bool))
 
     def where(self, keep: Mask) -> "Observed":
-        return Observed(self.values[keep], self.censored[keep], self.independent_share)
+        """The rows that `keep` marks."""
+        truncated, weights = (None if column is None else column[keep] for column in (self.truncated, self.weights))
+        return Observed(self.values[keep], self.censored[keep], self.independent_share, truncated, weights)
+
+
+@dataclass(frozen=True, eq=False)
+class PointMasses:
+    """The values that have a probability of their own, in rising order."""
+
+    values: Array
+    mass: Array  # P(X = x)
+    below: Array  # P(X < x)
+    at_most: Array  # P(X ≤ x)
+    above: Array  # P(X > x)
 
 
 @dataclass(frozen=True)
@@ -62,7 +77,10 @@ class Marginal(ABC):
     """Methods take and return arrays. Each tail has its own pair, so that neither is ever 1 minus the other."""
 
     family: ClassVar[str]
-    discrete: ClassVar[bool] = False
+    discrete: ClassVar[bool] = False  # all of its probability is in atoms
+    parametric: ClassVar[bool] = False  # it has a few numeric parameters, and is quick to fit again
+    keeps_data: ClassVar[bool] = False  # some or all of it is the observations themselves
+    data_keys: ClassVar[tuple[str, ...]] = ()  # which of `truncated` and `weight` its fit allows for
 
     @abstractmethod
     def log_density(self, x: Array) -> Array:
@@ -97,6 +115,22 @@ class Marginal(ABC):
     @abstractmethod
     def fit(cls, request: MarginalRequest) -> MarginalFit: ...
 
+    def refit(self, options: Mapping[str, Any], fitted: tuple[str, ...], data: Observed) -> MarginalFit:
+        """The same model on other data, from the first fit's `options` and `fitted`. What `auto` chose is held."""
+        return self.fit(MarginalRequest({key: value for key, value in options.items() if key != "candidates"}, data))
+
+    def with_parameters(self, changes: Mapping[str, float]) -> "Marginal":
+        """A copy with other values of some of its `parameters`. Only for a `parametric` family."""
+        return replace(self, **changes)  # type: ignore[type-var]
+
+    def tail_part(self) -> "Marginal":
+        """The part that is fitted and not copied from the data: a spliced marginal's GPD, and otherwise all of it."""
+        return self
+
+    def covers(self, values: Array) -> Mask:
+        """Which observations it is a model of: all, but for a GPD, which takes those above its threshold."""
+        return np.ones(len(values), dtype=bool)
+
     def extra_state(self) -> Json:
         """Whatever else it takes to rebuild this marginal."""
         return {}
@@ -114,7 +148,44 @@ class Marginal(ABC):
         return -math.inf, math.inf
 
     def atoms(self) -> tuple[Array, Array] | None:
-        """A discrete family's values and their probabilities, where they are few enough to list."""
+        """The whole distribution as values and their probabilities, where it is discrete and they can be listed."""
+        return None
+
+    def atom_values(self) -> Array:
+        """The values, in rising order, that have a probability of their own. A mixed family overrides this."""
+        atoms = self.atoms()
+        return np.empty(0) if atoms is None else atoms[0]
+
+    def mass_at(self, x: Array) -> Array:
+        """P(X = x)."""
+        if self.discrete:
+            return np.exp(self.log_density(x))
+        mass = np.zeros(x.shape)
+        if (on_atom := np.isin(x, self.atom_values())).any():
+            at, places = np.unique(x[on_atom], return_inverse=True)
+            before, lower = np.nextafter(at, -np.inf), self.cdf(at)
+            mass[on_atom] = np.where(lower < 0.5, lower - self.cdf(before), self.sf(before) - self.sf(at))[places]
+        return mass
+
+    def below(self, x: Array) -> Array:
+        """P(X < x)."""
+        return self.cdf(self._just_before(x))
+
+    def at_least(self, x: Array) -> Array:
+        """P(X ≥ x)."""
+        return self.sf(self._just_before(x))
+
+    def _just_before(self, x: Array) -> Array:
+        return np.where(self.discrete | np.isin(x, self.atom_values()), np.nextafter(x, -np.inf), x)
+
+    def point_masses(self) -> PointMasses:
+        """Its atoms, whether it is discrete or mixed. There are none where it is continuous, or too many to list."""
+        values = self.atom_values()
+        values = values[self.mass_at(values) > 0]
+        return PointMasses(values, self.mass_at(values), self.below(values), self.cdf(values), self.sf(values))
+
+    def extreme_observation(self, level: float) -> Literal["smallest", "largest"] | None:
+        """Which end of its data the quantile at `level` merely is, as the family cannot go beyond it; or None."""
         return None
 
     def from_tails(self, lower: Array, upper: Array) -> Array:
@@ -131,9 +202,15 @@ class Marginal(ABC):
 
     def to_scores(self, x: Array) -> Array:
         """Normal scores. An atom gets that of the middle of its probability."""
-        lower, upper = self.cdf(x), self.sf(x)
-        half = np.exp(self.log_density(x)) / 2 if self.discrete else 0
-        return scores_from_tails(lower - half, upper + half)
+        half = self.mass_at(x) / 2
+        return scores_from_tails(self.cdf(x) - half, self.sf(x) + half)
+
+    def from_scores_like(self, scores: Array, data: Observed) -> Array:
+        """A value for each row of `data` from its normal score, given that it reaches the row's reporting threshold."""
+        if data.truncated is None:
+            return self.from_scores(scores)
+        (lower, upper), seen = tails_from_scores(scores), self.at_least(data.truncated)
+        return np.maximum(self.from_tails(self.below(data.truncated) + seen * lower, seen * upper), data.truncated)
 
     def quantile(self, level: float) -> float:
         return float(self.from_tails(np.array([level]), np.array([1 - level]))[0])
@@ -152,11 +229,14 @@ class Marginal(ABC):
         return mean, normal_expectation(lambda z: (self.from_scores(z) - mean) ** 2) if order > 2 else math.nan
 
     def log_likelihood(self, data: Observed) -> float:
+        """A censored row counts P(X ≥ x), and a truncated one is conditional on reaching its threshold."""
         with np.errstate(all="ignore"):
             total = self.log_density(data.values[~data.censored]).sum()
             if data.censored.any():
-                bounds = data.values[data.censored]
-                total += np.log(self.sf(np.nextafter(bounds, -np.inf) if self.discrete else bounds)).sum()
+                total += np.log(self.at_least(data.values[data.censored])).sum()
+            if data.truncated is not None:
+                thresholds, rows = np.unique(data.truncated, return_counts=True)
+                total -= rows @ np.log(self.at_least(thresholds))
         return float(total)
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Empirical(Marginal):
 
     family = "empirical"
     discrete = True
+    keeps_data = True
     values: Array  # sorted
 
     @property
@@ -54,6 +55,13 @@ class Empirical(Marginal):
         values, counts = np.unique(self.values, return_counts=True)
         return values, counts / len(self.values)
 
+    def extreme_observation(self, level: float) -> Literal["smallest", "largest"] | None:
+        """An end that the data repeats is a cap or a floor, and not merely the furthest seen."""
+        value = self.quantile(level)
+        if np.count_nonzero(self.values == value) > 1:
+            return None
+        return "largest" if value == self.values[-1] else "smallest" if value == self.values[0] else None
+
     def parameters(self) -> Json:
         return {}
 
@@ -84,6 +92,7 @@ class Spliced(Marginal):
     """The data up to the threshold; above it a GPD, with the data's share of the probability."""
 
     family = "spliced"
+    keeps_data = True
     body: Empirical
     tail: GeneralisedPareto
     tail_probability: float
@@ -106,6 +115,16 @@ class Spliced(Marginal):
 
     def sf(self, x: Array) -> Array:
         return self._body_probability * self.body.sf(x) + self.tail_probability * self.tail.sf(x)
+
+    def atom_values(self) -> Array:
+        return self.body.atom_values()
+
+    def extreme_observation(self, level: float) -> Literal["smallest", "largest"] | None:
+        in_body = min(level / self._body_probability, 1)
+        return "smallest" if self.body.extreme_observation(in_body) == "smallest" else None
+
+    def tail_part(self) -> Marginal:
+        return self.tail
 
     def _quantile(self, lower: Array, upper: Array) -> Array:
         values = self.body.ppf(lower / self._body_probability)

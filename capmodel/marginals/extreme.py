@@ -12,7 +12,7 @@ from capmodel.marginals.estimation import Parameters, spread_of
 from capmodel.marginals.parametric import Parametric
 from capmodel.marginals.positive import FromHazard, positive_part
 from capmodel.notices import warn
-from capmodel.numerics import Array
+from capmodel.numerics import Array, Mask
 
 
 def _log_xi(xi: float, z: Array) -> Array:
@@ -46,6 +46,9 @@ class GeneralisedPareto(FromHazard):
     @property
     def support(self) -> tuple[float, float]:
         return self.threshold, self.threshold - self.beta / self.xi if self.xi < 0 else math.inf
+
+    def covers(self, values: Array) -> Mask:
+        return values > self.threshold
 
     def _hazard(self, excess: Array) -> Array:
         return _log_xi(self.xi, excess / self.beta)

@@ -16,6 +16,8 @@ from capmodel.numerics import Array, Json
 class Parametric(Marginal):
     """Subclasses are frozen dataclasses whose fields are the keys of `domains`."""
 
+    parametric = True
+    data_keys = ("truncated",)
     domains: ClassVar[Mapping[str, Domain]]
     data_domain: ClassVar[Domain] = REAL
 

@@ -49,6 +49,10 @@ class QuantileTable(Marginal):
     def support(self) -> tuple[float, float]:
         return (float(self.values[0]), float(self.values[-1])) if self.tails == "flat" else super().support
 
+    def atom_values(self) -> Array:
+        repeated = self.values[1:][np.diff(self.values) == 0]
+        return np.union1d(repeated, self.values[[0, -1]] if self.tails == "flat" else [])
+
     def _beyond(self, outward: Array, knots: Array, values: Array) -> tuple[Array, Array]:
         """The value, and its slope in the score, past the second of two knots that lie in outward order."""
         if self.tails == "flat":

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from scipy import special
+
+from capmodel.marginals.base import MARGINALS, MarginalRequest, Observed
+
+
+def fitted(family, values=None, **options):
+    data = None if values is None else Observed.exactly(np.array(values, dtype=float))
+    return MARGINALS[family].fit(MarginalRequest(options, data)).marginal
+
+
+@pytest.mark.parametrize(
+    ("marginal", "values", "below", "at_most"),
+    [
+        (fitted("normal", mean=0, sd=1), [], [], []),
+        (fitted("nig", alpha=2, beta=0, delta=1, mu=0), [], [], []),
+        (fitted("bernoulli", p=0.3), [0, 1], [0, 0.7], [0.7, 1]),
+        (fitted("empirical", [3, 1, 1, 7]), [1, 3, 7], [0, 0.5, 0.75], [0.5, 0.75, 1]),
+        (fitted("spliced", [1, 1, 2, 5, 9], threshold=3, xi=0, beta=1), [1, 2], [0, 0.4], [0.4, 0.6]),
+        (fitted("table", quantiles={0.5: 0, 0.9: 0, 0.995: 10}), [0], [0], [0.9]),
+        (fitted("table", quantiles={0.1: -1, 0.4: 2, 0.6: 2, 0.9: 5}), [2], [0.4], [0.6]),
+        (fitted("table", quantiles={0.1: 1, 0.8: 5}, tails="flat"), [1, 5], [0, 0.8], [0.1, 1]),
+    ],
+)
+def test_point_masses_and_their_scores(marginal, values, below, at_most):
+    found, below, at_most = marginal.point_masses(), np.array(below), np.array(at_most)
+    assert found.values.tolist() == values
+    expected = np.array([below, at_most, at_most - below, 1 - at_most])
+    assert np.array([found.below, found.at_most, found.mass, found.above]) == pytest.approx(expected, abs=1e-7)
+    assert special.ndtr(marginal.to_scores(found.values)) == pytest.approx((below + at_most) / 2, abs=1e-7)
+
+
+def test_a_quantile_that_is_merely_an_end_of_the_data():
+    levels = (0.005, 0.5, 0.995)
+
+    def ends(marginal):
+        return [marginal.extreme_observation(level) for level in levels]
+
+    assert ends(fitted("empirical", range(100))) == ["smallest", None, "largest"]
+    assert ends(fitted("empirical", range(1000))) == [None] * 3
+    assert ends(fitted("empirical", [0] * 90 + [1] * 10)) == [None] * 3
+    assert ends(fitted("spliced", range(100), threshold=80, xi=0)) == ["smallest", None, None]
