@@ -60,7 +60,13 @@ def from_json(kind: type[Result], content: Json) -> Result:
     return cast(Result, _read(kind, content))
 
 
-_hints = cache(get_type_hints)
+@cache
+def _hints(kind: Any) -> dict[str, Any]:
+    """Each field's type. A generic result has one type variable, which is filled in."""
+    hints = get_type_hints(get_origin(kind) or kind)
+    for argument in get_args(kind):
+        hints = {name: argument if isinstance(hint, TypeVar) else hint[argument] for name, hint in hints.items()}
+    return hints
 
 
 def _read(kind: Any, content: Any) -> Any:
@@ -70,7 +76,7 @@ def _read(kind: Any, content: Any) -> Any:
     if origin in (Union, UnionType):
         choices = [choice for choice in arguments if choice is not NoneType]
         return _read(choices[0], content) if len(choices) == 1 else content
-    if is_dataclass(kind) and isinstance(content, dict):
+    if is_dataclass(origin or kind) and isinstance(content, dict):
         return _record(kind, content)
     if origin is tuple and arguments[-1] is not ...:
         return tuple(map(_read, arguments, content))
@@ -82,7 +88,7 @@ def _read(kind: Any, content: Any) -> Any:
 
 
 def _record(kind: Any, content: Json) -> Any:
-    found, hints = {}, _hints(kind)
+    found, hints, kind = {}, _hints(kind), get_origin(kind) or kind
     for entry in fields(kind):
         if entry.metadata.get("inline"):
             inner = next(iter(get_args(hints[entry.name])), hints[entry.name])

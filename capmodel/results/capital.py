@@ -1,0 +1,209 @@
+"""The figures of one named loss: the total's are at the top of summary.json, and each entity and view has its own."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from capmodel.results.record import optional
+
+Figures = TypeVar("Figures")
+
+# Rows of an allocation that are no risk, component or entity.
+AT_BASE, OF_TOTAL, OTHER_TERMS = "(loss at base)", "(effect of total)", "(other terms)"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gate:
+    """The verdict of one of the spec's `checks`. A figure that is undefined fails."""
+
+    name: str
+    what: str
+    value: float
+    limit: float
+    passed: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scr:
+    """The capital requirement, with its simulation error."""
+
+    value: float
+    standard_error: float
+    interval: tuple[float, float]  # 95%
+    caveat: str | None = optional()  # why the figure cannot be relied on, such as a mean that does not exist
+
+
+@dataclass(frozen=True, kw_only=True)
+class LossFigures:
+    """The loss itself, whatever the measure and the basis."""
+
+    mean: float
+    sd: float
+    var: float
+    tvar: float
+    at_base: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Percentile:
+    """The VaR and the TVaR at one level."""
+
+    level: float
+    var: float
+    tvar: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Breakdown(Generic[Figures]):
+    """The same figures for each way of splitting a loss."""
+
+    by_risk: Figures
+    by_category: Figures  # the top level of the tree
+    by_component: Figures
+    by_entity: Figures | None = optional()  # for a group's total, on the group's measure
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diversification:
+    """What holding the parts together saves."""
+
+    undiversified: float
+    benefit: float  # undiversified - SCR, which may be negative
+    ratio: float  # benefit / undiversified
+
+
+@dataclass(frozen=True, kw_only=True)
+class Share:
+    """One part's Euler allocation, on the report's basis."""
+
+    capital: float | None = None  # of the SCR, under its own measure
+    standard_error: float | None = None
+    share: float  # capital / SCR
+    var: float
+    tvar: float
+    var_standard_error: float
+    tvar_standard_error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmoothingWindow:
+    """The scenarios near the VaR, through which a straight line is fitted."""
+
+    low: float
+    high: float
+    scenarios: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Allocated:
+    """What each allocation adds up to."""
+
+    var: float
+    tvar: float
+    window: SmoothingWindow
+
+
+@dataclass(frozen=True, kw_only=True)
+class Category:
+    """One node of the category tree."""
+
+    path: str
+    depth: int
+    risks: Sequence[str]
+    undiversified: float  # the sum of its risks' stand-alones
+    diversified: float  # its own stand-alone
+    allocated: float  # its part of the SCR
+    allocated_standard_error: float
+    allocated_tvar: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class RiskValue:
+    """One risk in a smoothed scenario."""
+
+    value: float
+    percentile: float
+    standard_error: float
+    base: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReverseStress:
+    """The loss that exhausts own funds: its probability, and what the world looks like there."""
+
+    loss: float  # own funds; on the mean basis, the mean loss above them
+    probability: float
+    standard_error: float
+    scenarios: int = 0  # in the smoothing window
+    risks: Mapping[str, RiskValue] | None = None
+    components: Mapping[str, float] | None = None
+    scenario_loss: float | None = None  # the loss function at `risks`
+    note: str | None = None  # why there is no scenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class TailProbability:
+    """P(loss > threshold)."""
+
+    threshold: float
+    probability: float
+    standard_error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Histogram:
+    """The probability between each edge and the next."""
+
+    edges: Sequence[float]
+    probabilities: Sequence[float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExceedanceCurve:
+    """Losses, and the probability of a larger one."""
+
+    losses: Sequence[float]
+    probabilities: Sequence[float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Convergence:
+    """The SCR of the first so many scenarios."""
+
+    scenarios: Sequence[int]
+    scr: Sequence[float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Curves:
+    """The points that the report draws."""
+
+    histogram: Histogram
+    exceedance: ExceedanceCurve
+    convergence: Convergence | None = optional()  # of the total alone
+
+
+@dataclass(frozen=True, kw_only=True)
+class LossSummary:
+    """The capital of one loss, and where it comes from."""
+
+    measure: str = "var"
+    level: float
+    basis: str
+    scr: Scr
+    own_funds: float | None
+    solvency_ratio: float  # eligible own funds / SCR; null unless the SCR is positive
+    loss: LossFigures
+    percentiles: Sequence[Percentile]
+    standalone: Breakdown[Mapping[str, float]]
+    standalone_by_path: Mapping[str, float]  # every node of the category tree
+    diversification: Breakdown[Diversification]
+    tail_probabilities: Sequence[TailProbability]
+    allocation: Breakdown[Mapping[str, Share]]
+    allocated: Allocated
+    category_tree: Sequence[Category]
+    biting_scenario: Mapping[str, RiskValue]  # each risk's mean, given a loss at the VaR; for TVaR, beyond it
+    biting_scenario_loss: float  # the loss function there
+    reverse_stress: ReverseStress | None  # null without own funds
+    curves: Curves
+    checks: Sequence[Gate]  # the total's has every gate of the run, those of entities and views too

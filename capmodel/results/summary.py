@@ -1,0 +1,155 @@
+"""summary.json."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from capmodel.results.capital import LossSummary
+from capmodel.results.evidence import ProxyValidation
+from capmodel.results.group import EligibleOwnFunds, Failures, GroupBridge
+from capmodel.results.record import inline, optional
+from capmodel.version import FORMAT
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """What the sampler achieved."""
+
+    effective_sample_size: float
+    equivalent_plain_scenarios: float  # as many plain draws would be as precise at the VaR
+    replicates: int | None = optional()
+    ways_to_ruin: int | None = optional()  # the shifted normals in the importance sampler's mixture
+    plain_share: float | None = optional()
+    target_error: float | None = optional()
+    max_scenarios: int | None = optional()
+    target_met: bool | None = optional()  # by the total, and by every entity and view
+    relative_error: float  # of the total's SCR
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """The probability of a named event; conditional, where it has a `given`."""
+
+    event: str
+    given: str | None
+    probability: float
+    standard_error: float
+    probability_of_given: float | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProxyUse:
+    """How far a proxy can be trusted where it matters."""
+
+    tail_outside_range: float  # the share of the scenarios from the VaR up in which it is extrapolated
+    validation: ProxyValidation
+
+
+@dataclass(frozen=True, kw_only=True)
+class BridgeStep:
+    """What one cause adds to the SCR."""
+
+    cause: str
+    change: float
+    standard_error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class VarianceCovariance:
+    """The SCR by the variance-covariance formula, and the steps from it to the simulated one."""
+
+    scr: float
+    correlations: str  # where the matrix came from: copula, kendall or normal_scores
+    directions: Mapping[str, str]  # up or down: the move of each risk that hurts
+    bridge: Sequence[BridgeStep]
+    bridge_scenarios: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class TotalBridge:
+    """From the components' stand-alones to the SCR, where `total` is not their sum."""
+
+    undiversified: float
+    diversification: float
+    sum_of_components: float  # the capital of their plain sum
+    effect_of_total: float
+    scr: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Corners:
+    """A figure for each joint tail of two risks. `lower_upper` has the first risk low and the second high."""
+
+    lower: float
+    upper: float
+    lower_upper: float
+    upper_lower: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointExceedance:
+    """The probability that both risks are beyond a level, and that one is, given that the other is."""
+
+    level: float
+    joint: Corners = inline()
+    conditional: Corners
+
+
+@dataclass(frozen=True, kw_only=True)
+class TailDependence:
+    """How often two of the largest risks are extreme together."""
+
+    risks: Sequence[str]
+    lower: float | None  # the limits far into each tail, where the copula gives them
+    upper: float | None
+    adverse_corner: str | None = None  # the field of `Corners` in which both risks hurt
+    adverse: float | None = None  # the limit in that corner
+    joint_exceedance: Sequence[JointExceedance]
+    simulated_scenarios: int | None  # null where the probabilities are exact
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExactThreshold:
+    """P(loss > threshold), and the mean excess over it."""
+
+    threshold: float
+    probability: float
+    stop_loss: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exact:
+    """The loss's figures in closed form."""
+
+    scr: float
+    var: float
+    tvar: float
+    mean: float
+    sd: float
+    thresholds: Sequence[ExactThreshold]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """The capital of a run."""
+
+    format: int = FORMAT
+    name: str
+    units: str | None
+    horizon: str
+    scenarios: int
+    seed: int
+    sampler: str
+    total: LossSummary = inline()
+    entities: Mapping[str, LossSummary] | None = optional()
+    views: Mapping[str, LossSummary] | None = optional()
+    eligible_own_funds: EligibleOwnFunds | None = optional()
+    group_bridge: GroupBridge | None = optional()
+    failures: Failures | None = optional()
+    exact: Exact | None  # null where the model has no closed form
+    sampling: Sampling
+    events: Mapping[str, Event]
+    proxies: Mapping[str, ProxyUse]
+    variance_covariance: VarianceCovariance
+    total_bridge: TotalBridge | None
+    tail_dependence: Sequence[TailDependence]
+    warnings: Sequence[str]  # those of the fit, then those of the report
