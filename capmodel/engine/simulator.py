@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from capmodel.engine import columns
 from capmodel.engine.columns import LOSS, Column
@@ -21,7 +20,7 @@ from capmodel.loss.parser import parse
 from capmodel.model import Model
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws
-from capmodel.submodels.base import Submodel
+from capmodel.submodels.driver import driven
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,8 @@ class Simulator:
             scores = {risk: self._latents[risk].scores(rows[risk]) for risk in submodel.factors}
             target = values[first : first + len(submodel.risks)]
             if driver := model.drivers.get(name):
-                _driven(submodel, draws, scores, self._latents[driver].scores(rows[driver]), target)
+                driving, shifted = self._latents[driver].scores(rows[driver]), isinstance(draws, TiltedDraws)
+                target[:] = driven(submodel, draws, driving, format=model.format, shifted=shifted)
             else:
                 target[:] = submodel.sample(draws, scores)
             first += len(target)
@@ -160,18 +160,6 @@ def _summed(function: LossFunction) -> LossFunction:
     if function.total or any(isinstance(node, Component) for node in nodes):
         return function
     return LossFunction(function.variables, {"total": Sum(nodes, (False,) * len(nodes))})
-
-
-def _driven(submodel: Submodel, draws: Draws, scores: Mapping[str, Array], driver: Array, out: Array) -> None:
-    """A block of the submodel, arranged so that its total rises with the driver's scores."""
-    if isinstance(draws, TiltedDraws):
-        # A shifted driver's rank is not its percentile. So draw a plain block, and read it at the percentile.
-        outputs = submodel.sample(draws.plain, scores)
-        ranks = np.minimum((special.ndtr(driver) * draws.size).astype(np.intp), draws.size - 1)
-        out[:] = outputs[:, np.argsort(outputs.sum(axis=0), kind="stable")[ranks]]
-    else:
-        outputs = submodel.sample(draws, scores)
-        out[:, np.argsort(driver, kind="stable")] = outputs[:, np.argsort(outputs.sum(axis=0), kind="stable")]
 
 
 def _simulator_of(saved: Json) -> Simulator:

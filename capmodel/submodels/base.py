@@ -1,15 +1,21 @@
 """What every submodel offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self
 
 from capmodel.declare import Option
 from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws
 from capmodel.registry import Registry
+
+
+class Quantiles(Hashable, Protocol):
+    """A distribution, as its quantiles at normal scores. Any marginal is one."""
+
+    def from_scores(self, scores: Array) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,27 @@ class Submodel(ABC):
     @abstractmethod
     def sample(self, draws: Draws, scores: Mapping[str, Array]) -> Array:
         """A row a risk, given the normal scores of its factors. Its streams' keys start with `submodel/NAME`."""
+
+    @property
+    def total(self) -> Quantiles | None:
+        """The distribution of the sum of its risks, which a driver follows. Always the same object, or None."""
+        return None
+
+    def for_driver(self) -> Self:
+        """A copy that has its `total`, where that takes a table. Called once, at the fit, if there is a driver."""
+        return self
+
+    @property
+    def steps(self) -> tuple[float, ...]:
+        """For each risk, a number of which all its values are multiples, or 0. A driver keeps them so."""
+        return (0.0,) * len(self.risks)
+
+    def donors(self, draws: Draws, totals: Array) -> Array:
+        """Draws, a row a risk, from which a driver takes the splits of these totals.
+
+        Given their sum they must have the submodel's distribution. The sums themselves may have any.
+        """
+        return self.sample(draws, {})
 
     def marginal(self, risk: str) -> Marginal | None:
         """An output's own distribution, where that is known."""

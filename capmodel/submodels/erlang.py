@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from capmodel.declare import Columns, ListOf, Required, TableFile, Text
 from capmodel.errors import InputError, listing
@@ -73,13 +74,25 @@ class ErlangSubmodel(Submodel):
         return self.names
 
     def sample(self, draws: Draws, scores: Mapping[str, Array]) -> Array:
-        mixture, stream = self.mixture, f"submodel/{self.name}"
-        chosen = draws.generator(stream).choice(len(mixture.weights), draws.size, p=mixture.weights)
+        weights = self.mixture.weights
+        return self._within(draws.generator(f"submodel/{self.name}").choice(len(weights), draws.size, p=weights), draws)
+
+    def _within(self, components: NDArray[np.intp], draws: Draws) -> Array:
         rows = [
-            draws.generator(f"{stream}/{risk}").standard_gamma(shapes[chosen])
-            for risk, shapes in zip(self.names, mixture.shapes.T, strict=True)
+            draws.generator(f"submodel/{self.name}/{risk}").standard_gamma(shapes[components])
+            for risk, shapes in zip(self.names, self.mixture.shapes.T, strict=True)
         ]
-        return mixture.scale * np.array(rows)
+        return self.mixture.scale * np.array(rows)
+
+    @cached_property
+    def total(self) -> ErlangMixture:
+        return self.mixture.total()
+
+    def donors(self, draws: Draws, totals: Array) -> Array:
+        """Exactly at these totals: within a component the shares are Dirichlet, whatever the total."""
+        uniforms = draws.generator(f"submodel/{self.name}").random(draws.size)
+        rows = self._within(self.mixture.components_given(totals, uniforms), draws)
+        return np.asarray(rows * (totals / rows.sum(axis=0)))
 
     @cached_property
     def _marginals(self) -> dict[str, ErlangMixture]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from capmodel.errors import InputError
@@ -45,6 +46,14 @@ class JointErlangMixture(Mixture):
     def total(self) -> ErlangMixture:
         """The distribution of the sum."""
         return ErlangMixture.merging(self.scale, self.weights, self.shapes.sum(axis=1))
+
+    def components_given(self, totals: Array, uniforms: Array) -> NDArray[np.intp]:
+        """A component for each total, from its probabilities given that total, by inversion of `uniforms`."""
+        sums = Mixture(self.scale, self.weights, self.shapes.sum(axis=1, keepdims=True))
+        terms = sums.log_terms(np.log(np.maximum(totals, 1e-300))[:, None])
+        terms -= terms.max(axis=1, keepdims=True)
+        running = np.cumsum(np.exp(np.maximum(terms, -60, out=terms), out=terms), axis=1, out=terms)
+        return np.asarray((running < uniforms[:, None] * running[:, -1:]).sum(axis=1))
 
     def moment(self, powers: Sequence[int]) -> float:
         """E Π X_j^power_j."""

@@ -21,6 +21,7 @@ from capmodel.marginals.counts import Binomial
 from capmodel.notices import collected, warn
 from capmodel.numerics import Array, Json
 from capmodel.numerics.curves import Curve
+from capmodel.submodels.base import Quantiles
 
 Counts = NDArray[np.int64]
 
@@ -56,7 +57,7 @@ class RandomSeverity:
 
     @cached_property
     def _curves(self) -> list[Curve]:
-        return [_curve_of(marginal) for marginal in (self.marginal, *self.bundles)]
+        return [score_curve(part, discrete=part.discrete) for part in (self.marginal, *self.bundles)]
 
     def sums(self, counts: Counts, generator: np.random.Generator) -> Array:
         sums = np.zeros(len(counts))
@@ -73,14 +74,15 @@ class RandomSeverity:
         return cls(marginal_from_state(state), tuple(map(marginal_from_state, state["bundles"])), state["error"])
 
 
-def _curve_of(marginal: Marginal) -> Curve:
-    spread = marginal.quantile(0.75) - marginal.quantile(0.25)
+def score_curve(distribution: Quantiles, *, discrete: bool = False) -> Curve:
+    """`distribution.from_scores`, tabulated."""
+    spread = np.ptp(distribution.from_scores(special.ndtri(np.array([0.25, 0.75]))))
     return Curve(
-        marginal.from_scores,
+        distribution.from_scores,
         octaves=NormalLatent().octaves,
         tolerance=lambda values: 5e-9 * np.maximum(spread, np.abs(values)),
         cdf=special.ndtr,
-        steps=marginal.discrete,
+        steps=discrete,
     )
 
 

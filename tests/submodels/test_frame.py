@@ -27,7 +27,7 @@ def both(tmp_path):
     return small_spec(submodels={"bonds": bonds, **storms(driver="b")}, loss="a + bonds + france + germany")
 
 
-def test_a_driver_reorders_whole_scenarios_so_that_their_total_rises(fit_spec, warned):
+def test_a_driver_makes_the_total_rise_and_leaves_other_risks_alone(fit_spec, warned):
     def risks(**keys):
         spec = small_spec(submodels=storms(**keys), loss="a + b + france + germany")
         return Simulator(fit_spec(spec)).risks(DRAWS)
@@ -37,7 +37,6 @@ def test_a_driver_reorders_whole_scenarios_so_that_their_total_rises(fit_spec, w
     free = risks()
     assert "submodels.storms: independent" in warned[0]
     assert np.array_equal(driven[:2], free[:2])
-    assert sorted(map(tuple, driven[2:].T)) == sorted(map(tuple, free[2:].T))
     assert (np.diff(driven[2:].sum(axis=0)[np.argsort(driven[1])]) >= 0).all()
 
 

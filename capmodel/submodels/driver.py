@@ -1,0 +1,151 @@
+"""Making a submodel's total comonotonic with a driver.
+
+A scenario's total is the quantile of `Submodel.total` at the driver's percentile, so it is an exact function of the
+driver under any sampler. Its split among the risks is that of a donor: the block's own draw nearest in total, scaled
+to match. Scenarios of one block share donors, so standard errors must come from whole blocks.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from capmodel.numerics import Array, Mask
+from capmodel.numerics.curves import Curve
+from capmodel.numerics.streams import Draws
+from capmodel.submodels.base import Quantiles, Submodel
+from capmodel.submodels.severities import score_curve
+
+POOL = 8  # blocks of donors for each block of scenarios, where the total's distribution is not known
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    """`outputs` is `donors[:, chosen] * factors`, so what lies behind a donor, such as its claims, can follow it."""
+
+    chosen: NDArray[np.intp]  # each scenario's donor. One may serve several scenarios
+    factors: Array  # a row a risk, a column a scenario; 1 where the donor's value is 0
+    outputs: Array  # likewise
+
+
+def driven(submodel: Submodel, draws: Draws, driver: Array, *, format: int, shifted: bool) -> Array:
+    """A block of the submodel's risks, a row each, whose total rises with the driver.
+
+    `driver` holds the driver's normal scores. `format` is the model's. `shifted` says that the sampler has moved the
+    scores, as importance sampling does; only format 1 needs to know.
+    """
+    if format == 1:
+        return _reordered(submodel.sample(draws, {}), driver, shifted)
+    if submodel.total is None:
+        return arrange(submodel, submodel.sample(donor_draws(submodel, draws), {}), draws, driver).outputs
+    totals = _curve(submodel.total)(driver)
+    if len(submodel.risks) == 1:
+        (step,) = submodel.steps
+        return (np.rint(totals / step) * step if step else totals)[None, :]
+    return _matched(submodel, submodel.donors(draws, totals), draws, totals).outputs
+
+
+def donor_draws(submodel: Submodel, draws: Draws) -> Draws:
+    """The draws from which to sample the donors for `arrange`: the block's, or a larger pool."""
+    return _Pool(draws) if submodel.total is None else draws
+
+
+def arrange(submodel: Submodel, donors: Array, draws: Draws, driver: Array) -> Arrangement:
+    """Give each of the driver's normal scores a donor.
+
+    `donors` is the submodel's sample from `donor_draws`, a row a risk. With no `total`, the donors are read at the
+    driver's percentile and not scaled: the submodel's distribution is then exact, and its tie to the driver is not.
+    """
+    if submodel.total is not None:
+        return _matched(submodel, donors, draws, _curve(submodel.total)(driver))
+    chosen = _at_percentiles(donors, driver)
+    return Arrangement(chosen, np.ones((len(donors), len(chosen))), donors[:, chosen])
+
+
+@dataclass(frozen=True)
+class _Pool:
+    block: Draws
+
+    @property
+    def size(self) -> int:
+        return POOL * self.block.size
+
+    def generator(self, key: str) -> np.random.Generator:
+        return self.block.generator(key)
+
+    def normals(self, keys: Sequence[str]) -> Array:
+        return np.array([self.generator(key).standard_normal(self.size) for key in keys])
+
+
+@lru_cache(maxsize=64)
+def _curve(total: Quantiles) -> Curve:
+    return score_curve(total)
+
+
+def _at_percentiles(donors: Array, driver: Array) -> NDArray[np.intp]:
+    count = donors.shape[1]
+    ranks = np.minimum((special.ndtr(driver) * count).astype(np.intp), count - 1)
+    return np.asarray(np.argsort(donors.sum(axis=0), kind="stable")[ranks])
+
+
+def _reordered(outputs: Array, driver: Array, shifted: bool) -> Array:
+    """Format 1: ranks are matched within the block. A shifted driver's rank is not its percentile."""
+    if shifted:
+        return outputs[:, _at_percentiles(outputs, driver)]
+    ordered = np.empty(outputs.shape)
+    ordered[:, np.argsort(driver, kind="stable")] = outputs[:, np.argsort(outputs.sum(axis=0), kind="stable")]
+    return ordered
+
+
+def _matched(submodel: Submodel, donors: Array, draws: Draws, totals: Array) -> Arrangement:
+    steps = np.array(submodel.steps)
+    scalable = donors[steps == 0].any(axis=0)
+    uniforms = draws.generator(f"driver/{submodel.risks[0]}").random(len(totals))
+    chosen = _nearest(donors.sum(axis=0), scalable, totals, uniforms)
+    before = donors[:, chosen]
+    # A risk that has one sign keeps it.
+    low, high = np.where(donors.min(axis=1) < 0, -np.inf, 0), np.where(donors.max(axis=1) > 0, np.inf, 0)
+    after = np.clip(_scaled(before, totals, steps), low[:, None], high[:, None])
+    return Arrangement(chosen, np.divide(after, before, out=np.ones(before.shape), where=before != 0), after)
+
+
+def _nearest(sums: Array, scalable: Mask, totals: Array, uniforms: Array) -> NDArray[np.intp]:
+    """For each total, the donor whose sum is nearest. `uniforms` choose among equal ones."""
+    order = np.argsort(sums, kind="stable")
+    ranked = sums[order]
+    starts = np.flatnonzero(np.append(True, ~_equal(ranked[:-1], ranked[1:])))
+    values, counts = ranked[starts], np.diff(starts, append=len(ranked))
+    group = _closest(values, totals)
+    # A total that is not an atom must not take an atom's split: a rare continuous risk would go missing.
+    continuous = np.flatnonzero((counts == 1) & scalable[order[starts]])
+    if 0 < len(continuous) < len(values):
+        between = ~_equal(values[group], totals)
+        group[between] = continuous[_closest(values[continuous], totals[between])]
+    return np.asarray(order[starts[group] + (uniforms * counts[group]).astype(np.intp)])
+
+
+def _equal(first: Array, second: Array) -> Mask:
+    return np.asarray(np.abs(first - second) <= _ROUNDING * np.abs(first))
+
+
+def _closest(ascending: Array, targets: Array) -> NDArray[np.intp]:
+    return np.searchsorted(ascending[:-1] / 2 + ascending[1:] / 2, targets)
+
+
+def _scaled(outputs: Array, totals: Array, steps: Array) -> Array:
+    """Share what each column lacks of its total in proportion to size. What a risk's step leaves passes to the next."""
+    order = np.argsort(-steps, kind="stable")
+    sums, scaled = outputs.sum(axis=0), outputs.copy()
+    gap = np.where(_equal(sums, totals), 0, totals - sums)
+    remaining = np.cumsum(np.abs(outputs[order[::-1]]), axis=0)[::-1]
+    for risk, size in zip(order, remaining, strict=True):
+        move = gap * np.divide(np.abs(outputs[risk]), size, out=np.zeros(len(gap)), where=size > 0)
+        if steps[risk]:
+            move = np.rint(move / steps[risk]) * steps[risk]
+        scaled[risk] += move
+        gap -= move
+    return scaled
