@@ -1,0 +1,56 @@
+"""sensitivity.json."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from capmodel.results.record import inline, optional
+from capmodel.version import FORMAT
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaseCapital:
+    """The run's own figures."""
+
+    scr: float
+    standard_error: float
+    solvency_ratio: float | None  # the total's is on eligible own funds
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensitivity:
+    """The capital under one change to the model. Its figures are null where the changed model has none."""
+
+    description: str
+    overrides: Mapping[str, object] | None  # as the spec states them; null in the default set
+    scr: float
+    change: float
+    relative_change: float
+    standard_error: float  # of the change
+    solvency_ratio: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LossSensitivities:
+    """How the capital of one loss moves."""
+
+    measure: str = "var"
+    level: float
+    basis: str
+    base: BaseCapital
+    sensitivities: Mapping[str, Sensitivity]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensitivities:
+    """The capital under each of some changes to the model, on the run's own random numbers."""
+
+    format: int = FORMAT
+    name: str
+    units: str | None
+    scenarios: int
+    seed: int
+    default_set: bool
+    total: LossSensitivities = inline()
+    entities: Mapping[str, LossSensitivities] | None = optional()
+    views: Mapping[str, LossSensitivities] | None = optional()
+    warnings: Sequence[str]
