@@ -1,12 +1,15 @@
 """What every copula family offers. Data and densities are in normal scores, which keep both tails exact."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from itertools import combinations
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from capmodel.copulas.bivariate import Bivariate
+from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.copulas.estimation.observations import Observations
 from capmodel.copulas.latents import Latent, NormalLatent
 from capmodel.declare import Option
@@ -43,6 +46,13 @@ class Copula(ABC):
     family: ClassVar[str]
     options: ClassVar[Mapping[str, Option]] = {}  # the spec keys that it takes, beside `family` and `observations`
     may_use_matrix: ClassVar[bool] = False  # whether it, or a `variant`, reads the `correlation` section
+    is_gaussian: ClassVar[bool] = False  # whether its normal scores are jointly normal
+    is_independent: ClassVar[bool] = False
+    reorders_blocks: ClassVar[bool] = False  # whether the scenarios of one block depend on each other
+    resamples_rows: ClassVar[bool] = False  # whether it is made of rows of data or scenarios, and not of parameters
+    # The attributes that model.json shows as `parameters`, and those that it keeps as `state`. Empty ones are left out.
+    shown: ClassVar[tuple[str, ...]] = ()
+    kept: ClassVar[tuple[str, ...]] = ()
     risks: tuple[str, ...]
 
     @property
@@ -59,6 +69,45 @@ class Copula(ABC):
         """The keys of its one call to `draws.normals`, where that is all of its randomness."""
         return None
 
+    @property
+    def shiftable(self) -> bool:
+        """Whether importance sampling can reach its tails by shifting the normal draws."""
+        return self.normal_keys is not None and (self.correlations is not None or {*self.latents} == {NormalLatent()})
+
+    @property
+    def correlations(self) -> Array | None:
+        """Its correlation matrix."""
+        return None
+
+    @property
+    def root(self) -> Array | None:
+        """The symmetric square root of `correlations`."""
+        return None
+
+    @property
+    def mixing_dfs(self) -> Sequence[float] | None:
+        """Each risk's df, where it is made of correlated normals with a shared random scale. Infinite if Gaussian."""
+        return None
+
+    def own_entries(self) -> Array:
+        """Entries of `correlations` that the copula itself decides, and that nothing may move. NaN elsewhere."""
+        return np.full((len(self.risks),) * 2, np.nan)
+
+    def with_matrix(self, matrix: Array) -> Self:
+        """A copy with other `correlations`. Only for a copula that has them."""
+        raise TypeError(f"the {self.family} copula has no correlation matrix")
+
+    def with_dfs_scaled(self, factor: float) -> Self | None:
+        """A copy with all its degrees of freedom multiplied by `factor`."""
+        return None
+
+    def over(self, positions: Sequence[int]) -> "Copula | None":
+        """The copula of the risks at these positions, in that order."""
+        return self if list(positions) == list(range(len(self.risks))) else None
+
+    def _with_risks(self, positions: Sequence[int]) -> Self:
+        return replace(self, risks=tuple(self.risks[index] for index in positions))
+
     def sample_scores(self, draws: Draws) -> Array:
         """A sample laid out as data is: a row a scenario, a column a risk."""
         return np.column_stack(
@@ -67,6 +116,24 @@ class Copula(ABC):
 
     def log_density(self, scores: Array) -> Array | None:
         """log c at each row of normal scores."""
+        return None
+
+    def log_likelihoods(self, rows: Intervals) -> Array | None:
+        """Of each row: `log_density`, or under heavy ties the sum over all pairs of risks of their log mass.
+
+        For over two tied risks that is a composite likelihood, whose ratios do not follow χ².
+        """
+        if not rows.tied:
+            return self.log_density(rows.scores)
+        total = np.zeros(len(rows.scores))
+        for i, j in combinations(range(len(self.risks)), 2):
+            if (pair := self.pair(i, j)) is None or not pair.has_density:
+                return None
+            total += rows.pair(i, j).log_likelihoods(pair)
+        return total
+
+    def pair(self, i: int, j: int) -> Bivariate | None:
+        """The copula of two of its risks."""
         return None
 
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float | None:
@@ -80,17 +147,27 @@ class Copula(ABC):
         """The lower and the upper coefficient."""
         return None
 
+    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float] | None:
+        """The coefficient where i is low and j high, and where i is high and j low."""
+        return None
+
     def parameters(self) -> Json:
         """What a reader of model.json wants to see."""
-        return {}
+        return self._saved(self.shown)
 
     def extra_state(self) -> Json:
         """Whatever else it takes to rebuild this copula, but for a correlation matrix."""
-        return {}
+        return self._saved(self.kept)
+
+    def _saved(self, names: Sequence[str]) -> Json:
+        values = {name: _as_lists(getattr(self, name)) for name in names}
+        return {name: value for name, value in values.items() if value is not False and value != []}
 
     @classmethod
     def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Self:
-        return cls(risks, **parameters)
+        """The copula that `state` saved. `matrix` is its `correlations`."""
+        has_matrix = any(entry.name == "matrix" for entry in fields(cls))
+        return cls(risks, **parameters, **extra, **({"matrix": matrix} if has_matrix else {}))
 
     @classmethod
     def variant(cls, request: CopulaRequest) -> "type[Copula]":
@@ -104,6 +181,13 @@ class Copula(ABC):
     def state(self) -> Json:
         extra = self.extra_state()
         return {"family": self.family, "parameters": self.parameters(), **({"state": extra} if extra else {})}
+
+
+def _as_lists(value: object) -> object:
+    """A copy in JSON's own types, so that a saved state equals the state that is read back."""
+    if isinstance(value, Mapping):
+        return {key: _as_lists(item) for key, item in value.items()}
+    return list(map(_as_lists, value)) if isinstance(value, list | tuple) else value
 
 
 COPULAS: Registry[Copula] = Registry("capmodel.copulas", "copula family")

@@ -36,6 +36,11 @@ class Gaussian(MatrixCopula, NormalScoreCopula):
     """The copula of a multivariate normal."""
 
     family = "gaussian"
+    is_gaussian = True
+
+    @property
+    def mixing_dfs(self) -> Sequence[float]:
+        return (math.inf,) * len(self.risks)
 
     def sample(self, draws: Draws) -> Array:
         return self.root @ draws.normals(self.normal_keys)
@@ -54,6 +59,9 @@ class Gaussian(MatrixCopula, NormalScoreCopula):
 
     def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
         return (1.0, 1.0) if self.matrix[i, j] == 1 else (0.0, 0.0)
+
+    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return (1.0, 1.0) if self.matrix[i, j] == -1 else (0.0, 0.0)
 
     @classmethod
     def start(cls, request: CopulaRequest) -> Self:

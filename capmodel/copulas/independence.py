@@ -1,10 +1,14 @@
 """No dependence at all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest, NormalScoreCopula
+from capmodel.copulas.bivariate import Bivariate
+from capmodel.copulas.student.bivariate import normal_mixture_pair
 from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
 
@@ -15,12 +19,19 @@ class Independence(NormalScoreCopula):
     """C(u) = u1 u2 ... ud."""
 
     family = "independence"
+    is_gaussian = is_independent = True
 
     def sample(self, draws: Draws) -> Array:
         return draws.normals(self.normal_keys)
 
     def log_density(self, scores: Array) -> Array:
         return np.zeros(len(scores))
+
+    def over(self, positions: Sequence[int]) -> Self:
+        return self._with_risks(positions)
+
+    def pair(self, i: int, j: int) -> Bivariate:
+        return normal_mixture_pair(0.0)
 
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
         return u * v
@@ -29,6 +40,9 @@ class Independence(NormalScoreCopula):
         return 0.0
 
     def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float]:
         return 0.0, 0.0
 
     @classmethod

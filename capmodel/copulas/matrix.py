@@ -9,10 +9,12 @@ from typing import ClassVar, Self
 import numpy as np
 
 from capmodel.copulas.base import Copula, CopulaFit, CopulaRequest
+from capmodel.copulas.bivariate import Bivariate
+from capmodel.copulas.student.bivariate import normal_mixture_pair
 from capmodel.correlation.matrices import symmetric_root
 from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal
-from capmodel.numerics import Array, Json, Mask
+from capmodel.numerics import Array, Mask
 
 Pairs = Sequence[tuple[int, int]]
 
@@ -27,16 +29,23 @@ class MatrixCopula(Copula):
     conversion_settles_within: ClassVar[float | None] = None
     matrix: Array
 
+    @property
+    def correlations(self) -> Array:
+        return self.matrix
+
     @cached_property
     def root(self) -> Array:
         return symmetric_root(self.matrix)
 
-    def own_entries(self) -> Array:
-        """Entries that the copula itself decides, and that nothing may move. NaN elsewhere."""
-        return np.full(self.matrix.shape, np.nan)
-
     def with_matrix(self, matrix: Array) -> Self:
         return replace(self, matrix=matrix)
+
+    def over(self, positions: Sequence[int]) -> Copula | None:
+        return self._with_risks(positions).with_matrix(self.matrix[np.ix_(positions, positions)])
+
+    def pair(self, i: int, j: int) -> Bivariate | None:
+        dfs = self.mixing_dfs
+        return None if dfs is None else normal_mixture_pair(float(self.matrix[i, j]), (dfs[i], dfs[j]))
 
     @classmethod
     @abstractmethod
@@ -70,8 +79,3 @@ class MatrixCopula(Copula):
         request.observations.complete(f"fitting the {cls.family} copula")
         fitted = cls.start(request).fit_jointly(request, range(size), np.eye(size, dtype=bool))
         return CopulaFit(fitted, size * (size - 1) // 2 + cls.free_shape_parameters(request))
-
-    @classmethod
-    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Self:
-        assert matrix is not None
-        return cls(risks, matrix, **parameters)

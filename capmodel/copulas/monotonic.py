@@ -1,10 +1,14 @@
 """The two extremes of dependence, in which one percentile decides every risk."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest, NormalScoreCopula
+from capmodel.copulas.bivariate import Bivariate
+from capmodel.copulas.student.bivariate import normal_mixture_pair
 from capmodel.errors import InputError
 from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
@@ -24,6 +28,12 @@ class Comonotonic(NormalScoreCopula):
     def sample(self, draws: Draws) -> Array:
         return np.repeat(draws.normals(self.normal_keys), len(self.risks), axis=0)
 
+    def over(self, positions: Sequence[int]) -> Self:
+        return self._with_risks(positions)
+
+    def pair(self, i: int, j: int) -> Bivariate:
+        return normal_mixture_pair(self.kendall(i, j))
+
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
         return min(u, v)
 
@@ -32,6 +42,9 @@ class Comonotonic(NormalScoreCopula):
 
     def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
         return 1.0, 1.0
+
+    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return 0.0, 0.0
 
     @classmethod
     def fit(cls, request: CopulaRequest) -> CopulaFit:
@@ -46,7 +59,7 @@ class Countermonotonic(Comonotonic):
     family = "countermonotonic"
 
     def sample(self, draws: Draws) -> Array:
-        return np.outer([1.0, -1.0], draws.normals(self.normal_keys))
+        return np.outer([1.0, -1.0][: len(self.risks)], draws.normals(self.normal_keys))
 
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
         return max(u + v - 1, 0.0)
@@ -56,6 +69,9 @@ class Countermonotonic(Comonotonic):
 
     def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
         return 0.0, 0.0
+
+    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return 1.0, 1.0
 
     @classmethod
     def fit(cls, request: CopulaRequest) -> CopulaFit:

@@ -1,7 +1,7 @@
 """Regular vines, through pyvinecopulib."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +9,8 @@ from scipy import special
 
 from capmodel import progress
 from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest, NormalScoreCopula
+from capmodel.copulas.bivariate import Bivariate
+from capmodel.copulas.student.bivariate import normal_mixture_pair
 from capmodel.declare import COUNT, Choice, ListOf, RawFile, RiskName
 from capmodel.errors import InputError, listing
 from capmodel.notices import warn
@@ -46,6 +48,28 @@ def _library() -> Any:
 
 def _scores(uniforms: Array) -> Array:
     return np.asarray(special.ndtri(np.clip(uniforms, _NEAREST, 1 - _NEAREST)))
+
+
+@dataclass(frozen=True, eq=False)
+class _LibraryPair(Bivariate):
+    pair: Any
+    second_first: bool
+
+    def _uniforms(self, x: Array, y: Array) -> Array:
+        return np.asarray(special.ndtr([y, x] if self.second_first else [x, y]).T)
+
+    def cdf(self, x: Array, y: Array) -> Array:
+        return np.asarray(self.pair.cdf(self._uniforms(x, y)))
+
+    def conditional(self, x: Array, y: Array) -> tuple[Array, Array]:
+        lower = (self.pair.hfunc2 if self.second_first else self.pair.hfunc1)(self._uniforms(x, y))
+        return lower, 1 - lower
+
+    def log_density(self, x: Array, y: Array) -> Array:
+        return np.asarray(np.log(self.pair.pdf(self._uniforms(x, y))))
+
+    def swapped(self) -> Self:
+        return replace(self, second_first=not self.second_first)
 
 
 @COPULAS.register
@@ -100,6 +124,15 @@ class Vine(NormalScoreCopula):
         found = ((pair, risks != wanted) for risks, given, pair in self._edges() if not given and {*risks} == {*wanted})
         return next(found, (None, False))
 
+    def pair(self, i: int, j: int) -> Bivariate | None:
+        pair, swapped = self._neighbours(i, j)
+        if pair is None or pair.family.name == "tll":
+            return None
+        if pair.family.name == "student":  # the library only approximates its distribution function
+            rho, df = pair.parameters.ravel().tolist()
+            return normal_mixture_pair(rho, (df, df))
+        return _LibraryPair(pair, swapped)
+
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float | None:
         pair, swapped = self._neighbours(i, j)
         if pair is None or pair.family.name in ("student", "tll"):  # the library only approximates these
@@ -115,6 +148,12 @@ class Vine(NormalScoreCopula):
         if pair is None or not np.isfinite(corners := np.diag(pair.taildep)).all():
             return None
         return float(corners[0]), float(corners[1])
+
+    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float] | None:
+        pair, swapped = self._neighbours(i, j)
+        if pair is None or not np.isfinite(corners := pair.taildep.T if swapped else pair.taildep).all():
+            return None
+        return float(corners[0, 1]), float(corners[1, 0])
 
     def parameters(self) -> Json:
         return {"trees": len(self.saved["pair copulas"] or ())}

@@ -132,3 +132,13 @@ def test_survives_json(case):
         copula.risks, state["parameters"], state.get("state", {}), getattr(copula, "matrix", None)
     )
     assert np.array_equal(restored.sample(draws), copula.sample(draws))
+
+
+@over(CASES)
+def test_fewer_risks_keep_their_dependence(case):
+    last = len(case.copula.risks) - 1
+    if (fewer := case.copula.over([last, 0])) is None:
+        assert case.copula.family == "vine"
+        return
+    assert fewer.risks == (case.copula.risks[last], case.copula.risks[0])
+    assert fewer.pair_cdf(0, 1, 0.3, 0.6) == pytest.approx(case.copula.pair_cdf(last, 0, 0.3, 0.6))

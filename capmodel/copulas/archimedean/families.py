@@ -96,7 +96,7 @@ class Frank(_Family):
     @cached_property
     def signs(self) -> Array:
         stated = self.stated_signs()
-        return stated * np.array([1, -1]) if self.theta < 0 else stated
+        return stated * np.array([1, -1]) if self.theta < 0 and len(stated) == 2 else stated
 
 
 @COPULAS.register

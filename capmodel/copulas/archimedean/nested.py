@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, Self, TypedDict, cast
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
 from capmodel.declare import NON_NEGATIVE, PROBABILITY, Choice, ListOf, MapOf, Record, Required, RiskName, Text
 from capmodel.errors import InputError, Key, Problems, under
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 
 _GENERATORS: Mapping[str, tuple[type[OneParameter], type[links.Link]]] = {
     "clayton": (Clayton, links.ClaytonLink),
@@ -30,6 +30,11 @@ _GENERATORS: Mapping[str, tuple[type[OneParameter], type[links.Link]]] = {
 }
 _STRENGTH = {"theta": NON_NEGATIVE, "tau": PROBABILITY}
 _GROUP = Record({"risks": Required(ListOf(RiskName(), shortest=2)), **_STRENGTH})
+
+
+class Group(TypedDict):
+    risks: Sequence[str]
+    theta: float
 
 
 @COPULAS.register
@@ -45,9 +50,10 @@ class Nested(Oriented):
         "estimate": fitting.THETA_KEYS["estimate"],
         **ORIENTATION_KEYS,
     }
+    shown = ("generator", "theta", "groups", "survival", "flip")
     generator: str
     theta: float
-    groups: Mapping[str, Json]  # each has `risks` and `theta`
+    groups: Mapping[str, Group]
 
     @property
     def flat(self) -> type[OneParameter]:
@@ -66,9 +72,14 @@ class Nested(Oriented):
             rest.generator, tuple(one for one in (*branches, rest) if one.members), _GENERATORS[self.generator][1]
         )
 
-    def parameters(self) -> Json:
-        groups = {name: {"risks": list(one["risks"]), "theta": one["theta"]} for name, one in self.groups.items()}
-        return {"generator": self.generator, "theta": self.theta, "groups": groups, **self.orientation()}
+    def over(self, positions: Sequence[int]) -> Self:
+        fewer = self._with_risks(positions)
+        groups = {
+            name: Group(risks=risks, theta=group["theta"])
+            for name, group in self.groups.items()
+            if (risks := [risk for risk in group["risks"] if risk in fewer.risks])
+        }
+        return replace(fewer, groups=groups)
 
     @property
     def thetas(self) -> Array:
@@ -77,7 +88,8 @@ class Nested(Oriented):
 
     def with_thetas(self, thetas: Array) -> Self:
         root, *inner = thetas.tolist()
-        groups = {name: {**one, "theta": theta} for (name, one), theta in zip(self.groups.items(), inner, strict=True)}
+        named = zip(self.groups.items(), inner, strict=True)
+        groups = {name: Group(risks=group["risks"], theta=theta) for (name, group), theta in named}
         return replace(self, theta=root, groups=groups)
 
     @classmethod
@@ -109,7 +121,7 @@ class Nested(Oriented):
                             f"{risk} is already in {owners[risk]}. A risk is in one group, once.", ("risks",)
                         )
                     owners[risk] = name
-                groups[name] = {"risks": group["risks"], "theta": (theta := _stated_theta(flat, group))}
+                groups[name] = Group(risks=group["risks"], theta=(theta := _stated_theta(flat, group)))
                 if theta < root:
                     raise InputError(
                         f"its theta, {theta:.10g}, is below the root's, {root:.10g}, which breaks the nesting "

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -13,7 +13,7 @@ from scipy import special
 from capmodel.copulas.archimedean.generators import INDEPENDENT
 from capmodel.copulas.archimedean.rotation import Oriented, Upright
 from capmodel.errors import InputError
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.quadrature import legendre
 
 # Kendall's tau is then within 4e-9 of 1.
@@ -26,6 +26,7 @@ _NEGLIGIBLE = 1e-30
 class OneParameter(Oriented):
     independence: ClassVar[float] = 0.0  # the theta at which the risks are independent
     most_risks: ClassVar[float] = math.inf
+    shown = ("theta", "survival", "flip")
     theta: float
 
     @classmethod
@@ -54,8 +55,8 @@ class OneParameter(Oriented):
     def with_theta(self, theta: float) -> Self:
         return replace(self, theta=theta)
 
-    def parameters(self) -> Json:
-        return {"theta": self.theta, **self.orientation()}
+    def over(self, positions: Sequence[int]) -> Self:
+        return self._with_risks(positions)
 
     @classmethod
     def tau_of(cls, theta: float) -> float:

@@ -3,20 +3,21 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, Self, TypedDict
 
 import numpy as np
 from scipy import special
 
 from capmodel.copulas.archimedean import loglog as depths
 from capmodel.copulas.base import Copula, normal_key
+from capmodel.copulas.bivariate import Bivariate
 from capmodel.copulas.latents import Latent, NormalLatent
 from capmodel.declare import Flag, ListOf, Option, RiskName
 from capmodel.errors import InputError
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.scores import LARGEST_SCORE
 from capmodel.numerics.streams import Draws
 
@@ -58,9 +59,40 @@ class Upright(ABC):
     @abstractmethod
     def kendall(self, i: int, j: int) -> float: ...
 
+    def joining(self, i: int, j: int) -> "Upright":
+        """The exchangeable copula of two of its risks."""
+        return self
+
     def corners(self, i: int, j: int) -> tuple[float, float, float]:
         """Tail dependence where both risks are low, where both are high, and where one is each."""
         return 0.0, 0.0, 0.0
+
+
+@dataclass(frozen=True)
+class RotatedPair(Bivariate):
+    """Two risks of an exchangeable copula. One whose sign is -1 is reversed."""
+
+    upright: Upright
+    signs: tuple[float, float]
+
+    def _points(self, x: Array, y: Array) -> Array:
+        return depths.from_scores(np.array([self.signs[0] * x, self.signs[1] * y]))
+
+    def cdf(self, x: Array, y: Array) -> Array:
+        found = self.upright.cdf(self._points(x, y))
+        if self.signs[0] < 0:
+            found = special.ndtr(self.signs[1] * y) - found
+        return np.asarray(special.ndtr(x) - found) if self.signs[1] < 0 else found
+
+    def conditional(self, x: Array, y: Array) -> tuple[Array, Array]:
+        lower, upper = depths.to_tails(self.upright.conditionals(self._points(x, y))[0])
+        return (lower, upper) if self.signs[1] > 0 else (upper, lower)
+
+    def log_density(self, x: Array, y: Array) -> Array:
+        return self.upright.log_density(self._points(x, y))
+
+    def swapped(self) -> Self:
+        return replace(self, signs=(self.signs[1], self.signs[0]))
 
 
 @dataclass(frozen=True)
@@ -97,8 +129,12 @@ class Oriented(Copula):
     def stated_signs(self) -> Array:
         return np.array([-1.0 if self.survival != (risk in self.flip) else 1.0 for risk in self.risks])
 
-    def orientation(self) -> Json:
-        return ({"survival": True} if self.survival else {}) | ({"flip": list(self.flip)} if self.flip else {})
+    def _with_risks(self, positions: Sequence[int]) -> Self:
+        fewer = super()._with_risks(positions)
+        return replace(fewer, flip=tuple(risk for risk in self.flip if risk in fewer.risks))
+
+    def pair(self, i: int, j: int) -> Bivariate:
+        return RotatedPair(self.upright.joining(i, j), (float(self.signs[i]), float(self.signs[j])))
 
     def points(self, scores: Array) -> Array:
         """Rows of scores, as the upright copula takes them."""
@@ -158,13 +194,24 @@ class Oriented(Copula):
         return float(self.signs[i] * self.signs[j] * self.upright.kendall(i, j)) + 0.0
 
     def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return self._corners(i, j, self.signs[j])
+
+    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return self._corners(i, j, -self.signs[j])
+
+    def _corners(self, i: int, j: int, second_sign: float) -> tuple[float, float]:
         lower, upper, across = self.upright.corners(i, j)
-        if self.signs[i] != self.signs[j]:
+        if self.signs[i] != second_sign:
             return across, across
-        return (lower, upper) if self.signs[i] > 0 else (upper, lower)
+        return (lower, upper) if second_sign > 0 else (upper, lower)
 
 
-def stated_orientation(options: Mapping[str, Any]) -> Json:
+class Orientation(TypedDict):
+    survival: bool
+    flip: Sequence[str]
+
+
+def stated_orientation(options: Mapping[str, Any]) -> Orientation:
     flip = tuple(options.get("flip", ()))
     if twice := [risk for risk in flip if flip.count(risk) > 1]:
         raise InputError(f"names {twice[0]} twice. Name each risk once.", ("flip",))

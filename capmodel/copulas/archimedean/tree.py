@@ -41,14 +41,14 @@ class Tree(Upright):
     def _links(self) -> dict[Generator, Link]:
         return {branch.generator: self.link(self.root, branch.generator) for branch in self.branches}
 
-    def _joining(self, i: int, j: int) -> Generator:
+    def joining(self, i: int, j: int) -> Generator:
         return self._branch_of[i].generator if self._branch_of[i] is self._branch_of[j] else self.root
 
     def kendall(self, i: int, j: int) -> float:
-        return self._joining(i, j).kendall(i, j)
+        return self.joining(i, j).kendall(i, j)
 
     def corners(self, i: int, j: int) -> tuple[float, float, float]:
-        return self._joining(i, j).corners(i, j)
+        return self.joining(i, j).corners(i, j)
 
     def latent(self, index: int) -> Latent:
         return self._branch_of[index].generator.latent(index)

@@ -5,7 +5,8 @@ correlated normal noise. That sum is a finite mixture of normals, whose own dist
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -47,6 +48,7 @@ class Augmented(MatrixCopula):
     """The matrix is that of the rows' normal scores and those sums. `copula` entries are of the final normal scores."""
 
     family = "empirical"
+    resamples_rows = True
     conversion_settles_within = 1e-4
     rows: RankedRows
 
@@ -134,6 +136,11 @@ class Augmented(MatrixCopula):
                 )
         return np.asarray(np.clip(entries, -1, 1))
 
+    def over(self, positions: Sequence[int]) -> Self | None:
+        fewer = self._with_risks(positions).with_matrix(self.matrix[np.ix_(positions, positions)])
+        own = [risk for risk in self.rows.risks if risk in fewer.risks]
+        return replace(fewer, rows=self.rows.of_risks(own)) if own else None
+
     def _among_rows(self, i: int, j: int) -> tuple[int, int] | None:
         return (self._own.index(i), self._own.index(j)) if {i, j} <= set(self._own) else None
 
@@ -145,6 +152,9 @@ class Augmented(MatrixCopula):
 
     def tail_dependence(self, i: int, j: int) -> tuple[float, float] | None:
         return None if self.matrix[i, j] > 1 - 1e-9 and {i, j} <= set(self._added) else (0.0, 0.0)
+
+    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float] | None:
+        return None if self.matrix[i, j] < 1e-9 - 1 and {i, j} <= set(self._added) else (0.0, 0.0)
 
     def parameters(self) -> Json:
         return {**shown_rows(self.rows), "added": [self.risks[index] for index in self._added]}

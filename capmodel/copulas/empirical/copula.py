@@ -1,6 +1,7 @@
 """The copula of the data's own ranks, or of a scenario file's."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest
@@ -26,7 +27,7 @@ class EmpiricalCopula(Copula):
 
     family = "empirical"
     options = OPTIONS
-    may_use_matrix = True
+    may_use_matrix = resamples_rows = True
     rows: RankedRows
 
     @property
@@ -36,6 +37,10 @@ class EmpiricalCopula(Copula):
     def sample(self, draws: Draws) -> Array:
         return self.rows.log_odds(draws, self.rows.pick(draws))
 
+    def over(self, positions: Sequence[int]) -> Copula:
+        fewer = self._with_risks(positions)
+        return replace(fewer, rows=self.rows.of_risks(fewer.risks))
+
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
         return self.rows.pair_cdf(i, j, u, v)
 
@@ -44,6 +49,9 @@ class EmpiricalCopula(Copula):
 
     def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
         return 0.0, 0.0  # the density is bounded: beyond the last row the risks move independently
+
+    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return 0.0, 0.0
 
     def parameters(self) -> Json:
         return shown_rows(self.rows)

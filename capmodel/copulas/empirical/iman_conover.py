@@ -19,6 +19,7 @@ class ImanConover(Gaussian):
     """
 
     family = "iman_conover"
+    reorders_blocks = True
     stated_measure = "spearman"
 
     @property

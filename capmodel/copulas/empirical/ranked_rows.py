@@ -5,7 +5,8 @@ that rank's 1 / n of the range (`checkerboard`), or from the law of that order s
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -32,6 +33,9 @@ class RankedRows:
     @classmethod
     def of(cls, risks: tuple[str, ...], columns: Array, smoothing: str) -> Self:
         return cls(risks, np.array([np.searchsorted(np.sort(column), column) for column in columns]), smoothing)
+
+    def of_risks(self, risks: Sequence[str]) -> Self:
+        return replace(self, risks=tuple(risks), below=self.below[[self.risks.index(risk) for risk in risks]])
 
     @property
     def count(self) -> int:

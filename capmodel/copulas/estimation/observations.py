@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
+from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.errors import InputError, listing
 from capmodel.numerics import Array
 
@@ -24,6 +25,10 @@ class Observations(ABC):
     @abstractmethod
     def common(self, risks: Sequence[int]) -> Array:
         """Scores on the rows that these risks share: a row an observation, a column a risk. It may have no rows."""
+
+    def intervals(self, risks: Sequence[int]) -> Intervals:
+        """The rows of `common`, with heavy ties as the intervals that they stand for."""
+        return Intervals.of(self.common(risks))
 
     def pairs(self) -> dict[tuple[int, int], Array]:
         """The common rows of each pair that has enough."""

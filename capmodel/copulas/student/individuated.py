@@ -11,7 +11,7 @@ from capmodel.copulas.student.fitting import FreeDfs, fit_dfs, fit_dfs_and_matri
 from capmodel.copulas.student.scale_mixture import ScaleMixture
 from capmodel.declare import POSITIVE, ListOf, MapOf, NumberOr, Record, Required, RiskName, Text
 from capmodel.errors import Problems, listing
-from capmodel.numerics import Array, Json, Mask
+from capmodel.numerics import Array, Mask
 
 _FIRST_GUESS = 5.0
 
@@ -23,14 +23,19 @@ class IndividuatedT(ScaleMixture):
 
     family = "individuated_t"
     options = {"df": NumberOr(POSITIVE, MapOf(RiskName(), POSITIVE))}
+    shown = ("df",)
     df: dict[str, float]
 
     @property
     def dfs(self) -> Sequence[float]:
         return tuple(self.df[risk] for risk in self.risks)
 
-    def parameters(self) -> Json:
-        return {"df": dict(self.df)}
+    def with_dfs_scaled(self, factor: float) -> Self:
+        return self._with_dfs(np.array(self.dfs) * factor)
+
+    def _with_risks(self, positions: Sequence[int]) -> Self:
+        risks = tuple(self.risks[index] for index in positions)
+        return replace(self, risks=risks, df={risk: self.df[risk] for risk in risks})
 
     @classmethod
     def _stated(cls, request: CopulaRequest) -> dict[str, float]:
@@ -74,14 +79,13 @@ class GroupedT(IndividuatedT):
 
     family = "grouped_t"
     options = {"groups": Required(MapOf(Text(), Record({"risks": Required(ListOf(RiskName())), "df": POSITIVE})))}
+    kept = ("groups",)
     groups: dict[str, list[str]] = field(default_factory=dict)
 
-    def extra_state(self) -> Json:
-        return {"groups": self.groups}
-
-    @classmethod
-    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Self:
-        return super().restore(risks, parameters | extra, {}, matrix)
+    def _with_risks(self, positions: Sequence[int]) -> Self:
+        fewer = super()._with_risks(positions)
+        groups = {name: [risk for risk in risks if risk in fewer.risks] for name, risks in self.groups.items()}
+        return replace(fewer, groups={name: risks for name, risks in groups.items() if risks})
 
     @classmethod
     def _stated(cls, request: CopulaRequest) -> dict[str, float]:

@@ -56,6 +56,10 @@ class ScaleMixture(MatrixCopula):
         """Each risk's degrees of freedom."""
 
     @property
+    def mixing_dfs(self) -> Sequence[float]:
+        return self.dfs
+
+    @property
     def latents(self) -> tuple[Latent, ...]:
         return tuple((LogStudentLatent if df < _SMALLEST_PLAIN_DF else StudentLatent)(df) for df in self.dfs)
 
@@ -100,8 +104,13 @@ class ScaleMixture(MatrixCopula):
         return float(kendall_curve([(self.dfs[i], self.dfs[j])])(self.matrix[i, [j]], np.array([0]))[0])
 
     def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
-        rho, df = float(self.matrix[i, j]), self.dfs[i]
-        if df != self.dfs[j]:
+        return self._tail_dependence(i, j, float(self.matrix[i, j]))
+
+    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return self._tail_dependence(i, j, -float(self.matrix[i, j]))
+
+    def _tail_dependence(self, i: int, j: int, rho: float) -> tuple[float, float]:
+        if (df := self.dfs[i]) != self.dfs[j]:
             both = mixture_tail_dependence(rho, (df, self.dfs[j]))
         else:
             both = 2 * float(student.sf(df + 1, math.sqrt((df + 1) * (1 - rho) / (1 + rho)) if rho > -1 else math.inf))

@@ -22,7 +22,7 @@ from capmodel.copulas.student.scale_mixture import ScaleMixture
 from capmodel.declare import POSITIVE
 from capmodel.errors import InputError
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json, Mask, student
+from capmodel.numerics import Array, Mask, student
 from capmodel.numerics.search import maximise_on
 
 DF_RANGE = (0.1, 500.0)
@@ -90,14 +90,15 @@ class StudentT(ScaleMixture):
 
     family = "t"
     options = {"df": POSITIVE}
+    shown = ("df",)
     df: float
 
     @property
     def dfs(self) -> Sequence[float]:
         return (self.df,) * len(self.risks)
 
-    def parameters(self) -> Json:
-        return {"df": self.df}
+    def with_dfs_scaled(self, factor: float) -> Self:
+        return replace(self, df=self.df * factor)
 
     def log_density(self, scores: Array) -> Array | None:
         with np.errstate(all="ignore"):
