@@ -12,6 +12,7 @@ from capmodel.spec.overrides import Override
 from capmodel.spec.reader import Spec
 
 Reread = Callable[[Sequence[Override]], Spec]  # the same spec, with these overrides as well
+_FILE_KEY = re.compile(r"(^|\.)file$|^(extends|risk_table)\b")
 _EXTENSION = re.compile(r"\.[A-Za-z]\w*(:\w+)?$")
 
 
@@ -51,7 +52,7 @@ def _changed(reread: Reread, overrides: list[Override]) -> Spec:
 
 def _names_file(value: Any) -> bool:
     if isinstance(value, dict):
-        return any(key.rpartition(".")[2] == "file" or _names_file(item) for key, item in value.items())
+        return any(_FILE_KEY.search(key) or _names_file(item) for key, item in value.items())
     if isinstance(value, list):
         return any(map(_names_file, value))
     return isinstance(value, str) and bool(_EXTENSION.search(value))

@@ -5,6 +5,7 @@ number is wanted, and a column may be called 1e3.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import yaml
 
 from capmodel import limits
+from capmodel.declare.scalars import text_from
 from capmodel.errors import InputError, Key, Problem
 from capmodel.notices import warn
 from capmodel.spec.syntax import compose, tidied
@@ -28,6 +30,8 @@ class Document:
     file: str
     content: Any = None
     lines: dict[Key, int] = field(default_factory=dict)
+    files: dict[Key, str] = field(default_factory=dict)  # of the keys that another file states
+    blank: set[Key] = field(default_factory=set)  # keys with nothing after the colon
     overridden: list[Key] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)  # faults that did not stop the reading
     doubts: list[str] = field(default_factory=list)  # warnings from the reading, which the fit passes on
@@ -42,13 +46,18 @@ class Document:
             return replace(problem, file=f"{self.file} (as overridden)")
         while key and key not in self.lines:
             key = key[:-1]
-        return replace(problem, file=self.file, line=self.lines.get(key))
+        return replace(problem, file=self.files.get(key, self.file), line=self.lines.get(key))
+
+    def add_doubts(self, doubts: Iterable[str], file: str, written: str) -> None:
+        """They go into model.json, which must not depend on where the spec lies, so `file` is named as `written`."""
+        self.doubts += (doubt.replace(file, written, 1) for doubt in doubts)
 
 
-def read_document(text: str, file: str) -> Document:
+def read_document(text: str, file: str, folder: str = "") -> Document:
+    """`folder` is the file's own, from that of the spec which extends it."""
     document, text = Document(file), tidied(text)
     if root := compose(text, file):
-        document.content = _Converter(document, text).convert(root, ())
+        document.content = _Converter(document, text, folder).convert(root, ())
     return document
 
 
@@ -63,8 +72,8 @@ def _is_empty(node: yaml.Node) -> bool:
 class _Converter:
     """Also catches what YAML reads without complaint, but not as it was meant."""
 
-    def __init__(self, document: Document, text: str) -> None:
-        self.document, self.text = document, text
+    def __init__(self, document: Document, text: str, folder: str) -> None:
+        self.document, self.text, self.folder = document, text, folder
 
     def fault(self, message: str, key: Key, node: yaml.Node) -> None:
         self.document.problems.append(Problem(message, key, self.document.file, node.start_mark.line + 1))
@@ -81,7 +90,10 @@ class _Converter:
             message = f"through aliases, this is nested more deeply than the limit of {limits.SPEC_DEPTH}."
             raise InputError(message, file=self.document.file, line=node.start_mark.line + 1)
         if isinstance(node, yaml.ScalarNode):
-            return self.scalar(node, key)
+            if _is_empty(node):
+                self.document.blank.add(key)
+            text = self.scalar(node, key)
+            return text and text_from(self.folder, text)
         if isinstance(node, yaml.SequenceNode):
             if node.flow_style:
                 self.check_commas(node, key)

@@ -1,16 +1,18 @@
 """The building blocks of the spec's pydantic models, and their errors in the user's terms."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from capmodel.declare import CORRELATION, LEVEL, NON_NEGATIVE, POSITIVE, REAL, Choice, Domain, Option
+from capmodel import declare
+from capmodel.declare import CORRELATION, LEVEL, NON_NEGATIVE, POSITIVE, REAL, Domain
+from capmodel.declare.scalars import describe
 from capmodel.errors import InputError, Problem, unknown
-from capmodel.spec.scalars import describe, read_flag, read_number, read_text
+
+_NOT_KEYS = ("[key]", "[number]", "[other]")  # the steps that pydantic adds to the place of an error
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class Section(BaseModel):
             for key, value in content.items()
         }
 
+    def written(self) -> dict[str, Any]:
+        """The keys that are stated, as the spec spells them, with their checked values."""
+        fields = type(self).model_fields
+        return {fields[name].alias or name: value for name, value in self if name in self.model_fields_set}
+
     @classmethod
     def lent_keys(cls) -> dict[str, tuple[str, ...]]:
         """For each key that names a table, the keys that may be written beside it."""
@@ -66,33 +73,19 @@ def _keys_of(section: type[Section]) -> tuple[str, ...]:
     return tuple(field.alias or name for name, field in section.model_fields.items())
 
 
-class _Declared(BeforeValidator):
-    """A check that keeps its declaration, for the JSON Schema."""
-
-    kind: Option
-
-
-def _declared(kind: Option, read: Callable[[Any], Any]) -> BeforeValidator:
-    check = _Declared(read)
-    object.__setattr__(check, "kind", kind)
-    return check
+def within(domain: Domain) -> Domain:
+    """For `Annotated`: a number in `domain`."""
+    return domain
 
 
-def within(domain: Domain) -> BeforeValidator:
-    return _declared(domain, partial(read_number, domain))
+def one_of(*choices: str) -> declare.Choice:
+    """For `Annotated`: one of these words."""
+    return declare.Choice(choices)
 
 
-def one_of(*choices: str) -> BeforeValidator:
-    def read(value: object) -> str:
-        if read_text(value) not in choices:
-            raise ValueError(unknown("value", value, choices))
-        return str(value)
-
-    return _declared(Choice(choices), read)
-
-
-Text = Annotated[str, BeforeValidator(read_text)]
-Flag = Annotated[bool, BeforeValidator(read_flag)]
+Text = Annotated[str, declare.Text()]
+FilePath = Annotated[str, declare.RawFile()]  # relative to the file that holds it
+Flag = Annotated[bool, declare.Flag()]
 Real = Annotated[float, within(REAL)]
 Positive = Annotated[float, within(POSITIVE)]
 NonNegative = Annotated[float, within(NON_NEGATIVE)]
@@ -100,12 +93,6 @@ Level = Annotated[float, within(LEVEL)]
 Correlation = Annotated[float, within(CORRELATION)]
 
 AnySection = TypeVar("AnySection", bound=BaseModel)
-
-
-def stated_keys(section: Section) -> dict[str, Any]:
-    """The keys that are written, as the spec spells them, with their checked values."""
-    fields = type(section).model_fields
-    return {fields[name].alias or name: value for name, value in section if name in section.model_fields_set}
 
 
 def validated(section: type[AnySection], content: Any) -> AnySection:
@@ -116,7 +103,7 @@ def validated(section: type[AnySection], content: Any) -> AnySection:
 
 
 def _problem(error: ErrorDetails) -> Problem:
-    key, kind, given = tuple(step for step in error["loc"] if step != "[key]"), error["type"], error["input"]
+    key, kind, given = tuple(step for step in error["loc"] if step not in _NOT_KEYS), error["type"], error["input"]
     if isinstance(given, _UnknownKey):
         return Problem(unknown("key", key[-1], given.allowed), key)
     if kind == "missing":

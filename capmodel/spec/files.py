@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from capmodel import limits
 from capmodel.declare import COUNT
 from capmodel.errors import InputError, unknown
-from capmodel.spec.fields import Section, Text, one_of, within
+from capmodel.spec.fields import FilePath, Section, Text, one_of, within
 
 _DECIMALS = {"point": ".", "dot": ".", "comma": ","}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|", "space": " "}
@@ -34,7 +34,7 @@ _AnyOf = Annotated[
 class FileSpec(Section):
     """A table's file: its path alone, or a mapping that also says how to read it."""
 
-    file: Text
+    file: FilePath
     sheet: Text | None = None
     encoding: Annotated[Text, AfterValidator(_known_encoding)] | None = None
     delimiter: Annotated[str, one_of(*_DELIMITERS, ",", ";", "|"), _Blanks] | None = None
@@ -104,7 +104,7 @@ class InputFiles:
             raise InputError(f"the run has no copy of {written}. Name it in the spec, and fit again.")
         return self._copies[written]
 
-    def read(self, written: str) -> bytes:
+    def read(self, written: str, most: int | None = None) -> bytes:
         if written not in self.contents:
-            self.contents[written] = read_bytes(self.path_of(written))
+            self.contents[written] = read_bytes(self.path_of(written), most)
         return self.contents[written]

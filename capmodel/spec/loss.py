@@ -6,10 +6,10 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from capmodel.declare import Domain
+from capmodel.declare.scalars import read_text
 from capmodel.errors import InputError, unknown
-from capmodel.spec.fields import Section, Text, one_of, validated, within
+from capmodel.spec.fields import FilePath, Section, Text, one_of, validated, within
 from capmodel.spec.files import FileSpec
-from capmodel.spec.scalars import read_text
 
 Names = Annotated[list[Text], Field(min_length=1)]
 
@@ -39,7 +39,7 @@ class ProxySpec(Section):
 
 
 class PythonSpec(Section):
-    python: Annotated[Text, AfterValidator(_file_and_function)]
+    python: Annotated[FilePath, AfterValidator(_file_and_function)]
     risks: Names | None = None
 
 

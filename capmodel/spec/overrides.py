@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
+from capmodel.declare.scalars import as_decimal
 from capmodel.errors import InputError, Key
 from capmodel.spec.document import Document, read_document
-from capmodel.spec.scalars import as_decimal
 
 _STEP = re.compile(r"\[((?:[^\[\]]|\[[^\[\]]*\])+)\]|(?:^|\.)([^.\[\]]+)")
 _ASSIGNMENT = re.compile(r"((?:\[(?:[^\[\]]|\[[^\[\]]*\])*\]|[^=\[])+)=(.*)", re.DOTALL)

@@ -1,28 +1,42 @@
 """A spec file as checked sections. Each part is read on its own, so that one fault does not hide the next."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from types import GenericAlias
 from typing import Any, TypeVar
 
-from capmodel import limits, notices
-from capmodel.decoding import decode
+from capmodel import limits
+from capmodel.declare.scalars import describe
 from capmodel.errors import InputError, Problem, Problems, unknown
 from capmodel.spec.correlation import CorrelationSpec
-from capmodel.spec.document import Document, read_document
+from capmodel.spec.document import Document
 from capmodel.spec.families import FamilySpec, read_copula, read_marginal, read_submodel
 from capmodel.spec.fields import Section, Text, validated
-from capmodel.spec.files import InputFiles, read_bytes
-from capmodel.spec.loss import ComponentSpec, components_of, read_component, read_expression
+from capmodel.spec.files import FileSpec, InputFiles, read_bytes
+from capmodel.spec.layers import whole_document
+from capmodel.spec.loss import ComponentSpec, TableOrCode, components_of, read_component, read_expression
 from capmodel.spec.overrides import Override, apply_overrides
-from capmodel.spec.scalars import describe
 from capmodel.spec.settings import Settings
 from capmodel.spec.treaties import read_treaties
+from capmodel.submodels.base import SUBMODELS
 
 AT_BASE, OF_TOTAL = "(loss at base)", "(effect of total)"  # rows of the allocation
 RESERVED_NAMES = ("loss", "scenario", "weight", AT_BASE, OF_TOTAL)
-MODEL_SECTIONS = ("marginals", "submodels", "treaties", "copula", "correlation", "variables", "loss", "total")
+MODEL_SECTIONS = {  # with their types, for the JSON Schema
+    "extends": Text,
+    "risk_table": FileSpec,
+    "marginals": GenericAlias(dict, (str, read_marginal.annotation)),
+    "submodels": GenericAlias(dict, (str, read_submodel.annotation)),
+    "treaties": Any,
+    "copula": read_copula.annotation,
+    "correlation": CorrelationSpec,
+    "variables": dict[str, Text],
+    "loss": Text | TableOrCode | dict[str, Text | TableOrCode],
+    "total": Text,
+}
 OWN_KEYS = "x-"  # top-level keys that start so are the user's own, to hold anchors
 
 Part = TypeVar("Part")
@@ -62,21 +76,29 @@ class Spec:
 
 
 def read_spec(path: Path, overrides: Sequence[Override] = (), files: InputFiles | None = None) -> Spec:
-    source = read_bytes(path, limits.SPEC_BYTES)
-    text, assumed = decode(source, str(path))
-    with notices.collected() as doubts:
-        if assumed:
-            notices.warn(
-                f"{path} is not UTF-8, and was read as Windows-1252. Save it as UTF-8, to be sure of its letters."
-            )
-        document = read_document(text, str(path))
-    # They go into model.json, which must not depend on where the spec lies.
-    document.doubts = [doubt.replace(str(path), path.name, 1) for doubt in doubts]
-    if not isinstance(document.content, dict):
-        message = f"a spec is a mapping with `marginals` and `loss`, but this is {describe(document.content)}."
-        raise InputError(f"{message} `capmodel init` writes an example.", file=str(path))
-    apply_overrides(document, overrides)
-    return _SpecReader(document).spec(path, source, files or InputFiles(path.parent))
+    """The spec at `path`, with `overrides`. What it names is read through `files`, by default from its folder."""
+    source, files = read_bytes(path, limits.SPEC_BYTES), files or InputFiles(path.parent)
+    spec = _SpecReader(whole_document(path, source, overrides, files)).spec(path, source, files)
+    spec.document.doubts += _case_doubts(spec)
+    return spec
+
+
+def _case_doubts(spec: Spec) -> Iterator[str]:
+    """Risks are columns of one table, and losses of another. DuckDB, Spark and Excel ignore a column's case."""
+    risks = list(spec.marginals)
+    for name, submodel in spec.submodels.items():
+        with suppress(InputError):  # the fit reports it
+            risks += SUBMODELS[submodel.family].outputs(name, submodel.options) if submodel else ()
+    parts = (spec.document.content.get(key) for key in ("entities", "views"))
+    losses = [*spec.components, *(name for part in parts if isinstance(part, dict) for name in part)]
+    for names in (risks, losses):
+        first = {name: name for name in RESERVED_NAMES}
+        for name in names:
+            if (twin := first.setdefault(name.casefold(), name)) != name:
+                yield (
+                    f"{name!r} and {twin!r} differ only by case, and both are columns of the run's tables. "
+                    f"Readers such as DuckDB will confuse them. Rename {name!r}."
+                )
 
 
 class _SpecReader:

@@ -49,7 +49,10 @@ def risk(**keys):
         {"correlation": {"file": "m.xlsx", "sheet": "corr", "fixed": {"file": "f.csv", "decimal": ","}}},
         {"report": {"events": {"short": "a > 1", "long": {"event": "a > 1", "given": "b > 1"}}}},
         {"loss": {"one": "a", "two": {"polynomial": "t.xlsx", "sheet": "t"}}},
-        {"loss": {"polynomial": "t.csv"}},
+        {"loss": {"polynomial": "t.csv", "where": {"fund": "A", "year": [1, 2]}}},
+        {"correlation": {"default": 0, "margin": 0.1}},
+        {"extends": "base.yaml", "loss": None, "marginals": {"a": {"sd": 2}, "b": None}},
+        {"risk_table": {"file": "risks.xlsx", "sheet": "risks"}, "marginals": None},
         {"submodels": {"bonds": {"model": "merton", "portfolio": "p.xlsx", "sheet": "p", "factor": "a"}}},
         risk(family="normal", data={"file": "h.csv", "column": 10, "date": "d", "from": 1990}),
     ],
@@ -93,3 +96,17 @@ def test_a_new_family_appears_by_itself(monkeypatch):
     monkeypatch.setitem(MARGINALS._members, "novel", Novel)
     validator = Draft7Validator(spec_schema())
     assert [validator.is_valid(small_spec(**risk(family="novel", width=width))) for width in (1, -1)] == [True, False]
+
+
+def test_a_tables_own_keys_and_free_keys(monkeypatch):
+    table = declare.TableFile({"cumulative": declare.Required(declare.Flag())})
+
+    class Novel:
+        options = staticmethod(lambda: {"triangle": table, declare.OTHER_KEYS: declare.POSITIVE})
+
+    monkeypatch.setitem(MARGINALS._members, "open", Novel)
+    validator = Draft7Validator(spec_schema())
+    right = [{"triangle": "t.csv", "cumulative": True}, {"triangle": {"file": "t.csv", "cumulative": True}}, {"c": 1}]
+    wrong = [{"triangle": {"file": "t.csv", "cumulative": 7}}, {"c": -1}]
+    found = [validator.is_valid(small_spec(**risk(family="open", **keys))) for keys in right + wrong]
+    assert found == [True, True, True, False, False]

@@ -17,7 +17,8 @@ from capmodel.loss.polynomial import Polynomial, Proxy
 from capmodel.loss.selection import select_terms
 from capmodel.loss.user_code import UserCode, require_permission
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
+from capmodel.results.evidence import ProxyEvidence, ProxyValidation
 from capmodel.spec.loss import PolynomialSpec, ProxySettings, ProxySpec, PythonSpec, TableOrCode
 
 _FEWEST_RUNS = 4
@@ -26,7 +27,7 @@ _MOST_PROBLEMS = 20
 Known = Collection[str] | None  # the risks and variables; None where an earlier fault leaves them uncertain
 
 
-def fit_component(spec: TableOrCode, known: Known, sources: Sources) -> tuple[Component, Json | None]:
+def fit_component(spec: TableOrCode, known: Known, sources: Sources) -> tuple[Component, ProxyEvidence | None]:
     """The component and, for a proxy, the evidence of its fit."""
     if isinstance(spec, PolynomialSpec):
         with under("polynomial"):
@@ -43,7 +44,7 @@ def _polynomial(table: Table, known: Known) -> Polynomial:
         raise table.error(f"{len(texts):,} terms are more than the limit of {limits.TERMS:,}. Use fewer.")
     terms: dict[Monomial, float] = {}
     problems: dict[str, Problem] = {}  # by message, so that a name misspelt in a thousand terms is listed once
-    repeated = []
+    rows_of: dict[Monomial, list[int]] = {}
     for row, (text, coefficient) in enumerate(zip(texts, coefficients, strict=True)):
         try:
             term = read_monomial(text)
@@ -54,17 +55,35 @@ def _polynomial(table: Table, known: Known) -> Polynomial:
             if len(problems) >= _MOST_PROBLEMS:
                 break
             continue
-        if term in terms:
-            repeated.append(monomial_text(term))
+        rows_of.setdefault(term, []).append(row)
         terms[term] = terms.get(term, 0.0) + coefficient
     if problems:
         raise InputError(problems.values())
-    if repeated:
-        warn(f"{listing(dict.fromkeys(repeated))} is listed more than once, and the coefficients are added.")
+    if repeated := {term: rows for term, rows in rows_of.items() if len(rows) > 1}:
+        message = f"{listing(map(monomial_text, repeated))} is listed more than once, and the coefficients are added."
+        warn(message + _where_hint(table, repeated.values()))
     return Polynomial({term: coefficient for term, coefficient in terms.items() if coefficient})
 
 
-def _proxy(spec: ProxySettings, known: Known, sources: Sources) -> tuple[Proxy, Json]:
+def _where_hint(table: Table, repeats: Collection[list[int]]) -> str:
+    """Names the column with fewest values that tells a term's rows apart, such as `fund`."""
+    others = {
+        name: table.texts_at(position)
+        for position, name in enumerate(table.names)
+        if name and folded(name) not in ("term", "coefficient")
+    }
+    apart = [name for name, texts in others.items() if any(len({texts[row] for row in rows}) > 1 for rows in repeats)]
+    if not apart:
+        return ""
+    column = min(apart, key=lambda name: len(set(others[name])))
+    values = list(dict.fromkeys(filter(None, others[column])))
+    return (
+        f" The rows differ in column {column!r} ({listing(values, 6)}). If those are separate polynomials, choose one "
+        f"with `where: {{{column}: {values[0]}}}`."
+    )
+
+
+def _proxy(spec: ProxySettings, known: Known, sources: Sources) -> tuple[Proxy, ProxyEvidence]:
     table = sources.table(spec)
     target = table.numbers(spec.target)
     names = spec.risks or _columns_to_fit(table, spec.target, known)
@@ -97,23 +116,23 @@ def _proxy(spec: ProxySettings, known: Known, sources: Sources) -> tuple[Proxy, 
         if repeats := _repeats(runs, points):
             warn(f"{repeats} of the {len(actual)} validation runs are also fitting runs, so are not out of sample.")
     worst = float(np.abs(errors).max())
-    evidence = {
-        "terms": {monomial_text(term): value for term, value in proxy.expanded().items()},
-        "term_count": len(fit.terms),
-        "criterion": spec.criterion,
-        "aic": fit.aic,
-        "runs": len(target),
-        "rms_error": float(np.sqrt(np.mean(fit.residuals**2))),
-        "ranges": proxy.ranges,
-        "validation": {
-            "method": method,
-            "points": len(errors),
-            "max_error": worst,
-            "rms_error": float(np.sqrt(np.mean(errors**2))),
-            "mean_error": float(errors.mean()),
-            "relative_max_error": worst / float(np.ptp(actual)) if np.ptp(actual) else None,
-        },
-    }
+    evidence = ProxyEvidence(
+        terms={monomial_text(term): value for term, value in proxy.expanded().items()},
+        term_count=len(fit.terms),
+        criterion=spec.criterion,
+        aic=fit.aic,
+        runs=len(target),
+        rms_error=float(np.sqrt(np.mean(fit.residuals**2))),
+        ranges=proxy.ranges,
+        validation=ProxyValidation(
+            method=method,
+            points=len(errors),
+            max_error=worst,
+            rms_error=float(np.sqrt(np.mean(errors**2))),
+            mean_error=float(errors.mean()),
+            relative_max_error=worst / float(np.ptp(actual)) if np.ptp(actual) else None,
+        ),
+    )
     return proxy, evidence
 
 

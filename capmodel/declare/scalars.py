@@ -1,10 +1,8 @@
-"""Text, read as the number or flag that a key wants."""
+"""Text, read as the number, flag or path that a key wants."""
 
-import math
 import re
 from decimal import Decimal, InvalidOperation
-
-from capmodel.declare import Domain
+from pathlib import PureWindowsPath
 
 NUMBER = re.compile(r"[-+]?([0-9]+(_[0-9]+)*(\.([0-9]+(_[0-9]+)*)?)?|\.[0-9]+)([eE][-+]?[0-9]{1,4})?\s*%?")
 _CRAMPED = re.compile(r"[a-z_]+:[^\s/\\]")
@@ -30,18 +28,6 @@ def as_decimal(value: object) -> Decimal | None:
         return None
 
 
-def read_number(domain: Domain, value: object) -> float:
-    exact = as_decimal(value)
-    if exact is None:
-        hint = " Write a decimal point, and no thousands separator but _." if re.search(r"\d,\d", str(value)) else ""
-        raise ValueError(f"must be {domain}, but is {describe(value)}.{hint}")
-    number = float(exact)
-    if not math.isfinite(number) or number not in domain:
-        hint = f" For a percentage, write {value}%." if domain.high == 1 and number / 100 in domain else ""
-        raise ValueError(f"must be {domain}, but is {value}.{hint}")
-    return int(exact) if domain.whole else number
-
-
 def read_flag(value: object) -> bool:
     if str(value).lower() not in FLAGS:
         raise ValueError(f"must be true or false, but is {describe(value)}.")
@@ -54,3 +40,24 @@ def read_text(value: object) -> str:
     if not isinstance(value, str | int | float) or not str(value).strip():
         raise ValueError(f"must be text, but is {describe(value)}.")
     return str(value)
+
+
+class ForeignText(str):
+    """Text from a file in another folder than the spec's, such as a spec that it extends."""
+
+    folder: str  # as the spec would write it
+
+
+def read_path(value: object) -> str:
+    """The path from the spec's folder, whichever file holds it."""
+    path = read_text(value)
+    return f"{value.folder}/{path}" if isinstance(value, ForeignText) and not PureWindowsPath(path).anchor else path
+
+
+def text_from(folder: str, text: str) -> str:
+    """Text that remembers its file's folder, in case it turns out to be a path."""
+    if not folder:
+        return text
+    foreign = ForeignText(text)
+    foreign.folder = folder
+    return foreign

@@ -1,0 +1,121 @@
+"""`extends`: a spec laid over those that it starts from."""
+
+import ntpath
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from capmodel import limits, notices
+from capmodel.declare.scalars import as_decimal, describe, read_path
+from capmodel.decoding import decode
+from capmodel.errors import InputError, Key, Problem
+from capmodel.spec.document import Document, read_document
+from capmodel.spec.files import InputFiles
+from capmodel.spec.overrides import Override, apply_overrides
+from capmodel.spec.risk_table import add_risk_table
+
+
+def whole_document(path: Path, source: bytes, overrides: Sequence[Override], files: InputFiles) -> Document:
+    """The spec with what it extends, the rows of its `risk_table`, and the overrides.
+
+    The rows enter with the last file that states `risk_table`, so that later files and overrides can change them.
+    """
+
+    def overrides_of(key: str) -> list[Override]:
+        return [override for override in overrides if override.steps[0] == key]
+
+    top = _read(source, str(path), path.name)
+    apply_overrides(top, overrides_of("extends"))
+    layers = _chain(top, path, files)
+    with_table = ([layer for layer in layers if "risk_table" in layer.content] or layers)[-1]
+    whole = layers[0]
+    for layer in layers:
+        if layer is not whole:
+            whole = _laid_over(whole, layer)
+        if layer is with_table:
+            apply_overrides(whole, overrides_of("risk_table"))
+            add_risk_table(whole, files)
+    apply_overrides(whole, [override for override in overrides if override.steps[0] not in ("extends", "risk_table")])
+    return whole
+
+
+def _read(source: bytes, file: str, written: str) -> Document:
+    text, assumed = decode(source, file)
+    with notices.collected() as doubts:
+        if assumed:
+            notices.warn(
+                f"{file} is not UTF-8, and was read as Windows-1252. Save it as UTF-8, to be sure of its letters."
+            )
+        document = read_document(text, file, ntpath.dirname(written))  # ntpath splits at either kind of slash
+    document.add_doubts(doubts, file, written)
+    if not isinstance(document.content, dict):
+        message = f"a spec is a mapping with `marginals` and `loss`, but this is {describe(document.content)}."
+        raise InputError(f"{message} `capmodel init` writes an example.", file=file)
+    return document
+
+
+def _chain(top: Document, path: Path, files: InputFiles) -> list[Document]:
+    """The oldest first."""
+    layers, seen = [top], [path.resolve()]
+    while (stated := layers[-1].content.get("extends")) is not None:
+        try:
+            if not isinstance(stated, str) or not stated.strip():
+                raise InputError(f"must be the path of one spec, but is {describe(stated)}. That may extend another.")
+            written = read_path(stated)
+            source, place = files.read(written, limits.SPEC_BYTES), files.path_of(written)
+            if place.resolve() in seen:
+                circle = " extends ".join(
+                    [*(layer.file for layer in layers[seen.index(place.resolve()) :]), str(place)]
+                )
+                raise InputError(f"the specs go round in a circle: {circle}. Remove one `extends`.")
+            if len(layers) > limits.SPEC_DEPTH:
+                raise InputError(f"the chain is longer than the limit of {limits.SPEC_DEPTH} specs. Merge some.")
+        except InputError as error:
+            raise InputError(layers[-1].locate(replace(p, key=("extends",))) for p in error.problems) from error
+        layers.append(_read(source, str(place), written))
+        seen.append(place.resolve())
+    return layers[::-1]
+
+
+def _laid_over(base: Document, layer: Document) -> Document:
+    """Mappings merge, null deletes, and anything else replaces. Each key keeps the file and line that state it."""
+    doubts: list[str] = []
+
+    def doubt(message: str, key: Key) -> None:
+        doubts.append(str(Problem(message, key, ntpath.basename(layer.file), layer.lines.get(key))))
+
+    def merged(old: Any, new: Any, key: Key) -> Any:
+        if not isinstance(new, dict):
+            return new
+        whole = dict(old) if isinstance(old, dict) else {}
+        for name, value in new.items():
+            inner, twin = (*key, name), _twin(name, whole, key)
+            if value is not None:
+                whole[name] = merged(whole.get(name) if twin == name else whole.pop(twin), value, inner)
+            elif twin in whole:
+                del whole[twin]
+                if inner in layer.blank:
+                    doubt("is empty, so it deletes what the extended spec states. If that is meant, write null.", inner)
+            elif inner in layer.blank or (key[:1] == ("sensitivities",) and len(key) > 1):
+                whole[name] = None  # a fault that the reader reports, or a sensitivity's own way to delete
+            elif key:
+                doubt("is null, but the extended spec has no such key to delete. Check its spelling.", inner)
+        return whole
+
+    content = merged(base.content, layer.content, ())
+    return Document(
+        layer.file,
+        content,
+        lines=base.lines | layer.lines,
+        files={key: base.files.get(key, base.file) for key in base.lines if key not in layer.lines},
+        overridden=[*base.overridden, *layer.overridden],
+        problems=[*base.problems, *layer.problems],
+        doubts=[*base.doubts, *layer.doubts, *doubts],
+    )
+
+
+def _twin(name: str, mapping: dict[Any, Any], key: Key) -> str:
+    """The key that `name` replaces: among levels, 99.5% is 0.995."""
+    level = as_decimal(name) if key[-1:] == ("quantiles",) else None
+    return next((other for other in mapping if as_decimal(other) == level), name) if level is not None else name
