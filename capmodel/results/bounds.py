@@ -27,7 +27,7 @@ class Bracket:
 class TvarBounds:
     """The least and the largest TVaR. Null where a mean that they need does not exist."""
 
-    best: float | None  # attained; the upper end of `best_bracket`
+    best: float | None  # an estimate, inside `best_bracket`
     worst: float | None  # exact: the sum of the parts' TVaRs
     converged: bool | None
     best_bracket: Bracket | None = None
@@ -39,16 +39,16 @@ class ModelFigures:
 
     var: float
     tvar: float | None
-    position: float  # of the VaR: 0 at the best, 1 at the worst
+    position: float  # of the measure: 0 at the best, 1 at the worst
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScrBounds:
-    """The range of the SCR, on its own measure and basis. Null where a mean that it needs does not exist."""
+class VarBounds:
+    """The least and the largest VaR."""
 
-    best: float | None  # no copula gives less
-    worst: float | None  # no copula gives more
-    model: float | None  # the run's own; null before it is simulated
+    best: Bracket
+    worst: Bracket
+    comonotonic: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,19 +57,19 @@ class LossBounds:
 
     measure: str = "var"
     level: float
-    by: str  # what the parts are: risk, category, component, entity or group
+    by: str  # what the parts are: risk, group, category, component, entity or standalone
     bounded: str | None = None  # in a sentence: which dependence is left open, and which is kept
-    best: Bracket  # of the VaR
+    best: Bracket  # of the measure, as the next three are
     worst: Bracket
-    comonotonic: float  # the sum of the parts' VaRs, and the loss at base
+    comonotonic: float  # the sum of `parts`, and the loss at base
     spread: float  # worst.upper - best.lower
     model: ModelFigures | None  # null before the run is simulated
+    var: VarBounds | None = None  # null in format 1, whose measure is the VaR
     tvar: TvarBounds
-    scr: ScrBounds | None = None
     basis: str
     mean: float | None  # on the mean basis; no copula changes it
     at_base: float
-    parts: Mapping[str, float]  # each one's VaR
+    parts: Mapping[str, float]  # each one's own measure
 
 
 @dataclass(frozen=True, kw_only=True)
