@@ -1,15 +1,16 @@
 """The tables and histories that a spec names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from capmodel.calibration.marginals.principal_components import principal_component
 from capmodel.data.periods import Period
 from capmodel.data.series import Series, read_series
 from capmodel.data.table import Table, read_table
+from capmodel.data.time_steps import warn_of_time_steps
 from capmodel.errors import InputError
 from capmodel.marginals.base import Observed
 from capmodel.notices import warn
-from capmodel.numerics import Json
+from capmodel.results.marginals import DataEvidence
 from capmodel.spec.data import DataSpec
 from capmodel.spec.files import FileSpec, InputFiles
 
@@ -18,12 +19,13 @@ from capmodel.spec.files import FileSpec, InputFiles
 class History:
     series: Series
     observed: Observed  # what the marginal is fitted on
-    description: Json  # for model.json
+    description: DataEvidence
 
 
 class Sources:
     def __init__(self, files: InputFiles, horizon: Period) -> None:
         self.files, self.horizon = files, horizon
+        self._checked_for_steps: set[Table] = set()
         self._tables: dict[tuple[bytes, str], Table] = {}
 
     def table(self, source: FileSpec) -> Table:
@@ -35,10 +37,27 @@ class Sources:
         return self._tables[key]
 
     def history(self, data: DataSpec) -> History:
+        """What a marginal's `data` names, as observations over the horizon."""
         if data.column is not None:
-            return self.over_horizon(self._series(data, data.column), {"file": data.file, "column": data.column})
-        series, description = principal_component(data, [self._series(data, name) for name in data.columns or ()])
-        return self.over_horizon(series, {"file": data.file, **description})
+            series, combination = self._series(data, data.column), None
+        else:
+            series, combination = principal_component(data, [self._series(data, name) for name in data.columns or ()])
+        if data.date is None and series.table not in self._checked_for_steps:
+            self._checked_for_steps.add(series.table)
+            warn_of_time_steps(series.table, [*(data.where or ()), data.column or ""])
+        description = DataEvidence(
+            file=data.file,
+            column=data.column,
+            combination=combination,
+            transform=series.transform,
+            missing=series.missing,
+            truncated=data.truncated,
+            weight=data.weight,
+        )
+        if series.dates is not None:
+            first, last = map(str, series.dates[[0, -1]])
+            description = replace(description, start=first, end=last, spacing=str(series.spacing))
+        return History(series, self._over_horizon(series), description)
 
     def _series(self, data: DataSpec, column: str) -> Series:
         return read_series(
@@ -47,25 +66,24 @@ class Sources:
             date=data.date,
             transform=data.transform,
             censored=data.censored,
+            truncated=data.truncated,
+            weight=data.weight,
             start=data.start,
             end=data.end,
         )
 
-    def over_horizon(self, series: Series, origin: Json) -> History:
-        description = {**origin, "transform": series.transform, "missing": series.missing}
-        if series.dates is not None:
-            description |= {"from": str(series.dates[0]), "to": str(series.dates[-1]), "spacing": str(series.spacing)}
+    def _over_horizon(self, series: Series) -> Observed:
         if not series.holds_levels:
             if series.spacing is not None and series.spacing != self.horizon:
                 warn(
                     f"the rows are {series.spacing} apart, but the horizon is {self.horizon}, and each row is taken as "
                     "one outcome over the horizon. If they are shorter changes, give levels and a `transform`."
                 )
-            return History(series, Observed(series.values, series.censored), description)
+            return Observed(series.values, series.censored, truncated=series.truncated, weights=series.weights)
         starts, ends = series.windows(self.horizon)
         if not ends.size:
             raise InputError(
                 f"no two rows are {self.horizon} apart, so there is no change to fit. Give a longer history."
             )
         share = series.effective_count(starts, ends) / len(ends)
-        return History(series, Observed(series.changes(starts, ends), series.censored[ends], share), description)
+        return Observed(series.changes(starts, ends), series.censored[ends], share)

@@ -28,6 +28,8 @@ class Series:
     dates: Dates | None = None  # monthly and slower ones at the end of their period
     spacing: Period | None = None
     missing: int = 0  # rows left out because they had no value
+    truncated: Array | None = None  # each row's reporting threshold
+    weights: Array | None = None
 
     @property
     def holds_levels(self) -> bool:
@@ -45,6 +47,7 @@ class Series:
             changes = after - before
         else:
             changes = np.log(after / before) if self.transform == "log_return" else after / before - 1
+        changes[np.abs(changes) <= self._rounding_error] = 0
         order = np.argsort(changes)
         distinct = np.diff(changes[order], prepend=-np.inf) > self._rounding_error
         changes[order] = changes[order][distinct][np.cumsum(distinct) - 1]
@@ -81,9 +84,12 @@ def read_series(
     date: str | None = None,
     transform: str = "none",
     censored: str | None = None,
+    truncated: float | str | None = None,
+    weight: str | None = None,
     start: str | None = None,
     end: str | None = None,
 ) -> Series:
+    """One column's history. The keywords are the keys of a marginal's `data`; `start` and `end` are `from` and `to`."""
     values, rows = table.numbers(column, allow_missing=True), np.arange(len(table.lines))
     dates = spacing = None
     if date is not None:
@@ -98,8 +104,44 @@ def read_series(
             raise table.error(
                 f"column {column!r} holds {values[row]:g}, but a {transform} needs positive levels. {remedy}", row
             )
+    weights = None
+    if weight is not None:
+        weights = _weights(table, weight, rows)
+        rows, dates, weights = rows[weights > 0], None if dates is None else dates[weights > 0], weights[weights > 0]
+    thresholds = None if truncated is None else _thresholds(table, truncated, values[rows], rows)
     flags = _flags(table, censored, rows) if censored else np.zeros(len(rows), dtype=bool)
-    return Series(table, rows, values[rows], flags, transform, dates, spacing, int((~present).sum()))
+    return Series(
+        table, rows, values[rows], flags, transform, dates, spacing, int((~present).sum()), thresholds, weights
+    )
+
+
+def _beside_each_value(table: Table, column: str, rows: Keys) -> Array:
+    numbers = table.numbers(column, allow_missing=True)[rows]
+    for row in rows[np.isnan(numbers)][:1]:
+        raise table.error(f"this row has a value, but no number in column {column!r}. Fill it in.", row)
+    return numbers
+
+
+def _weights(table: Table, column: str, rows: Keys) -> Array:
+    weights = _beside_each_value(table, column, rows)
+    for index in np.flatnonzero(weights < 0)[:1]:
+        message = f"column {column!r} holds {weights[index]:g}, but a weight cannot be negative. Correct it."
+        raise table.error(message, rows[index])
+    if not weights.any():
+        raise table.error(f"every weight in column {column!r} is 0. Check the column.")
+    return weights
+
+
+def _thresholds(table: Table, truncated: float | str, values: Array, rows: Keys) -> Array:
+    stated = not isinstance(truncated, str)
+    thresholds = np.full(len(rows), truncated) if stated else _beside_each_value(table, str(truncated), rows)
+    for index in np.flatnonzero(values < thresholds)[:1]:
+        raise table.error(
+            f"this row holds {values[index]:g}, but `truncated` says that no value below {thresholds[index]:g} was "
+            "seen. Lower the threshold or remove the row. If the values are net of a deductible, add it back.",
+            rows[index],
+        )
+    return thresholds
 
 
 def _flags(table: Table, column: str, rows: Keys) -> Mask:
@@ -149,4 +191,5 @@ def _refuse_repeats(table: Table, column: str, rows: Keys, keys: Keys, relation:
         first, second = sorted(rows[k : k + 2])
         text = table.texts(column)[second]
         remedy = "Remove one. If the rows are separate events, such as claims, leave out `date`."
+        remedy += " If the file holds several series, choose one with `where`."
         raise table.error(f"duplicate date: {text!r} is {relation} line {table.lines[first]}. {remedy}", second)

@@ -1,21 +1,27 @@
-"""Choosing a family by AIC."""
+"""Choosing a family by AIC, among those whose tails are in line with the data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from capmodel import notices
 from capmodel.declare import Choice, ListOf, Option
 from capmodel.errors import InputError, listing
 from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest, Observed
-from capmodel.marginals.parametric import Parametric
-from capmodel.numerics import Json
+from capmodel.marginals.empirical import Empirical, Spliced
+from capmodel.marginals.plausibility import Repeats, wild_tail
+from capmodel.marginals.zeros import fit_with_zeros
+from capmodel.results.marginals import CandidateFit
 
-# Continuous families with no upper end: a bounded one would cap the risk at about the worst seen.
-DEFAULT_CANDIDATES = (
-    *("normal", "logistic", "student_t", "johnson_su", "nig"),
-    *("exponential", "lognormal", "gamma", "weibull", "pareto"),
-)
+# None has an upper end: a bounded family would cap the risk at about the worst seen.
+_POSITIVE = ("exponential", "lognormal", "gamma", "weibull", "pareto")
+DEFAULT_CANDIDATES = ("normal", "logistic", "student_t", "johnson_su", "nig", *_POSITIVE)
+_COUNTS = ("poisson", "negative_binomial")
+_FEW_VALUES = 10
+_FEWEST_IN_TAIL, _ENOUGH_IN_TAIL = 20, 50
 
 
 @MARGINALS.register
@@ -23,41 +29,148 @@ class Auto(Marginal):
     """Never built: its fit is that of the winning family."""
 
     family = "auto"
+    data_keys = ("truncated",)
 
     @classmethod
     def options(cls) -> Mapping[str, Option]:
-        parametric = tuple(name for name, family in MARGINALS.items() if issubclass(family, Parametric))
-        return {"candidates": ListOf(Choice(parametric))}
+        usable = (name for name, family in MARGINALS.items() if family.parametric and "name" not in family.options())
+        return {"candidates": ListOf(Choice(tuple(usable)))}
+
+    @classmethod
+    def is_count(cls, options: Mapping[str, Any]) -> bool:
+        return any(MARGINALS[name].discrete for name in options.get("candidates", ()))
 
     @classmethod
     def fit(cls, request: MarginalRequest) -> MarginalFit:
-        data, stated = request.needed_data(cls.family), request.options.get("candidates")
-        names = list(dict.fromkeys(stated or DEFAULT_CANDIDATES))
-        if len({MARGINALS[name].discrete for name in names}) > 1:
+        data, stated = request.needed_data(cls.family), list(dict.fromkeys(request.options.get("candidates", ())))
+        if len({MARGINALS[name].discrete for name in stated}) > 1:
             raise InputError(
                 "mixes discrete and continuous families, whose likelihoods cannot be compared. Keep one kind.",
                 ("candidates",),
             )
-        fits: dict[str, MarginalFit] = {}
-        table: Json = {}
-        for name in names:
-            try:
-                with notices.collected() as warnings:
-                    fits[name] = fit = _on_all_rows(name, data)
-            except InputError as error:
-                table[name] = {"loglik": None, "aic": None, "reason": error.problems[0].message}
-            else:
-                table[name] = {"loglik": fit.loglik, "aic": fit.aic(data), "warnings": warnings}
-        if not fits:
-            reasons = " ".join(f"{name}: {entry['reason']}" for name, entry in table.items())
-            raise InputError(f"no candidate can be fitted. {reasons}")
-        if stated and (failed := [name for name in names if name not in fits]):
-            notices.warn(f"{listing(failed)} could not be fitted, and took no part: {table[failed[0]]['reason']}")
-        ranking = sorted(table, key=lambda name: table[name]["aic"] if name in fits else math.inf)
-        for message in table[ranking[0]]["warnings"]:
-            notices.warn(f"{ranking[0]} has the best AIC, but {message}")
-        best = fits[ranking[0]]
-        return replace(best, details={**best.details, "candidates": {name: table[name] for name in ranking}})
+        if cls.is_count(request.options) or data.censored.all():
+            return _best(stated or DEFAULT_CANDIDATES, data, stated=bool(stated))
+        repeats = Repeats.of(data)
+        if not stated and _are_counts(repeats) and request.zeros is None:
+            return _best_count(data, repeats)
+        if lumps := _lumps(repeats, data):
+            if stated:
+                raise InputError(f"{lumps}, which no continuous family describes. Use `empirical`.", ("candidates",))
+            return _data_itself(data, lumps)
+        if not repeats.repeats_zero():
+            return _best_continuous(stated, data)
+        fit = fit_with_zeros(lambda rows: _best_continuous(stated, rows or data), None, data, counts=False)
+        notices.warn(
+            f"{repeats.describe(0)}, so `zeros` is fitted, and the family describes the rest. State `zeros: fit` to "
+            "confirm it."
+        )
+        return fit
+
+
+def _are_counts(repeats: Repeats) -> bool:
+    """Whole numbers from 0 up, with few gaps and heavy ties."""
+    values, others = repeats.values, repeats.counts[repeats.values != 0]
+    if len(values) < 2 or (values < 0).any() or (values % 1).any() or np.ptp(values) > 2 * len(values):
+        return False
+    return bool(others.max() > 0.1 * others.sum() and 3 * len(values) <= repeats.counts.sum())
+
+
+def _lumps(repeats: Repeats, data: Observed) -> str | None:
+    """Why no continuous family will do, even beside `zeros`; or None."""
+    others = repeats.counts[repeats.values != 0]
+    if len(repeats.values) == 1 and not data.censored.any():
+        return f"every observation is {repeats.values[0]:g}"
+    if 0 < len(others) <= min(_FEW_VALUES, max(others.sum() / 3, 1)):
+        return f"the data holds only the values {listing(f'{value:g}' for value in repeats.values)}"
+    if (cap := repeats.cap()) is not None and cap >= data.values.max():
+        return f"{repeats.describe(cap)}, the largest, as at a cap (if the true values are larger, use `censored`)"
+    return None
+
+
+def _data_itself(data: Observed, cause: str) -> MarginalFit:
+    if data.censored.any() or data.truncated is not None:
+        key = "censored" if data.censored.any() else "truncated"
+        raise InputError(f"{cause}, and `empirical` cannot use `data.{key}`. State a family.")
+    notices.warn(f"{cause}, so the marginal is `empirical`: no scenario goes beyond the data.")
+    return Empirical.fit(MarginalRequest({}, data))
+
+
+def _best_count(data: Observed, repeats: Repeats) -> MarginalFit:
+    """The data's own frequencies take part too, with a parameter for each value but one."""
+    with notices.collected() as warnings:
+        fit, table = _ranked(_COUNTS, data)
+    loglik = float(repeats.counts @ np.log(repeats.counts / repeats.counts.sum())) * data.independent_share
+    plain = data.truncated is None and not data.censored.any()
+    if fit is None or (plain and 2 * (len(repeats.values) - 1) - 2 * loglik < (fit.aic(data) or math.inf)):
+        return _with_table(_data_itself(data, "the data are counts, but neither Poisson nor negative binomial"), table)
+    for message in ("the data are whole numbers with heavy ties, so the candidates are counts.", *warnings):
+        notices.warn(message)
+    return fit
+
+
+def _best_continuous(stated: Sequence[str], data: Observed) -> MarginalFit:
+    if stated:
+        return _best(stated, data, stated=True)
+    repeats = Repeats.of(data)
+    if (atoms := repeats.atoms()).size:
+        return _spliced(data, repeats.describe(atoms[-1]), float(atoms[-1]))
+    if data.truncated is not None:  # what lies below a positive threshold is a smaller amount, not a negative one
+        return _best(_POSITIVE if (data.truncated > 0).all() else DEFAULT_CANDIDATES, data, stated=False)
+    fit, table = _ranked(DEFAULT_CANDIDATES, data)
+    return fit or _with_table(_spliced(data, "no candidate is in line with the data", -math.inf), table)
+
+
+def _spliced(data: Observed, cause: str, lowest_threshold: float) -> MarginalFit:
+    """The data, with a GPD through its top tenth, or through more of a short history."""
+    ordered = np.sort(data.values)
+    in_tail = min(max(len(ordered) // 10, _ENOUGH_IN_TAIL), len(ordered) // 2)
+    threshold = max(float(ordered[-1 - in_tail]), lowest_threshold)
+    above = data.values > threshold
+    if data.truncated is None and above.sum() >= _FEWEST_IN_TAIL and not data.censored[~above].any():
+        with notices.collected() as doubts:
+            fit = Spliced.fit(MarginalRequest({"threshold": threshold}, data))
+        if not doubts and wild_tail(fit.marginal, data) is None:
+            notices.warn(f"{cause}, so the marginal is `spliced`: the data up to {threshold:g}, and a GPD above.")
+            return fit
+    return _data_itself(data, cause)
+
+
+def _best(names: Sequence[str], data: Observed, *, stated: bool) -> MarginalFit:
+    fit, table = _ranked(names, data)
+    reasons = {name: entry.reason for name, entry in table.items() if entry.reason}
+    if fit is None:
+        raise InputError(f"no candidate can be fitted. {' '.join(f'{name}: {why}' for name, why in reasons.items())}")
+    if stated and (failed := [name for name, entry in table.items() if entry.aic is None]):
+        notices.warn(f"{listing(failed)} could not be fitted, and took no part: {reasons[failed[0]]}")
+    return fit
+
+
+def _ranked(names: Sequence[str], data: Observed) -> tuple[MarginalFit | None, dict[str, CandidateFit]]:
+    """The fit with the best AIC, if any can be had, and every candidate's entry, best first."""
+    fits: dict[str, MarginalFit] = {}
+    table: dict[str, CandidateFit] = {}
+    for name in names:
+        try:
+            with notices.collected() as warnings:
+                fits[name] = fit = _on_all_rows(name, data)
+        except InputError as error:
+            table[name] = CandidateFit(loglik=None, aic=None, reason=error.problems[0].message)
+        else:
+            reason = (fault := wild_tail(fit.marginal, data)) and f"its tail is wildly out of line: {fault}."
+            table[name] = CandidateFit(loglik=fit.loglik, aic=fit.aic(data), warnings=warnings, reason=reason)
+    by_aic = sorted(table, key=lambda name: math.inf if (aic := table[name].aic) is None else aic)
+    table = {name: table[name] for name in sorted(by_aic, key=lambda name: table[name].reason is not None)}
+    if table[best := next(iter(table))].reason:
+        return None, table
+    if best != by_aic[0]:
+        notices.warn(f"{by_aic[0]} has the best AIC, but is passed over for {best}, as {table[by_aic[0]].reason}")
+    for message in table[best].warnings or ():
+        notices.warn(f"{best} has the best AIC, but {message}")
+    return _with_table(fits[best], table), table
+
+
+def _with_table(fit: MarginalFit, table: Mapping[str, CandidateFit]) -> MarginalFit:
+    return replace(fit, details=replace(fit.details, candidates=table))
 
 
 def _on_all_rows(family: str, data: Observed) -> MarginalFit:

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from capmodel.numerics import Array, Json, Mask
 from capmodel.numerics.quadrature import PROBE_SCORES, normal_expectation, tail_index
 from capmodel.numerics.scores import scores_from_tails, tails_from_scores
 from capmodel.registry import Registry
+from capmodel.results.marginals import MarginalDetails
+from capmodel.results.record import from_json, plain
+
+if TYPE_CHECKING:
+    from capmodel.marginals.estimation import ParameterSpace
+
+# A level that equals a step of F must land on that step, whatever the rounding of either.
+STEP_SLACK = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +61,7 @@ class MarginalRequest:
 
     options: Mapping[str, Any]
     data: Observed | None = None
+    zeros: float | Literal["fit"] | None = None  # applied by `fit_marginal`, not by the family
 
     def needed_data(self, family: str) -> Observed:
         if self.data is None:
@@ -66,7 +75,11 @@ class MarginalFit:
     loglik: float | None = None
     fitted: tuple[str, ...] = ()  # the parameters that came from data
     used: Observed | None = None  # the rows that `loglik` is of, where they are not all of the data
-    details: Json = field(default_factory=dict)  # further keys for model.json
+    details: Any = field(default_factory=MarginalDetails)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.details, dict):
+            object.__setattr__(self, "details", from_json(MarginalDetails, plain(self.details)))
 
     def aic(self, data: Observed) -> float | None:
         """Overlapping windows count each shock several times, so the likelihood is scaled to the effective size."""
@@ -80,6 +93,7 @@ class Marginal(ABC):
     discrete: ClassVar[bool] = False  # all of its probability is in atoms
     parametric: ClassVar[bool] = False  # it has a few numeric parameters, and is quick to fit again
     keeps_data: ClassVar[bool] = False  # some or all of it is the observations themselves
+    is_change: ClassVar[bool] = False  # it is a move from today's value, so its base is 0
     data_keys: ClassVar[tuple[str, ...]] = ()  # which of `truncated` and `weight` its fit allows for
 
     @abstractmethod
@@ -115,6 +129,17 @@ class Marginal(ABC):
     @abstractmethod
     def fit(cls, request: MarginalRequest) -> MarginalFit: ...
 
+    @classmethod
+    def is_count(cls, options: Mapping[str, Any]) -> bool:
+        """Whether a fit with these options is a parametric distribution on whole numbers."""
+        return cls.discrete and cls.parametric
+
+    def free_parameters(
+        self, options: Mapping[str, Any], fitted: tuple[str, ...], values: Array
+    ) -> "ParameterSpace | None":
+        """The `fitted` parameters for a further search, now at its origin; None where they must stay as they are."""
+        return None
+
     def refit(self, options: Mapping[str, Any], fitted: tuple[str, ...], data: Observed) -> MarginalFit:
         """The same model on other data, from the first fit's `options` and `fitted`. What `auto` chose is held."""
         return self.fit(MarginalRequest({key: value for key, value in options.items() if key != "candidates"}, data))
@@ -125,6 +150,10 @@ class Marginal(ABC):
 
     def tail_part(self) -> "Marginal":
         """The part that is fitted and not copied from the data: a spliced marginal's GPD, and otherwise all of it."""
+        return self
+
+    def without_zeros(self) -> "Marginal":
+        """The distribution of the rest, where `zeros` is stated or fitted; otherwise itself."""
         return self
 
     def covers(self, values: Array) -> Mask:
@@ -149,6 +178,13 @@ class Marginal(ABC):
 
     def atoms(self) -> tuple[Array, Array] | None:
         """The whole distribution as values and their probabilities, where it is discrete and they can be listed."""
+        return None
+
+    def panjer_class(self) -> tuple[float, float] | None:
+        """The mean and size of a count with E z^N = (1 + mean (1 - z) / size)^-size, or None for any other.
+
+        A Poisson's size is infinite, and a binomial's is minus its trials.
+        """
         return None
 
     def atom_values(self) -> Array:
@@ -244,4 +280,10 @@ MARGINALS: Registry[Marginal] = Registry("capmodel.marginals", "family")
 
 
 def marginal_from_state(state: Json) -> Marginal:
-    return MARGINALS.named(state["family"]).restore(state["parameters"], state.get("state", {}))
+    """The inverse of `Marginal.state`."""
+    from capmodel.marginals.zeros import WithZeros  # it is built on this module
+
+    parameters = dict(state["parameters"])
+    zeros = parameters.pop("zeros", None)
+    marginal = MARGINALS.named(state["family"]).restore(parameters, state.get("state", {}))
+    return marginal if zeros is None else WithZeros(marginal, zeros)

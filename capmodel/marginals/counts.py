@@ -11,14 +11,12 @@ from scipy import special
 
 from capmodel.declare import COUNT, POSITIVE, PROBABILITY, Domain
 from capmodel.errors import InputError
-from capmodel.marginals.base import MARGINALS, MarginalFit, MarginalRequest
+from capmodel.marginals.base import MARGINALS, STEP_SLACK, MarginalFit, MarginalRequest
 from capmodel.marginals.estimation import Parameters
 from capmodel.marginals.parametric import Parametric
 from capmodel.notices import warn
 from capmodel.numerics import Array, Mask
 
-# A level that equals a step of F must land on that step, whatever the rounding of either.
-STEP_SLACK = 1e-12
 _LISTED_TAIL = 1e-20
 _MOST_LISTED = 2_000_000
 
@@ -113,6 +111,9 @@ class Poisson(Count):
     domains = {"mean": POSITIVE}
     mean: float
 
+    def panjer_class(self) -> tuple[float, float]:
+        return self.mean, math.inf
+
     def _log_mass(self, k: Array) -> Array:
         return np.asarray(k * math.log(self.mean) - self.mean - special.gammaln(k + 1))
 
@@ -149,6 +150,9 @@ class NegativeBinomial(Count):
     def size(self) -> float:
         return self.mean**2 / (self.sd**2 - self.mean)
 
+    def panjer_class(self) -> tuple[float, float]:
+        return self.mean, self.size
+
     @property
     def _failure(self) -> float:
         return (self.sd**2 - self.mean) / self.sd**2
@@ -181,6 +185,9 @@ class _Trials(Count):
     """The number of successes in `support[1]` trials."""
 
     p: float
+
+    def panjer_class(self) -> tuple[float, float]:
+        return self.p * self.support[1], -self.support[1]
 
     def _log_mass(self, k: Array) -> Array:
         n = self.support[1]

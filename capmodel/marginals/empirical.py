@@ -4,16 +4,18 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from capmodel.declare import POSITIVE, REAL, Option, Required
 from capmodel.errors import InputError
-from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest
-from capmodel.marginals.counts import STEP_SLACK
+from capmodel.marginals.base import MARGINALS, STEP_SLACK, Marginal, MarginalFit, MarginalRequest, Observed
 from capmodel.marginals.extreme import GeneralisedPareto
+from capmodel.notices import warn
 from capmodel.numerics import Array, Json
+
+_REPEATS_OF_A_LIMIT = 5
 
 
 @MARGINALS.register
@@ -24,6 +26,7 @@ class Empirical(Marginal):
     family = "empirical"
     discrete = True
     keeps_data = True
+    data_keys = ("weight",)
     values: Array  # sorted
 
     @property
@@ -56,9 +59,9 @@ class Empirical(Marginal):
         return values, counts / len(self.values)
 
     def extreme_observation(self, level: float) -> Literal["smallest", "largest"] | None:
-        """An end that the data repeats is a cap or a floor, and not merely the furthest seen."""
+        """An end that the data often repeats is a cap or a floor, and not merely the furthest seen."""
         value = self.quantile(level)
-        if np.count_nonzero(self.values == value) > 1:
+        if np.count_nonzero(self.values == value) >= _REPEATS_OF_A_LIMIT:
             return None
         return "largest" if value == self.values[-1] else "smallest" if value == self.values[0] else None
 
@@ -69,8 +72,9 @@ class Empirical(Marginal):
         return {"values": self.values.tolist()}
 
     @classmethod
-    def restore(cls, parameters: Json, extra: Json) -> Self:
-        return cls(np.array(extra["values"], dtype=float))
+    def restore(cls, parameters: Json, extra: Json) -> "Empirical":
+        values = np.array(extra["values"], dtype=float)
+        return WeightedEmpirical(values, np.array(extra["weights"])) if "weights" in extra else Empirical(values)
 
     @classmethod
     def options(cls) -> Mapping[str, Option]:
@@ -83,7 +87,56 @@ class Empirical(Marginal):
             raise InputError(
                 "the empirical family cannot use censored rows. Fit a parametric one.", ("data", "censored")
             )
-        return MarginalFit(cls(np.sort(data.values)))
+        if data.weights is None:
+            return MarginalFit(Empirical(np.sort(data.values)))
+        total, order = float(data.weights.sum()), np.argsort(data.values, kind="stable")
+        if data.weights.max() < 1 and abs(total - 1) > 1e-3:
+            warn(
+                f"the weights add up to {total:.6g}, and are scaled to 1. If they are probabilities, check that every "
+                "outcome has one row, that of no loss included."
+            )
+        return MarginalFit(WeightedEmpirical(data.values[order], data.weights[order] / total))
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedEmpirical(Empirical):
+    """Each observation has a probability of its own. Each tail is summed from its end, so it keeps its digits."""
+
+    weights: Array  # above 0, adding up to 1
+
+    @cached_property
+    def _of_first(self) -> Array:
+        """The probability of the first k values, for k from 0."""
+        return np.append(0, np.cumsum(self.weights)).clip(max=1)
+
+    @cached_property
+    def _of_last(self) -> Array:
+        return np.append(0, np.cumsum(self.weights[::-1])).clip(max=1)
+
+    def log_density(self, x: Array) -> Array:
+        values, mass = self.atoms()
+        place = np.searchsorted(values, x).clip(max=len(values) - 1)
+        return np.where(values[place] == x, np.log(mass[place]), -np.inf)
+
+    def cdf(self, x: Array) -> Array:
+        return self._of_first[np.searchsorted(self.values, x, side="right")]
+
+    def sf(self, x: Array) -> Array:
+        return self._of_last[len(self.values) - np.searchsorted(self.values, x, side="right")]
+
+    def ppf(self, p: Array) -> Array:
+        return self.values.take(np.searchsorted(self._of_first, p * (1 - STEP_SLACK)) - 1, mode="clip")
+
+    def isf(self, q: Array) -> Array:
+        above = np.searchsorted(self._of_last, q * (1 + STEP_SLACK), side="right") - 1
+        return self.values.take(len(self.values) - 1 - above, mode="clip")
+
+    def atoms(self) -> tuple[Array, Array]:
+        values, firsts = np.unique(self.values, return_index=True)
+        return values, np.add.reduceat(self.weights, firsts)
+
+    def extra_state(self) -> Json:
+        return {**super().extra_state(), "weights": self.weights.tolist()}
 
 
 @MARGINALS.register
@@ -122,6 +175,9 @@ class Spliced(Marginal):
     def extreme_observation(self, level: float) -> Literal["smallest", "largest"] | None:
         in_body = min(level / self._body_probability, 1)
         return "smallest" if self.body.extreme_observation(in_body) == "smallest" else None
+
+    def refit(self, options: Mapping[str, Any], fitted: tuple[str, ...], data: Observed) -> MarginalFit:
+        return super().refit({**options, "threshold": self.tail.threshold}, fitted, data)  # `auto` may have set it
 
     def tail_part(self) -> Marginal:
         return self.tail
@@ -163,6 +219,6 @@ class Spliced(Marginal):
         if data.censored[~above].any():
             raise InputError("must lie below every censored row. Lower it, or fit a parametric family.", ("threshold",))
         fit = GeneralisedPareto.fit(MarginalRequest(request.options, data.where(above)))
-        assert isinstance(fit.marginal, GeneralisedPareto)
-        spliced = cls(Empirical(np.sort(data.values[~above])), fit.marginal, float(above.mean()))
+        tail = GeneralisedPareto(**fit.marginal.parameters())
+        spliced = cls(Empirical(np.sort(data.values[~above])), tail, float(above.mean()))
         return MarginalFit(spliced, fit.loglik, fit.fitted, fit.used)

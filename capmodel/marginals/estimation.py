@@ -49,6 +49,8 @@ class ParameterSpace:
 
     def _value(self, name: str, step: float) -> float:
         domain, start = self.form.domains[name], self.start[name]
+        if math.isfinite(domain.high) and not math.isfinite(domain.low):
+            return domain.high - (domain.high - start) * math.exp(step)
         if math.isfinite(domain.high):
             width = domain.high - domain.low
             return float(domain.low + width * special.expit(special.logit((start - domain.low) / width) + step))
@@ -87,7 +89,8 @@ def fit_form(form: Form, held: Parameters, quantiles: Mapping[float, float], dat
         raise InputError(_lacking(free, binding, quantiles))
     else:
         _check_enough(data, len(free) - len(binding))
-        solution = None if binding or data.censored.any() else form.solve(data.values, held)
+        complete = data.truncated is None and not data.censored.any()
+        solution = form.solve(data.values, held) if complete and not binding else None
         marginal = (
             _maximise_likelihood(ParameterSpace(form, held, data.values), data, binding)
             if solution is None
@@ -228,7 +231,10 @@ def _maximise_likelihood(space: ParameterSpace, data: Observed, quantiles: Mappi
 
     def cost(point: Array) -> float:
         marginal = space.marginal(point)
-        loglik = marginal.log_likelihood(data) if marginal else math.nan
+        try:
+            loglik = marginal.log_likelihood(data) if marginal else math.nan
+        except InputError:  # a trial too wide to list
+            return _IMPOSSIBLE
         return -loglik / len(data.values) if math.isfinite(loglik) else _IMPOSSIBLE
 
     bounds = [(-_REACH, _REACH)] * len(space.free)

@@ -1,13 +1,15 @@
 """The two families of extreme value theory."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from capmodel.declare import LOCATION, POSITIVE, REAL
 from capmodel.errors import InputError
-from capmodel.marginals.base import MARGINALS, MarginalFit, MarginalRequest
+from capmodel.marginals.base import MARGINALS, MarginalFit, MarginalRequest, Observed
 from capmodel.marginals.estimation import Parameters, spread_of
 from capmodel.marginals.parametric import Parametric
 from capmodel.marginals.positive import FromHazard, positive_part
@@ -49,6 +51,9 @@ class GeneralisedPareto(FromHazard):
 
     def covers(self, values: Array) -> Mask:
         return values > self.threshold
+
+    def refit(self, options: Mapping[str, Any], fitted: tuple[str, ...], data: Observed) -> MarginalFit:
+        return super().refit({**options, "threshold": self.threshold}, fitted, data)  # `auto` may have set it
 
     def _hazard(self, excess: Array) -> Array:
         return _log_xi(self.xi, excess / self.beta)

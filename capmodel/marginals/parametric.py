@@ -1,14 +1,15 @@
 """Families with a fixed list of numeric parameters."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 from capmodel.declare import LEVEL, REAL, Domain, MapOf, Option
 from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal, MarginalFit, MarginalRequest, Observed
-from capmodel.marginals.estimation import Form, Parameters, fit_form
+from capmodel.marginals.estimation import Form, Parameters, ParameterSpace, fit_form
 from capmodel.numerics import Array, Json
 
 
@@ -65,11 +66,25 @@ class Parametric(Marginal):
     def _check_data(cls, data: Observed) -> None:
         outside = [value for value in data.values.tolist() if value not in cls.data_domain]
         if outside:
+            remedy = "Choose another family, or another transform." if any(outside) else "Add `zeros: fit`."
             raise InputError(
                 f"each value for a {cls.family} must be {cls.data_domain}, but {len(outside)} of {len(data.values)} "
-                f"are not (the first is {outside[0]:g}). Choose another family, or another transform.",
+                f"are not (the first is {outside[0]:g}). {remedy}",
                 ("data",),
             )
+
+    def free_parameters(
+        self, options: Mapping[str, Any], fitted: tuple[str, ...], values: Array
+    ) -> ParameterSpace | None:
+        if self.discrete or "quantiles" in options or not fitted:
+            return None
+        now = self.parameters()
+        form = self.form_of({key: value for key, value in options.items() if key != "candidates"})
+        if not form.domains.keys() <= now.keys():  # stated by its moments
+            mean, variance = self.moments()
+            now |= {"mean": mean, "sd": math.sqrt(variance), "cv": math.sqrt(variance) / mean}
+        held = {name: options.get(name, now[name]) for name in form.domains if name not in fitted}
+        return ParameterSpace(replace(form, guess=lambda values, held: now), held, values)
 
     def parameters(self) -> Json:
         return {name: float(getattr(self, name)) for name in self.domains}

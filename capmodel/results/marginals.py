@@ -1,9 +1,10 @@
 """How each marginal was fitted: the evidence under `marginals.RISK` in model.json."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
-from capmodel.results.record import inline, optional
+from capmodel.results.record import inline, optional, to_json
 from capmodel.results.submodels import Discretisation
 
 
@@ -31,6 +32,8 @@ class DataEvidence:
     start: str | None = optional("from")
     end: str | None = optional("to")
     spacing: str | None = optional()
+    truncated: float | str | None = optional()  # the reporting threshold, or its column
+    weight: str | None = optional()  # the column of weights
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +57,12 @@ class MarginalDetails:
     converged: bool | None = optional()
     parameters_before_refinement: Mapping[str, float] | None = optional()
 
+    def __or__(self, changes: Any) -> "MarginalDetails":
+        return replace(self, **changes)
+
+    def __getitem__(self, key: str) -> Any:
+        return to_json(self)[key]
+
 
 @dataclass(frozen=True, kw_only=True)
 class MarginalEvidence:
@@ -66,6 +75,7 @@ class MarginalEvidence:
     effective_observations: float | None = optional()  # what overlapping windows are worth
     observations_in_tail: int | None = optional()
     censored: int | None = optional()
+    share_reported: float | None = optional()  # of all values, under the fit, that reach `data.truncated`
     fitted: Sequence[str] = ()  # the parameters that came from data
     data: DataEvidence | None = optional()
     parts: Sequence["MarginalEvidence"] | None = optional()  # of nested marginals that have data

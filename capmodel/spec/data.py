@@ -4,19 +4,27 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from capmodel.declare import COUNT
+from capmodel import declare
+from capmodel.declare.scalars import as_decimal
 from capmodel.spec.fields import Real, Text, one_of, within
 from capmodel.spec.files import FileSpec
+
+
+class _NumberOrColumn(declare.Text):
+    def read(self, value: object) -> object:
+        return super().read(value) if as_decimal(value) is None else declare.REAL.read(value)
 
 
 class DataSpec(FileSpec):
     column: Text | None = None
     columns: Annotated[list[Text], Field(min_length=2)] | None = None
-    component: Annotated[int, within(COUNT)] | None = None
+    component: Annotated[int, within(declare.COUNT)] | None = None
     loadings: list[Real] | None = None
     date: Text | None = None
     transform: Annotated[str, one_of("none", "difference", "return", "log_return")] = "none"
     censored: Text | None = None
+    truncated: Annotated[float | str, _NumberOrColumn()] | None = None
+    weight: Text | None = None
     start: Text | None = Field(None, alias="from")
     end: Text | None = Field(None, alias="to")
 
@@ -24,8 +32,9 @@ class DataSpec(FileSpec):
     def _consistent(self) -> Self:
         if self.date is None and (self.transform != "none" or self.start or self.end):
             raise ValueError("`transform`, `from` and `to` need dates. Add `date`, the name of their column.")
-        if self.censored and self.transform != "none":
-            raise ValueError("`censored` marks observations, not levels. Remove it, or the transform.")
+        for key in ("censored", "truncated", "weight"):
+            if getattr(self, key) is not None and self.transform != "none":
+                raise ValueError(f"`{key}` marks observations, not levels. Remove it, or the transform.")
         if self.columns is not None:
             self._check_component(self.columns)
         elif self.component or self.loadings is not None:
@@ -35,8 +44,9 @@ class DataSpec(FileSpec):
         return self
 
     def _check_component(self, columns: list[str]) -> None:
-        if self.column or self.censored:
-            raise ValueError(f"`{'column' if self.column else 'censored'}` cannot go with `columns`. Remove one.")
+        for key in ("column", "censored", "truncated", "weight"):
+            if getattr(self, key) is not None:
+                raise ValueError(f"`{key}` cannot go with `columns`. Remove one.")
         if len({name.casefold() for name in columns}) < len(columns):
             raise ValueError("`columns` names a column twice. Remove one.")
         if (self.component is None) == (self.loadings is None):

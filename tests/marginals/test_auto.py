@@ -14,9 +14,9 @@ def auto(values, share=1.0, **options):
 
 def test_the_table_is_ranked_and_agrees_with_scipy():
     fit = auto(CLAIMS, candidates=["normal", "gamma", "exponential"])
-    table, loglik = fit.details["candidates"], stats.gamma.logpdf(CLAIMS, *stats.gamma.fit(CLAIMS, floc=0)).sum()
+    table, loglik = fit.details.candidates, stats.gamma.logpdf(CLAIMS, *stats.gamma.fit(CLAIMS, floc=0)).sum()
     assert fit.marginal.family == next(iter(table)) == "gamma"
-    assert (table["gamma"]["loglik"], table["gamma"]["aic"]) == pytest.approx((loglik, 4 - 2 * loglik))
+    assert (table["gamma"].loglik, table["gamma"].aic) == pytest.approx((loglik, 4 - 2 * loglik))
 
 
 def test_overlap_can_tip_the_choice_to_the_simpler_family():
@@ -26,8 +26,8 @@ def test_overlap_can_tip_the_choice_to_the_simpler_family():
 
 
 def test_a_candidate_that_cannot_take_every_row_is_left_out_and_named(warned):
-    table = auto(CLAIMS - 3, candidates=["gpd", "lognormal", "normal"]).details["candidates"]
-    assert [name for name, entry in table.items() if entry["aic"] is not None] == ["normal"]
+    table = auto(CLAIMS - 3, candidates=["gpd", "lognormal", "normal"]).details.candidates
+    assert [name for name, entry in table.items() if entry.aic is not None] == ["normal"]
     assert "gpd, lognormal could not be fitted" in warned[0]
 
 

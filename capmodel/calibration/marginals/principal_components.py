@@ -12,7 +12,8 @@ from capmodel.data.periods import Keys
 from capmodel.data.series import Series
 from capmodel.errors import InputError
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
+from capmodel.results.marginals import PrincipalComponent
 from capmodel.spec.data import DataSpec
 
 _NEGLIGIBLE = 1e-12  # as a share of the whole variance
@@ -34,7 +35,7 @@ def _weighted(rows: Sequence[Array], loadings: Sequence[float]) -> Array:
     return reduce(np.add, (loading * row for loading, row in zip(loadings, rows, strict=True)))
 
 
-def principal_component(data: DataSpec, series: Sequence[Series]) -> tuple[Series, Json]:
+def principal_component(data: DataSpec, series: Sequence[Series]) -> tuple[Series, PrincipalComponent]:
     """From each column's own series: the component's, and what model.json says of it."""
     assert data.columns is not None
     columns = _on_complete_rows(data.columns, series)
@@ -56,14 +57,14 @@ def principal_component(data: DataSpec, series: Sequence[Series]) -> tuple[Serie
         _check_distinct(shares, data.component, len(changes))
         loadings = directions[:, -data.component]
         loadings = loadings * np.sign(loadings[np.abs(loadings) > 1e-6][-1])
-    description = {
-        "columns": data.columns,
-        "component": data.component,
-        "loadings": dict(zip(data.columns, loadings.tolist(), strict=True)),
-        "variance_explained": float(loadings @ covariance @ loadings / (loadings @ loadings) / covariance.trace()),
-        "variance_explained_by_component": shares.tolist(),
-        "covariance_observations": len(changes),
-    }
+    description = PrincipalComponent(
+        columns=data.columns,
+        component=data.component,
+        loadings=dict(zip(data.columns, loadings.tolist(), strict=True)),
+        variance_explained=float(loadings @ covariance @ loadings / (loadings @ loadings) / covariance.trace()),
+        variance_explained_by_component=shares.tolist(),
+        covariance_observations=len(changes),
+    )
     shared = {entry.name: getattr(columns[0], entry.name) for entry in fields(Series)}
     shared["values"] = _weighted([column.values for column in columns], loadings.tolist())
     return Combination(**shared, columns=columns, loadings=loadings.tolist()), description

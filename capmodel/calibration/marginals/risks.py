@@ -4,12 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from capmodel.calibration.options import Resolver
 from capmodel.calibration.sources import History
 from capmodel.errors import InputError, under
 from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest
+from capmodel.marginals.fitting import fit_marginal
+from capmodel.marginals.plausibility import share_seen
 from capmodel.model import UNCATEGORISED
-from capmodel.numerics import Json
+from capmodel.notices import warn
+from capmodel.results.marginals import MarginalEvidence
 from capmodel.spec.families import FamilySpec
 
 
@@ -22,28 +27,27 @@ class FittedRisk:
     category: str
     parts: Sequence["FittedRisk"] = ()  # the marginals nested in it, such as a compound's frequency
 
-    def evidence(self) -> Json:
+    def evidence(self) -> MarginalEvidence:
+        """What model.json says of the fit."""
         fit, data = self.fit, self.request.data
         if data is None or self.history is None:
-            parts = [{"family": part.fit.marginal.family, **part.evidence()} for part in self.parts if part.history]
-            return {
-                "loglik": None,
-                "observations": 0,
-                "fitted": [],
-                **({"parts": parts} if parts else {}),
-                **fit.details,
-            }
-        return {
-            "loglik": fit.loglik,
-            "aic": fit.aic(data),
-            "observations": len(data.values),
-            "effective_observations": len(data.values) * data.independent_share,
-            **({"observations_in_tail": len(fit.used.values)} if fit.used else {}),
-            "censored": int(data.censored.sum()),
-            "fitted": list(fit.fitted),
-            "data": self.history.description,
-            **fit.details,
-        }
+            parts = [replace(part.evidence(), family=part.fit.marginal.family) for part in self.parts if part.history]
+            return MarginalEvidence(parts=parts or None, details=fit.details)
+        effective = len(data.values) * data.independent_share
+        if data.weights is not None:  # Kish's effective sample size
+            effective = float(1 / np.sum((data.weights / data.weights.sum()) ** 2))
+        return MarginalEvidence(
+            loglik=fit.loglik,
+            aic=math.nan if fit.loglik is None else fit.aic(data),
+            observations=len(data.values),
+            effective_observations=effective,
+            observations_in_tail=len(fit.used.values) if fit.used else None,
+            censored=int(data.censored.sum()),
+            share_reported=None if data.truncated is None else share_seen(fit.marginal, data),
+            fitted=fit.fitted,
+            data=self.history.description,
+            details=fit.details,
+        )
 
 
 def category_path(text: str | None) -> str:
@@ -54,6 +58,7 @@ def category_path(text: str | None) -> str:
 
 
 def fit_risk(spec: FamilySpec, resolver: Resolver) -> FittedRisk:
+    """Read one marginal's data, fit it and any marginals nested in it, and settle its base."""
     family, history = MARGINALS[spec.family], None
     if "data" in spec.common:
         with under("data"):
@@ -61,20 +66,33 @@ def fit_risk(spec: FamilySpec, resolver: Resolver) -> FittedRisk:
     parts: list[FittedRisk] = []
 
     def fit_part(nested: FamilySpec, _: Resolver) -> Marginal:
-        parts.append(fit_risk(nested, resolver))
+        parts.append(_fit_nested(nested, resolver))
         return parts[-1].fit.marginal
 
     options = replace(resolver, fit_marginal=fit_part).options(family.options(), spec.options)
-    request = MarginalRequest(options, history.observed if history else None)
-    fit = family.fit(request)
+    request = MarginalRequest(options, history.observed if history else None, spec.common.get("zeros"))
+    fit = fit_marginal(family, request)
     if "base" in spec.common:
         base = spec.common["base"]
+    elif fit.marginal.is_change or (history and history.series.holds_levels):
+        base = 0.0
     else:
-        base = 0.0 if history and history.series.holds_levels else fit.marginal.quantile(0.5)
+        base = fit.marginal.quantile(0.5)
     if not math.isfinite(base):
         raise InputError("the median is too large for a number. Check the parameters, and what each one means.")
     return FittedRisk(request, fit, history, base, category_path(spec.common.get("category")), parts)
 
 
 def fit_nested_marginal(spec: FamilySpec, resolver: Resolver) -> Marginal:
-    return fit_risk(spec, resolver).fit.marginal
+    """A marginal inside a submodel, such as a claim's severity."""
+    return _fit_nested(spec, resolver).fit.marginal
+
+
+def _fit_nested(spec: FamilySpec, resolver: Resolver) -> FittedRisk:
+    risk = fit_risk(spec, resolver)
+    if (seen := risk.evidence().share_reported) is not None and seen < 0.99:
+        warn(
+            f"only {seen:.1%} of the fitted {risk.fit.marginal.family} reaches `data.truncated`. If it is a severity, "
+            f"the frequency must count the unreported claims too: {1 / seen:.3g} times those reported."
+        )
+    return risk

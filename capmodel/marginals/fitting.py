@@ -1,0 +1,59 @@
+"""Fitting any family: `zeros`, what its data may carry, and the checks of the result against that data."""
+
+from dataclasses import replace
+
+from capmodel.errors import InputError
+from capmodel.marginals.base import Marginal, MarginalFit, MarginalRequest, Observed
+from capmodel.marginals.plausibility import share_seen, unmodelled_atom, wild_tail
+from capmodel.marginals.zeros import fit_with_zeros
+from capmodel.notices import warn
+
+_MOSTLY_UNSEEN = 0.1
+
+
+def fit_marginal(family: type[Marginal], request: MarginalRequest) -> MarginalFit:
+    """The family's own fit, beside `request.zeros` if there are any. It warns where the fit and the data disagree."""
+    if request.data is not None:
+        _check_data_keys(family, request.data)
+    fit = family.fit(request) if request.zeros is None else _with_zeros(family, request)
+    if request.data is not None and fit.fitted:
+        _warn_of_doubts(fit, request.data)
+    return fit
+
+
+def _check_data_keys(family: type[Marginal], data: Observed) -> None:
+    if data.weights is not None and "weight" not in family.data_keys:
+        raise InputError(f"the {family.family} family cannot use weights. Use `empirical`.", ("data", "weight"))
+    if data.truncated is not None and "truncated" not in family.data_keys:
+        message = f"the {family.family} family cannot allow for values that were never seen. Fit a parametric one."
+        raise InputError(message, ("data", "truncated"))
+
+
+def _with_zeros(family: type[Marginal], request: MarginalRequest) -> MarginalFit:
+    zeros = None if isinstance(request.zeros, str) else request.zeros
+    counts = family.is_count(request.options)
+    fit = fit_with_zeros(lambda rows: family.fit(replace(request, data=rows)), zeros, request.data, counts=counts)
+    if quantiles := request.options.get("quantiles"):
+        level = max(quantiles)
+        warn(
+            f"with `zeros`, `quantiles` are those of the values other than 0. At {level:g} they state "
+            f"{quantiles[level]:g}, and the risk itself has {fit.marginal.quantile(level):.6g}. To state the risk's "
+            "own, use a `table` that repeats 0, without `zeros`."
+        )
+    return fit
+
+
+def _warn_of_doubts(fit: MarginalFit, data: Observed) -> None:
+    marginal, rows = fit.marginal, data.where(fit.marginal.covers(data.values))
+    if atom := unmodelled_atom(marginal, rows):
+        warn(atom)
+    # A stated `zeros` need not be the data's share, so the rest is checked alone.
+    if marginal.without_zeros() is not marginal:
+        marginal, rows = marginal.without_zeros(), rows.where(rows.values != 0)
+    if fault := wild_tail(marginal, rows):
+        warn(f"the fitted {marginal.family} is wildly out of line with its data: {fault}. Try another family.")
+    elif (seen := share_seen(marginal, rows)) < _MOSTLY_UNSEEN:
+        warn(
+            f"the fit has only {seen:.1%} of all values reach `data.truncated`. That share, and so every quantile, "
+            "rests on the family's shape where there is no data. Compare other families."
+        )

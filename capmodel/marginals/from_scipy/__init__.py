@@ -1,0 +1,1 @@
+"""`family: scipy`: any distribution of `scipy.stats`, by its name."""

@@ -1,0 +1,137 @@
+"""Checks of a fitted marginal against its own data: repeated values, and tails that are wildly out of line."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from capmodel.marginals.base import Marginal, Observed
+from capmodel.numerics import Array
+
+_LEVEL = 0.005  # the tail that capital usually rests on
+_UNLIKELY = 1e-4
+_FAR = 50  # ranges of the data
+_LEAST_SEEN = 1e-3  # the share of a truncated fit that reaches the thresholds
+_HEAVY = 0.1  # the share of the rows above which ties are no mere rounding
+_FEWEST_REPEATS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    """The distinct uncensored values in rising order, and how often each occurs."""
+
+    values: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, data: Observed) -> Self:
+        values, counts = np.unique(data.values[~data.censored], return_counts=True)
+        return cls(values, counts.astype(float))
+
+    def _standing_out(self) -> Array:
+        """Each count over its larger neighbour's. Rounding repeats neighbours alike, and an atom does not."""
+        padded = np.pad(self.counts, 1, constant_values=1)
+        return np.asarray(self.counts / np.maximum(padded[:-2], padded[2:]))
+
+    def share(self, value: float) -> float:
+        return float(self.counts[self.values == value].sum() / max(self.counts.sum(), 1))
+
+    def describe(self, value: float) -> str:
+        count = self.counts[self.values == value].sum()
+        return f"{count:,.0f} of {self.counts.sum():,.0f} observations are exactly {value:g}"
+
+    def repeats_zero(self) -> bool:
+        """More than once, and not merely as rounding repeats the values on both sides of it."""
+        at_end = (self.values == self.values.min(initial=0)) | (self.values == self.values.max(initial=0))
+        return bool(((self.values == 0) & (self.counts > 1) & (at_end | (self._standing_out() >= 2))).any())
+
+    def atoms(self) -> Array:
+        """The values other than 0 that hold over a tenth of the rows other than 0, and are not so by rounding."""
+        rest = self.counts[self.values != 0].sum()
+        heavy = (self.counts > _HEAVY * rest) & (self.counts >= _FEWEST_REPEATS) & (self.values != 0)
+        unlike_rounding = (self._standing_out() >= 3) | (self.counts >= 10 * np.median(self.counts))
+        return np.extract(heavy & unlike_rounding, self.values)
+
+    def cap(self) -> float | None:
+        """The largest value, where it is repeated as a limit would be."""
+        if len(self.values) < 2 or self.counts[-1] < max(_FEWEST_REPEATS, _LEVEL * self.counts.sum()):
+            return None
+        return float(self.values[-1]) if self._standing_out()[-1] >= 3 else None
+
+
+def unmodelled_atom(marginal: Marginal, data: Observed) -> str | None:
+    """A warning, where the data repeat a value heavily and the marginal gives it no probability."""
+    if marginal.discrete or marginal.keeps_data or data.censored.all():
+        return None
+    repeats = Repeats.of(data)
+    cause = f"but a {marginal.family} is continuous, so its tail may be far out"
+    if repeats.repeats_zero() and repeats.share(0) > _HEAVY / 2 and not marginal.mass_at(np.zeros(1))[0]:
+        return f"{repeats.describe(0)}, {cause}. Add `zeros: fit`."
+    if (cap := repeats.cap()) is not None and cap != 0:
+        return f"{repeats.describe(cap)}, the largest, {cause}. If that is a limit, mark those rows as `censored`."
+    if (atoms := repeats.atoms()).size:
+        return f"{repeats.describe(atoms[-1])}, {cause}. Use `spliced` or `empirical`."
+    return None
+
+
+def share_seen(marginal: Marginal, data: Observed) -> float:
+    """The share of all values that reach their thresholds: each row stands for 1 / P(X ≥ its threshold) of them."""
+    if data.truncated is None:
+        return 1.0
+    with np.errstate(divide="ignore", over="ignore"):
+        return float(1 / np.mean(1 / marginal.at_least(data.truncated)))
+
+
+def wild_tail(marginal: Marginal, data: Observed) -> str | None:
+    """What is wrong, where a tail of the fit is wildly out of line with the data; otherwise None.
+
+    Under the fit, the tail probability of the k-th most extreme of n rows is Beta(k, n + 1 - k). A tail is wild where
+    that row is both improbable and more than a whole range from where the fit expects it. As a short history proves
+    nothing improbable, so is one whose 1-in-200 value lies `_FAR` ranges past all of the data.
+    """
+    if (seen := share_seen(marginal, data)) < _LEAST_SEEN:
+        return f"it has only {seen:.2g} of all values reach `data.truncated`, so the data says nothing of the rest"
+    ordered, rows = np.sort(data.values), len(data.values)
+    if ordered[0] == ordered[-1]:
+        return None
+    for side, outward in ((1, ordered[::-1]), (-1, ordered))[: 2 if data.truncated is None else 1]:
+        tail = _Tail(marginal, side, seen)
+        stress, name = tail.quantile(_LEVEL), "largest" if side > 0 else "smallest"
+        if not side * (stress - outward[0]) <= _FAR * (ordered[-1] - ordered[0]):
+            return f"its 1-in-200 value is {stress:.4g}, but the {name} of {rows:,} observations is {outward[0]:.4g}"
+        if side < 0 and data.censored.any():
+            continue
+        for rank in dict.fromkeys((deepest := max(int(_LEVEL * rows), 1), 1)):
+            # Overlapping windows repeat each shock, so ranks count at the effective size.
+            nearer, further = ((count - 1) * data.independent_share + 1 for count in (rank, rows + 1 - rank))
+            found, other_end = outward[rank - 1], outward[-rank]
+            expected = tail.quantile(float(special.betaincinv(nearer, further, 0.5)))
+            beyond, reaching = tail.probabilities(found)
+            # Censoring shortens the data's tail, and one stray row does not make the fit's too light.
+            too_heavy = not data.censored.any() and special.betaincc(nearer, further, beyond) < _UNLIKELY
+            too_light = rank == deepest and special.betainc(nearer, further, reaching) < _UNLIKELY
+            span = min(abs(end - other_end) or np.inf for end in (found, expected))
+            if (too_heavy or too_light) and abs(expected - found) > (2 if too_light and rank == 1 else 1) * span:
+                place = f"the {name}" if rank == 1 else f"number {rank} from the {name}"
+                return f"it expects {place} of {rows:,} observations to be about {expected:.4g}, but it is {found:.4g}"
+    return None
+
+
+@dataclass(frozen=True)
+class _Tail:
+    """One tail of the values that are seen."""
+
+    marginal: Marginal
+    side: int
+    seen: float
+
+    def quantile(self, probability: float) -> float:
+        small = np.array([probability * self.seen])
+        return float(self.marginal.from_tails(*(1 - small, small)[:: self.side])[0])
+
+    def probabilities(self, value: float) -> tuple[float, float]:
+        """Of passing the value, and of reaching it."""
+        marginal, x = self.marginal, np.array([value])
+        both = (marginal.sf(x), marginal.at_least(x)) if self.side > 0 else (marginal.below(x), marginal.cdf(x))
+        return min(float(both[0][0]) / self.seen, 1), min(float(both[1][0]) / self.seen, 1)
