@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from itertools import combinations
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from capmodel.copulas.association.tied_ranks import Atoms
 from capmodel.copulas.bivariate import Bivariate
 from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.copulas.estimation.observations import Observations
@@ -17,6 +19,10 @@ from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws
 from capmodel.registry import Registry
+from capmodel.results.dependence import CopulaDetails
+
+if TYPE_CHECKING:
+    from capmodel.copulas.matrix import MatrixCopula
 
 
 @dataclass(frozen=True)
@@ -31,12 +37,17 @@ class CopulaRequest:
     def risks(self) -> tuple[str, ...]:
         return self.observations.risks
 
+    @cached_property
+    def atoms(self) -> list[Atoms]:
+        """Those of each risk's marginal. A risk whose marginal is not known counts as continuous."""
+        return [Atoms.of_marginal(self.marginals[risk]) if risk in self.marginals else Atoms() for risk in self.risks]
+
 
 @dataclass(frozen=True)
 class CopulaFit:
     copula: "Copula"
     free_parameters: int = 0  # how many came from data
-    details: Json = field(default_factory=dict)  # further keys for model.json
+    details: CopulaDetails = field(default_factory=CopulaDetails)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +184,11 @@ class Copula(ABC):
     def variant(cls, request: CopulaRequest) -> "type[Copula]":
         """The class that serves this request, where a family has more than one."""
         return cls
+
+    @classmethod
+    def as_matrix_family(cls) -> "type[MatrixCopula] | None":
+        """This class, where calibration assembles its matrix from the `correlation` section."""
+        return None
 
     @classmethod
     @abstractmethod

@@ -73,7 +73,7 @@ class Gaussian(MatrixCopula, NormalScoreCopula):
     def correlations_from_pearson(self, marginals: Mapping[str, Marginal], pairs: Pairs, values: Array) -> Array:
         return pearson_entries({risk: marginals[risk] for risk in self.risks}, None, pairs, values)
 
-    def fit_jointly(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
+    def _fit_jointly_untied(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
         scores, block = request.observations.common(risks), np.ix_(risks, risks)
         objective = elliptical_objective(scores, lambda distances: (-distances / 2, np.ones(len(distances))))
         peak = maximise_over_matrices(objective, starting_matrix(scores), held[block], self.matrix[block])

@@ -4,14 +4,21 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import ClassVar, Self
 
 import numpy as np
 
+from capmodel.copulas.association.tied_entries import GAUSSIAN, tied_entry, tied_range
+from capmodel.copulas.association.tied_ranks import Atoms
 from capmodel.copulas.base import Copula, CopulaFit, CopulaRequest
 from capmodel.copulas.bivariate import Bivariate
+from capmodel.copulas.estimation.degrees_of_freedom import FreeDfs, informative_pairs
+from capmodel.copulas.estimation.intervals import heavily_tied
+from capmodel.copulas.estimation.pairwise import fit_dfs_pairwise, fit_entries, warn_of_perfect_entries
 from capmodel.copulas.student.bivariate import normal_mixture_pair
 from capmodel.correlation.matrices import symmetric_root
+from capmodel.correlation.repair import repair
 from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array, Mask
@@ -27,6 +34,7 @@ class MatrixCopula(Copula):
     stated_measure: ClassVar[str] = "copula"  # what stated entries are, unless the spec says
     # Set where converting an entry depends on the matrix itself, so that it must be repeated until it settles.
     conversion_settles_within: ClassVar[float | None] = None
+    has_one_df: ClassVar[bool] = False  # whether its key `df` is a number that every risk shares
     matrix: Array
 
     @property
@@ -48,13 +56,22 @@ class MatrixCopula(Copula):
         return None if dfs is None else normal_mixture_pair(float(self.matrix[i, j]), (dfs[i], dfs[j]))
 
     @classmethod
+    def as_matrix_family(cls) -> type[Self]:
+        return cls
+
+    @classmethod
     @abstractmethod
     def start(cls, request: CopulaRequest) -> Self:
         """The identity matrix, with the stated shape and a guess at the rest."""
 
     @classmethod
-    def free_shape_parameters(cls, request: CopulaRequest) -> int:
-        return 0
+    def free_dfs(cls, request: CopulaRequest) -> FreeDfs:
+        """The degrees of freedom that the spec leaves to the data."""
+        return {}
+
+    def _with_dfs(self, dfs: Array) -> Self:
+        """A copy with these df, one a risk."""
+        return self
 
     @abstractmethod
     def correlations_from(self, measure: str, pairs: Pairs, values: Array) -> Array:
@@ -64,18 +81,63 @@ class MatrixCopula(Copula):
         """The matrix entries that give these pairs of risks these linear correlations."""
         raise InputError(f"the {self.family} copula takes no Pearson targets. State `spearman` or `kendall` ones.")
 
+    def tied_entry(self, measure: str, pair: tuple[int, int], atoms: tuple[Atoms, Atoms], value: float) -> float:
+        """As `correlations_from`, for one pair with these atoms. Past the attainable range it is 1 or -1."""
+        return tied_entry(measure, self._pair_dfs(pair), *atoms, value)
+
+    def tied_range(self, measure: str, pair: tuple[int, int], atoms: tuple[Atoms, Atoms]) -> tuple[float, float]:
+        """The least and the greatest `kendall` or `spearman` of a pair with these atoms."""
+        return tied_range(measure, self._pair_dfs(pair), *atoms)
+
+    def _pair_dfs(self, pair: tuple[int, int]) -> tuple[float, float]:
+        dfs = self.mixing_dfs
+        return GAUSSIAN if dfs is None else (dfs[pair[0]], dfs[pair[1]])
+
     def fit_shape(self, request: CopulaRequest) -> Self:
-        """Fit the unstated shape, with the matrix held."""
-        return self
+        """Fit the unstated df, with the matrix held."""
+        if not (free := self.free_dfs(request)):
+            return self
+        observations, shared = request.observations, request.observations.pairs()
+        pairs = {pair: shared[pair] for pair in informative_pairs(observations, shared, self.matrix, free)}
+        if not any(heavily_tied(column) for rows in pairs.values() for column in rows.T):
+            return self._fit_dfs_untied(request, pairs)
+        rows = {pair: observations.intervals(pair).pair(0, 1) for pair in pairs}
+        return self._with_dfs(fit_dfs_pairwise(rows, self.matrix, (), np.array(self.mixing_dfs), free))
+
+    def _fit_dfs_untied(self, request: CopulaRequest, pairs: Mapping[tuple[int, int], Array]) -> Self:
+        """By the density. `pairs` has the rows of each pair that has a likelihood."""
+        raise NotImplementedError
 
     def fit_jointly(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
-        """Maximise the likelihood of the common rows of `risks`, over entries not `held` and unstated shape."""
-        raise InputError(f"the {self.family} copula has no likelihood. Use `estimate: kendall` or `spearman`.")
+        """Maximise the likelihood of the common rows of `risks`, over the entries not `held` and the unstated df.
+
+        Under heavy ties the likelihood is the pairwise one, and the matrix may then need a repair.
+        """
+        if self.mixing_dfs is None:
+            raise InputError(f"the {self.family} copula has no likelihood. Use `estimate: kendall` or `spearman`.")
+        intervals, free = request.observations.intervals(risks), self.free_dfs(request)
+        if not intervals.tied:
+            return self._fit_jointly_untied(request, risks, held)
+        rows = {(risks[i], risks[j]): intervals.pair(i, j) for i, j in combinations(range(len(risks)), 2)}
+        moving, dfs = {pair: own for pair, own in rows.items() if not held[pair]}, np.array(self.mixing_dfs)
+        matrix = fit_entries(moving, self.matrix, dfs)
+        if free:
+            informative = {pair: rows[pair] for pair in informative_pairs(request.observations, rows, matrix, free)}
+            dfs = fit_dfs_pairwise(informative, matrix, moving, dfs, free)
+            matrix = fit_entries(moving, matrix, dfs)
+        warn_of_perfect_entries([f"{self.risks[i]}/{self.risks[j]}" for i, j in moving if abs(matrix[i, j]) == 1])
+        return self._with_dfs(dfs).with_matrix(matrix)
+
+    def _fit_jointly_untied(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
+        """As `fit_jointly`, by the density. Every family that has `mixing_dfs` supplies it."""
+        raise NotImplementedError
 
     @classmethod
     def fit(cls, request: CopulaRequest) -> CopulaFit:
         """Everything unstated by maximum likelihood, on complete rows."""
         size = len(request.risks)
-        request.observations.complete(f"fitting the {cls.family} copula")
+        scores = request.observations.complete(f"fitting the {cls.family} copula")
         fitted = cls.start(request).fit_jointly(request, range(size), np.eye(size, dtype=bool))
-        return CopulaFit(fitted, size * (size - 1) // 2 + cls.free_shape_parameters(request))
+        if any(map(heavily_tied, scores.T)):
+            fitted = fitted.with_matrix(repair(request.risks, fitted.matrix, floor=1e-6).matrix)
+        return CopulaFit(fitted, size * (size - 1) // 2 + len(cls.free_dfs(request)))

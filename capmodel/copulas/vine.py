@@ -16,6 +16,7 @@ from capmodel.errors import InputError, listing
 from capmodel.notices import warn
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws
+from capmodel.results.dependence import CopulaDetails, VinePair
 
 PAIR_FAMILIES = (
     "independence",
@@ -176,21 +177,21 @@ class Vine(NormalScoreCopula):
         vine = _read(request.options["file"], len(variables)) if from_file else _selected(request)
         copula = cls(request.risks, variables, json.loads(vine.to_json()))
         pairs = [
-            {
-                "risks": risks,
-                "given": given,
-                "family": _OUR_NAMES.get(pair.family.name, pair.family.name),
-                "rotation": pair.rotation,
-                "parameters": None if pair.family.name == "tll" else pair.parameters.ravel().tolist(),
-                "tau": pair.tau,
-            }
+            VinePair(
+                risks=risks,
+                given=given,
+                family=_OUR_NAMES.get(pair.family.name, pair.family.name),
+                rotation=pair.rotation,
+                parameters=None if pair.family.name == "tll" else pair.parameters.ravel().tolist(),
+                tau=pair.tau,
+            )
             for risks, given, pair in copula._edges()
         ]
         if not from_file and (bounded := ["/".join(risks) for risks, _, pair in copula._edges() if _on_bound(pair)]):
             warn(
                 f"the fit ended on a bound for {listing(bounded)}. Look at `pairs` in model.json, or limit `families`."
             )
-        return CopulaFit(copula, 0 if from_file else round(vine.npars), {"pairs": pairs})
+        return CopulaFit(copula, 0 if from_file else round(vine.npars), CopulaDetails(pairs=pairs))
 
 
 def _on_bound(pair: Any) -> bool:
@@ -200,15 +201,25 @@ def _on_bound(pair: Any) -> bool:
 
 def _selected(request: CopulaRequest) -> Any:
     library, options = _library(), request.options
-    scores = request.observations.complete("fitting a vine without `file`")
+    request.observations.complete("fitting a vine without `file`")
+    rows = request.observations.intervals(range(len(request.risks)))
     names = [_LIBRARY_NAMES.get(name, name) for name in dict.fromkeys(options.get("families", PAIR_FAMILIES))]
     controls = library.FitControlsVinecop(
         family_set=[getattr(library.BicopFamily, name) for name in names],
         selection_criterion=options.get("criterion", "aic"),
         trunc_lvl=min(options.get("trees", len(request.risks)), len(request.risks) - 1),
+        # This shortcut drops families by the data's asymmetry. Ties mislead it, and it may drop all those asked for.
+        preselect_families=not rows.tied and "families" not in options,
     )
+    if not rows.tied:
+        data, kinds = special.ndtr(rows.scores), ["c"] * len(request.risks)
+    else:  # the library takes F(x), then F(x-), and uses the density where they are equal
+        data = special.ndtr(np.hstack([rows.high, rows.low]))
+        kinds = np.where((rows.low < rows.high).any(axis=0), "d", "c").tolist()
     with progress.task("Selecting the vine"):
-        return library.Vinecop.from_data(np.asfortranarray(special.ndtr(scores)), controls=controls)
+        vine = library.Vinecop.from_data(np.asfortranarray(data), var_types=kinds, controls=controls)
+    vine.var_types = ["c"] * len(kinds)  # the marginals make the steps
+    return vine
 
 
 def _read(content: bytes, size: int) -> Any:

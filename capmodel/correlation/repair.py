@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from capmodel.correlation.nearest import InfeasibleError, nearest_plain
 from capmodel.correlation.twins import nearest_with_twins
 from capmodel.errors import InputError, listing
 from capmodel.numerics import Array, Json, Mask
+from capmodel.results.dependence import Move, RepairEvidence
+from capmodel.results.record import to_json
 
 _MOVES_KEPT = 10
 _NOISE = 1e-6  # of the largest move: an entry with a heavy weight still gives way by so much
@@ -26,31 +29,36 @@ class Repair:
     def moved(self) -> bool:
         return not np.array_equal(self.before, self.matrix)
 
-    def largest_moves(self) -> list[Json]:
+    @cached_property
+    def evidence(self) -> RepairEvidence:
+        change = self.matrix - self.before
+        return RepairEvidence(
+            distance=float(np.linalg.norm(change)),
+            max_change=float(np.abs(change).max()),
+            min_eigenvalue_before=self.min_eigenvalue_before,
+            largest_moves=self._largest_moves(),
+        )
+
+    def _largest_moves(self) -> list[Move]:
         rows, columns = np.triu_indices(len(self.risks), 1)
         sizes = np.abs(self.matrix - self.before)[rows, columns]
         least = _NOISE * sizes.max(initial=0)
         order = [k for k in np.argsort(-sizes.round(12), kind="stable")[:_MOVES_KEPT] if sizes[k] > least]
         return [
-            {"risks": [self.risks[i], self.risks[j]], "before": self.before[i, j], "after": self.matrix[i, j]}
+            Move(risks=[self.risks[i], self.risks[j]], before=float(self.before[i, j]), after=float(self.matrix[i, j]))
             for i, j in zip(rows[order], columns[order], strict=True)
         ]
 
     def figures(self) -> Json:
-        change = self.matrix - self.before
-        return {
-            "distance": float(np.linalg.norm(change)),
-            "max_change": float(np.abs(change).max()),
-            "min_eigenvalue_before": self.min_eigenvalue_before,
-            "largest_moves": self.largest_moves(),
-        }
+        """`evidence` as JSON, for callers of `pipeline.repair`."""
+        return to_json(self.evidence)
 
     def describe(self) -> str:
-        figures = self.figures()
-        moves = (f"{'/'.join(m['risks'])} {m['before']:.4f} to {m['after']:.4f}" for m in figures["largest_moves"][:5])
+        found = self.evidence
+        moves = (f"{'/'.join(move.risks)} {move.before:.4f} to {move.after:.4f}" for move in found.largest_moves[:5])
         return (
             f"the matrix needed a repair (smallest eigenvalue {self.min_eigenvalue_before:.3g}, "
-            f"distance {figures['distance']:.3g}, largest change {figures['max_change']:.3g}). "
+            f"distance {found.distance:.3g}, largest change {found.max_change:.3g}). "
             f"Moved most: {', '.join(moves)}."
         )
 

@@ -52,10 +52,16 @@ class CopulaEvidence:
 
     loglik: float | None = None
     aic: float | None = None
+    # Under heavy ties: `intervals` for two risks, and beyond that `pairwise`, a sum over pairs that has no AIC.
+    likelihood: str | None = optional()
     free_parameters: int = 0  # how many came from data
     rows: CommonRows | None = inline(None)
     details: CopulaDetails = inline(CopulaDetails())
     refinement: Refinement | None = optional()
+
+    def __getitem__(self, key: str) -> float | None:
+        """For the one caller that still reads `aic` by name."""
+        return {"aic": self.aic}[key]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -113,7 +113,7 @@ def test_entries_that_stay_put_are_not_listed_as_moved():
     weights = np.ones((3, 3))
     weights[0, 1] = weights[1, 0] = 0
     result = mended([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]], weights=weights)
-    assert [move["risks"] for move in result.largest_moves()] == [["a", "b"]]
+    assert [move.risks for move in result.evidence.largest_moves] == [["a", "b"]]
 
 
 @pytest.mark.parametrize("sign", [1, -1])

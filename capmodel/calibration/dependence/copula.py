@@ -1,22 +1,19 @@
 """Fitting the copula, and recording what it was fitted on."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-
-import numpy as np
 
 from capmodel import notices
 from capmodel.calibration.dependence.correlation import fit_matrix_copula
-from capmodel.calibration.dependence.observations import HistoryObservations
 from capmodel.calibration.dependence.stated import StatedCorrelations, stated_correlations
 from capmodel.calibration.options import Resolver
 from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest
 from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
 from capmodel.copulas.independence import Independence
-from capmodel.copulas.matrix import MatrixCopula
 from capmodel.errors import InputError, Problems, under
 from capmodel.marginals.base import Marginal
-from capmodel.numerics import Json
+from capmodel.results.dependence import CopulaEvidence, CorrelationEvidence, EstimatedPair
 from capmodel.spec.correlation import CorrelationSpec
 from capmodel.spec.reader import Spec
 
@@ -25,8 +22,8 @@ from capmodel.spec.reader import Spec
 class Dependence:
     copula: Copula
     free_parameters: int = 0
-    copula_evidence: Json = field(default_factory=dict)
-    correlation_evidence: Json = field(default_factory=dict)
+    copula_evidence: CopulaEvidence = field(default_factory=CopulaEvidence)
+    correlation_evidence: CorrelationEvidence | None = None
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,7 @@ class DependencePlan:
     """What the spec states about dependence. It can be fitted to any observations of the same risks."""
 
     family: type[Copula]
-    options: Json = field(default_factory=dict)
+    options: dict[str, object] = field(default_factory=dict)
     correlation: CorrelationSpec = field(default_factory=CorrelationSpec)
     stated: StatedCorrelations | None = None
     through_marginals: bool = False
@@ -43,52 +40,48 @@ class DependencePlan:
         request = CopulaRequest(self.options, observations, marginals)
         with under("copula"):
             family = self.family.variant(request)
-        if not issubclass(family, MatrixCopula):
+        if (with_matrix := family.as_matrix_family()) is None:
             if family.may_use_matrix and self.correlation.model_fields_set:
                 notices.warn(f"correlation: not used, because the {family.family} copula's rows cover every risk.")
             with under("copula"), notices.about("copula"):
                 return _with_likelihood(family.fit(request), observations)
         assert self.stated is not None
-        found = fit_matrix_copula(family, request, self.correlation, self.stated)
-        free = len(found.estimated) + len(found.tails.from_data) + family.free_shape_parameters(request)
-        evidence = {
-            "repair": found.repair.figures(),
-            "matrix_before_repair": found.repair.before.tolist() if found.repair.moved else None,
-            "estimate": self.correlation.estimate,
-            "estimated": [
-                {"risks": [request.risks[i] for i in pair], **_described(observations, found.jointly or pair)}
+        found = fit_matrix_copula(with_matrix, request, self.correlation, self.stated)
+        free = len(found.estimated) + len(found.tails.from_data) + len(with_matrix.free_dfs(request))
+        evidence = CorrelationEvidence(
+            repair=found.repair.evidence,
+            matrix_before_repair=found.repair.before.tolist() if found.repair.moved else None,
+            estimate=self.correlation.estimate,
+            estimated=[
+                EstimatedPair(risks=[request.risks[i] for i in pair], rows=observations.span(found.jointly or pair))
                 for pair in found.estimated
             ],
-            "defaulted_pairs": len(found.defaulted),
-            "margin": self.correlation.margin.model_dump(exclude_unset=True) if self.correlation.margin else None,
-            **found.tails.evidence(found.copula),
-        }
+            defaulted_pairs=len(found.defaulted),
+            margin=self.correlation.margin.model_dump(exclude_unset=True) if self.correlation.margin else None,
+            conditional=found.tails.conditional_evidence(found.copula),
+            tail_match=found.tails.match_evidence(found.copula),
+        )
         return replace(_with_likelihood(CopulaFit(found.copula, free), observations), correlation_evidence=evidence)
-
-
-def _described(observations: Observations, risks: tuple[int, ...]) -> Json:
-    if isinstance(observations, HistoryObservations):
-        return observations.describe(risks)
-    return {"observations": len(observations.common(risks))}
 
 
 def _with_likelihood(fit: CopulaFit, observations: Observations) -> Dependence:
     """The likelihood is of the rows that every risk shares, where there are any."""
-    everyone, loglik = tuple(range(len(observations.risks))), None
-    evidence: Json = {"loglik": None, "aic": None, "free_parameters": fit.free_parameters}
+    everyone = tuple(range(len(observations.risks)))
+    evidence = CopulaEvidence(free_parameters=fit.free_parameters, details=fit.details)
+    rows = None
     if len(everyone) > 1 and observations.with_data == everyone:
-        try:
-            scores = observations.common(everyone)
-        except InputError:  # a column that is constant on these rows; nothing was fitted on them, or it would have said
-            scores = np.empty((0, 0))
-        if len(scores) >= FEWEST_ROWS and (densities := fit.copula.log_density(scores)) is not None:
-            loglik = float(densities.sum())
-            evidence |= {
-                "loglik": loglik,
-                "aic": 2 * (fit.free_parameters - loglik),
-                **_described(observations, everyone),
-            }
-    return Dependence(fit.copula, fit.free_parameters, evidence | fit.details)
+        with suppress(InputError):  # rows that cannot be used; nothing was fitted on them, or it would have said
+            rows = observations.intervals(everyone)
+    if rows and len(rows.scores) >= FEWEST_ROWS and (each := fit.copula.log_likelihoods(rows)) is not None:
+        loglik, pairwise = float(each.sum()), rows.tied and len(everyone) > 2
+        evidence = replace(
+            evidence,
+            loglik=loglik,
+            aic=None if pairwise else 2 * (fit.free_parameters - loglik),
+            likelihood="pairwise" if pairwise else "intervals" if rows.tied else None,
+            rows=observations.span(everyone),
+        )
+    return Dependence(fit.copula, fit.free_parameters, evidence)
 
 
 def plan_dependence(spec: Spec, resolver: Resolver) -> DependencePlan:

@@ -9,17 +9,19 @@ from capmodel import notices
 from capmodel.calibration.dependence.margin import with_margin
 from capmodel.calibration.dependence.stated import StatedCorrelations
 from capmodel.calibration.dependence.tail_matching import TailTargets
+from capmodel.copulas.association.tied_ranks import SAMPLE_MEASURES, Atoms
 from capmodel.copulas.base import CopulaRequest
+from capmodel.copulas.estimation.intervals import heavily_tied
 from capmodel.copulas.estimation.observations import FEWEST_ROWS
+from capmodel.copulas.estimation.pairwise import warn_of_perfect_entries
 from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.correlation.matrices import smallest_eigenvalue
 from capmodel.correlation.repair import Repair, is_valid, repair
 from capmodel.errors import InputError, listing, under
 from capmodel.numerics import Array
-from capmodel.numerics.scores import kendall, spearman
 from capmodel.spec.correlation import CorrelationSpec
 
-_ESTIMATORS = {"kendall": kendall, "spearman": spearman, "ml": kendall}
+_TIED_PRECISION = 3e-4  # of a rank correlation with atoms
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,26 +35,48 @@ class MatrixFit:
 
 
 class _Assembly:
+    """Where each entry comes from. `start` is the copula before any is filled in."""
+
     def __init__(
-        self, request: CopulaRequest, spec: CorrelationSpec, stated: StatedCorrelations, tails: TailTargets, own: Array
+        self,
+        request: CopulaRequest,
+        spec: CorrelationSpec,
+        stated: StatedCorrelations,
+        tails: TailTargets,
+        start: MatrixCopula,
     ) -> None:
+        own = start.own_entries()
         stated = stated.beside(own, request.risks)
         self.request, self.spec, self.stated, self.tails, self.own = request, spec, stated, tails, own
+        self.measure = spec.measure or start.stated_measure
         pairs = [p for p in combinations(range(len(request.risks)), 2) if p not in tails.pairs and np.isnan(own[p])]
-        self.given = [pair for pair in pairs if not np.isnan(stated.values[pair])]
-        unstated = [pair for pair in pairs if np.isnan(stated.values[pair])]
-        self.estimates = self._estimates(unstated) if spec.estimate else {}
+        self.targets = {pair: float(stated.values[pair]) for pair in pairs if not np.isnan(stated.values[pair])}
+        unstated = [pair for pair in pairs if pair not in self.targets]
+        self.estimates: dict[tuple[int, int], float] = {}
+        self.atoms: dict[tuple[int, int], tuple[Atoms, Atoms]] = {}  # of the pairs that have any
+        if spec.estimate:
+            self._estimate(unstated)
         self.defaulted = [pair for pair in unstated if pair not in self.estimates]
+        if spec.default is not None:
+            self.targets |= dict.fromkeys(self.defaulted, spec.default)
+        if self.targets and self.measure in SAMPLE_MEASURES:
+            atoms = request.atoms
+            self.atoms |= {(i, j): (atoms[i], atoms[j]) for i, j in self.targets if atoms[i] or atoms[j]}
         self.jointly = request.observations.with_data if spec.estimate == "ml" and self.estimates else ()
         self._check_cover()
 
     def _names(self, pairs: Pairs) -> str:
         return listing(f"{self.request.risks[i]}/{self.request.risks[j]}" for i, j in pairs)
 
-    def _estimates(self, pairs: Pairs) -> dict[tuple[int, int], float]:
-        observations, estimator = self.request.observations, _ESTIMATORS[str(self.spec.estimate)]
-        rows = ((pair, observations.common(pair)) for pair in pairs)
-        return {pair: estimator(*scores.T) for pair, scores in rows if len(scores) >= FEWEST_ROWS}
+    def _estimate(self, pairs: Pairs) -> None:
+        """Each pair's rank correlation, and its atoms where it is heavily tied. `ml` will replace Kendall's."""
+        estimator = SAMPLE_MEASURES["spearman" if self.spec.estimate == "spearman" else "kendall"]
+        for pair in pairs:
+            if len(scores := self.request.observations.common(pair)) >= FEWEST_ROWS:
+                x, y = scores.T
+                self.estimates[pair] = estimator(x, y)
+                if heavily_tied(x) or heavily_tied(y):
+                    self.atoms[pair] = Atoms.of_sample(x), Atoms.of_sample(y)
 
     def _check_cover(self) -> None:
         with_data = set(self.request.observations.with_data)
@@ -71,20 +95,33 @@ class _Assembly:
 
     def matrix(self, copula: MatrixCopula) -> Array:
         """Every entry as the copula's own parameter."""
-        spec, matrix = self.spec, np.where(np.isnan(self.own), np.eye(len(copula.risks)), self.own)
-        stated = [self.stated.values[pair] for pair in self.given] + [spec.default] * len(self.defaulted)
-        groups = [
-            (self.given + self.defaulted, stated, spec.measure or copula.stated_measure),
-            # `ml` replaces its entries, so any values will do for them.
-            (list(self.estimates), list(self.estimates.values()), "copula" if self.jointly else str(spec.estimate)),
-        ]
-        for pairs, values, measure in groups:
-            if pairs:
+        matrix = np.where(np.isnan(self.own), np.eye(len(copula.risks)), self.own)
+        # `ml` replaces its entries, so any values will do for them.
+        estimate = "copula" if self.jointly else str(self.spec.estimate)
+        for values, measure in ((self.targets, self.measure), (self.estimates, estimate)):
+            tied = [pair for pair in values if pair in self.atoms] if measure in SAMPLE_MEASURES else []
+            if pairs := [pair for pair in values if not tied or pair not in self.atoms]:
                 rows, columns = np.array(pairs).T
-                matrix[rows, columns] = matrix[columns, rows] = self._converted(
-                    copula, measure, pairs, np.array(values)
-                )
+                found = self._converted(copula, measure, pairs, np.array([values[pair] for pair in pairs]))
+                matrix[rows, columns] = matrix[columns, rows] = found
+            for pair in tied:
+                matrix[pair] = matrix[pair[::-1]] = copula.tied_entry(measure, pair, self.atoms[pair], values[pair])
         return self.tails.filled(copula, matrix)
+
+    def warn_of_ranges(self, copula: MatrixCopula, matrix: Array) -> None:
+        """Of the pairs whose atoms took their entry of `matrix` to 1 or -1."""
+        ended = [pair for pair in self.atoms if abs(matrix[pair]) == 1]
+        warn_of_perfect_entries([self._names([pair]) for pair in ended if pair in self.estimates and not self.jointly])
+        missed = []
+        for pair in (pair for pair in ended if pair in self.targets):
+            low, high = copula.tied_range(self.measure, pair, self.atoms[pair])
+            if not low - 1e-6 <= self.targets[pair] <= high + 1e-6:
+                missed.append(f"{self._names([pair])} {self.targets[pair]:g} (the range is {low:.4f} to {high:.4f})")
+        if missed:
+            notices.warn(
+                f"with their marginals' atoms, these {self.measure} correlations cannot be reached, and each becomes "
+                f"the nearest that can: {listing(missed)}."
+            )
 
     def _converted(self, copula: MatrixCopula, measure: str, pairs: Pairs, values: Array) -> Array:
         if measure == "pearson":
@@ -136,20 +173,23 @@ def fit_matrix_copula(
     with under("copula"), notices.about("copula"):
         copula = family.start(request)
     with under("correlation"), notices.about("correlation"):
-        assembly = _Assembly(request, spec, stated, tails, copula.own_entries())
+        assembly = _Assembly(request, spec, stated, tails, copula)
         matrix = assembly.matrix(copula)
     # Converting an entry can depend on the shape, which is fitted given the entries, so go round until they agree.
+    settled = (family.conversion_settles_within or 1e-7) + (_TIED_PRECISION if assembly.atoms else 0)
     for _ in range(30):
         with notices.collected() as warnings, notices.about("copula"):
             copula, mended = assembly.fit_once(copula, matrix)
-        if not (family.free_shape_parameters(request) or family.conversion_settles_within):
+        if not (family.free_dfs(request) or family.conversion_settles_within):
             break
         with under("correlation"):
             earlier, matrix = matrix, assembly.matrix(copula)
-        if np.abs(matrix - earlier).max() < (family.conversion_settles_within or 1e-7):
+        if np.abs(matrix - earlier).max() < settled:
             break
     else:
         warnings.append("copula: converting the correlations did not converge. State df, or weaker correlations.")
+    with notices.about("correlation"):
+        assembly.warn_of_ranges(copula, matrix)
     if mended.moved:
         warnings.append(f"correlation: {mended.describe()}")
     for message in warnings:

@@ -16,11 +16,13 @@ from capmodel.calibration.dependence.copula import Dependence, DependencePlan
 from capmodel.calibration.dependence.observations import HistoryObservations
 from capmodel.calibration.marginals.risks import FittedRisk
 from capmodel.copulas.base import Copula
+from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.errors import InputError, listing, under
 from capmodel.marginals.base import Marginal
 from capmodel.marginals.estimation import ParameterSpace
 from capmodel.marginals.parametric import Parametric
 from capmodel.numerics import Array
+from capmodel.results.dependence import Refinement
 
 _KEY = ("copula", "refine")
 _IMPOSSIBLE = 1e6
@@ -65,6 +67,12 @@ class _Joint:
         data = self.risks[name].request.data
         return marginal.log_likelihood(data) * data.independent_share if data and name in self.spaces else 0.0
 
+    def copula_likelihood(self, copula: Copula, marginals: Mapping[str, Marginal], scores: Array) -> float:
+        if not np.isfinite(scores).all():
+            return -math.inf
+        each = copula.log_likelihoods(Intervals.through(list(marginals.values()), self.rows, scores))
+        return -math.inf if each is None else float(each.sum())
+
     def value_and_slopes(self, point: Array) -> tuple[float, Array]:
         marginals = {name: self.marginal(name, point) for name in self.names}
         scores = np.column_stack([one.to_scores(x) for one, x in zip(marginals.values(), self.rows.T, strict=True)])
@@ -76,11 +84,13 @@ class _Joint:
         def moved(name: str, to: Array) -> float:
             marginal, column, changed = self.marginal(name, to), self.names.index(name), scores.copy()
             changed[:, column] = marginal.to_scores(self.rows[:, column])
-            return self.own_likelihood(name, marginal) + _likelihood(copula, changed)
+            return self.own_likelihood(name, marginal) + self.copula_likelihood(
+                copula, marginals | {name: marginal}, changed
+            )
 
         steps = zip(self.owners.tolist(), _STEP * np.eye(len(point)), strict=True)
         slopes = np.array([moved(name, point + step) - moved(name, point - step) for name, step in steps]) / (2 * _STEP)
-        return total + _likelihood(copula, scores), slopes
+        return total + self.copula_likelihood(copula, marginals, scores), slopes
 
     def cost(self, point: Array) -> tuple[float, Array]:
         try:
@@ -91,11 +101,6 @@ class _Joint:
         if not np.isfinite([value, *slopes]).all():
             return _IMPOSSIBLE, 0 * point
         return -value / len(self.rows), -slopes / len(self.rows)
-
-
-def _likelihood(copula: Copula, scores: Array) -> float:
-    densities = copula.log_density(scores) if np.isfinite(scores).all() else None
-    return -math.inf if densities is None else float(densities.sum())
 
 
 def _check(risks: Mapping[str, FittedRisk], plan: DependencePlan, observations: HistoryObservations) -> None:
@@ -148,9 +153,6 @@ def refine(
     marginals = {name: risk.fit.marginal for name, risk in refined.items()}
     observations = observations.through(marginals)
     dependence, size = plan.fit(observations, marginals), len(joint.rows)
-    record = {"risks": list(joint.spaces), "loglik": -found.fun * size, "loglik_before": -before * size}
-    return (
-        refined,
-        observations,
-        replace(dependence, copula_evidence=dependence.copula_evidence | {"refinement": record}),
-    )
+    record = Refinement(risks=list(joint.spaces), loglik=-float(found.fun) * size, loglik_before=-before * size)
+    evidence = replace(dependence.copula_evidence, refinement=record)
+    return refined, observations, replace(dependence, copula_evidence=evidence)

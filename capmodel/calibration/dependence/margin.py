@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from capmodel.calibration.names import check_names
-from capmodel.copulas.gaussian import Gaussian
 from capmodel.copulas.matrix import MatrixCopula
 from capmodel.errors import InputError, under
 from capmodel.notices import warn
@@ -26,7 +25,7 @@ def with_margin(copula: MatrixCopula, margin: MarginSpec | None, fixed: Mask) ->
         return copula.matrix
     with under("margin"):
         signs = flip_signs(margin.flip, copula.risks)
-        if margin.like_t and not isinstance(copula, Gaussian):
+        if margin.like_t and not copula.is_gaussian:
             raise InputError(f"is for a gaussian copula, but this is {copula.family}. Use `add`.", ("like_t",))
     rows, columns = np.nonzero(np.triu(~fixed, 1))
     turn = signs[rows] * signs[columns]

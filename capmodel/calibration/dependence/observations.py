@@ -5,6 +5,7 @@ from copy import copy
 
 import numpy as np
 
+from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
 from capmodel.data.pairing import CommonRows, common_rows
 from capmodel.data.periods import Period
@@ -13,6 +14,8 @@ from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array, Json
 from capmodel.numerics.scores import rank_scores
+from capmodel.results import dependence as results
+from capmodel.results.record import to_json
 
 
 class HistoryObservations(Observations):
@@ -48,11 +51,22 @@ class HistoryObservations(Observations):
         return self._rows[key]
 
     def describe(self, risks: Sequence[int]) -> Json:
+        return to_json(self.span(risks))
+
+    def span(self, risks: Sequence[int]) -> results.CommonRows:
         rows = self.rows(risks)
         if rows.dates is None or not len(rows.dates):
-            return {"observations": len(rows.values)}
-        span = {"from": str(rows.dates[0]), "to": str(rows.dates[-1]), "spacing": str(rows.period)}
-        return {"observations": len(rows.values), **span}
+            return results.CommonRows(observations=len(rows.values))
+        return results.CommonRows(
+            observations=len(rows.values), start=str(rows.dates[0]), end=str(rows.dates[-1]), spacing=str(rows.period)
+        )
+
+    def intervals(self, risks: Sequence[int]) -> Intervals:
+        scores = self.common(risks)
+        if self.marginals is None or not len(scores):
+            return Intervals.of(scores)
+        marginals = [self.marginals[self.risks[index]] for index in risks]
+        return Intervals.through(marginals, self.rows(risks).values, scores)
 
     def common(self, risks: Sequence[int]) -> Array:
         rows = self.rows(risks)

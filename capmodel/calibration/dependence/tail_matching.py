@@ -10,25 +10,26 @@ import numpy as np
 
 from capmodel.calibration.dependence.margin import flip_signs
 from capmodel.calibration.names import check_names
-from capmodel.copulas.association.tail_functions import empirical_tail, lower_corner, mixing_dfs, pair_tail
+from capmodel.copulas.association.tail_functions import empirical_tail, lower_corner, pair_tail
+from capmodel.copulas.association.tied_ranks import Atoms
 from capmodel.copulas.base import CopulaRequest
-from capmodel.copulas.gaussian import Gaussian
+from capmodel.copulas.estimation.degrees_of_freedom import DF_RANGE
+from capmodel.copulas.estimation.intervals import heavily_tied
 from capmodel.copulas.matrix import MatrixCopula
-from capmodel.copulas.student.scale_mixture import ScaleMixture
-from capmodel.copulas.student.t import DF_RANGE, StudentT
 from capmodel.errors import InputError, listing, under
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.search import maximise_on
+from capmodel.results.dependence import ConditionalTarget, TailEvent, TailMatch
 from capmodel.spec.correlation import PairSpec
 from capmodel.spec.tails import ConditionalSpec, TailKeys, TailMatchSpec
 
 Pair = tuple[int, int]
-Mixture = Gaussian | ScaleMixture
 Solution = dict[Pair, tuple[float, Array]]  # each pair's entry, and the conditional probabilities that it gives
 
 _POINTS = 11  # evenly spaced over the range
 _FEWEST_IN_TAIL = 10  # rows beyond the inner end of the range
+_WIDEST_TIE = 0.1  # as a share of the tail whose edge falls inside it
 _ROUNDING = 0.005  # an expert's probability is a whole percentage
 _ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 65)
 
@@ -72,6 +73,8 @@ class TailTargets:
                 ):
                     short.append(f"{self._name(pair)} ({len(scores)} rows)")
                 else:
+                    for index, column in zip(pair, scores.T, strict=True):
+                        self._check_ties(observations.risks[index], column * self._signs[index])
                     self._observed[pair] = empirical_tail(scores * self._signs[list(pair)], self._levels)
         if short:
             raise InputError(
@@ -81,18 +84,30 @@ class TailTargets:
         if not self._observed:
             warn("`tail_match` is not used: every pair is stated, or has a risk with no data.")
 
+    def _check_ties(self, risk: str, column: Array) -> None:
+        """The data does not say which of a tie's rows lie beyond a level that falls inside it."""
+        if not heavily_tied(column):
+            return
+        for low, high in Atoms.of_sample(column).spans:
+            inside = (self._levels > low + 1e-9) & (self._levels < high - 1e-9)
+            if (cut := self._points[inside & (high - low > _WIDEST_TIE * self._levels)]).size:
+                raise InputError(
+                    f"the level {cut[0]:.4g} falls inside a tie that holds {high - low:.0%} of the data of {risk}, so "
+                    "the data does not show the tail there. Move the range beyond the ties, or use `estimate: ml`."
+                )
+
     def with_df(self, family: type[MatrixCopula]) -> CopulaRequest:
         """The request, with a t copula's unstated df where the targets decide it."""
         request = self._request
         several = any(len(statements) > 1 for statements in self._statements.values())
-        if family is not StudentT or "df" in request.options or not (several or self._observed):
+        if not family.has_one_df or "df" in request.options or not (several or self._observed):
             return request
         if not several and len(self._levels) == 1:
             raise InputError("one level cannot fix df as well. Give a range, or state df.", ("tail_match",))
         solve, target = (self._hit, self._wanted) if several else (self._follow, self._observed.__getitem__)
 
         def closeness(log_df: float) -> float:
-            solution = solve(StudentT(request.risks, np.eye(len(request.risks)), math.exp(log_df)))
+            solution = solve(family.start(replace(request, options={"df": math.exp(log_df)})))
             return -sum(float(((given - target(pair)) ** 2).sum()) for pair, (_, given) in solution.items())
 
         peak = maximise_on(closeness, *map(math.log, DF_RANGE))
@@ -104,7 +119,7 @@ class TailTargets:
         """`matrix`, with the entries of these pairs under the copula's shape."""
         if not self.pairs:
             return matrix
-        if not isinstance(copula, Mixture):
+        if copula.mixing_dfs is None:
             key = "conditional" if self._statements else "tail_match"
             raise InputError(f"needs a gaussian or t copula of some kind, but this is {copula.family}.", (key,))
         hits, matrix = self._hit(copula), matrix.copy()
@@ -120,30 +135,34 @@ class TailTargets:
             matrix[i, j] = matrix[j, i] = rho
         return matrix
 
-    def evidence(self, copula: MatrixCopula) -> Json:
-        """Each target beside what the final copula gives, after any margin and repair."""
-        if not self.pairs or not isinstance(copula, Mixture):
-            return {}
-        statements = [
-            {
-                **statement.model_dump(exclude_none=True),
-                "achieved": _given(copula, pair, copula.matrix[pair], statement),
-            }
+    def conditional_evidence(self, copula: MatrixCopula) -> list[ConditionalTarget] | None:
+        """Each stated probability beside what the final copula gives, after any margin and repair."""
+        if not self.pairs:
+            return None
+        return [
+            ConditionalTarget(
+                given=TailEvent(**statement.given.model_dump()),
+                then=TailEvent(**statement.then.model_dump()),
+                probability=statement.probability,
+                achieved=_given(copula, pair, copula.matrix[pair], statement),
+            )
             for pair, listed in self._statements.items()
             for statement in listed
         ]
-        curves = [
-            {
-                "risks": [copula.risks[index] for index in pair],
-                "z": self._points.tolist(),
-                "empirical": observed.tolist(),
-                "fitted": pair_tail(copula, pair, self._turn(pair) * copula.matrix[pair][None], self._levels)[
-                    0
-                ].tolist(),
-            }
+
+    def match_evidence(self, copula: MatrixCopula) -> list[TailMatch] | None:
+        """Each pair's tail in the data, beside that of the final copula."""
+        if not self.pairs:
+            return None
+        return [
+            TailMatch(
+                risks=[copula.risks[index] for index in pair],
+                z=self._points.tolist(),
+                empirical=observed.tolist(),
+                fitted=pair_tail(copula, pair, self._turn(pair) * copula.matrix[pair][None], self._levels)[0].tolist(),
+            )
             for pair, observed in self._observed.items()
         ]
-        return {"conditional": statements, "tail_match": curves}
 
     def _wanted(self, pair: Pair) -> Array:
         return np.array([statement.probability for statement in self._statements[pair]])
@@ -151,7 +170,7 @@ class TailTargets:
     def _turn(self, pair: Pair) -> float:
         return float(self._signs[pair[0]] * self._signs[pair[1]])
 
-    def _hit(self, copula: Mixture) -> Solution:
+    def _hit(self, copula: MatrixCopula) -> Solution:
         from scipy.optimize import brentq
 
         def solve(pair: Pair) -> tuple[float, Array]:
@@ -169,10 +188,10 @@ class TailTargets:
 
         return {pair: solve(pair) for pair in self._statements}
 
-    def _follow(self, copula: Mixture) -> Solution:
+    def _follow(self, copula: MatrixCopula) -> Solution:
         from scipy.interpolate import CubicSpline
 
-        dfs, kinds, found = mixing_dfs(copula) or (), defaultdict(list), {}
+        dfs, kinds, found = copula.mixing_dfs or (), defaultdict(list), {}
         for i, j in self._observed:
             kinds[frozenset((dfs[i], dfs[j]))].append((i, j))
         for pairs in kinds.values():
@@ -189,7 +208,7 @@ class TailTargets:
         return found
 
 
-def _given(copula: Mixture, pair: Pair, rho: float, statement: ConditionalSpec) -> float:
+def _given(copula: MatrixCopula, pair: Pair, rho: float, statement: ConditionalSpec) -> float:
     """Reversing one risk of a normal mixture reverses its correlation, so every corner is a lower one."""
     given, then = statement.given, statement.then
     first, second = (given, then) if given.risk == copula.risks[pair[0]] else (then, given)

@@ -1,21 +1,24 @@
 """Finding theta: stated, converted from a stated measure, or estimated."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
+from scipy import special
 
 from capmodel.copulas.archimedean.one_parameter import OneParameter
 from capmodel.copulas.archimedean.pearson import theta_from_pearson
+from capmodel.copulas.archimedean.rank_curves import PairKind, RankCurve, sample_measures
 from capmodel.copulas.archimedean.rotation import ORIENTATION_KEYS, Oriented, stated_orientation
 from capmodel.copulas.base import CopulaFit, CopulaRequest
 from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
 from capmodel.declare import CORRELATION, REAL, Choice, Option
-from capmodel.errors import InputError, under
+from capmodel.errors import InputError, listing, under
 from capmodel.notices import warn
-from capmodel.numerics import scores as ranks
 from capmodel.numerics.search import maximise_on
+from capmodel.results.dependence import CopulaDetails
 
 _WAYS: Mapping[str, Option] = {
     "theta": REAL,
@@ -38,14 +41,15 @@ def fit_theta(family: type[OneParameter], request: CopulaRequest) -> CopulaFit:
             theta = checked_theta(family, options[way], size)
         elif way == "tau":
             # A flip makes dependence negative, so with one a negative tau can only mean that of the flipped pairs.
-            theta = theta_from_tau(family, abs(options[way]) if np.ptp(start.signs) else options[way], size)
+            tau = abs(options[way]) if np.ptp(start.signs) else options[way]
+            theta = theta_from_tau(family, tau, size, stated_kinds(start, request, combinations(range(size), 2)))
         elif way == "pearson":
             theta = theta_from_pearson(start, request.marginals, options[way])
     if way == "estimate":
         way = options.get(way, "ml")
         theta = _estimated(start, request.observations, way)
     from_data = way not in _WAYS
-    return CopulaFit(start.with_theta(theta), int(from_data), {"theta_from": way, "tau": family.tau_of(theta)})
+    return CopulaFit(start.with_theta(theta), int(from_data), CopulaDetails(theta_from=way, tau=family.tau_of(theta)))
 
 
 def only_one(options: Mapping[str, object], ways: Mapping[str, Option]) -> str | None:
@@ -75,12 +79,37 @@ def checked_theta(family: type[OneParameter], theta: float, size: int) -> float:
     return float(theta)
 
 
-def theta_from_tau(family: type[OneParameter], tau: float, size: int) -> float:
+def theta_from_tau(family: type[OneParameter], tau: float, size: int, kinds: Iterable[PairKind] = ()) -> float:
+    """The theta that gives pairs of these `kinds` this τ-b, as their mean. Without atoms each has the copula's tau."""
     ends = family.theta_range(size)
     low, high = map(family.tau_of, ends)
+    curve = RankCurve(family, "kendall", kinds)
+    if curve.tied and (tau >= 0 or low < 0):
+        return _theta_with_atoms(curve, tau, max(ends[0], -LARGEST_FITTED), min(ends[1], LARGEST_FITTED))
     if not low - 1e-10 <= tau <= high + 1e-10:  # the ends, as the message prints them, are allowed
         raise _unattainable(family, size, tau, low, high)
     return float(np.clip(family.theta_of(tau), *ends))
+
+
+def _theta_with_atoms(curve: RankCurve, tau: float, low: float, high: float) -> float:
+    theta = curve.theta_for(tau, low, high)
+    if abs(curve(theta) - tau) > 1e-3:
+        warn(
+            f"with these marginals' atoms, tau can only be from {curve(low):.3f} to {curve(high):.3f}, so {tau:g} "
+            "becomes the nearest of those."
+        )
+    elif np.ptp(each := curve.by_kind(theta)) > 0.005:
+        warn(
+            f"the marginals' atoms differ, so one theta cannot give every pair a tau of {tau:g}. That is their mean; "
+            f"they run from {each.min():.3f} to {each.max():.3f}."
+        )
+    return theta
+
+
+def stated_kinds(copula: Oriented, request: CopulaRequest, pairs: Iterable[tuple[int, int]]) -> list[PairKind]:
+    """By the atoms of the risks' marginals."""
+    atoms = request.atoms
+    return [PairKind.of(copula, (i, j), (atoms[i], atoms[j])) for i, j in pairs] if any(atoms) else []
 
 
 def with_data(observations: Observations) -> tuple[int, ...]:
@@ -93,11 +122,31 @@ def with_data(observations: Observations) -> tuple[int, ...]:
     return known
 
 
-def sample_measures(copula: Oriented, observations: Observations, measure: str) -> dict[tuple[int, int], float]:
-    """Kendall's or Spearman's correlation of each pair that has enough rows, with the flips undone."""
-    correlation = ranks.kendall if measure == "kendall" else ranks.spearman
-    signs = copula.signs
-    return {(i, j): signs[i] * signs[j] * correlation(*rows.T) for (i, j), rows in observations.pairs().items()}
+def warn_of_negative_links(copula: Oriented, observations: Observations, jointly: bool) -> None:
+    """Name the pairs that the data links negatively, beyond chance, where the fitted copula cannot.
+
+    Under independence a correlation of scores has the variance 1 / (n - 1), whatever the ties.
+    """
+    known, signs = observations.with_data, copula.stated_signs()
+    links, counts = np.eye(len(signs)), np.ones((len(signs),) * 2)
+    for risks, rows in ({known: observations.common(known)} if jointly else observations.pairs()).items():
+        links[np.ix_(risks, risks)], counts[np.ix_(risks, risks)] = np.corrcoef(rows.T), len(rows)
+    sizes = np.triu(links * np.outer(signs, signs) * np.sqrt(counts - 1), 1)
+    critical = -special.ndtri(0.01 / math.comb(len(known), 2))
+    negative = np.argwhere(sizes < -critical).tolist()
+    if not negative or ((copula.upright.kendall(0, 1) < 0 or copula.signs[1] != signs[1]) and (sizes < critical).all()):
+        return
+    leading = np.linalg.eigh(links)[1][:, -1]
+    turned = leading * leading[known[0]] < 0
+    flip = [copula.risks[index] for index in known if turned[index]]
+    remedy = f"Try flip: [{', '.join(flip)}]" if flip else "Remove `flip`"
+    if ((1 - 2.0 * turned) * signs == signs[known[0]])[list(known)].all():
+        remedy = "No flip suits every pair"
+    pairs = listing(f"{copula.risks[i]}/{copula.risks[j]}" for i, j in negative)
+    warn(
+        f"the data links {pairs} in the opposite direction to this copula, so the fit misses that dependence and "
+        f"is pulled towards independence. {remedy}; gaussian and t take any signs."
+    )
 
 
 def _estimated(start: OneParameter, observations: Observations, method: str) -> float:
@@ -105,14 +154,15 @@ def _estimated(start: OneParameter, observations: Observations, method: str) -> 
     low, high = (family.likelihood_range if method == "ml" else family.theta_range)(size)
     low, high = max(low, -LARGEST_FITTED), min(high, LARGEST_FITTED)
     if method == "ml":
-        scores = observations.enough(known, "fitting theta by maximum likelihood")
+        observations.enough(known, "fitting theta by maximum likelihood")
         part = replace(start, risks=tuple(start.risks[index] for index in known))
-        theta = _most_likely(part.likelihood(scores), family.independence, low, high)
+        theta = _most_likely(part.likelihood(observations.intervals(known)), family.independence, low, high)
     else:
         if not (measures := sample_measures(start, observations, method)):
             raise InputError(f"no two risks share {FEWEST_ROWS} rows of data to estimate theta. State theta or tau.")
-        measure = family.tau_of if method == "kendall" else family.spearman_of
-        theta = family.solve(measure, float(np.mean(list(measures.values()))), low, high)
+        values, kinds = zip(*measures.values(), strict=True)
+        theta = RankCurve(family, method, kinds).theta_for(float(np.mean(values)), low, high)
+    warn_of_negative_links(start.with_theta(theta), observations, method == "ml")
     if theta in (low, high):
         warn(f"the fit of theta ended on its bound, {theta:.6g}. {_remedy(family, theta == low > -LARGEST_FITTED)}")
     return theta

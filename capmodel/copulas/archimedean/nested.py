@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Self, TypedDict, cast
 
 import numpy as np
@@ -13,6 +14,7 @@ from capmodel.copulas.archimedean import inner_generators as links
 from capmodel.copulas.archimedean.families import Clayton, Frank, Gumbel, Joe
 from capmodel.copulas.archimedean.generator import Generator
 from capmodel.copulas.archimedean.one_parameter import OneParameter
+from capmodel.copulas.archimedean.rank_curves import PairKind, RankCurve, sample_measures
 from capmodel.copulas.archimedean.rotation import ORIENTATION_KEYS, Oriented, stated_orientation
 from capmodel.copulas.archimedean.tree import Branch, Tree
 from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest
@@ -21,6 +23,7 @@ from capmodel.declare import NON_NEGATIVE, PROBABILITY, Choice, ListOf, MapOf, R
 from capmodel.errors import InputError, Key, Problems, under
 from capmodel.notices import warn
 from capmodel.numerics import Array
+from capmodel.results.dependence import CopulaDetails
 
 _GENERATORS: Mapping[str, tuple[type[OneParameter], type[links.Link]]] = {
     "clayton": (Clayton, links.ClaytonLink),
@@ -103,17 +106,28 @@ class Nested(Oriented):
         search = _Search(stated, request.observations)
         steps = search.by_ranks("kendall" if method == "ml" else method)
         fitted = search.copula_at(search.most_likely(steps) if method == "ml" else steps)
+        fitting.warn_of_negative_links(fitted, request.observations, method == "ml")
         search.warn_of_bounds(fitted.thetas)
-        return CopulaFit(fitted, int(free.sum()), {"theta_from": method})
+        return CopulaFit(fitted, int(free.sum()), CopulaDetails(theta_from=method))
 
     @classmethod
     def _stated(cls, request: CopulaRequest) -> Self:
         options, problems = request.options, Problems()
         flat, root, groups = _GENERATORS[options["generator"]][0], np.nan, {}
         owners: dict[str, str] = {}
+        oriented, places = (
+            flat(request.risks, flat.independence, **stated_orientation(options)),
+            _places(request.risks, options["groups"]),
+        )
+
+        def kinds(place: int) -> list[PairKind]:
+            pairs = combinations(range(len(places)), 2)
+            joined = ((i, j) for i, j in pairs if place == (places[i] if places[i] == places[j] else 0))
+            return fitting.stated_kinds(oriented, request, joined)
+
         with problems.gather():
-            root = _stated_theta(flat, options)
-        for name, group in options["groups"].items():
+            root = _stated_theta(flat, options, kinds(0))
+        for place, (name, group) in enumerate(options["groups"].items(), 1):
             with problems.gather("groups", name):
                 for risk in group["risks"]:
                     if risk in owners:
@@ -121,7 +135,7 @@ class Nested(Oriented):
                             f"{risk} is already in {owners[risk]}. A risk is in one group, once.", ("risks",)
                         )
                     owners[risk] = name
-                groups[name] = Group(risks=group["risks"], theta=(theta := _stated_theta(flat, group)))
+                groups[name] = Group(risks=group["risks"], theta=(theta := _stated_theta(flat, group, kinds(place))))
                 if theta < root:
                     raise InputError(
                         f"its theta, {theta:.10g}, is below the root's, {root:.10g}, which breaks the nesting "
@@ -133,11 +147,19 @@ class Nested(Oriented):
         return cls(request.risks, options["generator"], root, groups, **stated_orientation(options))
 
 
-def _stated_theta(flat: type[OneParameter], options: Mapping[str, Any]) -> float:
+def _places(risks: Sequence[str], groups: Mapping[str, Group]) -> list[int]:
+    """The number of each risk's group, from 1; or 0 for a risk in none."""
+    places = {risk: place for place, group in enumerate(groups.values(), 1) for risk in group["risks"]}
+    return [places.get(risk, 0) for risk in risks]
+
+
+def _stated_theta(flat: type[OneParameter], options: Mapping[str, Any], kinds: Sequence[PairKind]) -> float:
     if (way := fitting.only_one(options, _STRENGTH)) is None:
         return np.nan
     with under(way):
-        return (fitting.checked_theta if way == "theta" else fitting.theta_from_tau)(flat, options[way], 3)
+        if way == "theta":
+            return fitting.checked_theta(flat, options[way], 3)
+        return fitting.theta_from_tau(flat, options[way], 3, kinds)
 
 
 class _Search:
@@ -167,16 +189,16 @@ class _Search:
     def by_ranks(self, measure: str) -> Array:
         """Each theta from the mean rank correlation of the pairs that have it."""
         stated, flat, problems = self.stated, self.stated.flat, Problems()
-        places = {risk: place for place, group in enumerate(stated.groups.values(), 1) for risk in group["risks"]}
-        values: list[list[float]] = [[] for _ in self.keys]
-        for pair, value in fitting.sample_measures(stated, self.observations, measure).items():
-            first, second = (places.get(stated.risks[index], 0) for index in pair)
-            values[first if first == second else 0].append(value)
-        thetas, theory = stated.thetas, flat.tau_of if measure == "kendall" else flat.spearman_of
+        places = _places(stated.risks, stated.groups)
+        found: list[list[tuple[float, PairKind]]] = [[] for _ in self.keys]
+        for (i, j), measured in sample_measures(stated, self.observations, measure).items():
+            found[places[i] if places[i] == places[j] else 0].append(measured)
+        thetas = stated.thetas
         for place in np.flatnonzero(self.free):
-            if values[place]:
-                mean = float(np.mean(values[place]))
-                thetas[place] = flat.solve(theory, mean, flat.independence, fitting.LARGEST_FITTED)
+            if found[place]:
+                values, kinds = zip(*found[place], strict=True)
+                curve = RankCurve(flat, measure, kinds)
+                thetas[place] = curve.theta_for(float(np.mean(values)), flat.independence, fitting.LARGEST_FITTED)
             else:
                 which = "of this group" if place else "that are not in one group"
                 problems.add(
@@ -195,12 +217,15 @@ class _Search:
         known = fitting.with_data(self.observations)
         scores = self.observations.enough(known, "fitting theta by maximum likelihood")
         risks = tuple(self.stated.risks[index] for index in known)
-        points = replace(self.stated, risks=risks).points(scores)
+        rows, points = self.observations.intervals(known), replace(self.stated, risks=risks).points(scores)
         with progress.task("Fitting the nested copula", None) as advance:
 
             def cost(steps: Array) -> float:
                 advance(1)
-                return -float(replace(self.copula_at(steps), risks=risks).upright.log_density(points).mean())
+                copula = replace(self.copula_at(steps), risks=risks)
+                if rows.tied:  # each risk is in d - 1 pairs, so this keeps the scale of a density
+                    return -copula.tied_log_likelihood(rows) / (len(scores) * (len(risks) - 1))
+                return -float(copula.upright.log_density(points).mean())
 
             bounds, stopping = [(0, reach) for reach in self.reach], {"ftol": 1e-12, "gtol": 1e-6, "eps": 1e-7}
             found = minimize(cost, start, method="L-BFGS-B", bounds=bounds, options=stopping)

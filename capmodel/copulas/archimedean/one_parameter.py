@@ -12,6 +12,7 @@ from scipy import special
 
 from capmodel.copulas.archimedean.generators import INDEPENDENT
 from capmodel.copulas.archimedean.rotation import Oriented, Upright
+from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.errors import InputError
 from capmodel.numerics import Array
 from capmodel.numerics.quadrature import legendre
@@ -103,14 +104,16 @@ class OneParameter(Oriented):
                 ("family",),
             )
 
-    def likelihood(self, scores: Array) -> Callable[[float], float]:
+    def likelihood(self, rows: Intervals) -> Callable[[float], float]:
         """The log-likelihood of some rows, by theta."""
         points: dict[bytes, Array] = {}
 
         def at(theta: float) -> float:
             copula = self.with_theta(theta)
+            if rows.tied:
+                return copula.tied_log_likelihood(rows)
             if (key := copula.signs.tobytes()) not in points:
-                points[key] = copula.points(scores)
+                points[key] = copula.points(rows.scores)
             return float(copula.upright.log_density(points[key]).sum())
 
         return at

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
+from itertools import combinations, product
 from typing import Any, Self, TypedDict
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy import special
 from capmodel.copulas.archimedean import loglog as depths
 from capmodel.copulas.base import Copula, normal_key
 from capmodel.copulas.bivariate import Bivariate
+from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.copulas.latents import Latent, NormalLatent
 from capmodel.declare import Flag, ListOf, Option, RiskName
 from capmodel.errors import InputError
@@ -162,6 +163,11 @@ class Oriented(Copula):
 
     def log_density(self, scores: Array) -> Array | None:
         return self.upright.log_density(self.points(scores))
+
+    def tied_log_likelihood(self, rows: Intervals) -> float:
+        """The sum over all rows and pairs of risks."""
+        pairs = combinations(range(len(self.risks)), 2)
+        return sum(rows.pair(i, j).log_likelihood(self.pair(i, j)) for i, j in pairs)
 
     def rosenblatt(self, scores: Array) -> Array:
         """The score of each risk given those before it. Under this copula the columns are independent normals."""

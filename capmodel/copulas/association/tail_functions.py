@@ -1,13 +1,10 @@
 """Venter's L(z) = P(all below z) / z, of data and of a copula. R(z) is L(1 - z) of the scores with signs reversed."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from capmodel.copulas.base import Copula
-from capmodel.copulas.gaussian import Gaussian
-from capmodel.copulas.student.scale_mixture import ScaleMixture
 from capmodel.numerics import Array
 from capmodel.numerics.orthants import orthant, pair_orthant
 
@@ -24,13 +21,10 @@ def empirical_tail(rows: Array, levels: Array) -> Array:
 
 
 def mixing_dfs(copula: Copula) -> Sequence[float] | None:
-    """Each risk's df, infinite for the Gaussian, where the copula is of normals with a shared random scale."""
-    if isinstance(copula, ScaleMixture):
-        return copula.dfs
-    return (math.inf,) * len(copula.risks) if isinstance(copula, Gaussian) else None
+    return copula.mixing_dfs
 
 
-def lower_corner(copula: Gaussian | ScaleMixture, pair: tuple[int, int], rho: float, u: float, v: float) -> float:
+def lower_corner(copula: Copula, pair: tuple[int, int], rho: float, u: float, v: float) -> float:
     """C(u, v) of a pair, were its entry `rho`."""
     matrix = np.eye(len(copula.risks))
     matrix[pair] = matrix[pair[::-1]] = rho
@@ -39,9 +33,9 @@ def lower_corner(copula: Gaussian | ScaleMixture, pair: tuple[int, int], rho: fl
     return joint
 
 
-def pair_tail(copula: Gaussian | ScaleMixture, pair: tuple[int, int], rhos: Array, levels: Array) -> Array:
+def pair_tail(copula: Copula, pair: tuple[int, int], rhos: Array, levels: Array) -> Array:
     """L(z) of a pair: a row for each entry that it might have, a column a level."""
-    dfs = mixing_dfs(copula)
+    dfs = copula.mixing_dfs
     assert dfs is not None
     if dfs[pair[0]] == dfs[pair[1]]:
         return pair_orthant(dfs[pair[0]], rhos[:, None], levels) / levels
@@ -50,9 +44,8 @@ def pair_tail(copula: Gaussian | ScaleMixture, pair: tuple[int, int], rhos: Arra
 
 def exact_tail(copula: Copula, risks: Sequence[int], signs: Array, levels: Array) -> Array | None:
     """L(z) of the risks' scores times `signs`, for z ≤ 1/2. None where only simulation can tell."""
-    if isinstance(copula, Gaussian | ScaleMixture):
-        dfs, matrix = mixing_dfs(copula), copula.matrix[np.ix_(risks, risks)] * np.outer(signs, signs)
-        assert dfs is not None
+    if (dfs := copula.mixing_dfs) is not None and copula.correlations is not None:
+        matrix = copula.correlations[np.ix_(risks, risks)] * np.outer(signs, signs)
         if len(risks) == 2:
             return np.asarray(pair_tail(copula, (risks[0], risks[1]), matrix[0, 1:], levels)[0])
         return np.array([orthant([dfs[risk] for risk in risks], matrix, z) / z for z in levels])

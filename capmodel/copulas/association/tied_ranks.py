@@ -14,12 +14,14 @@ import numpy as np
 from scipy import special
 
 from capmodel.copulas.bivariate import Bivariate
+from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array, Mask
 from capmodel.numerics.scores import kendall, spearman
 
 SAMPLE_MEASURES = {"kendall": kendall, "spearman": spearman}
 _CELLS = (32, 128)  # the second is for strong dependence, where the extrapolation is large
 _LARGEST_EXTRAPOLATION = 0.005
+_LEAST_ATOM = 0.02  # smaller ones move τ-b by under 2% of itself
 _NARROW = 0.01  # of what the largest atom leaves. A narrower atom counts only in the measures' denominators
 
 
@@ -43,6 +45,12 @@ class Atoms:
         """Those of the values that a sample repeats."""
         counts = np.unique(column, return_counts=True)[1]
         return cls.at((np.cumsum(counts) - counts)[counts > 1] / len(column), counts[counts > 1] / len(column))
+
+    @classmethod
+    def of_marginal(cls, marginal: Marginal) -> Self:
+        """None where all are small, as an empirical marginal's are, or for a constant, which has no correlations."""
+        found = marginal.point_masses()
+        return cls.at(found.below, found.mass) if _LEAST_ATOM < found.mass.max(initial=0) < 1 - 1e-12 else cls()
 
     def __bool__(self) -> bool:
         return self.squares > 0

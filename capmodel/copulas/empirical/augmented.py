@@ -13,6 +13,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from capmodel.copulas.association.tied_entries import GAUSSIAN, tied_entry
+from capmodel.copulas.association.tied_ranks import SAMPLE_MEASURES, Atoms
 from capmodel.copulas.base import CopulaRequest, normal_key
 from capmodel.copulas.elliptical import uncorrelated
 from capmodel.copulas.empirical.ranked_rows import RankedRows
@@ -135,6 +137,16 @@ class Augmented(MatrixCopula):
                     f"the rows allow about {reached:.3f} at most. State a weaker one."
                 )
         return np.asarray(np.clip(entries, -1, 1))
+
+    def tied_entry(self, measure: str, pair: tuple[int, int], atoms: tuple[Atoms, Atoms], value: float) -> float:
+        ranks, lumped = self._trial_ranks, []
+        for risk, own in zip(pair, atoms, strict=True):
+            # The copula breaks the rows' ties at random, and then the marginal's atoms make their own.
+            jitter = RandomDraws(0, 0, ranks.shape[1]).generator(self.risks[risk]).random(ranks.shape[1])
+            lumped.append(own.lumped((average_ranks(ranks[risk] + jitter / 4) - 0.5) / ranks.shape[1]))
+        given = SAMPLE_MEASURES[measure](*lumped)
+        wanted, present = (tied_entry(measure, GAUSSIAN, *atoms, x) for x in (value, given))
+        return wanted if abs(wanted) == 1 else float(np.clip(self.matrix[pair] + wanted - present, -1, 1))
 
     def over(self, positions: Sequence[int]) -> Self | None:
         fewer = self._with_risks(positions).with_matrix(self.matrix[np.ix_(positions, positions)])

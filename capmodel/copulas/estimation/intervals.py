@@ -69,10 +69,18 @@ class Intervals:
     @classmethod
     def of(cls, scores: Array) -> Self:
         """From the scores of average ranks. In a heavily tied column each tie spans its share of the ranks."""
-        return cls.between(scores, [rank_ends(column) if heavily_tied(column) else None for column in scores.T])
+        return cls._between(scores, [rank_ends(column) if heavily_tied(column) else None for column in scores.T])
 
     @classmethod
-    def between(cls, scores: Array, ends: Sequence[tuple[Array, Array] | None]) -> Self:
+    def through(cls, marginals: Sequence[Marginal], values: Array, scores: Array) -> Self:
+        """From `values` in the risks' own units, and their `scores` under the marginals."""
+        columns = zip(values.T, marginals, strict=True)
+        return cls._between(
+            scores, [marginal_ends(x, marginal) if heavily_tied(x) else None for x, marginal in columns]
+        )
+
+    @classmethod
+    def _between(cls, scores: Array, ends: Sequence[tuple[Array, Array] | None]) -> Self:
         """`ends` has each column's lower and upper ends, or None for a column of exact values."""
         if all(found is None for found in ends):
             return cls(scores, scores, scores)

@@ -8,6 +8,7 @@ from itertools import combinations
 from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.errors import InputError, listing
 from capmodel.numerics import Array
+from capmodel.results.dependence import CommonRows
 
 # With fewer common rows than this, nothing is estimated.
 FEWEST_ROWS = 5
@@ -29,6 +30,10 @@ class Observations(ABC):
     def intervals(self, risks: Sequence[int]) -> Intervals:
         """The rows of `common`, with heavy ties as the intervals that they stand for."""
         return Intervals.of(self.common(risks))
+
+    def span(self, risks: Sequence[int]) -> CommonRows:
+        """How many rows these risks share, and their dates if they have any."""
+        return CommonRows(observations=len(self.common(risks)))
 
     def pairs(self) -> dict[tuple[int, int], Array]:
         """The common rows of each pair that has enough."""

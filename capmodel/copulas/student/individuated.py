@@ -1,13 +1,14 @@
 """The t copulas in which each risk, or each group of risks, has its own degrees of freedom."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from capmodel.copulas.base import COPULAS, CopulaRequest
-from capmodel.copulas.student.fitting import FreeDfs, fit_dfs, fit_dfs_and_matrix
+from capmodel.copulas.estimation.degrees_of_freedom import FreeDfs
+from capmodel.copulas.student.fitting import fit_dfs, fit_dfs_and_matrix
 from capmodel.copulas.student.scale_mixture import ScaleMixture
 from capmodel.declare import POSITIVE, ListOf, MapOf, NumberOr, Record, Required, RiskName, Text
 from capmodel.errors import Problems, listing
@@ -43,7 +44,7 @@ class IndividuatedT(ScaleMixture):
         return stated if isinstance(stated, dict) else dict.fromkeys(request.risks, stated)
 
     @classmethod
-    def _free(cls, request: CopulaRequest) -> FreeDfs:
+    def free_dfs(cls, request: CopulaRequest) -> FreeDfs:
         stated = cls._stated(request)
         return {risk: [index] for index, risk in enumerate(request.risks) if risk not in stated}
 
@@ -53,21 +54,17 @@ class IndividuatedT(ScaleMixture):
         df = {risk: float(stated.get(risk, _FIRST_GUESS)) for risk in request.risks}
         return cls(request.risks, np.eye(len(df)), df)
 
-    @classmethod
-    def free_shape_parameters(cls, request: CopulaRequest) -> int:
-        return len(cls._free(request))
-
     def _with_dfs(self, dfs: Array) -> Self:
         return replace(self, df=dict(zip(self.risks, dfs.tolist(), strict=True)))
 
-    def fit_shape(self, request: CopulaRequest) -> Self:
-        if not (free := self._free(request)):
-            return self
-        return self._with_dfs(fit_dfs(request.observations, self.matrix, np.array(self.dfs), free))
+    def _fit_dfs_untied(self, request: CopulaRequest, pairs: Mapping[tuple[int, int], Array]) -> Self:
+        return self._with_dfs(
+            fit_dfs(request.observations, pairs, self.matrix, np.array(self.dfs), self.free_dfs(request))
+        )
 
-    def fit_jointly(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
+    def _fit_jointly_untied(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
         matrix, dfs = fit_dfs_and_matrix(
-            request.observations, risks, self.matrix, held, np.array(self.dfs), self._free(request)
+            request.observations, risks, self.matrix, held, np.array(self.dfs), self.free_dfs(request)
         )
         return self._with_dfs(dfs).with_matrix(matrix)
 
@@ -93,7 +90,7 @@ class GroupedT(IndividuatedT):
         return {risk: group["df"] for group in groups if "df" in group for risk in group["risks"]}
 
     @classmethod
-    def _free(cls, request: CopulaRequest) -> FreeDfs:
+    def free_dfs(cls, request: CopulaRequest) -> FreeDfs:
         groups = request.options["groups"].items()
         return {name: list(map(request.risks.index, group["risks"])) for name, group in groups if "df" not in group}
 

@@ -1,7 +1,7 @@
 """The Student t copula."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,6 +10,8 @@ from scipy import special
 
 from capmodel.copulas.base import COPULAS, CopulaRequest
 from capmodel.copulas.elliptical import whitened
+from capmodel.copulas.estimation.degrees_of_freedom import DF_RANGE as DF_RANGE
+from capmodel.copulas.estimation.degrees_of_freedom import FreeDfs, common_rows_suffice
 from capmodel.copulas.estimation.matrix_likelihood import (
     NOT_CONVERGED,
     MatrixPeak,
@@ -17,15 +19,12 @@ from capmodel.copulas.estimation.matrix_likelihood import (
     maximise_over_matrices,
     starting_matrix,
 )
-from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
+from capmodel.copulas.estimation.observations import Observations
 from capmodel.copulas.student.scale_mixture import ScaleMixture
 from capmodel.declare import POSITIVE
-from capmodel.errors import InputError
 from capmodel.notices import warn
 from capmodel.numerics import Array, Mask, student
 from capmodel.numerics.search import maximise_on
-
-DF_RANGE = (0.1, 500.0)
 
 
 class _Points:
@@ -71,18 +70,6 @@ def rough_df(scores: Array, matrix: Array) -> float:
     return max((0.4, 1.2, 3.0, 7.0, 20.0), key=lambda df: np.sum(_log_density(df, usable, points)))  # type: ignore
 
 
-def informative_pairs(observations: Observations, matrix: Array) -> dict[tuple[int, int], Array]:
-    """The rows of each pair that has a likelihood."""
-    return {pair: rows for pair, rows in observations.pairs().items() if abs(matrix[pair]) < 1 - 1e-9}
-
-
-def common_rows_suffice(observations: Observations, matrix: Array, pairs: dict[tuple[int, int], Array]) -> bool:
-    """Not where the matrix is near singular, or the common rows are under 80% of a typical pair's."""
-    risks = observations.with_data
-    enough = len(observations.common(risks)) >= 0.8 * np.mean([len(rows) for rows in pairs.values()])
-    return bool(enough and np.linalg.eigvalsh(matrix[np.ix_(risks, risks)])[0] >= 1e-3)
-
-
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
 class StudentT(ScaleMixture):
@@ -90,6 +77,7 @@ class StudentT(ScaleMixture):
 
     family = "t"
     options = {"df": POSITIVE}
+    has_one_df = True
     shown = ("df",)
     df: float
 
@@ -111,18 +99,14 @@ class StudentT(ScaleMixture):
         return cls(request.risks, np.eye(len(request.risks)), request.options.get("df", 8.0))
 
     @classmethod
-    def free_shape_parameters(cls, request: CopulaRequest) -> int:
-        return int("df" not in request.options)
+    def free_dfs(cls, request: CopulaRequest) -> FreeDfs:
+        return {} if "df" in request.options else {"the copula": range(len(request.risks))}
 
-    def fit_shape(self, request: CopulaRequest) -> Self:
-        if "df" in request.options:
-            return self
+    def _with_dfs(self, dfs: Array) -> Self:
+        return replace(self, df=float(dfs[0]))
+
+    def _fit_dfs_untied(self, request: CopulaRequest, pairs: Mapping[tuple[int, int], Array]) -> Self:
         observations = request.observations
-        pairs = informative_pairs(observations, self.matrix)
-        if not pairs:
-            raise InputError(
-                f"df is not stated, and no two risks share {FEWEST_ROWS} rows of data to fit it. State df."
-            )
         jointly = common_rows_suffice(observations, self.matrix, pairs)
         return replace(
             self, df=_best_df(self._joint_likelihood(observations) if jointly else self._pair_likelihood(pairs))
@@ -133,7 +117,7 @@ class StudentT(ScaleMixture):
         points, matrix = _Points(observations.common(risks)), self.matrix[np.ix_(risks, risks)]
         return lambda df: float(np.sum(_log_density(df, matrix, points)))  # type: ignore[arg-type]
 
-    def _pair_likelihood(self, pairs: dict[tuple[int, int], Array]) -> Callable[[float], float]:
+    def _pair_likelihood(self, pairs: Mapping[tuple[int, int], Array]) -> Callable[[float], float]:
         points = _Points(np.vstack(list(pairs.values())))
         rho = np.repeat([self.matrix[pair] for pair in pairs], [len(rows) for rows in pairs.values()])
 
@@ -144,7 +128,7 @@ class StudentT(ScaleMixture):
 
         return log_likelihood
 
-    def fit_jointly(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
+    def _fit_jointly_untied(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
         scores, block, size = request.observations.common(risks), np.ix_(risks, risks), len(risks)
         points, start = _Points(scores), starting_matrix(scores)
 

@@ -1,0 +1,36 @@
+"""The matrix entry that gives a pair of risks with atoms a stated Kendall's τ-b or Spearman's ρ."""
+
+import math
+from functools import cache, lru_cache
+
+from capmodel.copulas.association.tied_ranks import Atoms, tied_rank_correlation
+from capmodel.copulas.student.bivariate import normal_mixture_pair
+
+GAUSSIAN = (math.inf, math.inf)
+
+
+def tied_range(measure: str, dfs: tuple[float, float], first: Atoms, second: Atoms) -> tuple[float, float]:
+    """The measure at entries of -1 and 1."""
+    low, high = (tied_rank_correlation(normal_mixture_pair(rho, dfs), measure, first, second) for rho in (-1.0, 1.0))
+    return low, high
+
+
+@lru_cache(maxsize=4096)
+def tied_entry(measure: str, dfs: tuple[float, float], first: Atoms, second: Atoms, value: float) -> float:
+    """The entry of a pair with these df and atoms. It is 1 or -1 where `value` is at or past the end of its range."""
+    from scipy.optimize import brentq
+
+    @cache
+    def miss(rho: float) -> float:
+        return tied_rank_correlation(normal_mixture_pair(rho, dfs), measure, first, second) - value
+
+    if abs(value) == 1:
+        return value
+    if abs(miss(0.0)) < 1e-12:
+        return 0.0
+    near, side = 0.0, -math.copysign(1, miss(0.0))
+    for far in (0.6 * side, 0.9 * side, side):  # strong dependence costs more, so it is tried last
+        if side * miss(far) > 1e-9:
+            return float(brentq(miss, near, far, xtol=1e-8))
+        near = far
+    return side
