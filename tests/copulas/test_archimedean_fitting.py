@@ -6,6 +6,7 @@ from scipy import special, stats
 
 from capmodel.copulas.archimedean.families import Clayton, Frank, Gumbel, Joe
 from capmodel.copulas.base import CopulaRequest
+from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.copulas.estimation.observations import CompleteObservations
 from capmodel.numerics.streams import RandomDraws
 from tests.support import normal_risks
@@ -84,7 +85,7 @@ def test_pearson_allows_for_a_flip_of_skewed_risks(fit_spec, refusal):
 )
 def test_the_likelihood_peaks_at_the_fit(copula, warned):
     scores = copula.sample_scores(RandomDraws(1, 0, 1000))
-    theta, likelihood = refit(copula, scores).theta, copula.likelihood(scores)
+    theta, likelihood = refit(copula, scores).theta, copula.likelihood(Intervals.of(scores))
     assert likelihood(theta) > max(likelihood(theta * 0.9999), likelihood(theta * 1.0001))
     assert 0 <= 2 * (likelihood(theta) - likelihood(copula.theta)) < stats.chi2.isf(1e-4, 1)
     assert not warned

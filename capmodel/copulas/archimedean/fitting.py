@@ -162,9 +162,9 @@ def _estimated(start: OneParameter, observations: Observations, method: str) -> 
             raise InputError(f"no two risks share {FEWEST_ROWS} rows of data to estimate theta. State theta or tau.")
         values, kinds = zip(*measures.values(), strict=True)
         theta = RankCurve(family, method, kinds).theta_for(float(np.mean(values)), low, high)
-    warn_of_negative_links(start.with_theta(theta), observations, method == "ml")
     if theta in (low, high):
         warn(f"the fit of theta ended on its bound, {theta:.6g}. {_remedy(family, theta == low > -LARGEST_FITTED)}")
+    warn_of_negative_links(start.with_theta(theta), observations, method == "ml")
     return theta
 
 

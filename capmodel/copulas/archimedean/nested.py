@@ -106,8 +106,8 @@ class Nested(Oriented):
         search = _Search(stated, request.observations)
         steps = search.by_ranks("kendall" if method == "ml" else method)
         fitted = search.copula_at(search.most_likely(steps) if method == "ml" else steps)
-        fitting.warn_of_negative_links(fitted, request.observations, method == "ml")
         search.warn_of_bounds(fitted.thetas)
+        fitting.warn_of_negative_links(fitted, request.observations, method == "ml")
         return CopulaFit(fitted, int(free.sum()), CopulaDetails(theta_from=method))
 
     @classmethod
