@@ -1,7 +1,8 @@
 """Fitting one submodel, and placing its risks."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +35,8 @@ def fit_submodel(name: str, spec: FamilySpec, resolver: Resolver, *, among: int 
     submodel, base = fit.submodel, spec.common.get("base", {})
     if driver and submodel.factors:
         raise InputError("would undo the submodel's tie to its factor. Remove it.", ("driver",))
+    if driver:
+        fit = _for_driver(fit)
     if not driver and not submodel.factors and (resolver.risks or among > 1):
         warn("independent of all other risks. Give it a `driver` if it should not be.")
     stated = base if isinstance(base, dict) else dict.fromkeys(submodel.risks, base)
@@ -41,6 +44,19 @@ def fit_submodel(name: str, spec: FamilySpec, resolver: Resolver, *, among: int 
         check_names(stated, submodel.risks, "risk")
     bases = stated if len(stated) == len(submodel.risks) else _medians(submodel) | stated
     return FittedSubmodel(fit, driver, bases, category_path(spec.common.get("category")))
+
+
+def _for_driver(fit: SubmodelFit) -> SubmodelFit:
+    with suppress(InputError):  # the submodel can still be simulated, and the warning follows
+        submodel, accuracy = fit.submodel.for_driver()
+        fit = SubmodelFit(submodel, replace(fit.details, total_discretisation=accuracy))
+    if fit.submodel.total is None:
+        warn(
+            "its total's distribution cannot be tabulated, so it follows the driver with some noise. That overstates "
+            "the capital of a loss in which the two nearly cancel, such as a hedge, and the standard error does not "
+            "show it. Other losses are hardly affected."
+        )
+    return fit
 
 
 def _medians(submodel: Submodel) -> dict[str, float]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from capmodel.declare import Option
 from capmodel.errors import InputError
+from capmodel.marginals.closed_sum import ClosedSum
 from capmodel.numerics import Array, Json, Mask
 from capmodel.numerics.quadrature import PROBE_SCORES, normal_expectation, tail_index
 from capmodel.numerics.scores import scores_from_tails, tails_from_scores
@@ -178,6 +179,10 @@ class Marginal(ABC):
 
     def atoms(self) -> tuple[Array, Array] | None:
         """The whole distribution as values and their probabilities, where it is discrete and they can be listed."""
+        return None
+
+    def closed_sum(self) -> ClosedSum | None:
+        """Its closed forms, as a sum of one risk, where it has them."""
         return None
 
     def panjer_class(self) -> tuple[float, float] | None:

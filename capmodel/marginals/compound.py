@@ -1,9 +1,7 @@
 """The sum of a random number of independent claims."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,20 +10,19 @@ from scipy import special
 from capmodel.declare import Formula, NestedMarginal, Option, Required
 from capmodel.errors import InputError
 from capmodel.loss.parser import parse
-from capmodel.marginals.aggregate.claims import Claim, Pieces
+from capmodel.marginals.aggregate.claims import Claim
 from capmodel.marginals.aggregate.frequency import Frequency
-from capmodel.marginals.aggregate.quantiles import tabulate
-from capmodel.marginals.aggregate.spline import QuantileSpline
+from capmodel.marginals.aggregate.random_sum import RandomSum
+from capmodel.marginals.aggregate.table import TOLERANCE, SavedTable, SumTable, tabulate
 from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest, marginal_from_state
 from capmodel.notices import warn
 from capmodel.numerics import Array, Json
 from capmodel.numerics.quadrature import normal_density
-from capmodel.numerics.scores import LARGEST_SCORE, scores_from_tails
+from capmodel.numerics.scores import scores_from_tails
+from capmodel.results.marginals import MarginalDetails
+from capmodel.results.record import from_json, to_json
 
-_WARNED_ERROR = 1e-3
 _REFUSED_ERROR = 1e-2
-_RARITIES = np.arange(0, 690, 0.25)  # -log of a tail probability
-_OVERFLOW = 1e4  # a logarithm that stands for infinity, and can be interpolated
 
 
 @MARGINALS.register
@@ -36,36 +33,14 @@ class Compound(Marginal):
     family = "compound"
     frequency: Frequency
     claim: Claim
-    spline: QuantileSpline
-    ends: tuple[float, float]
+    table: SumTable
 
     @property
     def support(self) -> tuple[float, float]:
-        return self.ends
+        return self.table.ends
 
     def from_scores(self, scores: Array) -> Array:
-        values = self.spline(scores)
-        for side, knot in ((-1, self.spline.scores[0]), (1, self.spline.scores[-1])):
-            if (beyond := side * scores > side * knot).any():
-                values[beyond] += side * self._further(side, side * knot, side * scores[beyond])
-        return np.clip(values, *self.ends)
-
-    def _further(self, side: int, knot: float, outward: Array) -> Array:
-        """How far past the table's end: as an exponential tail would go on, or the largest claim if that is further."""
-        scores = np.concatenate([[knot - 1, knot], np.minimum(outward, LARGEST_SCORE)])
-        rarity = -special.log_ndtr(-scores)
-        rate = side * np.diff(self.spline(side * scores[:2]))[0] / (rarity[1] - rarity[0])
-        with np.errstate(over="ignore", invalid="ignore"):
-            largest = np.exp(np.interp(rarity[1:], _RARITIES, self._log_largest_claims[side]))
-            return np.asarray(np.fmax(rate * (rarity[2:] - rarity[1]), largest[1:] - largest[0]))
-
-    @cached_property
-    def _log_largest_claims(self) -> dict[int, Array]:
-        """On each side, the logarithm of the furthest that one net claim has reached by each of `_RARITIES`."""
-        one_claim = np.clip(np.exp(-_RARITIES) / max(self.frequency.mean, 1e-300), 1e-307, 0.5)
-        net = np.array([self.claim.net(self.claim.in_tail(end, one_claim)) for end in (-1, 1)])
-        sizes = {side: np.maximum.accumulate(np.fmax(side * net, 1e-300).max(axis=0)) for side in (-1, 1)}
-        return {side: np.minimum(np.log(size), _OVERFLOW) for side, size in sizes.items()}
+        return self.table.from_scores(scores)
 
     def from_tails(self, lower: Array, upper: Array) -> Array:
         return self.from_scores(scores_from_tails(lower, upper))
@@ -89,25 +64,18 @@ class Compound(Marginal):
     def sf(self, x: Array) -> Array:
         return np.asarray(special.ndtr(-self._scores_of(x)))
 
-    def _atoms_at(self, x: Array) -> Array:
-        return np.where(np.isin(x, self._atom_values), self.sf(np.nextafter(x, -np.inf)) - self.sf(x), 0)
-
-    @cached_property
-    def _atom_values(self) -> Array:
-        return np.extract(np.diff(self.spline.values) == 0, self.spline.values[1:])
+    def atom_values(self) -> Array:
+        values = self.table.spline.values
+        return np.unique(values[1:][np.diff(values) == 0])
 
     def log_density(self, x: Array) -> Array:
         """A probability at an atom, and a density elsewhere."""
-        scores, atoms, step = self._scores_of(x), self._atoms_at(x), 1e-5
+        scores, atoms, step = self._scores_of(x), self.mass_at(x), 1e-5
         slope = (self.from_scores(scores + step) - self.from_scores(scores - step)) / (2 * step)
         reached = np.isclose(self.from_scores(scores), x, rtol=1e-9, atol=0) & (slope > 0)
         with np.errstate(all="ignore"):
             density = np.where(reached, normal_density(scores) / slope, 0)
             return np.asarray(np.log(np.where(atoms > 0, atoms, density)))
-
-    def to_scores(self, x: Array) -> Array:
-        half = self._atoms_at(x) / 2
-        return scores_from_tails(self.cdf(x) - half, self.sf(x) + half)
 
     def parameters(self) -> Json:
         parts = {"frequency": self.frequency.marginal, "severity": self.claim.severity}
@@ -118,21 +86,15 @@ class Compound(Marginal):
         return {
             "frequency": self.frequency.marginal.state(),
             "severity": self.claim.severity.state(),
-            "scores": self.spline.scores.tolist(),
-            "values": self.spline.values.tolist(),
-            "support": [end if math.isfinite(end) else None for end in self.ends],
+            **to_json(self.table.saved()),
         }
 
     @classmethod
     def restore(cls, parameters: Json, extra: Json) -> Self:
         per_claim = parse(parameters["per_claim"]) if "per_claim" in parameters else None
-        low, high = extra["support"]
-        return cls(
-            Frequency(marginal_from_state(extra["frequency"])),
-            Claim(marginal_from_state(extra["severity"]), per_claim),
-            QuantileSpline(np.array(extra["scores"], dtype=float), np.array(extra["values"], dtype=float)),
-            (-math.inf if low is None else low, math.inf if high is None else high),
-        )
+        frequency = Frequency(marginal_from_state(extra["frequency"]))
+        claim = Claim(marginal_from_state(extra["severity"]), per_claim)
+        return cls(frequency, claim, SumTable.restore(from_json(SavedTable, extra), RandomSum.of(frequency, claim)))
 
     @classmethod
     def options(cls) -> Mapping[str, Option]:
@@ -143,33 +105,16 @@ class Compound(Marginal):
     def fit(cls, request: MarginalRequest) -> MarginalFit:
         frequency = Frequency(request.options["frequency"])
         claim = Claim(request.options["severity"], request.options.get("per_claim"))
-        pieces = Pieces.of(claim)
-        table = tabulate(frequency, pieces)
+        table, accuracy = tabulate(RandomSum.of(frequency, claim))
         fault = (
-            f"the FFT gives the quantiles only to about {table.error:.2%} of their distance from the median. Its "
-            "lattice cannot span so many claims, so wide a range of sizes, or a heavy tail of negative ones. "
+            f"the FFT gives the quantiles only to about {accuracy.error:.2%} of their distance from the median. Its "
+            "lattice cannot span so many claims, or so wide a range of sizes. "
             "Limit the claims with `per_claim`, or split them between two risks."
         )
-        if not table.error <= _REFUSED_ERROR:
+        if not accuracy.error <= _REFUSED_ERROR:
             raise InputError(fault)
-        if table.error > _WARNED_ERROR:
+        if accuracy.error > TOLERANCE:
             warn(fault)
-        if not table.windows:
+        if not accuracy.windows:
             warn("the sum is always 0. Check `frequency` and `per_claim`.")
-        figures = {
-            "error": table.error,
-            "tolerance": _WARNED_ERROR,
-            "checked_to": table.checked_to,
-            "windows": table.windows,
-            "points": table.points,
-        }
-        marginal = cls(frequency, claim, table.spline, _support(frequency, claim, pieces))
-        return MarginalFit(marginal, details={"discretisation": figures})
-
-
-def _support(frequency: Frequency, claim: Claim, pieces: Pieces) -> tuple[float, float]:
-    at_ends = claim.net(np.array(claim.severity.support, dtype=float))
-    sizes = [float(pieces.low.min()), float(pieces.high.max()), *at_ends.tolist()]
-    totals = [count * size if count and size else 0.0 for count in frequency.marginal.support for size in sizes]
-    known = [total for total in totals if not math.isnan(total)]
-    return min(known), max(known)
+        return MarginalFit(cls(frequency, claim, table), details=MarginalDetails(discretisation=accuracy))

@@ -15,6 +15,7 @@ from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRe
 from capmodel.numerics import Array, Json
 from capmodel.numerics.erlang_em import LARGEST_SHAPE
 from capmodel.numerics.erlang_fit import fit_erlang
+from capmodel.results.marginals import MarginalDetails
 
 SHAPE = Domain(1, LARGEST_SHAPE, includes_low=True, includes_high=True, whole=True)
 SHARED_OPTIONS: Mapping[str, Option] = {
@@ -112,7 +113,8 @@ class ErlangMixture(Marginal):
         return np.asarray(np.exp(found))
 
     def raw_moment(self, order: int) -> float:
-        return float(self.weights @ special.poch(self.shapes, order)) * self.scale**order
+        with np.errstate(over="ignore"):
+            return float(self.weights @ special.poch(self.shapes, order) * np.float64(self.scale) ** order)
 
     def moment_order(self) -> float:
         return math.inf
@@ -129,6 +131,9 @@ class ErlangMixture(Marginal):
     def tvar(self, level: float) -> float:
         var = self.quantile(level)
         return var + float(self.stop_loss(np.array([var]))[0]) / (1 - level)
+
+    def closed_sum(self) -> "ErlangSum":
+        return ErlangSum(self.scale, self.weights, self.shapes, self.shapes[:, None])
 
     def parameters(self) -> Json:
         return {"scale": self.scale, "weights": self.weights.tolist(), "shapes": self.shapes.astype(int).tolist()}
@@ -170,4 +175,26 @@ class ErlangMixture(Marginal):
         }
         fitted = tuple(name for key, names in free.items() if key not in options for name in names)
         marginal = cls(fit.mixture.scale, fit.mixture.weights, fit.mixture.shapes[:, 0])
-        return MarginalFit(marginal, fit.loglik, fitted, details=fit.details)
+        details = MarginalDetails(bic=fit.bic, components=count, converged=fit.converged)
+        return MarginalFit(marginal, fit.loglik, fitted, details=details)
+
+
+@dataclass(frozen=True, eq=False)
+class ErlangSum(ErlangMixture):
+    """The sum of a multivariate Erlang mixture's risks.
+
+    Within a component the risks' shares of the sum are Dirichlet and independent of it, with means part / shape.
+    """
+
+    parts: Array  # the risks' shapes: a row a component, which adds up to its entry of `shapes`
+
+    def means(self) -> Array:
+        return np.asarray(self.scale * (self.weights @ self.parts))
+
+    def means_at(self, total: float) -> Array:
+        densities = special.xlogy(self.shapes - 1, total / self.scale) - special.gammaln(self.shapes)
+        return np.asarray(total * (special.softmax(np.log(self.weights) + densities) / self.shapes) @ self.parts)
+
+    def means_beyond(self, total: float) -> Array:
+        beyond = self.weights * special.gammaincc(self.shapes + 1, total / self.scale)
+        return np.asarray(self.scale * (beyond @ self.parts) / self.sf(np.array([total])))

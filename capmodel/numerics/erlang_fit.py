@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from capmodel import progress
 from capmodel.errors import InputError
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.erlang_em import LARGEST_SHAPE, Em, Mixture, Step
 
 Cell = NDArray[np.intp]  # the numbers of some rows
@@ -26,8 +26,9 @@ _ADJUSTMENT_ROUNDS = 200
 @dataclass(frozen=True)
 class ErlangFit:
     mixture: Mixture
-    loglik: float | None
-    details: Json  # for model.json
+    loglik: float | None = None  # these are None where there was no data
+    bic: float | None = None
+    converged: bool | None = None
 
 
 def fit_erlang(options: Mapping[str, Any], rows: Array | None, independent_share: float = 1.0) -> ErlangFit:
@@ -37,7 +38,7 @@ def fit_erlang(options: Mapping[str, Any], rows: Array | None, independent_share
         if missing := [key for key in ("scale", "weights", "shapes") if key not in held]:
             raise InputError(f"there is no `data` to fit {' and '.join(missing)} to. Add it, or state them.")
         mixture = Mixture(float(held["scale"]), held["weights"], held["shapes"])
-        return ErlangFit(mixture, None, {"components": len(mixture.weights)})
+        return ErlangFit(mixture)
     if len(rows) < FEWEST_ROWS:
         raise InputError(f"a fit needs at least {FEWEST_ROWS} rows, but there are {len(rows)}. Give more.", ("data",))
     if not held and not np.ptp(rows, axis=0).any():
@@ -50,8 +51,7 @@ def fit_erlang(options: Mapping[str, Any], rows: Array | None, independent_share
         warn("the EM algorithm did not converge, so a better fit may exist. Lower `max_components`, or state `scale`.")
     if "shapes" not in held and step.mixture.shapes.max() > 0.99 * LARGEST_SHAPE:
         warn(f"the fit reached the largest shape, {LARGEST_SHAPE:g}. State a larger `scale`, or use another family.")
-    details = {"bic": search.bic(step), "components": len(step.mixture.weights), "converged": step.converged}
-    return ErlangFit(step.mixture, step.loglik, details)
+    return ErlangFit(step.mixture, step.loglik, search.bic(step), step.converged)
 
 
 def _held(options: Mapping[str, Any]) -> dict[str, Array]:

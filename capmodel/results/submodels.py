@@ -27,6 +27,7 @@ class SubmodelEvidence:
     observations: int | None = optional()
     components: int | None = optional()
     converged: bool | None = optional()
+    moments_of_sum: Sequence[float] | None = optional()  # the first five raw moments
     mean: Sequence[float] | None = optional()
     covariance: Sequence[Sequence[float]] | None = optional()
     kendall: Sequence[Sequence[float]] | None = optional()
@@ -36,3 +37,4 @@ class SubmodelEvidence:
     expected_loss: float | None = optional()
     rates: Mapping[str, float] | None = optional()  # of the shocks that hit each risk
     discretisation: Discretisation | None = optional()
+    total_discretisation: Discretisation | None = optional()  # of the table that a driver reads

@@ -1,15 +1,18 @@
 """What every submodel offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 from capmodel.declare import Option
 from capmodel.marginals.base import Marginal
+from capmodel.marginals.closed_sum import ClosedSum
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws
 from capmodel.registry import Registry
+from capmodel.results.record import from_json, to_json
+from capmodel.results.submodels import Discretisation, SubmodelEvidence
 
 
 class Quantiles(Hashable, Protocol):
@@ -21,7 +24,7 @@ class Quantiles(Hashable, Protocol):
 @dataclass(frozen=True)
 class SubmodelFit:
     submodel: "Submodel"
-    details: Json = field(default_factory=dict)  # further keys for model.json, such as loglik and bic
+    details: SubmodelEvidence = field(default_factory=SubmodelEvidence)
 
 
 class Submodel(ABC):
@@ -56,9 +59,12 @@ class Submodel(ABC):
         """The distribution of the sum of its risks, which a driver follows. Always the same object, or None."""
         return None
 
-    def for_driver(self) -> Self:
-        """A copy that has its `total`, where that takes a table. Called once, at the fit, if there is a driver."""
-        return self
+    def for_driver(self) -> tuple[Self, Discretisation | None]:
+        """A copy that has its `total`, where that takes a table, and the table's accuracy.
+
+        It is called once, at the fit, if there is a driver. An `InputError` means that there can be no table.
+        """
+        return self, None
 
     @property
     def steps(self) -> tuple[float, ...]:
@@ -76,6 +82,15 @@ class Submodel(ABC):
         """An output's own distribution, where that is known."""
         return None
 
+    def closed_sum(self, risks: Sequence[str]) -> ClosedSum | None:
+        """The sum of some of its risks in closed form, where it has one."""
+        return None
+
+    @property
+    def data(self) -> Array | None:
+        """The rows to which its joint distribution was fitted, a column a risk. They are not saved with the model."""
+        return None
+
     def extremes(self, risk: str, scores: Array) -> Array | None:
         """Values that grow as an output's quantiles do at far normal scores, to judge which moments it has."""
         marginal = self.marginal(risk)
@@ -88,6 +103,29 @@ class Submodel(ABC):
     @classmethod
     @abstractmethod
     def restore(cls, name: str, state: Json) -> Self: ...
+
+
+Saved = TypeVar("Saved")
+
+
+class SavedAsRecord(Submodel, Generic[Saved]):
+    """A submodel whose state in model.json is the fields of one dataclass."""
+
+    saved_as: type[Saved]
+
+    @abstractmethod
+    def saved(self) -> Saved: ...
+
+    @classmethod
+    @abstractmethod
+    def from_saved(cls, name: str, saved: Saved) -> Self: ...
+
+    def state(self) -> Json:
+        return to_json(self.saved())
+
+    @classmethod
+    def restore(cls, name: str, state: Json) -> Self:
+        return cls.from_saved(name, from_json(cls.saved_as, state))
 
 
 SUBMODELS: Registry[Submodel] = Registry("capmodel.submodels", "model")

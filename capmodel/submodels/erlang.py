@@ -10,21 +10,30 @@ from numpy.typing import NDArray
 
 from capmodel.declare import Columns, ListOf, Required, TableFile, Text
 from capmodel.errors import InputError, listing
-from capmodel.marginals.erlang import SHAPE, SHARED_OPTIONS, ErlangMixture
+from capmodel.marginals.erlang import SHAPE, SHARED_OPTIONS, ErlangMixture, ErlangSum
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.erlang_fit import fit_erlang
 from capmodel.numerics.streams import Draws
-from capmodel.submodels.base import SUBMODELS, Submodel, SubmodelFit
+from capmodel.results.submodels import SubmodelEvidence
+from capmodel.submodels.base import SUBMODELS, SavedAsRecord, SubmodelFit
 from capmodel.submodels.erlang_forms import JointErlangMixture
 
 _UNEVEN_MEANS = 10
 _MISFIT_OF_SD = 1.25
 
 
+@dataclass(frozen=True)
+class _Saved:
+    risks: Sequence[str]
+    scale: float
+    weights: Sequence[float]
+    shapes: Sequence[Sequence[int]]
+
+
 @SUBMODELS.register
 @dataclass(frozen=True, eq=False)
-class ErlangSubmodel(Submodel):
+class ErlangSubmodel(SavedAsRecord[_Saved]):
     family = "erlang_mixture"
     options = {
         "risks": Required(ListOf(Text())),
@@ -33,6 +42,8 @@ class ErlangSubmodel(Submodel):
         "shapes": ListOf(ListOf(SHAPE)),
         **SHARED_OPTIONS,
     }
+    saved_as = _Saved
+
     name: str
     names: tuple[str, ...]
     mixture: JointErlangMixture
@@ -57,16 +68,18 @@ class ErlangSubmodel(Submodel):
         mixture = JointErlangMixture(fit.mixture.scale, fit.mixture.weights, fit.mixture.shapes)
         if rows is not None:
             _warn_of_misfit(mixture, rows, risks)
-        details = {
-            "loglik": fit.loglik,
-            "bic": None,
-            "observations": 0 if rows is None else len(rows),
-            **fit.details,
-            "mean": mixture.mean().tolist(),
-            "covariance": mixture.covariance().tolist(),
-            "kendall": mixture.kendall().tolist(),
-            "spearman": mixture.spearman().tolist(),
-        }
+        details = SubmodelEvidence(
+            loglik=fit.loglik,
+            bic=fit.bic,
+            observations=0 if rows is None else len(rows),
+            components=len(mixture.weights),
+            converged=fit.converged,
+            moments_of_sum=[mixture.total().raw_moment(order) for order in range(1, 6)],
+            mean=mixture.mean().tolist(),
+            covariance=mixture.covariance().tolist(),
+            kendall=mixture.kendall().tolist(),
+            spearman=mixture.spearman().tolist(),
+        )
         return SubmodelFit(cls(name, risks, mixture, rows), details)
 
     @property
@@ -101,18 +114,22 @@ class ErlangSubmodel(Submodel):
     def marginal(self, risk: str) -> ErlangMixture:
         return self._marginals[risk]
 
-    def state(self) -> Json:
-        return {
-            "risks": list(self.names),
-            "scale": self.mixture.scale,
-            "weights": self.mixture.weights.tolist(),
-            "shapes": self.mixture.shapes.astype(int).tolist(),
-        }
+    def closed_sum(self, risks: Sequence[str]) -> ErlangSum:
+        some = self.mixture.subvector([self.names.index(risk) for risk in risks])
+        return ErlangSum(some.scale, some.weights, some.shapes.sum(axis=1), some.shapes)
+
+    @property
+    def data(self) -> Array | None:
+        return self.observations
+
+    def saved(self) -> _Saved:
+        mixture = self.mixture
+        return _Saved(self.names, mixture.scale, mixture.weights.tolist(), mixture.shapes.astype(int).tolist())
 
     @classmethod
-    def restore(cls, name: str, state: Json) -> Self:
-        weights, shapes = (np.array(state[key], dtype=float) for key in ("weights", "shapes"))
-        return cls(name, tuple(state["risks"]), JointErlangMixture(state["scale"], weights, shapes))
+    def from_saved(cls, name: str, saved: _Saved) -> Self:
+        weights, shapes = np.array(saved.weights, dtype=float), np.array(saved.shapes, dtype=float)
+        return cls(name, tuple(saved.risks), JointErlangMixture(saved.scale, weights, shapes))
 
 
 def _positive_rows(table: Columns, columns: Sequence[str]) -> Array:

@@ -1,37 +1,56 @@
 """A credit portfolio whose names default together through one factor."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from capmodel.declare import NON_NEGATIVE, PROBABILITY, Columns, Domain, Required, RiskName, TableFile
 from capmodel.errors import InputError, Problem, Problems
+from capmodel.marginals.aggregate.claims import common_step
+from capmodel.marginals.aggregate.simulation import Sample
+from capmodel.marginals.aggregate.table import TOLERANCE, SavedTable, SumTable, accuracy
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
-from capmodel.numerics.streams import Draws
-from capmodel.submodels.base import SUBMODELS, Submodel, SubmodelFit
+from capmodel.numerics import Array
+from capmodel.numerics.streams import Draws, RandomDraws
+from capmodel.results.record import optional
+from capmodel.results.submodels import Discretisation, SubmodelEvidence
+from capmodel.submodels.base import SUBMODELS, SavedAsRecord, SubmodelFit
 from capmodel.submodels.defaults import default_losses
+from capmodel.submodels.portfolio_total import portfolio_total
 
 _COLUMNS = {"exposure": NON_NEGATIVE, "pd": PROBABILITY, "lgd": PROBABILITY}
 _MOST_ROWS_SHOWN = 10
+_CHECK = RandomDraws(seed=0, block=0, size=8192)
+
+
+@dataclass(frozen=True)
+class _Saved:
+    factor: str | None
+    loss_on_default: Sequence[float]
+    pd: Sequence[float]
+    rho: Sequence[float]
+    total: SavedTable | None = optional()
 
 
 @SUBMODELS.register
 @dataclass(frozen=True, eq=False)
-class Merton(Submodel):
+class Merton(SavedAsRecord[_Saved]):
     """Name i loses exposure × lgd when √ρ M + √(1 - ρ) Yᵢ < Φ⁻¹(pd). M is the factor's normal score."""
 
     family = "merton"
     options = {"portfolio": Required(TableFile()), "factor": RiskName(), "rho": PROBABILITY}
+    saved_as = _Saved
 
     name: str
     factor: str | None  # None: the portfolio has a factor of its own
     loss_on_default: Array
     pd: Array
     rho: Array
+    table: SavedTable | None = None  # of the loss, where there is a driver
 
     @classmethod
     def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
@@ -47,12 +66,12 @@ class Merton(Submodel):
             rho = _correlations(portfolio, options.get("rho"))
         problems.raise_if_any()
         at_stake = columns["exposure"] * columns["lgd"]
-        details = {
-            "names": len(at_stake),
-            "exposure": float(columns["exposure"].sum()),
-            "expected_loss": float(at_stake @ columns["pd"]),
-            "factor": options.get("factor"),
-        }
+        details = SubmodelEvidence(
+            names=len(at_stake),
+            exposure=float(columns["exposure"].sum()),
+            expected_loss=float(at_stake @ columns["pd"]),
+            factor=options.get("factor"),
+        )
         return SubmodelFit(
             cls(name, options.get("factor"), at_stake, columns["pd"], np.broadcast_to(rho, at_stake.shape)), details
         )
@@ -71,15 +90,32 @@ class Merton(Submodel):
         factor = scores[self.factor] if self.factor else generator.standard_normal(draws.size)
         return default_losses(self.loss_on_default, self.pd, self.rho, factor, generator)[None, :]
 
-    def state(self) -> Json:
-        columns = {"loss_on_default": self.loss_on_default, "pd": self.pd, "rho": self.rho}
-        return {"factor": self.factor, **{key: column.tolist() for key, column in columns.items()}}
+    def for_driver(self) -> tuple[Self, Discretisation | None]:
+        found = portfolio_total(self.loss_on_default, self.pd, self.rho)
+        if found is None or found.error > TOLERANCE:
+            return self, None
+        table = SumTable(found.spline, (0.0, float(self.loss_on_default.sum())))
+        # The blur allows for the amounts' rounding, which moves small losses by more than `error` of their size.
+        sample = Sample(self.sample(_CHECK, {})[0], blur=4 * table.ends[1] / found.points)
+        if fault := sample.contradiction(table.from_scores, found.error, found.unit):
+            raise InputError(fault)
+        return replace(self, table=table.saved()), accuracy(found)
+
+    @cached_property
+    def total(self) -> SumTable | None:
+        return SumTable.restore(self.table) if self.table else None
+
+    @cached_property
+    def steps(self) -> tuple[float, ...]:
+        return (float(common_step(self.loss_on_default) or 0),)
+
+    def saved(self) -> _Saved:
+        return _Saved(self.factor, self.loss_on_default.tolist(), self.pd.tolist(), self.rho.tolist(), self.table)
 
     @classmethod
-    def restore(cls, name: str, state: Json) -> Self:
-        return cls(
-            name, state["factor"], *(np.array(state[key], dtype=float) for key in ("loss_on_default", "pd", "rho"))
-        )
+    def from_saved(cls, name: str, saved: _Saved) -> Self:
+        amounts, pd, rho = (np.array(column, dtype=float) for column in (saved.loss_on_default, saved.pd, saved.rho))
+        return cls(name, saved.factor, amounts, pd, rho, saved.total)
 
 
 def _checked(portfolio: Columns, column: str, values: Array, domain: Domain) -> Array:

@@ -1,29 +1,39 @@
 """Independent kinds of shock, each of which may hit several risks at once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from capmodel.declare import REAL, Domain, ListOf, MapOf, NestedMarginal, NumberOr, Record, Required, Text
 from capmodel.errors import under
+from capmodel.marginals.aggregate.claims import Claim, common_step
+from capmodel.marginals.aggregate.frequency import Frequency
+from capmodel.marginals.aggregate.random_sum import EventKind, RandomSum
+from capmodel.marginals.aggregate.table import TOLERANCE, SavedTable, SumTable, tabulate
 from capmodel.marginals.base import Marginal
 from capmodel.marginals.counts import Poisson
 from capmodel.notices import about
 from capmodel.numerics import Array, Json
+from capmodel.numerics.quadrature import normal_density
 from capmodel.numerics.streams import Draws
+from capmodel.results.record import from_json, to_json
+from capmodel.results.submodels import Discretisation, SubmodelEvidence
 from capmodel.submodels.base import SUBMODELS, Submodel, SubmodelFit
-from capmodel.submodels.severities import RandomSeverity
+from capmodel.submodels.severities import FixedSeverity, RandomSeverity, Severity
 
 _RATE = Domain(0, 1e9, includes_low=True, includes_high=True)
+_SCORE_STEP = 1 / 128
+_SCORES = np.arange(-6, 6, _SCORE_STEP)
 _SHOCK = Record({"rate": Required(_RATE), "hits": Required(MapOf(Text(), NumberOr(REAL, NestedMarginal())))})
 
 
 @dataclass(frozen=True, eq=False)
 class Shock:
     rate: float  # the mean number over the horizon
-    hits: Mapping[str, float | RandomSeverity]
+    hits: Mapping[str, Severity]
 
 
 @SUBMODELS.register
@@ -36,6 +46,7 @@ class PoissonShocks(Submodel):
 
     name: str
     shocks: tuple[Shock, ...]
+    table: SavedTable | None = None  # of the total, where there is a driver
 
     @classmethod
     def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
@@ -45,16 +56,16 @@ class PoissonShocks(Submodel):
     def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
         shocks = []
         for index, shock in enumerate(options["shocks"]):
-            hits = dict(shock["hits"])
-            for risk, severity in shock["hits"].items():
-                if isinstance(severity, Marginal):
-                    with under("shocks", index, "hits", risk), about(f"shocks[{index}].hits.{risk}"):
-                        hits[risk] = RandomSeverity.for_rate(severity, shock["rate"])
+            hits: dict[str, Severity] = {}
+            for risk, stated in shock["hits"].items():
+                with under("shocks", index, "hits", risk), about(f"shocks[{index}].hits.{risk}"):
+                    fixed = isinstance(stated, int | float)
+                    hits[risk] = FixedSeverity(stated) if fixed else RandomSeverity.for_rate(stated, shock["rate"])
             shocks.append(Shock(shock["rate"], hits))
         submodel = cls(name, tuple(shocks))
-        errors = [hit.error for shock in shocks for hit in shock.hits.values() if isinstance(hit, RandomSeverity)]
+        error = max((hit.error for shock in shocks for hit in shock.hits.values()), default=0.0)
         rates = {risk: submodel._rate_of(risk) for risk in submodel.risks}
-        return SubmodelFit(submodel, {"rates": rates, "discretisation": {"error": max(errors, default=0.0)}})
+        return SubmodelFit(submodel, SubmodelEvidence(rates=rates, discretisation=Discretisation(error=error)))
 
     @property
     def risks(self) -> tuple[str, ...]:
@@ -73,41 +84,92 @@ class PoissonShocks(Submodel):
             key = f"submodel/{self.name}/{index}"
             counts = draws.generator(key).poisson(shock.rate, draws.size)
             for risk, severity in shock.hits.items():
-                if isinstance(severity, RandomSeverity):
-                    rows[risk] += severity.sums(counts, draws.generator(f"{key}/{risk}"))
-                else:
-                    rows[risk] += counts * severity
+                rows[risk] += severity.sums(counts, draws.generator(f"{key}/{risk}"))
         return totals
 
     def marginal(self, risk: str) -> Marginal | None:
-        counts_shocks = {shock.hits[risk] for shock in self._hitting(risk)} == {1}
+        hits = [shock.hits[risk].marginal for shock in self._hitting(risk)]
+        counts_shocks = hits and all(hit.support == (1, 1) for hit in hits)
         return Poisson(mean=self._rate_of(risk)) if counts_shocks else None
 
     def extremes(self, risk: str, scores: Array) -> Array:
-        """Each kind of shock at that percentile of its count, or as one claim at that percentile."""
-        total = np.zeros(scores.shape)
-        for shock in self._hitting(risk):
-            severity = shock.hits[risk]
-            if isinstance(severity, RandomSeverity):
-                total += severity.marginal.from_scores(scores)
-            else:
-                total += severity * Poisson(mean=shock.rate).from_scores(np.sign(severity) * scores)
-        return total
+        parts = (shock.hits[risk].extremes(shock.rate, scores) for shock in self._hitting(risk))
+        return sum(parts, np.zeros(scores.shape))
+
+    @cached_property
+    def _sum(self) -> RandomSum | None:
+        """All the shocks as one Poisson stream. None if there are none."""
+        if not (rate := sum(shock.rate for shock in self.shocks)):
+            return None
+        kinds = (
+            EventKind(shock.rate / rate, tuple(Claim(hit.marginal) for hit in shock.hits.values()))
+            for shock in self.shocks
+            if shock.rate
+        )
+        return RandomSum(Frequency(Poisson(mean=rate)), tuple(kinds))
+
+    def for_driver(self) -> tuple[Self, Discretisation | None]:
+        if self._sum is None:
+            return self, None
+        table, accuracy = tabulate(self._sum)
+        return (replace(self, table=table.saved()), accuracy) if accuracy.error <= TOLERANCE else (self, None)
+
+    @cached_property
+    def total(self) -> SumTable | None:
+        return SumTable.restore(self.table, self._sum) if self.table else None
+
+    @cached_property
+    def steps(self) -> tuple[float, ...]:
+        def step(risk: str) -> float:
+            severities = [shock.hits[risk].marginal for shock in self._hitting(risk)]
+            if not severities or not all(severity.discrete for severity in severities):
+                return 0.0
+            # Only a count has too many values to list.
+            values = [atoms[0] if (atoms := severity.atoms()) else np.ones(1) for severity in severities]
+            return float(common_step(np.concatenate(values)) or 0)
+
+        return tuple(map(step, self.risks))
+
+    def donors(self, draws: Draws, totals: Array) -> Array:
+        """The block's draws, and some with one more shock, chosen in proportion to its size.
+
+        By Mecke's formula that weights a year by its total, which leaves the split of a given total as it is. So
+        there are donors for rare large totals too. With claims of both signs that holds only far out.
+        """
+        plain, generator = self.sample(draws, {}), draws.generator(f"submodel/{self.name}/size_biased")
+        hits, values, weights = self._size_biased
+        if not weights.any():
+            return plain
+        biased = plain[:, : draws.size // 8].copy()
+        picks = generator.choice(weights.size, (biased.shape[1],), p=weights.ravel() / weights.sum())
+        picked, cells = np.divmod(picks, len(_SCORES))
+        within = generator.random(len(picks))
+        shock_of, rows = np.array([index for index, _ in hits]), dict(zip(self.risks, biased, strict=True))
+        for hit, (index, risk) in enumerate(hits):
+            own, severity = picked == hit, self.shocks[index].hits[risk]
+            rows[risk] += severity.sums(((shock_of[picked] == index) & ~own).astype(np.int64), generator)
+            rows[risk][own] += severity.marginal.from_scores(_SCORES[cells[own]] + _SCORE_STEP * (within[own] - 0.5))
+        if values.min() < 0 < values.max():
+            sums, reached = biased.sum(axis=0), plain.sum(axis=0)
+            biased = biased[:, (sums < reached.min()) | (sums > reached.max())]
+        return np.hstack([plain, biased])
+
+    @cached_property
+    def _size_biased(self) -> tuple[list[tuple[int, str]], Array, Array]:
+        """Each hit's shock and risk; and a row a hit of its severities at `_SCORES`, and of their weights."""
+        hits = [(index, risk) for index, shock in enumerate(self.shocks) for risk in shock.hits]
+        values = np.array([self.shocks[index].hits[risk].marginal.from_scores(_SCORES) for index, risk in hits])
+        rates = np.array([self.shocks[index].rate for index, _ in hits])
+        return hits, values, rates[:, None] * np.abs(values) * normal_density(_SCORES)
 
     def state(self) -> Json:
-        def saved(severity: float | RandomSeverity) -> float | Json:
-            return severity.state() if isinstance(severity, RandomSeverity) else severity
-
-        return {
-            "shocks": [
-                {"rate": s.rate, "hits": {risk: saved(hit) for risk, hit in s.hits.items()}} for s in self.shocks
-            ]
-        }
+        shocks = [{"rate": s.rate, "hits": {risk: hit.state() for risk, hit in s.hits.items()}} for s in self.shocks]
+        return {"shocks": shocks} | ({"total": to_json(self.table)} if self.table else {})
 
     @classmethod
     def restore(cls, name: str, state: Json) -> Self:
-        def restored(saved: float | Json) -> float | RandomSeverity:
-            return RandomSeverity.restore(saved) if isinstance(saved, dict) else saved
+        def restored(saved: float | Json) -> Severity:
+            return RandomSeverity.restore(saved) if isinstance(saved, dict) else FixedSeverity(saved)
 
         shocks = (Shock(s["rate"], {risk: restored(hit) for risk, hit in s["hits"].items()}) for s in state["shocks"])
-        return cls(name, tuple(shocks))
+        return cls(name, tuple(shocks), from_json(SavedTable, state["total"]) if "total" in state else None)

@@ -10,24 +10,47 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from capmodel.copulas.latents import NormalLatent
 from capmodel.errors import InputError
-from capmodel.marginals.base import Marginal, MarginalRequest, marginal_from_state
+from capmodel.marginals.aggregate.claims import Claim
+from capmodel.marginals.aggregate.frequency import Frequency
+from capmodel.marginals.aggregate.random_sum import RandomSum
+from capmodel.marginals.aggregate.simulation import Counts
+from capmodel.marginals.aggregate.table import TOLERANCE, tabulate
+from capmodel.marginals.base import Marginal, marginal_from_state
 from capmodel.marginals.compound import Compound
-from capmodel.marginals.counts import Binomial
-from capmodel.notices import collected, warn
+from capmodel.marginals.counts import Binomial, Poisson
+from capmodel.marginals.empirical import Empirical
+from capmodel.notices import warn
 from capmodel.numerics import Array, Json
 from capmodel.numerics.curves import Curve
 from capmodel.submodels.base import Quantiles
 
-Counts = NDArray[np.int64]
-
 _DRAWS_AT_ONCE = 32_768
 _BASE = 32
 _HIGH_RATE = 200
+
+
+@dataclass(frozen=True, eq=False)
+class FixedSeverity:
+    amount: float
+    error: float = 0.0
+
+    @cached_property
+    def marginal(self) -> Marginal:
+        return Empirical(np.array([float(self.amount)]))
+
+    def sums(self, counts: Counts, generator: np.random.Generator) -> Array:
+        return np.asarray(counts * self.amount, dtype=float)
+
+    def extremes(self, rate: float, scores: Array) -> Array:
+        """The sum at each percentile of its count."""
+        return self.amount * Poisson(mean=rate).from_scores(np.sign(self.amount) * scores)
+
+    def state(self) -> float:
+        return self.amount
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +66,12 @@ class RandomSeverity:
         bundles: list[Marginal] = []
         errors = []
         while (size := _BASE ** (len(bundles) + 1)) <= rate / 2:
-            request = MarginalRequest({"frequency": Binomial(trials=size, p=1), "severity": marginal})
-            with suppress(InputError), collected() as doubts:
-                fit = Compound.fit(request)
-                if not doubts:
-                    bundles.append(fit.marginal)
-                    errors.append(fit.details["discretisation"]["error"])
+            frequency, claim = Frequency(Binomial(trials=size, p=1)), Claim(marginal)
+            with suppress(InputError):
+                table, accuracy = tabulate(RandomSum.of(frequency, claim))
+                if accuracy.error <= TOLERANCE:
+                    bundles.append(Compound(frequency, claim, table))
+                    errors.append(accuracy.error)
                     continue
             if (draws := rate / size * _BASE) > _HIGH_RATE:
                 warn(f"sums of this severity cannot be tabulated, so a scenario takes {draws:,.0f} draws. It is slow.")
@@ -66,12 +89,19 @@ class RandomSeverity:
             sums += _summed_draws(curve, digits, generator)
         return sums + _summed_draws(self._curves[-1], counts, generator)
 
+    def extremes(self, rate: float, scores: Array) -> Array:
+        """One claim at each percentile, which grows as the sum's do."""
+        return self.marginal.from_scores(scores)
+
     def state(self) -> Json:
         return {**self.marginal.state(), "bundles": [bundle.state() for bundle in self.bundles], "error": self.error}
 
     @classmethod
     def restore(cls, state: Json) -> Self:
         return cls(marginal_from_state(state), tuple(map(marginal_from_state, state["bundles"])), state["error"])
+
+
+Severity = FixedSeverity | RandomSeverity
 
 
 def score_curve(distribution: Quantiles, *, discrete: bool = False) -> Curve:

@@ -24,7 +24,7 @@ TAILS = np.array([0.999, 0.8, 0.5, 0.1, 0.005, 1e-4, 2e-6])
 def fit(frequency, severity, per_claim=None):
     options = {"frequency": frequency, "severity": severity} | ({"per_claim": parse(per_claim)} if per_claim else {})
     found = Compound.fit(MarginalRequest(options))
-    return found.marginal, found.details["discretisation"]["error"]
+    return found.marginal, found.details.discretisation.error
 
 
 def spec(frequency=None, severity=None, loss="claims", **keys):

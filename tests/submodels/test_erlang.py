@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
+from capmodel.capital.closed_forms import closed_forms
 from capmodel.numerics import erlang_fit
 from capmodel.numerics.erlang_fit import fit_erlang
 
@@ -52,10 +53,10 @@ def test_fit_finds_the_components_and_beats_the_truth(truth, warned):
     rows = draw(1500, **truth)
     fit, count = fit_erlang({}, rows), len(truth["weights"])
     found = fit.mixture
-    assert fit.details["components"] == count and fit.details["converged"] and not warned
+    assert len(found.weights) == count and fit.converged and not warned
     assert fit.loglik == pytest.approx(loglik(rows, found.scale, found.weights, found.shapes), rel=1e-9)
     assert -1e-3 < fit.loglik - loglik(rows, **truth) < 20  # half a χ² on at most 9 df
-    assert fit.details["bic"] == pytest.approx(count * (rows.shape[1] + 1) * math.log(1500) - 2 * fit.loglik)
+    assert fit.bic == pytest.approx(count * (rows.shape[1] + 1) * math.log(1500) - 2 * fit.loglik)
     assert found.scale * found.weights @ found.shapes.sum(axis=1) == pytest.approx(rows.sum(axis=1).mean())
     assert fit_erlang({}, rows).loglik == fit.loglik
 
@@ -84,9 +85,9 @@ def test_ties_and_few_rows_do_not_collapse_the_scale():
 
 def test_limits_are_kept_and_reported(monkeypatch, warned):
     rows = np.random.default_rng(2).lognormal(0, 0.8, (400, 1))
-    assert fit_erlang({"max_components": 2}, rows).details["components"] == 2 and not warned
+    assert len(fit_erlang({"max_components": 2}, rows).mixture.weights) == 2 and not warned
     monkeypatch.setattr(erlang_fit, "_FINAL_STEPS", 0)
-    assert not fit_erlang({}, rows).details["converged"] and "did not converge" in warned[0]
+    assert not fit_erlang({}, rows).converged and "did not converge" in warned[0]
     fit_erlang({}, 1 + 1e-9 * rows)
     assert "largest shape" in warned[-1]
 
@@ -154,3 +155,27 @@ def test_a_marginal_is_fitted_and_has_exact_figures(run_spec, data):
     summary = run_spec({"marginals": {"a": marginal}, "loss": "a", "simulation": {"scenarios": 10_000, "seed": 1}})
     assert summary["exact"]["mean"] == pytest.approx(rows[:, 0].mean())
     assert summary["exact"]["var"] == pytest.approx(stats.gamma.isf(0.005 / 0.4, 12, scale=2), rel=0.05)
+
+
+@pytest.mark.parametrize("basis", ["zero", "mean"])
+def test_exact_allocation_agrees_with_quadrature_and_the_simulation(fit_spec, run_spec, basis):
+    content = spec("3 * (a + b) - 7", {"basis": basis}, base={"a": 1, "b": 2}, **STATED)
+    model, simulated = fit_spec(content), run_spec(content)["allocation"]["by_risk"]
+    exact = closed_forms(model, model.loss, 0.995, less_mean=basis == "mean", tail_mean=True)
+    total, weights, shapes = (exact.var + 7) / 3, np.array([0.6, 0.4]), np.array([[1, 4], [12, 9]])
+
+    def mean_of_a(other):
+        a = np.linspace(0, 200, 40_001)[:, None]
+        density = (stats.gamma.pdf(a, shapes[:, 0], scale=2) * other(total - a, shapes[:, 1], scale=2)) @ weights
+        return np.trapezoid(a[:, 0] * density) / np.trapezoid(density)
+
+    origin = 10.8 if basis == "mean" else 1
+    assert exact.allocation["a"].var == pytest.approx(3 * (mean_of_a(stats.gamma.pdf) - origin), rel=1e-6)
+    assert exact.allocation["a"].tvar == pytest.approx(3 * (mean_of_a(stats.gamma.sf) - origin), rel=1e-6)
+    assert sum(share.tvar for share in exact.allocation.values()) == pytest.approx(exact.scr)
+    assert exact.allocation.keys() == simulated.keys()
+    for risk, row in simulated.items():
+        assert exact.allocation[risk].var == pytest.approx(row["var"], abs=4.5 * row["var_standard_error"] + 1e-9)
+    laws = [stats.gamma(shape, loc=-7, scale=6) for shape in (5, 21)]
+    assert exact.moments == pytest.approx([weights @ [law.moment(order) for law in laws] for order in range(1, 6)])
+    assert model.evidence.submodels["lines"].moments_of_sum[1] == pytest.approx(4 * weights @ [5 * 6, 21 * 22])

@@ -9,6 +9,7 @@ from scipy import special, stats
 from capmodel.capital.moments import heavy_tails
 from capmodel.marginals.positive import Gamma
 from capmodel.numerics.streams import RandomDraws
+from capmodel.submodels import severities
 from capmodel.submodels.poisson_shocks import PoissonShocks
 from capmodel.submodels.severities import RandomSeverity
 from tests.support import assert_frequency
@@ -61,12 +62,14 @@ def test_draws_are_shared_out_across_pieces():
     assert severity.sums(counts, np.random.default_rng(1)) == pytest.approx(expected, rel=1e-8)
 
 
-def test_a_severity_that_cannot_be_tabulated_is_drawn_singly(fit_spec, warned):
+@pytest.mark.parametrize("tolerance", [1e-3, 0])
+def test_heavy_tails_of_both_signs_are_bundled_or_else_drawn_singly(fit_spec, warned, monkeypatch, tolerance):
+    monkeypatch.setattr(severities, "TOLERANCE", tolerance)
     cauchy = {"family": "student_t", "df": 1, "location": 0, "scale": 1}
     stated = spec({"rate": 250, "hits": {"count": 1, "a": cauchy}})
     stated["submodels"]["storms"]["base"] = 0
     count, total = fit_spec(stated).submodels["storms"].sample(RandomDraws(1, 0, 3000), {})
-    assert "250 draws" in warned[0]
+    assert any("250 draws" in message for message in warned) == (tolerance == 0)
     assert stats.kstest(total / count, "cauchy").pvalue > 1e-4
 
 

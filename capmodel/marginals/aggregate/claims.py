@@ -48,6 +48,17 @@ class Claim:
             )
         return net
 
+    @cached_property
+    def pieces(self) -> "Pieces":
+        return Pieces.of(self)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """Of the net claim."""
+        at_ends = self.net(np.array(self.severity.support, dtype=float))
+        sizes = np.append(at_ends, [self.pieces.low.min(), self.pieces.high.max()])
+        return float(np.nanmin(sizes)), float(np.nanmax(sizes))
+
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
@@ -61,12 +72,12 @@ class Pieces:
     def of(cls, claim: Claim) -> Self:
         if (atoms := claim.severity.atoms()) is not None:
             values = claim.checked(atoms[0])
-            return cls._merged(values, values, atoms[1])
+            return cls.merged(values, values, atoms[1])
         below, above = (_straight_pieces(claim, side) for side in (-1, 1))
-        return cls._merged(*np.concatenate([below, above], axis=1))
+        return cls.merged(*np.concatenate([below, above], axis=1))
 
     @classmethod
-    def _merged(cls, one_end: Array, other_end: Array, mass: Array) -> Self:
+    def merged(cls, one_end: Array, other_end: Array, mass: Array) -> Self:
         low, high = np.minimum(one_end, other_end), np.maximum(one_end, other_end)
         flat = high - low <= _ROUNDING * np.abs(low)
         distinct, group = np.unique(low[flat], return_inverse=True)
@@ -80,6 +91,10 @@ class Pieces:
         return Pieces(self.low[keep], self.high[keep], self.mass[keep])
 
     @cached_property
+    def size(self) -> Array:
+        return np.maximum(-self.low, self.high)
+
+    @cached_property
     def middle(self) -> Array:
         return self.low / 2 + self.high / 2
 
@@ -90,7 +105,7 @@ class Pieces:
     @cached_property
     def typical(self) -> float:
         """The median size of the claims that are not 0."""
-        return weighted_median(np.maximum(-self.nonzero.low, self.nonzero.high), self.nonzero.mass)
+        return weighted_median(self.nonzero.size, self.nonzero.mass)
 
     @cached_property
     def is_atom(self) -> Mask:
@@ -110,6 +125,18 @@ class Pieces:
             if math.isclose(near, ratio, rel_tol=_ROUNDING):
                 span /= near.denominator
         return span
+
+    @cached_property
+    def all_on_span(self) -> bool:
+        if self.span is None:
+            return False
+        return bool(self.mass[~self.on_lattice(float(self.span))].sum() < 1e-9 * min(self.nonzero.mass.sum(), 1))
+
+    def lattice_step(self, at_least: float) -> Fraction:
+        """A power of two times the span, so that atoms stay on the lattice."""
+        span = self.span or Fraction(1)
+        octave = math.ceil(math.log2(at_least / span))
+        return span * Fraction(2) ** (max(octave, 0) if self.all_on_span else octave)
 
     def on_lattice(self, step: float) -> Mask:
         places = self.low / step
@@ -132,6 +159,17 @@ class Pieces:
         found[0] += density @ (np.minimum(high, first) - np.minimum(low, first))
         found[-1] += density @ (np.maximum(high, last) - np.maximum(low, last))
         return np.asarray(found)
+
+
+def common_step(values: Array) -> Fraction | None:
+    """The largest number of which all these are multiples, up to rounding. None if it is too fine to matter."""
+    values = np.abs(values[values != 0])
+    if not values.size:
+        return None
+    if not (values % 1).any():
+        return Fraction(math.gcd(*map(int, np.unique(values))))
+    pieces = Pieces.merged(values, values, np.full(len(values), 1 / len(values)))
+    return pieces.span if pieces.all_on_span else None
 
 
 def weighted_median(values: Array, weights: Array) -> float:

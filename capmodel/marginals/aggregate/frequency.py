@@ -1,5 +1,6 @@
 """The number of claims, through its probability generating function."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -11,7 +12,6 @@ from scipy import special
 
 from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal
-from capmodel.marginals.counts import Bernoulli, Binomial, NegativeBinomial, Poisson
 from capmodel.numerics import Array
 
 Numbers = NDArray[Any]  # real or complex
@@ -24,7 +24,7 @@ class Frequency:
     marginal: Marginal
 
     def __post_init__(self) -> None:
-        if isinstance(self.marginal, Poisson | NegativeBinomial | Binomial | Bernoulli):
+        if self.marginal.panjer_class():
             return
         atoms = self.marginal.atoms()
         if atoms is None or (atoms[0] < 0).any() or (atoms[0] % 1).any():
@@ -35,26 +35,17 @@ class Frequency:
 
     @cached_property
     def mean(self) -> float:
-        match self.marginal:
-            case Poisson(mean=mean) | NegativeBinomial(mean=mean):
-                return mean
-            case Binomial(p=p) | Bernoulli(p=p):
-                return p * self.marginal.support[1]
-        return self.marginal.moments()[0]
+        return (self.marginal.panjer_class() or self.marginal.moments())[0]
 
     def _terms(self, w: Numbers) -> Iterator[tuple[float, Numbers]]:
         """Weights and exponents: E (1 + w)^N = Σ weight exp(exponent)."""
-        match self.marginal:
-            case Poisson(mean=mean):
-                yield 1, mean * w
-            case NegativeBinomial(mean=mean, size=size):
-                yield 1, -size * special.log1p(-mean / size * w)
-            case Binomial(p=p) | Bernoulli(p=p):
-                yield 1, self.marginal.support[1] * _log1p(p * w)
-            case _:
-                atoms, logarithm = self.marginal.atoms(), _log1p(w)
-                assert atoms is not None
-                yield from ((weight, count * logarithm) for count, weight in zip(*atoms, strict=True))
+        if panjer := self.marginal.panjer_class():
+            mean, size = panjer
+            yield 1, mean * w if math.isinf(size) else -size * _log1p(-mean / size * w)
+            return
+        atoms, logarithm = self.marginal.atoms(), _log1p(w)
+        assert atoms is not None
+        yield from ((weight, count * logarithm) for count, weight in zip(*atoms, strict=True) if weight > 0)
 
     def log_generating(self, w: Array) -> Array:
         """log E (1 + w)^N."""

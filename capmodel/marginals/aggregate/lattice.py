@@ -19,6 +19,7 @@ from capmodel.numerics import Array
 _PADDING = 4
 _DAMPING = 28.0  # wrapped probability shrinks by exp(-28); rounding error grows by at most exp(7)
 _MOST_ATOMS = 20_000
+_NOISE = 2e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +84,20 @@ def graph_on_lattice(frequency: Frequency, pieces: Pieces, start: float, end: fl
     places = np.arange(first, math.ceil(end / step) + 2, dtype=float)
     transform = _Transform(frequency, float(step), first, len(places))
     above = transform.above(pieces)
-    atoms, blurred = _atoms(transform, pieces, places, above)
+    return graph_through(places, step, above, _atoms(transform, pieces, places, above), 1.0, abs(float(above[0])))
+
+
+def graph_through(places: Array, step: Fraction, above: Array, atoms: Array, whole: float, size: float) -> Graph:
+    """The graph of probabilities on a lattice.
+
+    At each of `places` × `step`, `above` is P(S > x) and `atoms` is P(S = x) before any rounding to the lattice.
+    `whole` is the probability of all of it, and `size` is that of which the rounding error is a share.
+    """
+    atoms = np.where(atoms < _NOISE * size, 0, atoms)
+    if blurred := np.count_nonzero(atoms) > _MOST_ATOMS:
+        atoms[atoms < size / _MOST_ATOMS] = 0
     # The rest of a point's probability is spread over its cell, leaning as its neighbours' does.
-    before = np.append(1.0, above[:-1])
+    before = np.append(whole, above[:-1])
     spread = np.maximum(before - above - atoms, 0)
     left, right = np.append(0, spread[:-1]), np.append(spread[1:], 0)
     below = spread * left / np.maximum(left + right, 1e-300)
@@ -95,23 +107,15 @@ def graph_on_lattice(frequency: Frequency, pieces: Pieces, start: float, end: fl
     keep = np.column_stack([atoms > 0, atoms > 0, np.ones(len(places), dtype=bool)])
     keep[0, 0] = True
     # With nothing spread, the gap between two atoms is empty and needs no point.
-    keep[:, 2] &= (spread + right > _noise(above)) | (atoms == 0)
+    keep[:, 2] &= (spread + right > _NOISE * size) | (atoms == 0)
     return Graph(x[keep], heights[keep], float(step) / 2 if blurred else 0.0)
 
 
-def _noise(above: Array) -> float:
-    return 2e-12 * abs(float(above[0]))
-
-
-def _atoms(transform: _Transform, pieces: Pieces, places: Array, above: Array) -> tuple[Array, bool]:
-    """The sum's atoms on this lattice, and whether some were too small among too many to keep."""
+def _atoms(transform: _Transform, pieces: Pieces, places: Array, above: Array) -> Array:
+    """The sum's atoms on this lattice."""
     exact = pieces.on_lattice(transform.step)
     others = float(pieces.mass[~exact].sum())
     total = math.exp(transform.frequency.log_generating(np.array([-min(others, 1)]))[0])
-    if total < _noise(above) or not pieces.low[exact].any():
-        return np.where((places == 0) & (total > _noise(above)), total, 0.0), False
-    atoms = transform.only(pieces.where(exact), others)
-    atoms[atoms < _noise(above)] = 0
-    if crowded := np.count_nonzero(atoms) > _MOST_ATOMS:
-        atoms[atoms < abs(above[0]) / _MOST_ATOMS] = 0
-    return atoms, bool(crowded)
+    if total < _NOISE * abs(above[0]) or not pieces.low[exact].any():
+        return np.where(places == 0, total, 0.0)
+    return transform.only(pieces.where(exact), others)

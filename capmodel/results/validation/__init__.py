@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from capmodel.numerics import Json
+from capmodel.results.erlang import ErlangChecks
 from capmodel.results.record import inline
 from capmodel.results.validation.common import Interval
 from capmodel.results.validation.copulas import CopulaValidation
@@ -53,4 +53,4 @@ class Validation:
     pairs: Sequence[PairValidation]
     tail_functions: Sequence[TailFunctions]
     gaussian_equivalent: GaussianEquivalent | None
-    erlang: Json | None
+    erlang: ErlangChecks | None

@@ -15,39 +15,43 @@ from capmodel.capital.outcomes import SimulatedOutcomes
 from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import Plan
 from capmodel.errors import InputError
-from capmodel.marginals.erlang import ErlangMixture
+from capmodel.marginals.closed_sum import ClosedSum
 from capmodel.model import Model
-from capmodel.numerics import Array, Json
-from capmodel.submodels.erlang import ErlangSubmodel
+from capmodel.numerics import Array
+from capmodel.results.erlang import (
+    ChiSquare,
+    CopulaCapital,
+    CopulaComparison,
+    ErlangChecks,
+    FitChecks,
+    FitTest,
+    MixtureCapital,
+    MomentCheck,
+    SubmodelChecks,
+)
 
 _ROWS_IN_BIN = 10
 _MOST_SCENARIOS = 1_000_000
 
 
-def erlang_checks(calibration: Calibration, workers: Workers) -> Json | None:
-    """None where no Erlang mixture has data."""
-    model = calibration.model
-    marginals = {
-        name: fit_checks(risk.fit.marginal, risk.request.data.values, risk.request.data.independent_share)
-        for name, risk in calibration.risks.items()
-        if isinstance(risk.fit.marginal, ErlangMixture) and risk.request.data is not None
-    }
-    submodels = {
-        name: {
-            "marginals": {
-                risk: fit_checks(submodel.marginal(risk), column)
-                for risk, column in zip(submodel.risks, submodel.observations.T, strict=True)
-            },
-            "sum": fit_checks(submodel.mixture.total(), submodel.observations.sum(axis=1)),
-            "comparison": _comparison(model, submodel, submodel.observations, workers),
-        }
-        for name, submodel in model.submodels.items()
-        if isinstance(submodel, ErlangSubmodel) and submodel.observations is not None
-    }
-    return {"submodels": submodels, "marginals": marginals} if submodels or marginals else None
+def erlang_checks(calibration: Calibration, workers: Workers) -> ErlangChecks | None:
+    """The checks of each marginal and submodel that has closed forms and data. None where there is none."""
+    model, marginals, submodels = calibration.model, {}, {}
+    for name, risk in calibration.risks.items():
+        if (mixture := risk.fit.marginal.closed_sum()) and (data := risk.request.data):
+            marginals[name] = fit_checks(mixture, data.values, data.independent_share)
+    for name, submodel in model.submodels.items():
+        if (rows := submodel.data) is not None and (total := submodel.closed_sum(submodel.risks)):
+            columns = zip(submodel.risks, rows.T, strict=True)
+            submodels[name] = SubmodelChecks(
+                marginals={risk: fit_checks(own, x) for risk, x in columns if (own := submodel.closed_sum([risk]))},
+                sum=fit_checks(total, rows.sum(axis=1)),
+                comparison=_comparison(model, name, rows, workers),
+            )
+    return ErlangChecks(submodels=submodels, marginals=marginals) if submodels or marginals else None
 
 
-def fit_checks(mixture: ErlangMixture, values: Array, independent_share: float = 1.0) -> Json:
+def fit_checks(mixture: ClosedSum, values: Array, independent_share: float = 1.0) -> FitChecks:
     """The p-values take the mixture as given. As it was fitted on these values, they lean towards accepting it."""
     from scipy.stats import kstwo
 
@@ -58,19 +62,19 @@ def fit_checks(mixture: ErlangMixture, values: Array, independent_share: float =
     logs = np.log(np.maximum(lower, 1e-300)) + np.log(np.maximum(upper[::-1], 1e-300))
     ad = independent_share * (-count - float((2 * ranks - 1) @ logs) / count)
     moments = ((order, float((x**order).mean()), mixture.raw_moment(order)) for order in range(1, 6))
-    return {
-        "observations": count,
-        "chi_square": _chi_square(mixture, x, independent_share),
-        "ks": {"statistic": ks, "p_value": float(kstwo.sf(ks, max(round(effective), 1)))},
-        "ad": {"statistic": ad, "p_value": anderson_darling_sf(ad)},
-        "moments": [
-            {"order": order, "empirical": empirical, "fitted": fitted, "error": fitted / empirical - 1}
+    return FitChecks(
+        observations=count,
+        chi_square=_chi_square(mixture, x, independent_share),
+        ks=FitTest(statistic=ks, p_value=float(kstwo.sf(ks, max(round(effective), 1)))),
+        ad=FitTest(statistic=ad, p_value=anderson_darling_sf(ad)),
+        moments=[
+            MomentCheck(order=order, empirical=empirical, fitted=fitted, error=fitted / empirical - 1)
             for order, empirical, fitted in moments
         ],
-    }
+    )
 
 
-def _chi_square(mixture: ErlangMixture, x: Array, independent_share: float) -> Json:
+def _chi_square(mixture: ClosedSum, x: Array, independent_share: float) -> ChiSquare:
     """On sorted values, in bins of about equal probability."""
     bins = max(int(len(x) * independent_share) // _ROWS_IN_BIN, 2)
     edges, steps = mixture.ppf(np.arange(1, bins) / bins), np.diff(x)
@@ -82,7 +86,7 @@ def _chi_square(mixture: ErlangMixture, x: Array, independent_share: float) -> J
     observed = np.diff(np.searchsorted(x, edges), prepend=0, append=len(x))
     expected = len(x) * np.maximum(np.diff(mixture.cdf(edges), prepend=0, append=1), 1e-300)
     statistic = independent_share * float(((observed - expected) ** 2 / expected).sum())
-    return {"statistic": statistic, "df": len(edges), "p_value": float(special.chdtrc(len(edges), statistic))}
+    return ChiSquare(statistic=statistic, df=len(edges), p_value=float(special.chdtrc(len(edges), statistic)))
 
 
 def anderson_darling_sf(statistic: float) -> float:
@@ -98,23 +102,26 @@ def anderson_darling_sf(statistic: float) -> float:
     return min(float(terms[::2].sum() - terms[1::2].sum()), 1.0)
 
 
-def _comparison(model: Model, submodel: ErlangSubmodel, rows: Array, workers: Workers) -> Json | None:
+def _comparison(model: Model, name: str, rows: Array, workers: Workers) -> CopulaComparison | None:
     """The whole model's SCR with the mixture, and with a copula model of the same rows in its place."""
+    submodel = model.submodels[name]
     try:
-        with notices.about(f"the copula model set beside submodels.{submodel.name}"):
-            stand_in = CopulaStandIn.fit(submodel.name, {"risks": submodel.risks, "rows": rows}).submodel
+        with notices.about(f"the copula model set beside submodels.{name}"):
+            stand_in = CopulaStandIn.of(submodel.risks, rows)
     except InputError as error:
-        notices.warn(f"submodels.{submodel.name}: no copula model could be fitted to compare it with: {error}")
+        notices.warn(f"submodels.{name}: no copula model could be fitted to compare it with: {error}")
         return None
+    if name in model.drivers:
+        notices.warn(f"submodels.{name}: the copula model follows the driver with some noise, which a hedge magnifies.")
     simulation = model.settings.simulation
     plan = Plan(simulation.seed or 0, min(simulation.scenarios, _MOST_SCENARIOS))
     mixture, copula = (
-        capital(SimulatedOutcomes(replace(model, submodels={**model.submodels, submodel.name: part}), plan, workers))
+        capital(SimulatedOutcomes(replace(model, submodels={**model.submodels, name: part}), plan, workers))
         for part in (submodel, stand_in)
     )
-    return {
-        "scenarios": plan.scenarios,
-        "mixture": {"scr": mixture.value, "standard_error": mixture.standard_error},
-        "copula": {"scr": copula.value, "standard_error": copula.standard_error, **stand_in.state()},
-        "difference": ratio(copula.value - mixture.value, abs(mixture.value)),
-    }
+    return CopulaComparison(
+        scenarios=plan.scenarios,
+        mixture=MixtureCapital(scr=mixture.value, standard_error=mixture.standard_error),
+        copula=CopulaCapital(scr=copula.value, standard_error=copula.standard_error, model=stand_in.saved()),
+        difference=ratio(copula.value - mixture.value, abs(mixture.value)),
+    )

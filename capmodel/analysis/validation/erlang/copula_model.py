@@ -14,20 +14,23 @@ from capmodel.copulas.base import COPULAS
 from capmodel.copulas.estimation.observations import CompleteObservations
 from capmodel.engine.transforms import risk_curve
 from capmodel.marginals.base import MARGINALS, Marginal, MarginalRequest, Observed
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.curves import Curve
 from capmodel.numerics.scores import rank_scores
 from capmodel.numerics.streams import Draws
+from capmodel.results.erlang import CopulaModel
 from capmodel.spec.correlation import CorrelationSpec
-from capmodel.submodels.base import Submodel, SubmodelFit
+from capmodel.submodels.base import SavedAsRecord, SubmodelFit
 
 _MARGINAL_CANDIDATES = {"candidates": ["lognormal", "gamma", "weibull", "pareto"]}
 _COPULA_CANDIDATES = ("gaussian", "t")
 
 
 @dataclass(frozen=True, eq=False)
-class CopulaStandIn(Submodel):
+class CopulaStandIn(SavedAsRecord[CopulaModel]):
     """Each marginal and the copula is the best of a few usual ones by AIC. No spec can name it."""
+
+    saved_as = CopulaModel
 
     marginals: Mapping[str, Marginal]
     dependence: Dependence
@@ -39,7 +42,10 @@ class CopulaStandIn(Submodel):
     @classmethod
     def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
         """`options` has `risks` and their `rows`."""
-        risks, rows = cls.outputs(name, options), options["rows"]
+        return SubmodelFit(cls.of(cls.outputs(name, options), options["rows"]))
+
+    @classmethod
+    def of(cls, risks: tuple[str, ...], rows: Array) -> Self:
         marginals = {
             risk: MARGINALS["auto"].fit(MarginalRequest(_MARGINAL_CANDIDATES, Observed.exactly(column))).marginal
             for risk, column in zip(risks, rows.T, strict=True)
@@ -54,7 +60,7 @@ class CopulaStandIn(Submodel):
         dependence, warnings = min(fits, key=lambda fit: fit[0].copula_evidence["aic"] or 0)
         for message in warnings:
             notices.warn(message)
-        return SubmodelFit(cls(marginals, dependence))
+        return cls(marginals, dependence)
 
     @property
     def risks(self) -> tuple[str, ...]:
@@ -71,11 +77,11 @@ class CopulaStandIn(Submodel):
     def marginal(self, risk: str) -> Marginal:
         return self.marginals[risk]
 
-    def state(self) -> Json:
+    def saved(self) -> CopulaModel:
         copula = self.dependence.copula
         families = {risk: marginal.family for risk, marginal in self.marginals.items()}
-        return {"family": copula.family, "parameters": copula.parameters(), "marginals": families}
+        return CopulaModel(family=copula.family, parameters=copula.parameters(), marginals=families)
 
     @classmethod
-    def restore(cls, name: str, state: Json) -> Self:
+    def from_saved(cls, name: str, saved: CopulaModel) -> Self:
         raise TypeError("a stand-in is never saved")

@@ -9,6 +9,7 @@ from capmodel.analysis.validation.erlang.checks import anderson_darling_sf, erla
 from capmodel.calibration.calibrate import calibrate
 from capmodel.engine.executors.workers import Workers
 from capmodel.marginals.erlang import ErlangMixture
+from capmodel.results.record import to_json
 from capmodel.spec.reader import read_spec
 from tests.support import Z995, cli, small_spec
 
@@ -21,7 +22,7 @@ def test_anderson_darling_critical_values():
 
 def test_statistics_agree_with_scipy():
     values, law = np.random.default_rng(1).gamma(3, 2.1, 500), stats.gamma(3, scale=2)
-    checks = fit_checks(ErlangMixture(2.0, np.ones(1), np.array([3.0])), values)
+    checks = to_json(fit_checks(ErlangMixture(2.0, np.ones(1), np.array([3.0])), values))
     ks = stats.kstest(values, law.cdf)
     chi_square = stats.chisquare(np.histogram(law.cdf(values), 50, (0, 1))[0])
     ad = stats.goodness_of_fit(stats.gamma, values, known_params={"a": 3, "loc": 0, "scale": 2}, n_mc_samples=9)
@@ -33,8 +34,8 @@ def test_statistics_agree_with_scipy():
 
 def test_rounding_alone_does_not_fail_the_chi_square_test():
     values = np.random.default_rng(1).gamma(30, 2, 4000).round()
-    assert fit_checks(ErlangMixture(2.0, np.ones(1), np.array([30.0])), values)["chi_square"]["p_value"] > 0.01
-    assert fit_checks(ErlangMixture(2.0, np.ones(1), np.array([31.0])), values)["chi_square"]["p_value"] < 1e-6
+    assert fit_checks(ErlangMixture(2.0, np.ones(1), np.array([30.0])), values).chi_square.p_value > 0.01
+    assert fit_checks(ErlangMixture(2.0, np.ones(1), np.array([31.0])), values).chi_square.p_value < 1e-6
 
 
 def test_mixture_is_set_beside_a_copula_model_of_the_same_data(write_spec, tmp_path):
