@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from capmodel.results.record import inline, optional, to_json
+from capmodel.results.reserves import TriangleEvidence
 from capmodel.results.submodels import Discretisation
 
 
@@ -52,6 +53,7 @@ class MarginalDetails:
 
     candidates: Mapping[str, CandidateFit] | None = optional()  # of `auto`, best first
     discretisation: Discretisation | None = optional()  # of a compound
+    triangle: TriangleEvidence | None = optional()  # of a reserve
     bic: float | None = optional()  # of an Erlang mixture, as are the next two
     components: int | None = optional()
     converged: bool | None = optional()

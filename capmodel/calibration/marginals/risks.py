@@ -8,6 +8,7 @@ import numpy as np
 
 from capmodel.calibration.options import Resolver
 from capmodel.calibration.sources import History
+from capmodel.data.periods import Period
 from capmodel.errors import InputError, under
 from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest
 from capmodel.marginals.fitting import fit_marginal
@@ -32,7 +33,7 @@ class FittedRisk:
         fit, data = self.fit, self.request.data
         if data is None or self.history is None:
             parts = [replace(part.evidence(), family=part.fit.marginal.family) for part in self.parts if part.history]
-            return MarginalEvidence(parts=parts or None, details=fit.details)
+            return MarginalEvidence(fitted=fit.fitted, parts=parts or None, details=fit.details)
         effective = len(data.values) * data.independent_share
         if data.weights is not None:  # Kish's effective sample size
             effective = float(1 / np.sum((data.weights / data.weights.sum()) ** 2))
@@ -72,6 +73,8 @@ def fit_risk(spec: FamilySpec, resolver: Resolver) -> FittedRisk:
     options = replace(resolver, fit_marginal=fit_part).options(family.options(), spec.options)
     request = MarginalRequest(options, history.observed if history else None, spec.common.get("zeros"))
     fit = fit_marginal(family, request)
+    if fit.details.triangle and resolver.sources.horizon.days != Period(12, "month").days:
+        warn(f"the horizon is {resolver.sources.horizon}, but a reserve's risk is over one year, or to ultimate.")
     if "base" in spec.common:
         base = spec.common["base"]
     elif fit.marginal.is_change or (history and history.series.holds_levels):

@@ -1,0 +1,1 @@
+"""`family: reserve`: the deterioration of a chain-ladder reserve, from a claims triangle."""

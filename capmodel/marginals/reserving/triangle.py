@@ -1,0 +1,186 @@
+"""A claims triangle: its cells on a grid, its latest diagonal, and whether its figures are what they are said to be."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from capmodel.declare import Columns, KeyedTable
+from capmodel.errors import InputError, listing
+from capmodel.marginals.reserving.labels import Whole, step_of
+from capmodel.marginals.reserving.layouts import Cells, read_cells
+from capmodel.notices import warn
+from capmodel.numerics import Array, Mask
+
+PERIODS = {"year": 12, "half_year": 6, "quarter": 3, "month": 1}
+_SLOPES = (1, 4, 12, 2, 3, 6, 1 / 4, 1 / 12, 1 / 2, 1 / 3)  # development periods in an origin period
+_WIDEST = 600
+_MOST_YEARS = 30  # more undated periods than this are unlikely to be years
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Triangle:
+    """A row an origin, oldest first, and a column a development period."""
+
+    origins: Sequence[str]
+    developments: Sequence[str]
+    cumulative: Array  # 0 in the future
+    past: Mask
+    first_diagonals: Array  # the calendar period of each origin's first cell
+    months: int  # in a development period
+
+    @property
+    def latest_columns(self) -> Whole:
+        return np.asarray(self.past.sum(axis=1) - 1)
+
+    def known_after(self, months: int) -> Mask:
+        """The cells that will be known by then."""
+        return np.asarray(np.arange(self.past.shape[1]) <= self.latest_columns[:, None] + months // self.months)
+
+
+def read_triangle(source: KeyedTable) -> Triangle:
+    """From a table with the keys of `triangle`. Bad input is an InputError that names the file."""
+    table, is_cumulative, cells = source.table, source.keys["cumulative"], read_cells(source)
+    places, firsts, row_of = np.unique(cells.origins.places, return_index=True, return_inverse=True)
+    if len(places) < 2 or not np.nan_to_num(cells.values).any():
+        raise table.error("the triangle needs figures other than 0 for at least three origins. Check the table.")
+    lags, by_calendar = _lags(table, cells)
+    used = (lags >= 0) & ~(by_calendar & np.isnan(cells.values))
+    step, positions = step_of(lags[used]) or 1, (places - places[0]) // step_of(places)
+    columns = (lags[used] - lags[used].min()) // step
+    if not 0 < columns.max() < _WIDEST:
+        raise table.error(f"the triangle spans {columns.max() + 1:,} development period(s). Check their labels.")
+    given = np.full((len(places), columns.max() + 1), np.nan)
+    given[row_of[used], columns] = cells.values[used]
+    slope, past = _past(given, positions, (step_of(places) / step,) if by_calendar else _SLOPES, is_cumulative)
+    kept, width = past.any(axis=1), int(past.sum(axis=1).max())
+    if kept.sum() < 3:
+        raise table.error(f"the triangle has figures for {kept.sum()} origin(s), but needs at least three.")
+    given, past, firsts = given[kept, :width], past[kept, :width], firsts[kept]
+    origins = [cells.origin_labels[index] for index in firsts]
+    developments = [str(j + 1 if by_calendar else lags[used].min() + j * step) for j in range(width)]
+    if past.all():
+        raise table.error("every origin is known to the last column, so there is no reserve. Leave the future blank.")
+    if is_cumulative:
+        for i, j in np.argwhere(past & np.isnan(given))[:1]:
+            raise table.error(
+                f"origin {origins[i]} has no figure at development {developments[j]}, although that lies in the past. "
+                "Fill it in, with 0 or the figure before if nothing moved; or remove any figure in the future.",
+                cells.rows[firsts[i]],
+            )
+        if positions[kept][-1] >= kept.sum():
+            warn("the triangle's origins have gaps, and no reserve is held for those that are absent.")
+    given = np.where(past, np.nan_to_num(given), 0)
+    _check_accumulation(table, given, past, is_cumulative=is_cumulative)
+    cumulative = given if is_cumulative else _accumulated(given) * past
+    months = _months(source, cells, step, slope, width)
+    triangle = Triangle(origins, developments, cumulative, past, positions[kept] * slope, months)
+    _warn_of_doubts(triangle)
+    return triangle
+
+
+def _accumulated(increments: Array) -> Array:
+    """A payment and its reversal leave 0, not a rounding error that a later figure would be a huge multiple of."""
+    sums = increments.cumsum(axis=1)
+    return np.where(np.abs(sums) > 1e-12 * np.abs(increments).cumsum(axis=1), sums, 0)
+
+
+def _lags(table: Columns, cells: Cells) -> tuple[Whole, bool]:
+    """Each cell's development from its origin, and whether the table gave a calendar period instead."""
+    origins, developments, moved = cells.origins.places, cells.developments.places, np.nan_to_num(cells.values) != 0
+    if cells.developments.dated and not cells.origins.dated:
+        raise table.error("the developments are dates, but the origins are not. A wide triangle has a row an origin.")
+    lags = developments - origins
+    if not cells.developments.dated:
+        # Numbered calendar periods: each origin starts at its own number, and none before.
+        starting = np.unique(origins[moved & (lags == 0)])
+        if cells.origins.dated or (lags[moved] < 0).any() or 2 * len(starting) <= len(np.unique(origins)):
+            return developments, False
+    if step_of(origins) % (step_of(developments) or 1):
+        raise table.error("the calendar periods are longer than the origins. Add up the origins to the same length.")
+    if cells.origins.dated and lags[moved].min() < 0 and step_of(developments) < step_of(origins):
+        lags = lags + step_of(origins) - step_of(developments)  # origins are placed at their ends: 2024Q1 is in 2024
+    for index in np.flatnonzero(moved & (lags < 0))[:1]:
+        message = f"origin {cells.origin_labels[index]} has a figure in a period before it began. Correct the labels."
+        raise table.error(message, cells.rows[index])
+    return lags, True
+
+
+def _past(given: Array, positions: Whole, slopes: Sequence[float], is_cumulative: bool) -> tuple[float, Mask]:
+    """The slope of the latest diagonal and the cells up to it: the smallest staircase that holds every figure.
+
+    Zeros may fill the future, so they move the diagonal only where they are whole diagonals of increments.
+    """
+
+    def staircase(slope: float, marked: Mask) -> Mask:
+        diagonals = np.arange(given.shape[1]) + slope * positions[:, None]
+        return np.asarray(diagonals <= diagonals[marked].max() + _ROUNDING)
+
+    moved, written = np.nan_to_num(given) != 0, ~np.isnan(given)
+    slope = min(slopes, key=lambda slope: staircase(slope, moved).sum())
+    past = staircase(slope, moved)
+    if not is_cumulative and not written.all() and (staircase(slope, written) == written).all():
+        if (written != past).any():
+            warn("the triangle's latest diagonal is all 0, and is taken as past. If it is the future, leave it blank.")
+        return slope, written
+    return slope, past
+
+
+def _months(source: KeyedTable, cells: Cells, step: int, slope: float, width: int) -> int:
+    """The length of a development period: as stated, or from the origins' dates, or from lags that count months."""
+    if "period" in source.keys:
+        return PERIODS[source.keys["period"]]
+    if cells.origins.dated:
+        months = step_of(cells.origins.places) / slope
+    else:
+        months = step if step in (3, 6, 12) else 12 / max(slope, 1)
+        if step == slope == 1 and width > _MOST_YEARS:
+            warn(f"the triangle's {width} development periods are taken as years. If they are not, state `period`.")
+    if round(months, 6) not in (1, 2, 3, 4, 6, 12):
+        message = f"a development period seems to last {months:g} months, which make no year. State `period`."
+        raise InputError(message, ("triangle",))
+    return round(months)
+
+
+def _check_accumulation(table: Columns, given: Array, past: Mask, *, is_cumulative: bool) -> None:
+    """Along a row, cumulative figures level off near their peak, and increments die away."""
+    before, after = given[:, :-1] * past[:, 1:], given[:, 1:]
+    starts, ends, pairs = before.sum(axis=0), after.sum(axis=0), before > 0
+    if not pairs.any():
+        return
+    ratios = np.divide(ends, starts, out=np.ones(len(ends)), where=starts > 0)
+    pattern = np.append(1, ratios.cumprod())
+    kept, falls = pattern[-1] / pattern.max(), float(np.mean(after[pairs] < 0.9 * before[pairs]))
+    if is_cumulative:
+        doubt = "the figures often fall along a row, as increments do. If they are, state `cumulative: false`."
+        certain, likely = kept < 0.6 and falls > 0.2, kept < 0.8 or falls > 0.3
+        other_way = "their differences"
+    else:
+        doubt = "the figures hardly fall along a row, as if cumulative. If they are, state `cumulative: true`."
+        likely = kept > 0.8 and falls <= 0.15
+        certain, other_way = likely and len(ratios) > 2 and ratios[-1] < 1.15, "their running totals"
+    if certain:
+        raise table.error(f"{doubt} If they are as stated, give {other_way} instead.")
+    if likely:
+        warn(f"in the triangle, {doubt}")
+
+
+def _warn_of_doubts(triangle: Triangle) -> None:
+    cumulative, rows, last = triangle.cumulative, np.arange(len(triangle.origins)), triangle.latest_columns
+    latest, developing = cumulative[rows, last], ~triangle.past[:, -1]
+    if empty := [triangle.origins[i] for i in np.flatnonzero((latest == 0) & developing).tolist()]:
+        warn(f"origin(s) {listing(empty, 6)} stand at 0, so the chain ladder gives them no reserve and no risk.")
+    if negative := [triangle.origins[i] for i in np.flatnonzero((cumulative < 0).any(axis=1)).tolist()]:
+        warn(
+            f"origin(s) {listing(negative, 6)} have a negative cumulative figure, which the chain ladder does not suit."
+        )
+    moved = np.diff(cumulative, prepend=0, axis=1) != 0
+    if not moved[triangle.first_diagonals[:, None] + np.arange(moved.shape[1]) < triangle.first_diagonals[2]].any():
+        warn("the triangle's first diagonals are empty. If its records start late, leave out the origins before then.")
+    now, before = (int(moved[rows, last - back][developing & (last >= back)].sum()) for back in (0, 1))
+    if before >= 3 and 2 * now < before:
+        warn(
+            f"only {now} origin(s) move on the triangle's latest diagonal, and {before} on the one before. If it is "
+            "incomplete, or a figure lies in the future, the reserve is too low."
+        )

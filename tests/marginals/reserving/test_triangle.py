@@ -1,0 +1,122 @@
+"""Every way of keeping a triangle reads the same."""
+
+import numpy as np
+import pytest
+
+from capmodel.errors import InputError
+from capmodel.marginals.reserving.triangle import read_triangle
+from tests.marginals.reserving.triangles import csv, increments, long, source, wide
+
+PAID = increments()
+TOTALS = PAID.cumsum(axis=1)
+
+
+def by_calendar(values):
+    return np.array([np.roll(row, index) for index, row in enumerate(values)])
+
+
+def quarter(index):
+    return f"{2020 + index // 4}Q{index % 4 + 1}"
+
+
+def with_totals(values):
+    square = np.column_stack([values, np.nansum(values, axis=1)])
+    return wide(np.vstack([square, np.nansum(square, axis=0)]), [*range(1, 9), "Total"], [*range(1, 9), "Total"])
+
+
+FORMS = {
+    "wide": wide,
+    "zero futures": lambda values: wide(values, future=0),
+    "short rows": lambda values: "\n".join(line.rstrip(",") for line in wide(values).splitlines()),
+    "newest first": lambda values: wide(values[::-1, ::-1], range(2008, 2000, -1), range(96, 0, -12)),
+    "named": lambda values: wide(values, [f"AY{2001 + i}" for i in range(8)], [f"dev_{j}" for j in range(8)]),
+    "split years": lambda values: wide(values, [f"{2005 + i}/{6 + i:02}" for i in range(8)]),
+    "totals": with_totals,
+    "wide by calendar": lambda values: wide(by_calendar(values), developments=range(2001, 2009)),
+    "long": long,
+    "long by calendar": lambda values: long(values, development=lambda i, j: 2001 + i + j),
+    "long by number": lambda values: long(values, lambda i: i + 1, lambda i, j: i + j + 1),
+    "long by date": lambda values: long(values, lambda i: f"{2001 + i}-01-01", lambda i, j: f"31 Dec {2001 + i + j}"),
+    "long with zero futures": lambda values: long(np.nan_to_num(values)),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_forms(form, cumulative, warned):
+    triangle = read_triangle(source(FORMS[form](TOTALS if cumulative else PAID), cumulative))
+    assert np.array_equal(triangle.cumulative, np.nan_to_num(TOTALS)) and triangle.months == 12
+    assert np.array_equal(triangle.past, ~np.isnan(PAID))
+    assert len(warned) == (form == "totals")
+
+
+@pytest.mark.parametrize(
+    ("values", "write", "months"),
+    [
+        (PAID, lambda values: wide(values, [quarter(i) for i in range(8)]), 3),
+        (PAID, lambda values: wide(values, range(1, 9), range(3, 25, 3)), 3),
+        (PAID, lambda values: long(values, quarter, lambda i, j: quarter(i + j)), 3),
+        (increments(4, 16, slope=4), wide, 3),
+        (
+            increments(4, 16, slope=4),
+            lambda values: long(values, lambda i: 2020 + i, lambda i, j: quarter(4 * i + j)),
+            3,
+        ),
+        (increments(12, 5), lambda values: wide(values, future=0), 12),
+        (increments(3, 3), wide, 12),
+    ],
+)
+def test_shapes(values, write, months):
+    triangle = read_triangle(source(write(values)))
+    assert np.array_equal(triangle.cumulative, np.nan_to_num(values.cumsum(axis=1))) and triangle.months == months
+    assert np.array_equal(triangle.past, ~np.isnan(values))
+
+
+def test_an_absent_past_increment_is_zero_even_on_the_diagonal():
+    sparse = PAID.copy()
+    sparse[1, 6] = sparse[3, 0] = np.nan
+    sparse[:, 5] = np.nan
+    triangle = read_triangle(source(long(sparse)))
+    assert np.array_equal(triangle.cumulative, np.nancumsum(sparse, axis=1) * ~np.isnan(PAID))
+
+
+def changed(values, row, column, value):
+    values = values.copy()
+    values[row, column] = value
+    return values
+
+
+@pytest.mark.parametrize(
+    ("text", "cumulative", "message"),
+    [
+        (wide(PAID), True, "state `cumulative: false`"),
+        (wide(TOTALS), False, "state `cumulative: true`"),
+        (wide(changed(TOTALS, 2, 3, np.nan)), True, "paid.csv:4: origin 2003 has no figure at development 4"),
+        (wide(np.nancumsum(PAID, axis=1)), True, "Leave the future blank"),
+        (wide(PAID[:2]), False, "at least three"),
+        (wide(PAID, developments=[3, 6, 12, 24, 36, 48, 60, 72]), False, "not evenly spaced"),
+        (wide(PAID, [*range(7), "later"]), False, "paid.csv:9: column 'origin' holds 'later'"),
+        (long(PAID, development=lambda i, j: 2000 + i + j), False, "before it began"),
+        ("year,lag,paid\n1,1,5\n", False, "name its columns"),
+    ],
+)
+def test_refusals(text, cumulative, message):
+    with pytest.raises(InputError, match=message):
+        read_triangle(source(text, cumulative))
+
+
+def test_a_stray_figure_in_the_future_warns(warned):
+    read_triangle(source(wide(changed(PAID, 4, 4, 77))))
+    assert "latest diagonal" in warned[0]
+
+
+def test_several_lines_in_one_file(tmp_path, fit_spec, refusal):
+    rows = [[line, *row.split(",")] for line, k in (("motor", 1), ("fire", 2)) for row in wide(k * PAID).split()[1:]]
+    (tmp_path / "paid.csv").write_text(csv([["line", "year", *range(1, 9)], *rows]))
+
+    def spec(**where):
+        triangle = {"file": "paid.csv", "cumulative": False, **where}
+        return {"marginals": {"x": {"family": "reserve", "triangle": triangle}}, "loss": "x"}
+
+    assert "`where: {line: motor}`" in refusal(spec())
+    assert fit_spec(spec(where={"line": "fire"})).evidence.marginals["x"].details.triangle.latest == 2 * np.nansum(PAID)
