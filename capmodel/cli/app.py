@@ -7,9 +7,27 @@ from typing import Annotated
 
 import typer
 
-from capmodel.cli.command import COMMANDS
-from capmodel.registry import modules_of
+from capmodel.cli.command import with_common_flags
+from capmodel.cli.commands import bounding, explaining, fitting, reporting, schema, simulating, validating, verifying
 from capmodel.version import VERSION
+
+# In the order of --help.
+COMMANDS = (
+    fitting.init,
+    fitting.check,
+    fitting.fit,
+    simulating.simulate,
+    reporting.report,
+    reporting.run,
+    validating.validate,
+    bounding.bounds,
+    explaining.sensitivity,
+    explaining.compare,
+    explaining.export,
+    verifying.verify,
+    fitting.repair,
+    schema.schema,
+)
 
 
 def _print_version(asked: bool) -> None:
@@ -31,9 +49,8 @@ def _top_level(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(callback=_top_level, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-    modules_of("capmodel.cli.commands")
-    for _, function in sorted(COMMANDS, key=lambda entry: entry[0]):
-        app.command()(function)
+    for function in COMMANDS:
+        app.command()(with_common_flags(function))
     return app
 
 

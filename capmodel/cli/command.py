@@ -4,33 +4,33 @@ import errno
 import inspect
 import shlex
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.console import RenderableType
 
 from capmodel import notices, permissions, progress
 from capmodel.errors import CapmodelError, InputError
+from capmodel.report.document import Chapter, Line
+from capmodel.report.text import defined
 from capmodel.version import VERSION
+
+if TYPE_CHECKING:  # results bring NumPy, which --help must not wait for
+    from capmodel.results.capital import Gate
 
 FAILED, BAD_INPUT, GATE_FAILED = 1, 2, 3
 
 
 @dataclass(frozen=True)
 class Result:
-    content: dict[str, Any]  # what --json prints
-    view: Sequence[RenderableType]  # what is printed otherwise
-    gates: Sequence[dict[str, Any]] = ()  # as `measures.gates` records them
+    content: Mapping[str, object]  # what --json prints
+    screen: Sequence[Chapter | Line | None] | None  # what is printed otherwise; None for the JSON all the same
+    gates: Sequence[object] = ()
     failures: Sequence[str] = ()  # other grounds for exit code 3
     headline: str = ""  # for the log
-
-
-Command = Callable[..., Result]
-COMMANDS: list[tuple[int, Callable[..., None]]] = []
 
 
 @dataclass(frozen=True)
@@ -42,24 +42,20 @@ class _Flags:
     debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on failure.")] = False
 
 
-def command(order: int) -> Callable[[Command], Command]:
-    """Register a function as a command. `order` is its place in --help."""
+def with_common_flags(function: Callable[..., Result]) -> Callable[..., None]:
+    """The function as a command: it takes the flags that all do, shows its result, and sets the exit code."""
     common = inspect.signature(_Flags).parameters
 
-    def register(function: Command) -> Command:
-        @wraps(function)
-        def invoke(**arguments: Any) -> None:
-            flags = _Flags(**{name: arguments.pop(name) for name in common})
-            raise typer.Exit(_execute(lambda: function(**arguments), flags))
+    @wraps(function)
+    def invoke(**arguments: Any) -> None:
+        flags = _Flags(**{name: arguments.pop(name) for name in common})
+        raise typer.Exit(_execute(lambda: function(**arguments), flags))
 
-        parameters = [*inspect.signature(function).parameters.values()]
-        parameters += [flag.replace(kind=inspect.Parameter.KEYWORD_ONLY) for flag in common.values()]
-        invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        COMMANDS.append((order, invoke))
-        return function
-
-    return register
+    parameters = [*inspect.signature(function).parameters.values()]
+    parameters += [flag.replace(kind=inspect.Parameter.KEYWORD_ONLY) for flag in common.values()]
+    invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return invoke
 
 
 def _execute(work: Callable[[], Result], flags: _Flags) -> int:
@@ -79,7 +75,11 @@ def _execute(work: Callable[[], Result], flags: _Flags) -> int:
         _show(result, as_json=flags.as_json, quiet=flags.quiet)
         if result.headline:
             session.log(result.headline)
-        errors = [*(_gate_message(gate) for gate in result.gates if not gate["passed"]), *result.failures]
+        from capmodel.results.capital import Gate
+        from capmodel.results.record import from_json, plain
+
+        gates = [from_json(Gate, plain(gate)) for gate in result.gates]
+        errors = [*(_gate_message(gate) for gate in gates if not gate.passed), *result.failures]
         code = GATE_FAILED if errors else 0
     except (Exception, KeyboardInterrupt) as error:
         if flags.debug:
@@ -93,20 +93,19 @@ def _execute(work: Callable[[], Result], flags: _Flags) -> int:
 
 def _show(result: Result, *, as_json: bool, quiet: bool) -> None:
     from capmodel.cli.session import console
+    from capmodel.report.render.terminal import render_terminal
     from capmodel.store.files import json_text
 
-    if as_json:
-        sys.stdout.write(json_text(result.content))
-    elif not quiet:
-        screen = console()
-        for part in result.view:
-            screen.print(part)
+    if as_json or (result.screen is None and not quiet):
+        sys.stdout.write(json_text(dict(result.content)))
+    elif result.screen and not quiet:
+        console().print(render_terminal(filter(None, result.screen)))
     sys.stdout.flush()
 
 
-def _gate_message(gate: dict[str, Any]) -> str:
-    value = "undefined" if gate["value"] is None else f"{gate['value']:.6g}"
-    return f"checks.{gate['name']} failed: {gate['what']} is {value}, and the limit is {gate['limit']:g}."
+def _gate_message(gate: "Gate") -> str:
+    value = f"{gate.value:.6g}" if defined(gate.value) else "undefined"
+    return f"checks.{gate.name} failed: {gate.what} is {value}, and the limit is {gate.limit:g}."
 
 
 def _explained(error: BaseException) -> list[str]:

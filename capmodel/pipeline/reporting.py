@@ -10,18 +10,17 @@ from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers, run_path
 from capmodel.pipeline.simulating import staged_simulation
-from capmodel.report.document import Results
+from capmodel.report.files import EXCEL, HTML, read_results, render_files
 from capmodel.results.record import plain
 from capmodel.spec.overrides import Override
 from capmodel.store.files import json_text, sha256
 from capmodel.store.folder import opened, write_outputs
-from capmodel.store.manifest import MODEL, with_overrides
+from capmodel.store.manifest import MANIFEST, with_overrides
 from capmodel.store.run import Run
 
-SUMMARY, HTML, EXCEL = "summary.json", "report.html", "report.xlsx"
+SUMMARY = "summary.json"
 # Events are worked out with the scenarios, so they cannot change afterwards.
 _CHANGEABLE = ("report.level", "report.basis", "report.own_funds", "report.thresholds", "checks")
-_ANALYSES = ("validation", "bounds", "sensitivity", "comparison")
 
 
 def report(
@@ -66,17 +65,9 @@ def _reports(
         summary = plain(summarise(run.outcomes(workers, run.model_with(overrides, _CHANGEABLE))))
     files = {SUMMARY: json_text(summary).encode()}
     if html or excel:
-        analyses = {name: run.result(f"{name}.json") for name in _ANALYSES}
-        results = Results(
-            summary, run.result(MODEL) or {}, with_overrides(run.manifest, "report", overrides), **analyses
-        )
+        fresh = {SUMMARY: summary, MANIFEST: with_overrides(run.manifest, "report", overrides)}
         with progress.task("Writing the report"):
-            if html:
-                from capmodel.report.html import render_html
-
-                files[HTML] = render_html(results)
-            if excel:
-                from capmodel.report.excel import render_excel
-
-                files[EXCEL] = render_excel(results)
+            files |= render_files(
+                read_results(lambda name: fresh.get(name) or run.result(name)), html=html, excel=excel
+            )
     return summary, files

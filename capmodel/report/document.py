@@ -1,80 +1,184 @@
-"""A report as chapters of tables and plots. HTML and Excel are two renderings of this one thing."""
+"""A report as chapters of tables and plots. The terminal, the page and the workbook are renderings of this."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
-from capmodel.numerics import Json
 from capmodel.report import text
+from capmodel.report.plots.marks import HeatMap, Panel
+from capmodel.report.text import Money
 
-# How a column's cells are shown. A cell that is text is shown as text, whatever its column.
-Style = Literal["text", "amount", "error", "number", "count", "percent", "probability", "level", "decimal"]
+Medium = Literal["terminal", "page", "workbook"]
+# None does not apply, and is blank. NaN is undefined, and is "n/a". A pair is an interval. Text is always text.
+Cell = str | float | tuple[float, float] | None
+Style = Literal[
+    "text",
+    "amount",  # with the chapter's decimal places
+    "error",  # with one more
+    "change",  # an amount, with its sign
+    "number",  # four significant digits
+    "count",
+    "score",  # one decimal place
+    "correlation",  # two
+    "decimal",  # three
+    "percent",  # one decimal place
+    "fine percent",  # two
+    "probability",  # a percentage, to three significant digits
+    "level",  # a percentage, in full
+    "p",  # a p-value
+]
+_FORMATS: dict[Style, Callable[[float, int], str]] = {
+    "amount": text.amount,
+    "error": lambda value, decimals: text.amount(value, decimals + 1),
+    "change": text.change,
+    "count": lambda value, _: text.amount(value, 0),
+    "score": lambda value, _: text.amount(value, 1),
+    "correlation": lambda value, _: text.amount(value, 2),
+    "decimal": lambda value, _: text.amount(value, 3),
+    "percent": lambda value, _: text.percent(value),
+    "fine percent": lambda value, _: text.percent(value, 2),
+    "probability": lambda value, _: text.probability(value),
+    "level": lambda value, _: text.level(value),
+    "p": lambda value, _: text.p_value(value),
+}
+
+
+def cell_text(value: Cell, style: Style, decimals: int) -> str:
+    """`decimals` are those of the chapter's amounts."""
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return text.printable(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, tuple):
+        return " to ".join(dict.fromkeys(cell_text(end, style, decimals) for end in value))
+    return _FORMATS[style](value, decimals) if style in _FORMATS else text.number(value)
 
 
 @dataclass(frozen=True)
-class Results:
-    """The JSON files of a run. Those of analyses that were not run are None."""
+class Column:
+    title: str
+    style: Style = "text"
+    brief: str | None = None  # its heading on the terminal, which leaves out a column that has none
 
-    summary: Json
-    model: Json
-    manifest: Json
-    validation: Json | None = None
-    bounds: Json | None = None
-    sensitivity: Json | None = None
-    comparison: Json | None = None
 
-    @cached_property
-    def decimals(self) -> int:
-        """Amounts share their decimal places, so that columns line up."""
-        return text.decimals_for(self.summary["scr"]["value"] or self.summary["loss"]["sd"])
+@dataclass(frozen=True)
+class Brief:
+    """How the terminal shortens a table."""
 
-    def amount(self, value: float | None) -> str:
-        return text.amount(value, self.decimals)
-
-    def labelled(self, quantity: str) -> str:
-        return f"{quantity} ({self.summary['units']})" if self.summary["units"] else quantity
+    rows: int | None = 10  # the most that it shows
+    rest: str = "and {count:,} more"  # says what was left out
+    sum_rest: bool = False  # instead, add them up in a last row
+    heading: str = ""
+    beside: bool = False  # to the right of the table before it
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table with no rows is not shown, and neither is a column with only blank cells."""
+
     title: str
-    columns: Sequence[tuple[str, Style]]
-    rows: Sequence[Sequence[Any]]
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Cell]]
     note: str = ""
-    total: Sequence[Any] | None = None
+    total: Sequence[Cell] | None = None
     depths: Sequence[int] | None = None  # of each row, in a tree
     row_styles: Sequence[Style] | None = None  # for a list of unlike figures; they replace the last column's
-    excel_only: bool = False
+    brief: Brief = Brief()
+    folded: bool = False  # the page shows only its title, until that is clicked or the page is printed
+    only: Medium | None = None
 
     def style_at(self, row: int, column: int) -> Style:
-        return self.row_styles[row] if self.row_styles and column == len(self.columns) - 1 else self.columns[column][1]
+        if self.row_styles and column == len(self.columns) - 1:
+            return self.row_styles[row]
+        return self.columns[column].style
+
+    def off_terminal(self) -> Self:
+        """The same table, for the page and the workbook alone."""
+        return replace(self, columns=[replace(column, brief=None) for column in self.columns])
+
+    def shown_in(self, medium: Medium) -> Self | None:
+        """With the columns that the medium shows, if there are any."""
+        kept = [
+            index
+            for index, column in enumerate(self.columns)
+            if (medium != "terminal" or column.brief is not None) and any(r[index] not in (None, "") for r in self.rows)
+        ]
+        if not kept or self.only not in (None, medium):
+            return None
+        return replace(
+            self,
+            columns=[self.columns[index] for index in kept],
+            rows=[[row[index] for index in kept] for row in self.rows],
+            total=self.total and [self.total[index] for index in kept],
+        )
 
 
-def figure_list(title: str, figures: Iterable[tuple[str, Any, Style]], note: str = "") -> Table:
-    names, values, styles = zip(*figures, strict=True)
-    return Table(title, [("", "text"), ("", "number")], list(zip(names, values, strict=True)), note, row_styles=styles)
+def figure_list(title: str, figures: Iterable[tuple[str, Cell, Style]], note: str = "") -> Table:
+    """A name and a figure to a row. Those that do not apply are left out."""
+    given = [figure for figure in figures if figure[1] not in (None, "")]
+    rows = [[name, value] for name, value, _ in given]
+    return Table(title, [Column(""), Column("", "number")], rows, note, row_styles=[style for _, _, style in given])
+
+
+def sentences(title: str, items: Iterable[str]) -> Table:
+    return Table(title, [Column("")], [[item] for item in items])
 
 
 @dataclass(frozen=True)
 class Plot:
+    """Only the page shows it. Several panels stand three abreast; with none, the plot is not shown."""
+
     title: str
-    draw: Callable[[Any], None]  # on a Matplotlib figure, and only if the report is rendered as HTML
+    panels: Sequence[Panel] | HeatMap
     note: str = ""
-    height: float = 3.0  # inches
     half: bool = False  # of the page's width
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line that only the terminal shows, where the page has a chapter's lead."""
+
+    text: str
+    bold: bool = False
+
+
+Part = Table | Plot | Line
 
 
 @dataclass(frozen=True)
 class Chapter:
-    title: str  # also names its sheet, so at most 31 characters
+    title: str  # also names its sheet
     lead: str
-    parts: Sequence[Table | Plot]
+    parts: Sequence[Part]
+    money: Money = field(default_factory=Money)
+
+    def shown_in(self, medium: Medium) -> list[Part]:
+        """The parts that the medium shows."""
+        found: list[Part] = []
+        for part in self.parts:
+            if isinstance(part, Table):
+                found += filter(None, [part.shown_in(medium)])
+            elif medium == "terminal" if isinstance(part, Line) else medium == "page" and part.panels:
+                found.append(part)
+        return found
 
 
-def largest(values: Json, most: int) -> list[tuple[str, float]]:
-    """The entries largest in size, with the rest summed under one name. Undefined ones are left out."""
-    ranked = sorted(((k, v) for k, v in values.items() if v is not None), key=lambda item: -abs(item[1]))
-    if len(ranked) <= most:
-        return ranked
-    return [*ranked[: most - 1], (f"{len(ranked) - most + 1} others", sum(value for _, value in ranked[most - 1 :]))]
+@dataclass(frozen=True)
+class Card:
+    """A headline figure at the top of the page."""
+
+    name: str
+    figure: str
+    units: str | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    cards: Sequence[Card]
+    alerts: Sequence[str]  # what no reader may miss, such as a failed check
+    chapters: Sequence[Chapter]

@@ -2,37 +2,57 @@
 
 import math
 import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self, TypeGuard
+
+from capmodel.errors import listing
 
 UNDEFINED = "n/a"
+_MEASURES = {"var": "VaR", "tvar": "TVaR"}
+
+
+def defined(value: float | None) -> TypeGuard[float]:
+    return value is not None and math.isfinite(value)
+
+
+def size(value: float | None) -> float:
+    """For ranking: the absolute value, and 0 for a figure that is undefined."""
+    return abs(value) if defined(value) else 0.0
 
 
 def printable(text: object) -> str:
     """Control characters spelled out, so that a name cannot move the cursor or change the colours."""
-    return "".join(
-        repr(character)[1:-1] if unicodedata.category(character) in ("Cc", "Cf", "Cs") else character
-        for character in str(text)
-    )
+    shown = str(text)
+    if shown.isprintable():
+        return shown
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs", "Cn") else c for c in shown)
 
 
-def decimals_for(scale: float | None, digits: int = 4) -> int:
-    """The decimal places that give a figure of this size so many significant digits."""
-    return min(max(digits - 1 - math.floor(math.log10(abs(scale))), 0), 12) if scale else 2
+def shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else f"{text[:longest]}…"
 
 
 def amount(value: float | None, decimals: int) -> str:
-    if value is None:
+    if not defined(value):
         return UNDEFINED
     return f"{value:.4g}" if abs(value) >= 1e15 else f"{value:z,.{decimals}f}"
 
 
+def change(value: float | None, decimals: int) -> str:
+    """An amount, with a plus sign on a rise."""
+    shown = amount(value, decimals)
+    return f"+{shown}" if defined(value) and round(value, decimals) > 0 else shown
+
+
 def number(value: float | None, digits: int = 4) -> str:
-    if value is None:
+    if not defined(value):
         return UNDEFINED
-    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:z.{digits}g}"
 
 
 def percent(value: float | None, decimals: int = 1) -> str:
-    return UNDEFINED if value is None else f"{value:z,.{decimals}%}"
+    return f"{value:z,.{decimals}%}" if defined(value) else UNDEFINED
 
 
 def level(value: float) -> str:
@@ -40,9 +60,71 @@ def level(value: float) -> str:
 
 
 def probability(value: float | None) -> str:
-    return UNDEFINED if value is None else f"{100 * value:.3g}%"
+    return f"{100 * value:.3g}%" if defined(value) else UNDEFINED
+
+
+def p_value(value: float | None) -> str:
+    return "<0.001" if defined(value) and value < 0.001 else amount(value, 3)
+
+
+def true_minus(shown: str) -> str:
+    """A figure, or a range of two, with typographic minus signs."""
+    return f" {shown}".replace(" -", " −")[1:]
+
+
+def measure_name(measure: str) -> str:
+    return _MEASURES.get(measure, measure)
+
+
+def definition(measure: str, at: float, basis: str) -> str:
+    """What an SCR is, such as "99.5% VaR less the mean"."""
+    return f"{level(at)} {measure_name(measure)}{' less the mean' if basis == 'mean' else ''}"
+
+
+def parameters(values: Mapping[str, object]) -> str:
+    """A family's parameters on one line."""
+
+    def shown(value: object) -> str:
+        if isinstance(value, Mapping):
+            return f"({parameters(value)})"
+        if isinstance(value, Sequence) and not isinstance(value, str):
+            return f"[{listing(map(shown, value), 6)}]"
+        return number(value) if isinstance(value, float) else str(value)
+
+    return listing((f"{name} {shown(value)}" for name, value in values.items()), 8)
+
+
+def joined(*phrases: str | None, by: str = ", ") -> str:
+    """Those that are not empty."""
+    return by.join(filter(None, phrases))
+
+
+def period(start: str | None, end: str | None) -> str:
+    return f"{start} to {end}" if start else ""
 
 
 def csv_text(text: str) -> str:
     """A spreadsheet would run a cell that starts like a formula, unless an apostrophe comes first."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+@dataclass(frozen=True)
+class Money:
+    """How a chapter writes amounts. They share their decimal places, so that columns line up."""
+
+    units: str | None = None
+    decimals: int = 2
+
+    @classmethod
+    def around(cls, scale: float | None, units: str | None, digits: int = 4) -> Self:
+        """With the decimal places that give a figure the size of `scale` so many significant digits."""
+        return cls(units, min(max(digits - 1 - math.floor(math.log10(size(scale))), 0), 12) if size(scale) else 2)
+
+    def __call__(self, value: float | None) -> str:
+        return amount(value, self.decimals)
+
+    def with_units(self, value: float | None) -> str:
+        return joined(self(value), self.units, by=" ")
+
+    def labelled(self, quantity: str) -> str:
+        return f"{quantity} ({self.units})" if self.units else quantity

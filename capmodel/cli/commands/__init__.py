@@ -1,1 +1,1 @@
-"""Each module here adds its commands to the app, with `@command`."""
+"""A function a command. `cli.app` lists them."""

@@ -5,20 +5,24 @@ from typing import Annotated
 import typer
 
 from capmodel.cli import options
-from capmodel.cli.command import Result, command
-from capmodel.report.layout import line
+from capmodel.cli.command import Result
+from capmodel.report.document import Line
 
-By = Annotated[str | None, typer.Option("--by", metavar="risk|category|component", help="Sets bounds.by.")]
+By = Annotated[
+    str | None,
+    typer.Option("--by", metavar="PARTS", help="Sets bounds.by, such as risk or category.", show_default="auto"),
+]
 
 
-@command(order=70)
 def bounds(
     folder: options.RunArgument, by: By = None, assignments: options.Set = None, workers: options.Workers = None
 ) -> Result:
-    """Give the best and the worst VaR that any copula could produce."""
+    """Give the best and the worst capital that any copula could produce."""
     from capmodel.pipeline import bounding
-    from capmodel.report.terminal_bounds import bounds_view
+    from capmodel.report.chapters.bounds import bounds as chapter
+    from capmodel.results.bounds import Bounds
+    from capmodel.results.record import from_json
 
     changes = [*options.overrides(assignments), *([] if by is None else [f"bounds.by={by}"])]
     found = bounding.bounds(folder, overrides=changes, workers=workers)
-    return Result(found, [bounds_view(found), line(f"Written to {folder / 'bounds.json'}")])
+    return Result(found, [chapter(from_json(Bounds, found)), Line(f"Written to {folder / 'bounds.json'}")])

@@ -6,11 +6,10 @@ from typing import Annotated
 import typer
 
 from capmodel.cli import options
-from capmodel.cli.command import Result, command
-from capmodel.report.layout import line
+from capmodel.cli.command import Result
+from capmodel.report.document import Line
 
 
-@command(order=80)
 def sensitivity(
     folder: options.RunArgument,
     assignments: options.Set = None,
@@ -19,15 +18,18 @@ def sensitivity(
 ) -> Result:
     """Show how the SCR moves under the spec's sensitivities, or a default set."""
     from capmodel.pipeline import explaining
-    from capmodel.report.terminal_changes import sensitivity_view
+    from capmodel.report.chapters.sensitivities import sensitivities
+    from capmodel.results.record import from_json
+    from capmodel.results.sensitivity import Sensitivities
 
     result = explaining.sensitivity(
         folder, overrides=options.overrides(assignments), workers=workers, scheduler=scheduler
     )
-    return Result(result, [sensitivity_view(result), line(f"Wrote {folder / 'sensitivity.json'}")])
+    return Result(
+        result, [sensitivities(from_json(Sensitivities, result)), Line(f"Wrote {folder / 'sensitivity.json'}")]
+    )
 
 
-@command(order=85)
 def compare(
     old: Annotated[Path, typer.Argument(metavar="OLD", help="The earlier run.", show_default=False)],
     new: Annotated[Path, typer.Argument(metavar="NEW", help="The later run.", show_default=False)],
@@ -37,15 +39,17 @@ def compare(
 ) -> Result:
     """Say what differs between two runs, and split the SCR's movement by cause."""
     from capmodel.pipeline import explaining
-    from capmodel.report.terminal_changes import comparison_view
+    from capmodel.report.chapters.comparison import comparison
+    from capmodel.results.comparison import Comparison
+    from capmodel.results.record import from_json
 
     result = explaining.compare(
         old, new, overrides=options.overrides(assignments), workers=workers, scheduler=scheduler
     )
-    return Result(result, [comparison_view(result), line(f"Wrote {new / 'comparison.json'}")], result["checks"])
+    found = from_json(Comparison, result)
+    return Result(result, [comparison(found), Line(f"Wrote {new / 'comparison.json'}")], found.total.checks)
 
 
-@command(order=90)
 def export(
     folder: options.RunArgument,
     out: Annotated[
@@ -60,9 +64,10 @@ def export(
     """Write the scenarios around the SCR as CSV, for exact revaluation."""
     from capmodel.pipeline import explaining
     from capmodel.report.text import number
+    from capmodel.results.export import Export
+    from capmodel.results.record import from_json
 
     result = explaining.export(folder, out, count=count, loss=loss, workers=workers)
-    losses = " to ".join(number(value, 6) for value in result["losses"])
-    return Result(
-        result, [line(f"Wrote {result['scenarios']:,} scenarios, with losses from {losses}, to {result['file']}")]
-    )
+    found = from_json(Export, result)
+    losses = " to ".join(number(value, 6) for value in found.losses)
+    return Result(result, [Line(f"Wrote {found.scenarios:,} scenarios, with losses from {losses}, to {found.file}")])

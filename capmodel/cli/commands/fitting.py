@@ -7,21 +7,19 @@ import typer
 
 from capmodel import pipeline
 from capmodel.cli import options
-from capmodel.cli.command import Result, command
-from capmodel.report.layout import line
+from capmodel.cli.command import Result
+from capmodel.report.document import Line
 from capmodel.version import FORMAT
 
 
-@command(order=0)
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")]) -> Result:
     """Write a commented spec and its data, ready to run."""
     spec = pipeline.init(folder)
     return Result(
-        {"format": FORMAT, "spec": str(spec)}, [line(f"Wrote {spec} and its data. Next: capmodel run {spec}")]
+        {"format": FORMAT, "spec": str(spec)}, [Line(f"Wrote {spec} and its data. Next: capmodel run {spec}")]
     )
 
 
-@command(order=10)
 def check(
     spec: options.SpecArgument,
     assignments: options.Set = None,
@@ -36,11 +34,10 @@ def check(
     gates = model_gates(model)
     content = {"format": FORMAT, "risks": model.risks, "checks": gates, "warnings": model.warnings}
     return Result(
-        content, [line(f"{spec} is valid: {len(model.risks)} risk(s), {len(model.warnings)} warning(s).")], gates
+        content, [Line(f"{spec} is valid: {len(model.risks)} risk(s), {len(model.warnings)} warning(s).")], gates
     )
 
 
-@command(order=20)
 def fit(
     spec: options.SpecArgument,
     out: options.Out = None,
@@ -52,14 +49,16 @@ def fit(
 ) -> Result:
     """Fit the parameters and repair the matrix, into RUN/model.json."""
     from capmodel.capital.gates import model_gates
-    from capmodel.report.terminal_model import model_view
+    from capmodel.report.contents import model_screen
+    from capmodel.report.inputs import FittedModel
+    from capmodel.results.record import from_json
 
     run = pipeline.fit(spec, out, overrides=options.overrides(assignments, scenarios, seed), force=force)
     saved = run.result("model.json") or {}
-    return Result(saved, [model_view(saved), line(f"Wrote {run.path / 'model.json'}")], model_gates(run.model))
+    screen = model_screen(from_json(FittedModel, saved))
+    return Result(saved, [*screen, Line(f"Wrote {run.path / 'model.json'}")], model_gates(run.model))
 
 
-@command(order=100)
 def repair(
     matrix: Annotated[Path, typer.Argument(metavar="MATRIX", help="A square, a triangle or a list of pairs.")],
     out: Annotated[
@@ -82,7 +81,9 @@ def repair(
     missing: Annotated[list[str] | None, typer.Option(metavar="TEXT", help="What else marks an empty cell.")] = None,
 ) -> Result:
     """Find the nearest correlation matrix, and say what moved."""
-    from capmodel.report.terminal_model import repair_view
+    from capmodel.report.chapters.dependence import repair_screen
+    from capmodel.results.dependence import RepairEvidence
+    from capmodel.results.record import from_json, plain
 
     result = pipeline.repair(
         matrix,
@@ -104,5 +105,9 @@ def repair(
     figures = result.figures()
     content = {"format": FORMAT, "risks": result.risks, "matrix": result.matrix, "repair": figures}
     return Result(
-        content, [repair_view(figures), line(f"Wrote {out}" if out else "Add --out FILE to save the matrix.")]
+        content,
+        [
+            repair_screen(from_json(RepairEvidence, plain(figures))),
+            Line(f"Wrote {out}" if out else "Add --out FILE to save the matrix."),
+        ],
     )

@@ -1,30 +1,36 @@
 """report and run."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from capmodel import pipeline
 from capmodel.cli import options
-from capmodel.cli.command import Result, command
-from capmodel.report.layout import line
+from capmodel.cli.command import Result
+from capmodel.report.document import Line
+from capmodel.report.text import joined
 
 Html = Annotated[bool, typer.Option("--html/--no-html", help="Write report.html.")]
 Excel = Annotated[bool, typer.Option("--excel", help="Also write the tables to report.xlsx.")]
 
 
-def _summarised(summary: dict[str, Any], folder: Path, html: bool, excel: bool) -> Result:
-    from capmodel.report.terminal import summary_view
+def _summarised(content: Mapping[str, object], folder: Path, html: bool, excel: bool) -> Result:
+    from capmodel.report.contents import summary_screen
+    from capmodel.results.record import from_json
+    from capmodel.results.summary import Summary
 
-    written = ", ".join(["summary.json", *["report.html"] * html, *["report.xlsx"] * excel])
-    headline = f"SCR {summary['scr']['value']}, standard error {summary['scr']['standard_error']}, in {folder}"
-    return Result(
-        summary, [summary_view(summary), line(f"Wrote {written} to {folder}")], summary["checks"], headline=headline
+    summary = from_json(Summary, dict(content))
+    scr, written = (
+        summary.total.scr,
+        joined("summary.json", "report.html" if html else "", "report.xlsx" if excel else ""),
     )
+    headline = joined(f"SCR {scr.value}, standard error {scr.standard_error}, in {folder}", scr.caveat, by="; caveat: ")
+    screen = [*summary_screen(summary), Line(f"Wrote {written} to {folder}")]
+    return Result(content, screen, summary.total.checks, headline=headline)
 
 
-@command(order=40)
 def report(
     folder: options.RunArgument,
     assignments: options.Set = None,
@@ -37,7 +43,6 @@ def report(
     return _summarised(summary, folder, html, excel)
 
 
-@command(order=50)
 def run(
     spec: options.SpecArgument,
     out: options.Out = None,

@@ -7,12 +7,11 @@ import typer
 
 from capmodel import pipeline
 from capmodel.cli import options
-from capmodel.cli.command import Result, command
-from capmodel.report.layout import line
+from capmodel.cli.command import Result
+from capmodel.report.document import Line
 from capmodel.version import FORMAT
 
 
-@command(order=30)
 def simulate(
     source: Annotated[Path, typer.Argument(metavar="RUN_OR_SPEC", help="A fitted run folder, or a spec to fit first.")],
     out: options.Out = None,
@@ -33,5 +32,5 @@ def simulate(
     )
     plan = run.plan
     content = {"format": FORMAT, "run": str(run.path), "scenarios": plan.scenarios, "seed": plan.seed}
-    done = line(f"Wrote {plan.scenarios:,} scenarios, seed {plan.seed}, to {run.path}")
+    done = Line(f"Wrote {plan.scenarios:,} scenarios, seed {plan.seed}, to {run.path}")
     return Result(content, [done], model_gates(run.model))

@@ -5,11 +5,10 @@ from typing import Annotated
 import typer
 
 from capmodel.cli import options
-from capmodel.cli.command import Result, command
-from capmodel.report.layout import line
+from capmodel.cli.command import Result
+from capmodel.report.document import Line
 
 
-@command(order=70)
 def validate(
     folder: options.RunArgument,
     assignments: options.Set = None,
@@ -19,8 +18,10 @@ def validate(
 ) -> Result:
     """Test the copula, the correlations and the marginals against the data."""
     from capmodel.pipeline import validating
-    from capmodel.report.terminal_validation import validation_view
+    from capmodel.report.chapters.validation import screen
+    from capmodel.results.record import from_json
+    from capmodel.results.validation import Validation
 
-    changes = options.overrides(assignments) + [f"validation.seed={seed}"] * (seed is not None)
+    changes = [*options.overrides(assignments), *([] if seed is None else [f"validation.seed={seed}"])]
     found = validating.validate(folder, overrides=changes, workers=workers, scheduler=scheduler)
-    return Result(found, [validation_view(found), line(f"Written to {folder / 'validation.json'}")])
+    return Result(found, [*screen(from_json(Validation, found)), Line(f"Written to {folder / 'validation.json'}")])

@@ -1,16 +1,15 @@
 """verify."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from capmodel import pipeline
 from capmodel.cli import options
-from capmodel.cli.command import Result, command
-from capmodel.report.layout import line
+from capmodel.cli.command import Result
+from capmodel.report.document import Line
 
 
-@command(order=95)
 def verify(
     folder: options.RunArgument,
     refit: Annotated[
@@ -19,24 +18,11 @@ def verify(
     workers: options.Workers = None,
 ) -> Result:
     """Check every hash, simulate again, and compare."""
-    result = pipeline.verify(folder, refit=refit, workers=workers)
-    verdict = f"{folder} is verified." if result["verified"] else f"{folder} is NOT verified."
-    view = [line(verdict, "bold"), *map(line, _findings(result) if result["verified"] else [])]
-    return Result(result, view, failures=result["failures"], headline=verdict)
+    from capmodel.report.chapters.verification import findings
+    from capmodel.results.record import from_json
+    from capmodel.results.verification import Verification
 
-
-def _findings(result: dict[str, Any]) -> list[str]:
-    findings, scenarios = [f"  All {result['files']:,} files have their recorded hashes."], result["scenarios"]
-    if result["refitted"]:
-        findings.append("  Fitting again gives the same model.")
-    scr = result["scr"]
-    if scenarios is None:
-        return [*findings, "  It has no scenarios to simulate again."]
-    closeness = (
-        f"to rounding (at most {scenarios['largest_difference']:.1g})" if scenarios["differing"] else "bit for bit"
-    )
-    return [
-        *findings,
-        f"  Simulating again gives the same {scenarios['count']:,} losses, {closeness}.",
-        f"  They give the SCR {scr['reproduced']:,.10g}{'' if scr['reported'] is None else ', as reported'}.",
-    ]
+    content = pipeline.verify(folder, refit=refit, workers=workers)
+    found = from_json(Verification, content)
+    verdict = f"{folder} is verified." if found.verified else f"{folder} is NOT verified."
+    return Result(content, [Line(verdict, bold=True), *findings(found)], failures=found.failures, headline=verdict)

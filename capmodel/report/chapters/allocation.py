@@ -1,90 +1,103 @@
-"""Which risks, categories and components the SCR is made of."""
+"""Which risks, categories, components and entities an SCR is made of."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from capmodel.errors import listing
-from capmodel.numerics import Json
 from capmodel.report import text
-from capmodel.report.document import Chapter, Plot, Results, Table, largest
+from capmodel.report.chapters.parts import allocated, by_allocation, splits, useful_splits
+from capmodel.report.document import Brief, Cell, Chapter, Column, Plot, Table
 from capmodel.report.plots import bars
+from capmodel.report.text import Money
+from capmodel.results.capital import LossSummary, Share
 
-ORDER = 30
 _MOST_BARS = 12
 
 
-def chapters(results: Results) -> Iterator[Chapter]:
-    summary = results.summary
-    by_risk, standalone = summary["allocation"]["by_risk"], summary["standalone"]["by_risk"]
-    lead = "A part's allocation is its mean loss in the scenarios around the SCR (Euler's rule), so the parts add up."
-    leaders = [risk for risk in standalone if (by_risk[risk]["share"] or 0) > 0]
-    if leaders := sorted(leaders, key=lambda risk: -by_risk[risk]["share"])[:3]:
-        shares = (f"{risk} ({text.percent(by_risk[risk]['share'], 0)})" for risk in leaders)
-        lead += f" The largest among the risks: {listing(shares)}."
-    parts: list[Table | Plot] = [*_plot(results)]
-    parts += [_tree(results)] if len(summary["category_tree"]) > 1 else []
-    parts += [_table(results, by) for by in ("component", "risk") if len(summary["allocation"][f"by_{by}"]) > 1]
-    yield Chapter("Allocation", lead, parts)
+def allocation(loss: LossSummary, money: Money) -> Chapter:
+    where = "beyond the VaR" if loss.measure == "tvar" else "around the SCR"
+    lead = f"A part's allocation is its mean loss in the scenarios {where} (Euler's rule), so the parts add up."
+    if leaders := largest_risks(loss):
+        lead += f" The largest among the risks: {leaders}."
+    parts: list[Plot | Table] = [allocation_plot(loss, money), *allocation_tables(loss, money), *_brief_tables(loss)]
+    return Chapter("Allocation", lead, parts, money)
 
 
-def _plot(results: Results) -> Iterator[Plot]:
-    standalone, allocation = results.summary["standalone"]["by_risk"], results.summary["allocation"]["by_risk"]
-    ranked = dict(largest({risk: allocation[risk]["var"] for risk in standalone}, len(standalone)))
-    if len(ranked) > 1:
-        names = list(ranked)[:_MOST_BARS]
-        series = {"Stand-alone": [standalone[risk] for risk in names], "Allocated": [ranked[risk] for risk in names]}
-        draw = partial(
-            bars.grouped, names=names, series=series, shown=results.amount, x_label=results.labelled("Capital")
-        )
-        note = f"The {len(names)} largest of {len(ranked)} risks." if len(ranked) > len(names) else ""
-        yield Plot(
-            "Capital by risk, before and after diversification", draw, note, bars.height_for(len(names), 0.36) + 0.25
-        )
+def largest_risks(loss: LossSummary) -> str:
+    shares = ((risk, loss.allocation.by_risk[risk].share) for risk in by_allocation(loss))
+    return listing([f"{risk} ({text.percent(share, 0)})" for risk, share in shares if share > 0][:3])
 
 
-def _table(results: Results, by: str) -> Table:
-    summary = results.summary
-    standalone, allocated = summary["standalone"][f"by_{by}"], summary["allocated"]
-    entries: list[tuple[str, Json]] = list(summary["allocation"][f"by_{by}"].items())
-    entries.sort(key=lambda entry: (entry[0] not in standalone, -abs(entry[1]["var"] or 0)))
-    return Table(
-        results.labelled(f"By {by}"),
-        [
-            (by.capitalize(), "text"),
-            ("Stand-alone", "amount"),
-            ("Allocated SCR", "amount"),
-            ("Standard error", "error"),
-            ("Share", "percent"),
-            ("Allocated TVaR", "amount"),
-        ],
-        [
-            [name, standalone.get(name, ""), a["var"], a["var_standard_error"], a["share"], a["tvar"]]
-            for name, a in entries
-        ],
-        total=["Total", "", allocated["var"], "", 1 if allocated["var"] else "", allocated["tvar"]],
-    )
+def allocation_plot(loss: LossSummary, money: Money, most: int = _MOST_BARS, *, half: bool = False) -> Plot:
+    standalone, shares = loss.standalone.by_risk, loss.allocation.by_risk
+    ranked = [risk for risk in by_allocation(loss) if standalone[risk] or allocated(shares[risk])]
+    names = ranked[:most]
+    series = {"Stand-alone": [standalone[r] for r in names], "Allocated": [allocated(shares[r]) for r in names]}
+    panels = [bars.grouped(names, series, money, "Capital")] if len(names) > 1 else []
+    note = f"The {len(names)} largest of {len(ranked)} risks." if len(ranked) > len(names) else ""
+    return Plot("Capital by risk, before and after diversification", panels, note, half)
 
 
-def _tree(results: Results) -> Table:
-    summary = results.summary
-    tree, keys = summary["category_tree"], ("undiversified", "diversified", "allocated")
-    rows = [[node["path"].rsplit("/", 1)[-1], len(node["risks"]), *(node[key] for key in keys)] for node in tree]
-    extra = [
-        [name, "", "", "", entry["var"]]
-        for name, entry in summary["allocation"]["by_category"].items()
-        if name not in summary["standalone"]["by_category"]
+def allocation_tables(loss: LossSummary, money: Money) -> Iterator[Table]:
+    if len(loss.category_tree) > 1:
+        yield _tree(loss, money)
+    for by, shares in reversed(splits(loss.allocation).items()):
+        if by != "category" and len(shares) > 1:
+            yield _table(loss, money, by)
+
+
+def _table(loss: LossSummary, money: Money, by: str) -> Table:
+    standalone, shares, on_tvar = splits(loss.standalone)[by], splits(loss.allocation)[by], loss.measure == "tvar"
+
+    def row(name: str, share: Share) -> list[Cell]:
+        error = share.var_standard_error if share.standard_error is None else share.standard_error
+        return [name, standalone.get(name), allocated(share), error, share.share, share.var if on_tvar else share.tvar]
+
+    columns = [
+        Column(by.capitalize()),
+        Column("Stand-alone", "amount"),
+        Column("Allocated SCR", "amount"),
+        Column("Standard error", "error"),
+        Column("Share", "percent"),
+        Column("Allocated VaR" if on_tvar else "Allocated TVaR", "amount"),
     ]
+    names = sorted(shares, key=lambda name: (name not in standalone, -text.size(allocated(shares[name]))))
+    scr, other = loss.scr.value, loss.allocated.var if on_tvar else loss.allocated.tvar
+    total: list[Cell] = ["Total", None, scr, None, 1 if scr else None, other]
+    return Table(money.labelled(f"By {by}"), columns, [row(name, shares[name]) for name in names], total=total)
+
+
+def _tree(loss: LossSummary, money: Money) -> Table:
+    columns = [
+        Column("Category"),
+        Column("Risks", "count"),
+        Column("Stand-alone", "amount"),
+        Column("Diversified", "amount"),
+        Column("Allocated SCR", "amount"),
+    ]
+    rows: list[list[Cell]] = [
+        [node.path.rsplit("/", 1)[-1], len(node.risks), node.undiversified, node.diversified, node.allocated]
+        for node in loss.category_tree
+    ]
+    others = {name: one for name, one in loss.allocation.by_category.items() if name not in loss.standalone.by_category}
+    rows += [[name, None, None, None, allocated(share)] for name, share in others.items()]
     return Table(
-        results.labelled("By category"),
-        [
-            ("Category", "text"),
-            ("Risks", "count"),
-            ("Stand-alone", "amount"),
-            ("Diversified", "amount"),
-            ("Allocated SCR", "amount"),
-        ],
-        rows + extra,
+        money.labelled("By category"),
+        columns,
+        rows,
         "Stand-alone is the sum over a category's risks. Diversified allows for the benefit within the category.",
-        total=["Total", len(summary["standalone"]["by_risk"]), "", "", summary["allocated"]["var"]],
-        depths=[node["depth"] - 1 for node in tree] + [0] * len(extra),
+        total=["Total", len(loss.standalone.by_risk), None, None, loss.scr.value],
+        depths=[node.depth - 1 for node in loss.category_tree] + [0] * len(others),
     )
+
+
+def _brief_tables(loss: LossSummary) -> Iterator[Table]:
+    for by in useful_splits(loss)[:2]:
+        standalone, shares = splits(loss.standalone)[by], splits(loss.allocation)[by]
+        names = sorted(standalone, key=lambda name: -text.size(standalone[name]))
+        yield Table(
+            f"By {by}",
+            [Column("", brief=by.capitalize()), Column("", "amount", "stand-alone"), Column("", "amount", "allocated")],
+            [(name, standalone[name], allocated(shares[name])) for name in names],
+            brief=Brief(rows=6, sum_rest=True, beside=by != "risk"),
+            only="terminal",
+        )

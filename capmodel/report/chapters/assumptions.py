@@ -1,81 +1,126 @@
-"""What was assumed, and the record that lets the run be made again."""
+"""What was assumed, what came from data, and the record that lets the run be made again."""
 
 import json
 from collections.abc import Iterator
-from typing import Any
 
 from capmodel.errors import listing
-from capmodel.report.document import Chapter, Results, Table
-from capmodel.report.terminal_model import evidence_text, parameters_text
+from capmodel.report import text
+from capmodel.report.document import Brief, Chapter, Column, Line, Part, Table
+from capmodel.report.inputs import FittedModel, Formula, Manifest
+from capmodel.results.marginals import MarginalEvidence
 
-ORDER = 90
 _LONGEST_FORMULA = 400
 
 
-def chapters(results: Results) -> Iterator[Chapter]:
-    yield _assumptions(results)
-    yield _record(results)
-
-
-def _formula(saved: Any) -> str:
-    if not isinstance(saved, str):
-        return f"({saved['kind']})"
-    return (
-        " ".join(saved.split()) if len(saved) <= _LONGEST_FORMULA else " ".join(saved[:_LONGEST_FORMULA].split()) + " …"
-    )
-
-
-def _assumptions(results: Results) -> Chapter:
-    model = results.model
-    marginals, loss = model["marginals"], model["loss"]
-    formulas = [[name, "variable", _formula(saved)] for name, saved in loss["variables"].items()]
-    formulas += [[name, "component", _formula(saved)] for name, saved in loss["components"].items()]
-    formulas += [["total", "total", _formula(loss["total"])]] if loss["total"] else []
-    parts = [
+def assumptions(model: FittedModel) -> Chapter:
+    marginals = model.marginals
+    with_data = [risk for risk, marginal in marginals.items() if _evidence(marginal.evidence)]
+    risks = {risk: marginals[risk] for risk in (*with_data, *marginals)}
+    parts: list[Part] = [
+        Line(model.name, bold=True),
         Table(
             "Risks",
-            [("Risk", "text"), ("Family", "text"), ("Parameters", "text"), ("Base", "number"), ("Evidence", "text")],
             [
-                [risk, m["family"], parameters_text(m["parameters"]), m["base"], evidence_text(m)]
-                for risk, m in marginals.items()
+                Column("Risk", brief="Risk"),
+                Column("Family", brief="Family"),
+                Column("Parameters", brief="Parameters"),
+                Column("Base", "number"),
+                Column("Fitted on", brief="Fitted on"),
             ],
+            [
+                (risk, m.family, text.parameters(m.parameters), m.base, _evidence(m.evidence) or "stated")
+                for risk, m in risks.items()
+            ],
+            brief=Brief(20, "and {count:,} more risks"),
         ),
         Table(
             "Parameters",
-            [("Risk", "text"), ("Parameter", "text"), ("Value", "number"), ("Source", "text")],
+            [Column("Risk"), Column("Parameter"), Column("Value", "number"), Column("Source")],
             [
-                [risk, name, value, "fitted" if name in marginal.get("fitted", ()) else "stated"]
+                (risk, name, value, "fitted" if name in marginal.evidence.fitted else "stated")
                 for risk, marginal in marginals.items()
-                for name, value in marginal["parameters"].items()
+                for name, value in marginal.parameters.items()
                 if isinstance(value, int | float)
             ],
-            excel_only=True,
+            only="workbook",
         ),
-        Table(
-            "Submodels",
-            [("Submodel", "text"), ("Model", "text"), ("Risks", "text"), ("Driver", "text")],
-            [[name, s["model"], listing(s["risks"]), s["driver"] or ""] for name, s in model["submodels"].items()],
-        ),
-        Table("Loss function", [("Name", "text"), ("Kind", "text"), ("Formula", "text")], formulas),
+        *_candidates(model),
+        *_submodels(model),
+        _formulas(model),
     ]
-    fitted = sum("data" in marginal or "parts" in marginal for marginal in marginals.values())
-    lead = f"Risks fitted to data: {fitted}. Risks set by judgement alone: {len(marginals) - fitted}."
+    lead = f"Risks fitted to data: {len(with_data)}. Risks set by judgement alone: {len(marginals) - len(with_data)}."
     return Chapter("Assumptions", lead if marginals else "Every risk comes from a submodel.", parts)
 
 
-def _record(results: Results) -> Chapter:
-    manifest = results.manifest
-    facts = {"Fitted": manifest["created"], "Seed": manifest["seed"], **manifest["simulation"]["versions"]}
-    copies = [manifest["spec"], *manifest["inputs"].values()]
-    hashes = [[copy["copy"], copy["sha256"]] for copy in copies] + [["model.json", manifest["outputs"]["model.json"]]]
-    changes = [
-        [o["key"], o["value"] if isinstance(o["value"], str) else json.dumps(o["value"])] for o in manifest["overrides"]
-    ]
-    parts = [
-        Table("The run", [("", "text"), ("", "text")], [[name, str(value)] for name, value in facts.items()]),
-        Table("Overrides", [("Key", "text"), ("Value", "text")], changes),
-        Table("Inputs and model", [("File", "text"), ("SHA-256", "text")], hashes),
-    ]
-    return Chapter(
-        "Manifest", "The command capmodel verify checks these hashes and reproduces the SCR from the run folder.", parts
+def _evidence(found: MarginalEvidence) -> str:
+    """What it was fitted on; nothing, if it was stated."""
+    if not (data := found.data):
+        return "; ".join(f"{part.family}: {_evidence(part)}" for part in found.parts or ())
+    count, worth = found.observations, found.effective_observations
+    counts = {"in the tail": found.observations_in_tail, "censored": found.censored, "missing": data.missing}
+    return text.joined(
+        f"{count:,} observations" if worth in (None, count) else f"{count:,} overlapping, worth {worth:,.0f}",
+        *(f"{number:,} {what}" for what, number in counts.items() if number),
+        "" if data.truncated is None else f"truncated at {data.truncated}",
+        "" if found.share_reported is None else f"{text.percent(found.share_reported, 0)} of all values reach it",
+        data.weight and f"weighted by {data.weight}",
+        text.period(data.start, data.end),
     )
+
+
+def _candidates(model: FittedModel) -> Iterator[Table]:
+    for risk, marginal in model.marginals.items():
+        columns = [
+            Column("Family", brief=f"Candidates for {risk}"),
+            Column("Log-likelihood", "score", "log-likelihood"),
+            Column("AIC", "score", "AIC"),
+            Column("", brief=""),
+        ]
+        tried = marginal.evidence.details.candidates or {}
+        rows = [(name, one.loglik, one.aic, one.reason) for name, one in tried.items()]
+        yield Table(f"Candidates for {risk}", columns, rows, brief=Brief(rows=None), folded=True)
+
+
+def _submodels(model: FittedModel) -> Iterator[Part]:
+    rows = []
+    for name, submodel in model.submodels.items():
+        found, fit = submodel.evidence, ""
+        if found.loglik is not None:
+            fit = f"log-likelihood {found.loglik:,.2f}, BIC {text.amount(found.bic, 2)}, on {found.observations:,} rows"
+        yield Line(text.joined(f"Submodel {name}: {submodel.model}, giving {listing(submodel.risks)}", fit, by="; "))
+        rows.append((name, submodel.model, listing(submodel.risks), submodel.driver, found.factor, fit))
+    yield Table(
+        "Submodels", [Column(title) for title in ("Submodel", "Model", "Risks", "Driver", "Factor", "Fit")], rows
+    )
+
+
+def _formulas(model: FittedModel) -> Table:
+    def shown(saved: Formula) -> str:
+        if isinstance(saved, str):
+            return text.shortened(" ".join(saved[: 2 * _LONGEST_FORMULA].split()), _LONGEST_FORMULA)
+        return f"({saved['kind']})"
+
+    loss = model.loss
+    kinds = {
+        "variable": loss.variables,
+        "component": loss.components,
+        "entity": loss.entities,
+        "total": {"total": loss.total} if loss.total else {},
+        "view": loss.views,
+    }
+    rows = [(name, kind, shown(saved)) for kind, formulas in kinds.items() for name, saved in formulas.items()]
+    return Table("Loss function", [Column("Name"), Column("Kind"), Column("Formula")], rows)
+
+
+def run_record(manifest: Manifest) -> Chapter:
+    facts = {"Fitted": manifest.created, "Seed": str(manifest.seed), **manifest.simulation.versions}
+    hashes = [(one.copy, one.sha256) for one in (manifest.spec, *manifest.inputs.values())]
+    hashes.append(("model.json", manifest.simulation.model_sha256))
+    changes = [(o.key, o.value if isinstance(o.value, str) else json.dumps(o.value)) for o in manifest.overrides]
+    parts = [
+        Table("The run", [Column(""), Column("")], list(facts.items())),
+        Table("Overrides", [Column("Key"), Column("Value")], changes),
+        Table("Inputs and model", [Column("File"), Column("SHA-256")], hashes),
+    ]
+    lead = "The command capmodel verify checks these hashes and reproduces the SCR from the run folder."
+    return Chapter("Manifest", lead, parts)

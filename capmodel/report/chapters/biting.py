@@ -1,50 +1,53 @@
 """What the world looks like when the SCR is lost, and when own funds are."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Mapping
 
 from capmodel.report import text
-from capmodel.report.document import Chapter, Plot, Results, Style, Table
+from capmodel.report.chapters.parts import by_allocation
+from capmodel.report.document import Cell, Chapter, Column, Plot, Table
 from capmodel.report.plots import bars
+from capmodel.report.text import Money
+from capmodel.results.capital import LossSummary, RiskValue
 
-ORDER = 35
 _MOST_DOTS = 15
 
 
-def chapters(results: Results) -> Iterator[Chapter]:
-    summary = results.summary
-    reverse = summary["reverse_stress"]
-    scenarios = {"At the SCR": summary["biting_scenario"]}
-    lead = "The biting scenario is the average of the scenarios whose loss is close to the SCR."
-    if reverse and reverse["risks"]:
-        scenarios["At own funds"] = reverse["risks"]
-        lead += (
-            f" The reverse stress test is the same at a loss of {results.amount(reverse['loss'])}, which uses up own "
-            f"funds and is exceeded with probability {text.probability(reverse['probability'])}."
-        )
-    elif reverse and reverse["note"]:
-        lead += f" Reverse stress test: {reverse['note']}"
-    risks = sorted(
-        summary["biting_scenario"], key=lambda risk: -abs(summary["allocation"]["by_risk"][risk]["var"] or 0)
-    )
+def biting_scenario(loss: LossSummary, money: Money) -> Chapter:
+    which = "lies beyond the VaR" if loss.measure == "tvar" else "is close to the SCR"
+    lead = f"The biting scenario is the average of the scenarios whose loss {which}. {reverse_stress(loss, money)}"
+    risks = by_allocation(loss)
     names = risks[:_MOST_DOTS]
-    series = {name: [scenario[risk]["percentile"] for risk in names] for name, scenario in scenarios.items()}
+    series = {name: [values[risk].percentile for risk in names] for name, values in _scenarios(loss).items()}
     note = f"The {len(names)} risks with the largest allocation." if len(risks) > len(names) else ""
-    columns: list[tuple[str, Style]] = [("Risk", "text"), ("Base", "number")]
-    for name in scenarios:
-        columns += [(name, "number"), ("Percentile", "percent")]
-    rows = [
-        [
-            risk,
-            summary["biting_scenario"][risk]["base"],
-            *(s[risk][key] for s in scenarios.values() for key in ("value", "percentile")),
-        ]
-        for risk in risks
-    ]
-    blend = (
-        f"At these values the loss function gives {results.amount(summary['biting_scenario_loss'])}, and the VaR is "
-        f"{results.amount(summary['loss']['var'])}. A wide gap means that the scenario blends different ways to lose."
+    plot = Plot("How far each risk moves", [bars.percentiles(names, series)], note)
+    return Chapter("Biting scenario", lead.strip(), [plot, biting_table(loss, money)], money)
+
+
+def reverse_stress(loss: LossSummary, money: Money) -> str:
+    reverse = loss.reverse_stress
+    if reverse and reverse.risks:
+        return (
+            f"The reverse stress test is at a loss of {money(reverse.loss)}, which uses up own funds and is exceeded "
+            f"with probability {text.probability(reverse.probability)}."
+        )
+    return f"Reverse stress test: {reverse.note}" if reverse and reverse.note else ""
+
+
+def biting_table(loss: LossSummary, money: Money, title: str = "Risk values") -> Table:
+    scenarios, columns = _scenarios(loss), [Column("Risk"), Column("Base", "number")]
+    rows: dict[str, list[Cell]] = {risk: [risk, loss.biting_scenario[risk].base] for risk in by_allocation(loss)}
+    for name, values in scenarios.items():
+        columns += [Column(name, "number"), Column("Percentile", "percent")]
+        for risk, row in rows.items():
+            row += [values[risk].value, values[risk].percentile]
+    note = (
+        f"At these values the loss function gives {money(loss.biting_scenario_loss)}, and the "
+        f"{text.measure_name(loss.measure)} is {money(loss.loss.tvar if loss.measure == 'tvar' else loss.loss.var)}. "
+        "A wide gap means that the scenario blends different ways to lose."
     )
-    draw = partial(bars.percentiles, names=names, series=series)
-    plot = Plot("How far each risk moves", draw, note, bars.height_for(len(names)) + 0.25)
-    yield Chapter("Biting scenario", lead, [plot, Table("Risk values", columns, rows, blend)])
+    return Table(title, columns, list(rows.values()), note)
+
+
+def _scenarios(loss: LossSummary) -> dict[str, Mapping[str, RiskValue]]:
+    ruin = loss.reverse_stress.risks if loss.reverse_stress else None
+    return {"At the SCR": loss.biting_scenario} | ({"At own funds": ruin} if ruin else {})

@@ -1,46 +1,115 @@
-"""What the VaR could be under any copula."""
+"""What the capital could be under any copula."""
 
-from collections.abc import Iterator
-from functools import partial
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
 from capmodel.report import text
-from capmodel.report.document import Chapter, Plot, Results, Table
+from capmodel.report.chapters.parts import PLURALS, capitalised, named_losses
+from capmodel.report.document import Brief, Cell, Chapter, Column, Line, Part, Plot, Table, sentences
 from capmodel.report.plots import bars
+from capmodel.report.text import Money, defined
+from capmodel.results.bounds import Bounds, Bracket, LossBounds
 
-ORDER = 75
 
-
-def chapters(results: Results) -> Iterator[Chapter]:
-    if not (bounds := results.bounds):
-        return
-    best, worst, model, tvar = bounds["best"], bounds["worst"], bounds["model"] or {}, bounds["tvar"] or {}
-    kept = "each risk's own distribution" if bounds["by"] == "risk" else f"the dependence within each {bounds['by']}"
-    lead = (
-        f"Keeping only {kept}, the VaR at {text.level(bounds['level'])} could lie anywhere from "
-        f"{results.amount(best['lower'])} to {results.amount(worst['upper'])}."
-    )
-    if model.get("position") is not None:
-        lead += (
-            f" The model's own lies {text.percent(model['position'], 0)} of the way from the best case to the worst."
-        )
-    spans = [
-        ("VaR", best["lower"], worst["upper"], model.get("var")),
-        ("TVaR", tvar.get("best"), tvar.get("worst"), model.get("tvar")),
+def bounds(result: Bounds) -> Chapter:
+    total = result.total
+    money = Money.around(max(text.size(total.worst.upper), text.size(total.best.lower)), result.units, 5)
+    notes = list(_notes(total, money))
+    var, own, tvar = total.var or total, total.model, total.tvar
+    spans = [("VaR", var.best.lower, var.worst.upper, own.var if own else None)]
+    least_tvar = tvar.best_bracket.lower if tvar.best_bracket else tvar.best
+    if defined(least_tvar) and defined(tvar.worst):
+        spans.append(("TVaR", least_tvar, tvar.worst, own.tvar if own else None))
+    dot = "The dot is the model's own figure." if own else ""
+    parts: list[Part] = [
+        Line(f"{result.name}: bounds at {text.level(total.level)}, over all copulas of {_parts(total)}"),
+        Plot("Range over all copulas", [bars.ranges(spans, money, "Loss")], dot),
+        _table(total, money),
+        Line(f"Dependence uncertainty spread {money.with_units(total.spread)}", bold=True),
+        *map(Line, notes),
+        _brackets(total),
+        _by_entity(named_losses(result.entities, result.views), money),
+        sentences("Warnings", result.warnings),
     ]
-    known = [span for span in spans if None not in span[1:3]]
-    draw = partial(bars.ranges, rows=known, shown=results.amount, x_label=results.labelled("Loss"))
-    plots = (
-        [Plot("Range over all copulas", draw, "The dot is the model's own figure." * bool(model), 1.5)] if known else []
+    lead = (
+        f"Over all copulas of {_parts(total)}, the {text.definition(total.measure, total.level, 'zero')} could lie "
+        f"anywhere from {money(total.best.lower)} to {money(total.worst.upper)}."
     )
-    table = Table(
-        results.labelled("Bounds"),
-        [("Case", "text"), ("VaR", "amount"), ("At most", "amount"), ("TVaR", "amount")],
-        [
-            ["Best", best["lower"], best["upper"], tvar.get("best")],
-            ["The model", model.get("var"), "", model.get("tvar")],
-            ["Comonotonic", bounds["comonotonic"], "", tvar.get("worst")],
-            ["Worst", worst["lower"], worst["upper"], tvar.get("worst")],
-        ],
-        "The rearrangement algorithm brackets the best and the worst VaR between two values.",
-    )
-    yield Chapter("Bounds", lead, [*plots, table, Table("Warnings", [("", "text")], [[w] for w in bounds["warnings"]])])
+    return Chapter("Bounds", " ".join([lead, *notes]), parts, money)
+
+
+def _parts(loss: LossBounds) -> str:
+    one, many = (loss.by, PLURALS[loss.by]) if loss.by in PLURALS else ("part", "parts")
+    return f"{len(loss.parts):,} {one if len(loss.parts) == 1 else many}"
+
+
+def _notes(loss: LossBounds, money: Money) -> Iterator[str]:
+    measure = text.measure_name(loss.measure)
+    if loss.bounded:
+        yield capitalised(loss.bounded)
+    if len(loss.parts) == 1:
+        yield f"With {_parts(loss)} there is no dependence to vary."
+    elif loss.model:
+        share = text.percent(loss.model.position, 0)
+        yield f"This model's {measure} lies {share} of the way from the best to the worst."
+    else:
+        yield f"Simulate the run to see where its own {measure} lies."
+    if loss.basis == "mean":
+        yield f"For the SCR, take off the mean loss, {money(loss.mean)}, which no copula changes."
+
+
+def _ends(bracket: Bracket) -> tuple[float, float]:
+    return bracket.lower, bracket.upper
+
+
+def _table(loss: LossBounds, money: Money) -> Table:
+    var, tvar, own = loss.var or loss, loss.tvar, loss.model
+    best_tvar, worst_tvar = (math.nan if value is None else value for value in (tvar.best, tvar.worst))
+    rows: list[Sequence[Cell]] = [
+        ("Best", _ends(var.best), _ends(tvar.best_bracket) if tvar.best_bracket else best_tvar),
+        *([("This model", own.var, own.tvar)] if own else []),
+        ("Comonotonic", var.comonotonic, worst_tvar),
+        ("Worst", _ends(var.worst), worst_tvar),
+    ]
+    columns = [Column("Dependence", brief="Dependence"), *(Column(name, "amount", name) for name in ("VaR", "TVaR"))]
+    proved = var.best.proof and var.worst.proof
+    note = "Each range holds the true figure." if proved else "The outer end of each range is only an estimate."
+    return Table(money.labelled("Bounds"), columns, rows, note)
+
+
+def _brackets(loss: LossBounds) -> Table:
+    """The terminal shows it only where a bracket is wider than the tolerance."""
+    var = loss.var or loss
+    named = {"Best VaR": var.best, "Worst VaR": var.worst, "Best TVaR": loss.tvar.best_bracket}
+    brackets = {name: one for name, one in named.items() if one and one.proof}
+    wide = not all(one.converged for one in brackets.values())
+    columns = [
+        Column("Figure", brief="Bracket" if wide else None),
+        Column("Gap", "probability", "gap" if wide else None),
+        Column("Within the tolerance"),
+        Column("Rearrangement's estimate", "amount", "rearrangement's estimate"),
+        Column("Proof of the outer end"),
+    ]
+    rows = [
+        (name, one.gap, "yes" if one.converged else "no", None if one.converged else one.estimate, one.proof)
+        for name, one in brackets.items()
+    ]
+    return Table("How tight the ranges are", columns, rows)
+
+
+def _by_entity(losses: Mapping[str, LossBounds], money: Money) -> Table:
+    def row(name: str, loss: LossBounds) -> list[Cell]:
+        own = (loss.model.tvar if loss.measure == "tvar" else loss.model.var) if loss.model else None
+        measure = text.definition(loss.measure, loss.level, "zero")
+        return [name, measure, _ends(loss.best), own, _ends(loss.worst), loss.mean, loss.bounded]
+
+    columns = [
+        Column("Entity", brief="Entity"),
+        Column("Measure", brief="measure"),
+        Column("Best", "amount", "best"),
+        Column("This model", "amount", "this model"),
+        Column("Worst", "amount", "worst"),
+        Column("Mean, to take off", "amount", "mean"),
+        Column("What is bounded"),
+    ]
+    return Table(money.labelled("By entity"), columns, [row(*item) for item in losses.items()], brief=Brief(rows=None))

@@ -1,11 +1,10 @@
 """Steps from simpler figures to the SCR, and how far a proxy can be trusted."""
 
-from collections.abc import Iterator
+from capmodel.report.chapters.parts import Step, bridge
+from capmodel.report.document import Chapter, Column, Table
+from capmodel.report.text import Money
+from capmodel.results.summary import Summary
 
-from capmodel.report.document import Chapter, Plot, Results, Table
-from capmodel.report.steps import bridge
-
-ORDER = 40
 _CAUSES = {
     "marginals": "Shape of the marginals",
     "tail_dependence": "Tail dependence",
@@ -14,51 +13,30 @@ _CAUSES = {
 }
 
 
-def chapters(results: Results) -> Iterator[Chapter]:
-    summary = results.summary
-    formula, total, end = summary["variance_covariance"], summary["total_bridge"], ("SCR", summary["scr"]["value"])
-    parts: list[Table | Plot] = []
-    steps = [(_CAUSES.get(s["cause"], s["cause"]), s["change"], s["standard_error"]) for s in formula["bridge"]]
-    parts += bridge(
-        results, "From the square-root formula to the SCR", ("Variance-covariance", formula["scr"]), steps, end
-    )
-    if total:
-        effects = [
-            ("Diversification", total["diversification"], None),
-            ("Effect of total", total["effect_of_total"], None),
-        ]
-        parts += bridge(
-            results,
-            "From the components to the SCR",
-            ("Components' stand-alones", total["undiversified"]),
-            effects,
-            end,
-        )
-    fits = [
+def bridges(summary: Summary, money: Money) -> Chapter:
+    formula, end = summary.variance_covariance, ("SCR", summary.total.scr.value)
+    steps: list[Step] = [(_CAUSES.get(s.cause, s.cause), s.change, s.standard_error) for s in formula.bridge]
+    parts = bridge(money, "From the square-root formula to the SCR", ("Variance-covariance", formula.scr), steps, end)
+    if total := summary.total_bridge:
+        steps = [("Diversification", total.diversification, None), ("Effect of total", total.effect_of_total, None)]
+        start = ("Components' stand-alones", total.undiversified)
+        parts += bridge(money, "From the components to the SCR", start, steps, end)
+    proxies = Table(
+        money.labelled("Proxy models, out of sample"),
         [
-            name,
-            p["validation"]["points"],
-            p["validation"]["max_error"],
-            p["validation"]["rms_error"],
-            p["tail_outside_range"],
-        ]
-        for name, p in summary["proxies"].items()
-    ]
-    parts.append(
-        Table(
-            results.labelled("Proxy models, out of sample"),
-            [
-                ("Proxy", "text"),
-                ("Points", "count"),
-                ("Largest error", "error"),
-                ("RMS error", "error"),
-                ("Tail outside the fitting range", "percent"),
-            ],
-            fits,
-        )
+            Column("Proxy"),
+            Column("Points", "count"),
+            Column("Largest error", "error"),
+            Column("RMS error", "error"),
+            Column("Tail outside the fitting range", "percent"),
+        ],
+        [
+            (name, use.validation.points, use.validation.max_error, use.validation.rms_error, use.tail_outside_range)
+            for name, use in summary.proxies.items()
+        ],
     )
     lead = (
         "The variance-covariance figure joins the same stand-alones by the square-root formula, and gives "
-        f"{results.amount(formula['scr'])}. The steps show why the full model differs."
+        f"{money(formula.scr)}. The steps show why the full model differs."
     )
-    yield Chapter("Bridges", lead, parts)
+    return Chapter("Bridges", lead, [*parts, proxies], money)

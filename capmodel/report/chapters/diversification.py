@@ -1,58 +1,55 @@
 """From stand-alone capital to the SCR."""
 
-from collections.abc import Iterator
-from functools import partial
-
 from capmodel.report import text
-from capmodel.report.document import Chapter, Plot, Results, Table, largest
+from capmodel.report.chapters.parts import splits, useful_splits
+from capmodel.report.document import Chapter, Column, Plot, Table
 from capmodel.report.plots import bars
+from capmodel.report.text import Money, defined
+from capmodel.results.capital import LossSummary
 
-ORDER = 20
 _MOST_BARS = 12
 
 
-def chapters(results: Results) -> Iterator[Chapter]:
-    summary = results.summary
-    benefits, standalone = summary["diversification"], summary["standalone"]
-    views = [by for by in ("risk", "category", "component") if by == "risk" or len(standalone[f"by_{by}"]) > 1]
-    table = Table(
-        results.labelled("Diversification benefit"),
-        [("Between", "text"), ("Undiversified", "amount"), ("Benefit", "amount"), ("Share", "percent")],
-        [[_PLURALS[by], *(benefits[f"by_{by}"][key] for key in ("undiversified", "benefit", "ratio"))] for by in views],
-    )
+def diversification(loss: LossSummary, money: Money) -> Chapter:
     lead = "Stand-alone capital is what a risk would need if every other stayed at its base value."
-    by_risk = benefits["by_risk"]
-    if by_risk["benefit"] is None:
-        yield Chapter("Diversification", lead, [table])
-        return
-    lead += (
-        f" Held apart, the risks would need {results.amount(by_risk['undiversified'])}. Held together they need "
-        f"{results.amount(summary['scr']['value'])}"
-    )
-    less = "less" if by_risk["benefit"] >= 0 else "more"
-    lead += "." if by_risk["ratio"] is None else f", which is {text.percent(abs(by_risk['ratio']))} {less}."
-    steps = _steps(results, "category" in views and benefits["by_category"]["benefit"] is not None)
-    draw = partial(bars.waterfall, steps=steps, shown=results.amount, x_label=results.labelled("Capital"))
-    yield Chapter(
-        "Diversification",
-        lead,
-        [Plot("From stand-alone capital to the SCR", draw, height=bars.height_for(len(steps))), table],
-    )
+    by_risk, panels = loss.diversification.by_risk, []
+    if defined(by_risk.benefit):
+        lead += (
+            f" Held apart, the risks would need {money(by_risk.undiversified)}. Held together they need "
+            f"{money(loss.scr.value)}"
+        )
+        less = "less" if by_risk.benefit >= 0 else "more"
+        lead += f", which is {text.percent(abs(by_risk.ratio))} {less}." if defined(by_risk.ratio) else "."
+        panels = [bars.waterfall(_steps(loss, money), money)]
+    plot = Plot("From stand-alone capital to the SCR", panels)
+    return Chapter("Diversification", lead, [plot, benefit_table(loss, money)], money)
 
 
-_PLURALS = {"risk": "Risks", "category": "Categories", "component": "Components"}
+def benefit_table(loss: LossSummary, money: Money) -> Table:
+    columns = [
+        Column("Diversification", brief="Diversification"),
+        Column("Undiversified", "amount", "undiversified"),
+        Column("Benefit", "amount", "benefit"),
+        Column("Share", "percent", "ratio"),
+    ]
+    benefits = ((by, splits(loss.diversification)[by]) for by in useful_splits(loss))
+    rows = [(f"by {by}", one.undiversified, one.benefit, one.ratio) for by, one in benefits]
+    return Table(money.labelled("Diversification benefit"), columns, rows)
 
 
-def _steps(results: Results, through_categories: bool) -> list[tuple[str, float, bool]]:
-    summary = results.summary
-    by_risk, by_category = summary["diversification"]["by_risk"], summary["diversification"]["by_category"]
-    steps = [(name, value, False) for name, value in largest(summary["standalone"]["by_risk"], _MOST_BARS)]
-    if summary["basis"] == "zero" and round(summary["loss"]["at_base"], results.decimals):
-        steps.append(("Loss at base", summary["loss"]["at_base"], False))
-    steps.append(("Undiversified", by_risk["undiversified"], True))
-    if through_categories:
-        steps.append(("Benefit within categories", by_category["benefit"] - by_risk["benefit"], False))
-        steps.append(("Benefit between categories", -by_category["benefit"], False))
+def _steps(loss: LossSummary, money: Money) -> list[bars.Step]:
+    by_risk, by_category = loss.diversification.by_risk, loss.diversification.by_category
+    ranked = sorted(loss.standalone.by_risk.items(), key=lambda item: -text.size(item[1]))
+    if len(ranked) > _MOST_BARS:
+        rest = ranked[_MOST_BARS - 1 :]
+        ranked[_MOST_BARS - 1 :] = [(f"{len(rest)} others", sum(value for _, value in rest))]
+    steps = [(name, value, False) for name, value in ranked]
+    if loss.basis == "zero" and round(loss.loss.at_base, money.decimals):
+        steps.append(("Loss at base", loss.loss.at_base, False))
+    steps.append(("Undiversified", by_risk.undiversified, True))
+    if len(loss.standalone.by_category) > 1 and defined(by_category.benefit):
+        steps.append(("Benefit within categories", by_category.benefit - by_risk.benefit, False))
+        steps.append(("Benefit between categories", -by_category.benefit, False))
     else:
-        steps.append(("Diversification benefit", -by_risk["benefit"], False))
-    return [*steps, ("SCR", summary["scr"]["value"], True)]
+        steps.append(("Diversification benefit", -by_risk.benefit, False))
+    return [*steps, ("SCR", loss.scr.value, True)]

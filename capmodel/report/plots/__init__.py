@@ -1,1 +1,1 @@
-"""Drawing. Each function takes a Matplotlib figure first, and plain values after it."""
+"""Plots, described as data. `render.svg` draws them."""

@@ -1,121 +1,98 @@
-"""Bars that lie on their side, so that long names stay readable."""
+"""Panels of bars that lie on their side, so that long names stay readable."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
-import numpy as np
+from capmodel.report import text
+from capmodel.report.plots.marks import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    PALE,
+    RED,
+    Axis,
+    Curve,
+    Label,
+    Mark,
+    Panel,
+    Points,
+    Rule,
+    box,
+)
+from capmodel.report.text import Money, defined
 
-from capmodel.report.plots.canvas import BLUE, GREEN, GREY, PALE, RED, label, plain_ticks, signed
-from capmodel.report.text import printable
-
-Shown = Callable[[float], str]
 Step = tuple[str, float, bool]  # a name, an amount, and whether that is a running total rather than a change
+_HALF = 0.34  # of a bar's thickness, in rows
 
 
-def height_for(rows: int, row_height: float = 0.26) -> float:
-    return 0.75 + row_height * rows
-
-
-def _named_rows(figure: Any, names: Sequence[str], x_label: str) -> Any:
-    axes = figure.subplots()
-    axes.set_yticks(range(len(names)), [label(name, longest=round(6 * figure.get_figwidth())) for name in names])
-    axes.tick_params(axis="y", length=0, labelcolor="black")
-    axes.set(xlabel=printable(x_label), ylim=(len(names) - 0.4, -0.6))
-    axes.spines["left"].set_visible(False)
-    axes.grid(axis="x")
-    axes.use_sticky_edges = False
-    axes.margins(x=0.09)
-    plain_ticks(axes.xaxis)
-    return axes
-
-
-def _value_label(axes: Any, shown: str, x: float, y: float) -> None:
-    axes.annotate(signed(shown), (x, y), xytext=(5, 0), textcoords="offset points", va="center", fontsize=8.5)
-
-
-def waterfall(figure: Any, steps: Sequence[Step], shown: Shown, x_label: str, *, as_bridge: bool = False) -> None:
+def waterfall(steps: Sequence[Step], money: Money, quantity: str = "Capital", *, as_bridge: bool = False) -> Panel:
     """A bridge's changes are small beside its totals. Its axis need not reach 0, so its totals are points, not bars."""
-    axes, running, reached = _named_rows(figure, [name for name, _, _ in steps], x_label), 0.0, []
+    marks: list[Mark | Label] = []
+    running = lowest = 0.0
     for row, (_, amount, is_total) in enumerate(steps):
         start = (amount if as_bridge else 0.0) if is_total else running
         running = amount if is_total else start + amount
-        reached.append(running)
+        lowest = min(lowest, running)
+        if row + 1 < len(steps):
+            marks.append(Curve([running, running], [row, row + 1], GREY, width=0.8))
         if is_total and as_bridge:
-            axes.plot(amount, row, "o", color=BLUE)
+            marks.append(Points([amount], [row]))
         else:
             colour = BLUE if is_total else GREEN if amount < 0 else RED if as_bridge else PALE
-            axes.barh(row, amount, 0.68, left=start, color=colour)
-        _value_label(axes, "+" * (as_bridge and amount > 0 and not is_total) + shown(amount), max(start, running), row)
-        if row + 1 < len(steps):
-            axes.plot([running, running], [row, row + 1], color=GREY, linewidth=0.7, zorder=0.9)
-    if as_bridge:
-        axes.margins(x=0.2)
-        axes.locator_params(axis="x", nbins=4)
-    elif min(reached) >= 0:
-        axes.set_xlim(left=0)
+            marks.append(box((start, running), (row - _HALF, row + _HALF), colour))
+        shown = text.change(amount, money.decimals) if as_bridge and not is_total else money(amount)
+        marks.append(Label(max(start, running), row, text.true_minus(shown)))
+    x = Axis(money.labelled(quantity), low=None if as_bridge or lowest < 0 else 0)
+    return Panel(marks, x, Axis(names=[name for name, _, _ in steps]))
 
 
-def grouped(
-    figure: Any, names: Sequence[str], series: Mapping[str, Sequence[float | None]], shown: Shown, x_label: str
-) -> None:
+def grouped(names: Sequence[str], series: Mapping[str, Sequence[float]], money: Money, quantity: str) -> Panel:
     """One bar a series for each name. The last series is the one that matters, and is dark."""
-    axes, thickness = _named_rows(figure, names, x_label), 0.76 / len(series)
-    for index, (name, values) in enumerate(series.items()):
-        rows, widths = np.arange(len(names)) - 0.38 + thickness * (index + 0.5), np.array(values, dtype=float)
-        axes.barh(rows, np.nan_to_num(widths), thickness, color=BLUE if index == len(series) - 1 else PALE, label=name)
-        for row, width in zip(rows, widths, strict=True):
-            if np.isfinite(width):
-                _value_label(axes, shown(width), max(width, 0), row)
-    axes.axvline(0, color=GREY, linewidth=0.8)
-    if len(series) > 1:
-        figure.legend(loc="outside upper right", ncols=len(series))
+    marks: list[Mark | Label] = []
+    thickness = 0.78 / len(series)
+    for index, (legend, values) in enumerate(series.items()):
+        colour = BLUE if index == len(series) - 1 else PALE
+        for row, value in enumerate(values):
+            if defined(value):
+                top = row - 0.39 + thickness * index
+                marks.append(box((0, value), (top, top + thickness), colour, legend if len(series) > 1 else ""))
+                marks.append(Label(max(value, 0), top + thickness / 2, text.true_minus(money(value))))
+    x = Axis(money.labelled(quantity))
+    return Panel([*marks, Rule(x=[0])], x, Axis(names=names), row_height=max(24, 17 * len(series)))
 
 
-def changes(figure: Any, rows: Sequence[tuple[str, float, float | None]], shown: Shown, x_label: str) -> None:
-    """Each row is a name, a change and its standard error."""
-    axes = _named_rows(figure, [name for name, _, _ in rows], x_label)
+def changes(rows: Sequence[tuple[str, float, float | None]], money: Money, quantity: str) -> Panel:
+    """Each row is a name, a change and its standard error, which is drawn as a 95% interval. A rise is red."""
+    marks: list[Mark | Label] = []
     for row, (_, change, error) in enumerate(rows):
-        margin = 1.96 * (error or 0)
-        axes.barh(
-            row, change, 0.68, xerr=margin or None, color=RED if change > 0 else GREEN, error_kw={"linewidth": 0.8}
-        )
-        _value_label(axes, "+" * (change > 0) + shown(change), max(change + margin, 0), row)
-    axes.axvline(0, color=GREY, linewidth=0.8)
+        margin = 1.96 * text.size(error)
+        marks += [
+            box((0, change), (row - _HALF, row + _HALF), RED if change > 0 else GREEN),
+            Curve([change - margin, change + margin], [row, row], INK, width=1),
+            Label(max(change + margin, 0), row, text.true_minus(text.change(change, money.decimals))),
+        ]
+    return Panel([*marks, Rule(x=[0])], Axis(money.labelled(quantity)), Axis(names=[row[0] for row in rows]))
 
 
-def percentiles(figure: Any, names: Sequence[str], series: Mapping[str, Sequence[float | None]]) -> None:
-    """How far each risk is from its median, on a scale that spreads out the tails."""
-    from scipy.special import ndtri
-
-    axes, ticks = (
-        _named_rows(figure, names, "Percentile of the risk"),
-        [0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999],
-    )
-    for (name, levels), colour, marker in zip(series.items(), (BLUE, RED), "oD", strict=False):
-        scores = ndtri(np.clip(np.array(levels, dtype=float), 1e-5, 1 - 1e-5))
-        if colour == BLUE:
-            axes.hlines(range(len(names)), 0, np.nan_to_num(scores), color=PALE, linewidth=3)
-        axes.plot(scores, range(len(names)), marker, color=colour, markersize=6 if colour == BLUE else 4, label=name)
-    axes.axvline(0, color=GREY, linewidth=0.8)
-    axes.set_xticks(ndtri(ticks), [f"{100 * tick:g}%" for tick in ticks])
-    if len(series) > 1:
-        figure.legend(loc="outside upper right", ncols=len(series))
+def percentiles(names: Sequence[str], series: Mapping[str, Sequence[float]]) -> Panel:
+    """How far each risk is from its median, in one or two scenarios."""
+    rows = range(len(names))
+    first = next(iter(series.values()))
+    marks: list[Mark] = [Curve([0.5, level], [row, row], PALE, width=4) for row, level in enumerate(first)]
+    for (name, levels), colour, radius in zip(series.items(), (BLUE, RED), (4.5, 3.2), strict=False):
+        marks.append(Points(levels, rows, colour, name if len(series) > 1 else "", radius))
+    return Panel([Rule(x=[0.5]), *marks], Axis("Percentile of the risk", "normal", "percent"), Axis(names=names))
 
 
-def ranges(figure: Any, rows: Sequence[tuple[str, float, float, float | None]], shown: Shown, x_label: str) -> None:
+def ranges(rows: Sequence[tuple[str, float, float, float | None]], money: Money, quantity: str) -> Panel:
     """Each row is a name, the two ends of a range, and a point within it."""
-    axes = _named_rows(figure, [row[0] for row in rows], x_label)
+    marks: list[Mark | Label] = []
     for row, (_, low, high, point) in enumerate(rows):
-        axes.barh(row, high - low, 0.4, left=low, color=PALE)
-        _value_label(axes, shown(high), high, row)
-        axes.annotate(
-            signed(shown(low)),
-            (low, row),
-            xytext=(-4, 0),
-            textcoords="offset points",
-            va="center",
-            ha="right",
-            fontsize=8.5,
-        )
+        marks += [
+            box((low, high), (row - 0.22, row + 0.22), PALE),
+            Label(low, row, text.true_minus(money(low)), side="left"),
+            Label(high, row, text.true_minus(money(high))),
+        ]
         if point is not None:
-            axes.plot(point, row, "o", color=RED)
+            marks.append(Points([point], [row], RED))
+    return Panel(marks, Axis(money.labelled(quantity)), Axis(names=[row[0] for row in rows]), row_height=34)

@@ -1,0 +1,86 @@
+"""The distribution of a loss: its shape, its percentiles, and the probabilities that the spec asks for."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from capmodel.report import text
+from capmodel.report.document import Brief, Chapter, Column, Plot, Table
+from capmodel.report.plots.marks import GREY, RED, Axis, Curve, Label, Mark, Panel, Points, Rule, histogram
+from capmodel.report.text import Money
+from capmodel.results.capital import LossSummary
+from capmodel.results.summary import Event
+
+_BRIEF_LEVELS = (0.5, 0.9, 0.99, 0.995, 0.999)
+_BRIEF = Brief(rows=6, rest="{count:,} more are in summary.json.")
+_CHANCE = [Column("Probability", "probability", "probability"), Column("Standard error", "probability", "error")]
+
+
+def distribution(loss: LossSummary, money: Money, events: Mapping[str, Event]) -> Chapter:
+    beyond = "The rarest outcomes lie beyond the edges."
+    parts: list[Table | Plot] = [
+        Plot("Distribution of the loss", [_density(loss, money)], beyond, half=True),
+        exceedance_plot(loss, money),
+        *tail_tables(loss, money),
+        *_brief_tables(loss, money),
+        Table(
+            "Events",
+            [Column("Event", brief="Event"), Column("Definition"), Column("Given"), *_CHANCE],
+            [(name, e.event, e.given, e.probability, e.standard_error) for name, e in events.items()],
+            brief=_BRIEF,
+        ),
+    ]
+    lead = "VaR is the loss at a level. TVaR is the mean of the losses beyond it."
+    return Chapter("Loss distribution", lead, parts, money)
+
+
+def tail_tables(loss: LossSummary, money: Money) -> Iterator[Table]:
+    yield Table(
+        money.labelled("Percentiles"),
+        [Column("Level", "level"), Column("VaR", "amount"), Column("TVaR", "amount")],
+        [(row.level, row.var, row.tvar) for row in loss.percentiles],
+    )
+    yield Table(
+        "Tail probabilities",
+        [Column("Loss above", "amount"), Column("Probability", "probability"), Column("Standard error", "probability")],
+        [(row.threshold, row.probability, row.standard_error) for row in loss.tail_probabilities],
+    )
+
+
+def _brief_tables(loss: LossSummary, money: Money) -> Iterator[Table]:
+    usual = [row for row in loss.percentiles if row.level in _BRIEF_LEVELS]
+    columns = [Column("", brief="Level"), Column("", "amount", "VaR"), Column("", "amount", "TVaR")]
+    rows = [(text.level(row.level), row.var, row.tvar) for row in (usual if len(usual) > 2 else loss.percentiles)]
+    yield Table("Percentiles", columns, rows, brief=_BRIEF, only="terminal")
+    rows = [(f"> {money(row.threshold)}", row.probability, row.standard_error) for row in loss.tail_probabilities]
+    columns = [Column("", brief="Loss"), *_CHANCE]
+    yield Table("Tail probabilities", columns, rows, brief=replace(_BRIEF, beside=True), only="terminal")
+
+
+def _density(loss: LossSummary, money: Money) -> Panel:
+    edges, heights, figures = loss.curves.histogram.edges, loss.curves.histogram.probabilities, loss.loss
+    tail = [height if edge > figures.var else 0 for edge, height in zip(edges[1:], heights, strict=True)]
+    marks: list[Mark | Label] = [histogram(edges, heights), histogram(edges, tail, RED)]
+    top = 1.3 * max(map(text.size, heights), default=0) or 1
+    named = [("Mean", figures.mean, GREY), ("VaR", figures.var, RED)]
+    if loss.measure == "tvar":
+        named.append(("TVaR", figures.tvar, RED))
+    for place, (name, x, colour) in enumerate(named):
+        if edges[0] <= x <= edges[-1]:
+            height, shown = top * (0.97 - 0.07 * place), text.true_minus(f"{name} {money(x)}")
+            marks.append(Curve([x, x], [0, height + 0.03 * top], colour, width=1))
+            marks.append(Label(x, height, shown, colour, "right"))
+    return Panel(marks, Axis(money.labelled("Loss")), Axis(ticks="none", low=0, high=top))
+
+
+def exceedance_plot(loss: LossSummary, money: Money) -> Plot:
+    curve, chance = loss.curves.exceedance, 1 - loss.level
+    marks = [
+        Curve(curve.losses, curve.probabilities),
+        Points([loss.loss.var], [chance], RED, f"VaR: 1 in {1 / chance:,.0f}"),
+    ]
+    if loss.measure == "tvar":
+        marks.append(Rule(x=[loss.loss.tvar], colour=RED, legend="TVaR"))
+    if (ruin := loss.reverse_stress) and curve.losses and curve.losses[0] <= ruin.loss <= curve.losses[-1]:
+        marks.append(Rule(x=[ruin.loss], legend="Own funds used up", dashed=True))
+    panel = Panel(marks, Axis(money.labelled("Loss")), Axis("Probability of a larger loss", "log", "percent"))
+    return Plot("Exceedance curve", [panel], half=True)

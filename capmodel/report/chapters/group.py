@@ -1,0 +1,63 @@
+"""From the entities to the group: its SCR, its eligible own funds, and the probabilities of failure."""
+
+from collections.abc import Iterator
+
+from capmodel.report import text
+from capmodel.report.chapters.parts import Step, bridge
+from capmodel.report.document import Brief, Chapter, Column, Part, Table
+from capmodel.report.text import Money
+from capmodel.results.group import Failures
+from capmodel.results.summary import Summary
+
+_CHANCE = [Column("Probability", "probability", "probability"), Column("Standard error", "probability")]
+
+
+def group(summary: Summary, money: Money) -> Chapter | None:
+    if not (walk := summary.group_bridge):
+        return None
+    effects: list[Step] = [
+        ("To the group's measure", walk.to_group_measure, None),
+        ("Diversification", walk.diversification, None),
+        ("Effect of total", walk.effect_of_total, None),
+    ]
+    steps = [step for step in effects if step is effects[1] or round(step[1], money.decimals + 2) != 0]
+    start, end = ("Entities' SCRs", walk.sum_of_entities), ("Group SCR", walk.scr)
+    parts = bridge(money, "From the entities' SCRs to the group's", start, steps, end)
+    brief = [_brief("Group SCR", start, steps, end)]
+    lead = f"The entities' SCRs add up to {money(walk.sum_of_entities)}, and the group needs {money(walk.scr)}."
+    if funds := summary.eligible_own_funds:
+        steps = [(f"Held in {name}", -deduction, None) for name, deduction in funds.deductions.items()]
+        start, end = ("Own funds", funds.own_funds), ("Eligible own funds", funds.value)
+        lead += f" Of own funds of {money(funds.own_funds)}, {money(funds.value)} are eligible to cover it."
+        if steps:
+            parts += bridge(money, "From own funds to eligible own funds", start, steps, end, "Own funds")
+            if len(steps) > 3:
+                steps = [(f"Held in {len(steps)} entities", funds.value - funds.own_funds, None)]
+            brief.append(_brief("Own funds", start, steps, end, beside=True))
+    parts += [*brief, *(_failures(summary.failures) if summary.failures else ())]
+    return Chapter("Group", lead, parts, money)
+
+
+def _brief(
+    name: str, start: tuple[str, float], steps: list[Step], end: tuple[str, float], beside: bool = False
+) -> Table:
+    rows = [start, *(step[:2] for step in steps), end]
+    columns = [Column("", brief=f"Bridge: {name}"), Column("", "amount", "")]
+    return Table(name, columns, rows, brief=Brief(beside=beside), only="terminal")
+
+
+def _failures(failures: Failures) -> Iterator[Part]:
+    def table(title: str, heading: str, rows: list[tuple[str, float, float]], note: str, brief: Brief) -> Table:
+        return Table(title, [Column(heading, brief=heading), *_CHANCE], rows, note, brief=brief)
+
+    each = sorted(failures.each, key=lambda one: -text.size(one.probability))
+    rows = [(" and ".join(one.entities), one.probability, one.standard_error) for one in each]
+    note = "An entity fails when it loses more than its own funds."
+    yield table("Probability that each entity fails", "Fails", rows, note, Brief(rows=4))
+    counts = [one for one in failures.at_least if one.probability > 0 or one.count <= 2]
+    rows = [(f"{one.count} or more", one.probability, one.standard_error) for one in counts]
+    note = "No scenario has more failures." if len(counts) < len(failures.at_least) else ""
+    yield table("Probability that several fail", "Failures", rows, note, Brief(rows=4, beside=True))
+    rows = [(" and ".join(one.entities), one.probability, one.standard_error) for one in failures.pairs]
+    columns = [Column("Pair"), Column("Probability", "probability"), Column("Standard error", "probability")]
+    yield Table("Pairs that fail together", columns, rows, folded=len(rows) > 10)

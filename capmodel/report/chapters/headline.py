@@ -1,0 +1,118 @@
+"""The SCR itself: the cards at the top of the page, the first lines on the terminal, and the first chapter."""
+
+from collections.abc import Iterator, Sequence
+
+from capmodel.report import text
+from capmodel.report.chapters.parts import checks_table, money_of, named_losses
+from capmodel.report.document import Card, Cell, Chapter, Line, Style, Table, figure_list, sentences
+from capmodel.report.text import Money
+from capmodel.results.capital import LossSummary
+from capmodel.results.summary import Summary
+
+
+def cards(summary: Summary) -> list[Card]:
+    total, money = summary.total, money_of(summary.total, summary.units)
+    name = "Group solvency capital requirement" if summary.entities else "Solvency capital requirement"
+    detail = f"{text.definition(total.measure, total.level, total.basis)}; {_interval(total, money)}"
+    found = [Card(name, money(total.scr.value), summary.units, detail)]
+    if funds := _own_funds(summary, money):
+        found.append(Card("Solvency ratio", text.percent(total.solvency_ratio, 0), detail=funds))
+    benefit = total.diversification.by_risk
+    detail = f"{money(benefit.benefit)} of {money(benefit.undiversified)}, by risk"
+    return [*found, Card("Diversification benefit", text.percent(benefit.ratio, 0), detail=detail)]
+
+
+def alerts(summary: Summary) -> list[str]:
+    total = summary.total
+    found = [f"Caveat on the SCR: {total.scr.caveat}"] if total.scr.caveat else []
+    if doubtful := [name for name, loss in named_losses(summary.entities, summary.views).items() if loss.scr.caveat]:
+        found.append(f"See the caveat beside the SCR of {', '.join(doubtful)}.")
+    return found + [
+        f"Check failed: {gate.what} is {text.number(gate.value)}, and the limit is {text.number(gate.limit)}."
+        for gate in total.checks
+        if not gate.passed
+    ]
+
+
+def run_line(summary: Summary) -> Line:
+    return Line(f"{summary.name}: {summary.scenarios:,} scenarios, seed {summary.seed}")
+
+
+def headline(summary: Summary, money: Money, left_out: Sequence[str] = ()) -> Chapter:
+    """`left_out` says which analyses the report does not show, and why."""
+    total, exact, eligible = summary.total, summary.exact, summary.eligible_own_funds
+    more: list[tuple[str, Cell, Style]] = [
+        ("Exact VaR", exact.var if exact else None, "amount"),
+        ("Exact TVaR", exact.tvar if exact else None, "amount"),
+        ("Own funds", eligible.own_funds if eligible else total.own_funds, "amount"),
+        ("Eligible own funds", eligible.value if eligible else None, "amount"),
+    ]
+    lead = (
+        f"{meaning(total, summary.horizon)} It is estimated from {summary.scenarios:,} scenarios. Its interval covers "
+        "simulation noise alone, not uncertainty about the model. A loss is positive."
+    )
+    parts = [
+        key_figures(total, money, more),
+        checks_table(total.checks),
+        sentences("Warnings", summary.warnings),
+        sentences("Left out of this report", left_out),
+    ]
+    return Chapter("Group summary" if summary.entities else "Summary", lead, [*_lines(summary, money), *parts], money)
+
+
+def meaning(loss: LossSummary, horizon: str) -> str:
+    chance = f"{text.level(1 - loss.level)}, or 1 in {1 / (1 - loss.level):,.0f}"
+    what = {
+        "var": f"the loss over {horizon} that is exceeded with probability {chance}",
+        "tvar": f"the TVaR over {horizon}: the mean of the worst losses, whose probability is {chance}",
+    }.get(loss.measure, f"the {text.level(loss.level)} {loss.measure} over {horizon}")
+    return f"The SCR is {what}{', less the mean loss' if loss.basis == 'mean' else ''}."
+
+
+def key_figures(loss: LossSummary, money: Money, more: Sequence[tuple[str, Cell, Style]]) -> Table:
+    at = text.level(loss.level)
+    figures: list[tuple[str, Cell, Style]] = [
+        ("SCR", loss.scr.value, "amount"),
+        ("Its standard error", loss.scr.standard_error, "error"),
+        ("Its 95% interval", loss.scr.interval, "amount"),
+        (f"VaR at {at}", loss.loss.var, "amount"),
+        (f"TVaR at {at}", loss.loss.tvar, "amount"),
+        ("Mean loss", loss.loss.mean, "amount"),
+        ("Standard deviation", loss.loss.sd, "amount"),
+        *more,
+        ("Solvency ratio", None if loss.own_funds is None else loss.solvency_ratio, "percent"),
+    ]
+    note = f"Caveat on the SCR: {loss.scr.caveat}" if loss.scr.caveat else ""
+    return figure_list(money.labelled("Key figures"), figures, note)
+
+
+def _interval(loss: LossSummary, money: Money) -> str:
+    return f"95% interval {' to '.join(map(money, loss.scr.interval))}"
+
+
+def _own_funds(summary: Summary, money: Money) -> str:
+    if eligible := summary.eligible_own_funds:
+        return f"eligible own funds {money(eligible.value)}"
+    return "" if summary.total.own_funds is None else f"own funds {money(summary.total.own_funds)}"
+
+
+def _lines(summary: Summary, money: Money) -> Iterator[Line]:
+    total, loss, sampling = summary.total, summary.total.loss, summary.sampling
+    measure = text.definition(total.measure, total.level, total.basis)
+    if summary.entities or summary.views:
+        yield Line("The group" if summary.entities else "The total")
+    yield Line(f"SCR {money.with_units(total.scr.value)}  ({measure} over {summary.horizon})", bold=True)
+    if total.scr.caveat:
+        yield Line(f"  caveat: {total.scr.caveat}", bold=True)
+    yield Line(f"  standard error {text.number(total.scr.standard_error, 2)}, {_interval(total, money)}")
+    yield Line(f"  mean {money(loss.mean)}, sd {money(loss.sd)}, VaR {money(loss.var)}, TVaR {money(loss.tvar)}")
+    if summary.sampler != "random":
+        size, worth = (
+            text.amount(sampling.effective_sample_size, 0),
+            text.amount(sampling.equivalent_plain_scenarios, 0),
+        )
+        yield Line(f"  {summary.sampler}: effective sample size {size}; in the tail, worth {worth}")
+    if summary.exact:
+        yield Line(f"  exact VaR {money(summary.exact.var)}, exact TVaR {money(summary.exact.tvar)}")
+    if funds := _own_funds(summary, money):
+        yield Line(f"Solvency ratio {text.percent(total.solvency_ratio)}  ({funds})", bold=True)

@@ -1,0 +1,66 @@
+"""An analysis made at another level, basis or measure explains another SCR, so the report leaves it out."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Protocol, TypeVar
+
+from capmodel.report import text
+from capmodel.report.inputs import Results
+from capmodel.results.capital import LossSummary
+from capmodel.results.sensitivity import Sensitivities
+
+Loss = TypeVar("Loss")
+
+
+class _Defined(Protocol):
+    @property
+    def measure(self) -> str: ...
+    @property
+    def level(self) -> float: ...
+    @property
+    def basis(self) -> str: ...
+
+
+def current_analyses(results: Results) -> tuple[Results, list[str]]:
+    """The results without outdated analyses, and a sentence for each of those."""
+    summary, notes = results.summary, []
+    now = _by_name(summary.total, summary.entities, summary.views)
+
+    def is_outdated(file: str, command: str, then: Mapping[str, _Defined | None]) -> bool:
+        for name, loss in then.items():
+            if loss and name in now and (made := _definition(loss)) != _definition(now[name]):
+                notes.append(
+                    f"{file} is for the {made}{name and f' of {name}'}, but this report is for "
+                    f"the {_definition(now[name])}. Run capmodel {command} again."
+                )
+                return True
+        return False
+
+    if (old := results.comparison) is not None:
+        compared = _by_name(old.total, old.entities, old.views)
+        if is_outdated("comparison.json", "compare", {name: one.runs.new for name, one in compared.items()}):
+            results = replace(results, comparison=None)
+    cases, ranges = results.sensitivity, results.bounds
+    if cases and is_outdated("sensitivity.json", "sensitivity", _by_name(cases.total, cases.entities, cases.views)):
+        results = replace(results, sensitivity=None)
+    elif cases and _own_funds_differ(cases, summary.total):
+        notes.append("The solvency ratios in sensitivity.json are for other own funds. Run capmodel sensitivity again.")
+        without = {name: replace(case, solvency_ratio=None) for name, case in cases.total.sensitivities.items()}
+        results = replace(results, sensitivity=replace(cases, total=replace(cases.total, sensitivities=without)))
+    if ranges and is_outdated("bounds.json", "bounds", _by_name(ranges.total, ranges.entities, ranges.views)):
+        results = replace(results, bounds=None)
+    return results, notes
+
+
+def _own_funds_differ(cases: Sensitivities, now: LossSummary) -> bool:
+    then = cases.total.base.solvency_ratio
+    return then is not None and not math.isclose(then, now.solvency_ratio, rel_tol=1e-4)
+
+
+def _by_name(total: Loss, entities: Mapping[str, Loss] | None, views: Mapping[str, Loss] | None) -> dict[str, Loss]:
+    return {"": total, **(entities or {}), **(views or {})}
+
+
+def _definition(loss: _Defined) -> str:
+    return text.definition(loss.measure, loss.level, loss.basis)

@@ -1,0 +1,77 @@
+"""What several chapters share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
+
+from capmodel.report import text
+from capmodel.report.document import Column, Part, Plot, Table
+from capmodel.report.plots import bars
+from capmodel.report.text import Money, defined
+from capmodel.results.capital import Breakdown, Gate, LossSummary, Share
+
+Figures = TypeVar("Figures")
+Step = tuple[str, float, float | None]  # a name, a change and its standard error
+PLURALS = {"risk": "risks", "category": "categories", "component": "components", "entity": "entities"}
+
+
+def money_of(loss: LossSummary, units: str | None) -> Money:
+    return Money.around(text.size(loss.scr.value) or loss.loss.sd, units)
+
+
+def splits(breakdown: Breakdown[Figures]) -> dict[str, Figures]:
+    """By the word for one part."""
+    found = {"risk": breakdown.by_risk, "category": breakdown.by_category, "component": breakdown.by_component}
+    return found if breakdown.by_entity is None else found | {"entity": breakdown.by_entity}
+
+
+def useful_splits(loss: LossSummary) -> list[str]:
+    """By risk, and any other that has several parts."""
+    return [by for by, parts in splits(loss.standalone).items() if by == "risk" or len(parts) > 1]
+
+
+def named_losses(entities: Mapping[str, Figures] | None, views: Mapping[str, Figures] | None) -> dict[str, Figures]:
+    """Entities and then views, by the names under which they are shown."""
+    return {**(entities or {}), **{f"{name} (view)": figures for name, figures in (views or {}).items()}}
+
+
+def allocated(share: Share) -> float:
+    """Its part of the SCR. Format 1 has only the VaR's."""
+    return share.var if share.capital is None else share.capital
+
+
+def by_allocation(loss: LossSummary) -> list[str]:
+    """The risks, the largest allocation first."""
+    return sorted(loss.standalone.by_risk, key=lambda risk: -text.size(allocated(loss.allocation.by_risk[risk])))
+
+
+def capitalised(phrase: str) -> str:
+    return phrase[:1].upper() + phrase[1:]
+
+
+def pair_name(risks: Iterable[str]) -> str:
+    return "/".join(risks)
+
+
+def checks_table(gates: Iterable[Gate]) -> Table:
+    columns = [Column("Check"), Column("Value", "number"), Column("Limit", "number"), Column("Result")]
+    rows = ((capitalised(g.what), g.value, g.limit, "passed" if g.passed else "FAILED") for g in gates)
+    return Table("Checks", columns, list(rows))
+
+
+def bridge(
+    money: Money,
+    title: str,
+    start: tuple[str, float],
+    steps: Sequence[Step],
+    end: tuple[str, float],
+    quantity: str = "Capital",
+) -> list[Part]:
+    """A walk from one figure to another, as a waterfall beside its table."""
+    walk = [(*start, True), *((name, change, False) for name, change, _ in steps), (*end, True)]
+    columns = [Column("Step"), Column("Amount", "amount"), Column("Standard error", "error")]
+    drawn = all(defined(amount) for _, amount, _ in walk)
+    panels = [bars.waterfall(walk, money, quantity, as_bridge=True)] if drawn else []
+    table = Table(
+        money.labelled("The steps" if drawn else title), columns, [(*start, None), *steps], total=(*end, None)
+    )
+    return [Plot(title, panels, half=True), table]

@@ -1,0 +1,56 @@
+"""What the chapters of a validation share."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from capmodel.report import text
+from capmodel.report.document import Brief, Cell, Column, Plot
+from capmodel.report.plots.marks import Panel
+from capmodel.results.validation.common import HypothesisTest
+from capmodel.results.validation.copulas import CandidateCopula
+
+_MOST_OPEN_PANELS = 6
+
+
+def brief(what: str, heading: str = "") -> Brief:
+    return Brief(rest=f"and {{count:,}} more {what}, in validation.json", heading=heading)
+
+
+def importance(risks: Iterable[str], capital: Mapping[str, float]) -> float:
+    """A sort key that puts first the sets of risks that all need much capital."""
+    return -min(text.size(capital.get(risk)) for risk in risks)
+
+
+def panel_plots(title: str, panels: Sequence[Panel], note: str = "") -> Iterator[Plot]:
+    """The first few in view, and the rest folded."""
+    yield Plot(title, panels[:_MOST_OPEN_PANELS], note)
+    yield Plot(f"{title}: {len(panels) - _MOST_OPEN_PANELS} more", panels[_MOST_OPEN_PANELS:], folded=True)
+
+
+def outcome_columns(name: str, heading: str | None = None) -> list[Column]:
+    return [Column(f"{name} statistic", "number"), Column(f"{name} p-value", "p", heading)]
+
+
+def outcome(test: HypothesisTest | None) -> list[Cell]:
+    return [test.statistic, test.p_value] if test else [None, None]
+
+
+def numbers_in(parameters: Mapping[str, object] | None, prefix: str = "") -> Iterator[tuple[str, float]]:
+    """Each number among some parameters, by its path."""
+    for name, value in (parameters or {}).items():
+        if isinstance(value, Mapping):
+            yield from numbers_in(value, f"{prefix}{name}.")
+        elif isinstance(value, list | tuple):
+            yield from numbers_in({str(place): item for place, item in enumerate(value, 1)}, f"{prefix}{name}.")
+        elif isinstance(value, int | float):
+            yield f"{prefix}{name}", value
+
+
+def remarks(candidate: CandidateCopula, *more: str) -> str:
+    return text.joined(
+        *more,
+        candidate.reason,
+        candidate.rejected and f"rejected: {candidate.rejected}",
+        f"flipped: {', '.join(candidate.flipped)}" if candidate.flipped else "",
+        *(candidate.warnings or ()),
+        by="; ",
+    )

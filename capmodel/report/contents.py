@@ -1,0 +1,77 @@
+"""Which chapters a report has, and in what order."""
+
+from collections.abc import Iterator
+
+from capmodel.report.chapters import validation
+from capmodel.report.chapters.allocation import allocation
+from capmodel.report.chapters.assumptions import assumptions, run_record
+from capmodel.report.chapters.biting import biting_scenario
+from capmodel.report.chapters.bounds import bounds
+from capmodel.report.chapters.bridges import bridges
+from capmodel.report.chapters.closed_forms import closed_forms
+from capmodel.report.chapters.comparison import comparison
+from capmodel.report.chapters.dependence import dependence
+from capmodel.report.chapters.distribution import distribution
+from capmodel.report.chapters.diversification import diversification
+from capmodel.report.chapters.entities import entity_sections, entity_table
+from capmodel.report.chapters.group import group
+from capmodel.report.chapters.headline import alerts, cards, headline, run_line
+from capmodel.report.chapters.outdated import current_analyses
+from capmodel.report.chapters.parts import money_of
+from capmodel.report.chapters.precision import convergence
+from capmodel.report.chapters.sensitivities import sensitivities
+from capmodel.report.document import Chapter, Document, Line
+from capmodel.report.inputs import FittedModel, Results
+from capmodel.results.summary import Summary
+
+
+def full_report(results: Results) -> Document:
+    """For the page and the workbook."""
+    summary = results.summary
+    return Document(summary.name, cards(summary), alerts(summary), list(filter(None, _chapters(results))))
+
+
+def _chapters(results: Results) -> Iterator[Chapter | None]:
+    results, left_out = current_analyses(results)
+    summary, total = results.summary, results.summary.total
+    money = money_of(total, summary.units)
+    yield entity_table(summary)
+    yield headline(summary, money, left_out)
+    yield group(summary, money)
+    yield distribution(total, money, summary.events)
+    yield diversification(total, money)
+    yield allocation(total, money)
+    yield biting_scenario(total, money)
+    yield bridges(summary, money)
+    yield from entity_sections(summary)
+    yield comparison(results.comparison) if results.comparison else None
+    yield sensitivities(results.sensitivity) if results.sensitivity else None
+    yield convergence(summary, money)
+    yield closed_forms(summary, results.model, money)
+    yield dependence(results.model, summary.tail_dependence)
+    if results.validation:
+        yield from validation.chapters(results.validation, money, total.standalone.by_risk)
+    yield bounds(results.bounds) if results.bounds else None
+    yield assumptions(results.model)
+    yield run_record(results.manifest)
+
+
+def summary_screen(summary: Summary) -> list[Chapter | Line]:
+    """For the terminal: one screen, however many risks there are, and a little more for a group."""
+    total, money = summary.total, money_of(summary.total, summary.units)
+    items = [
+        run_line(summary),
+        entity_table(summary),
+        headline(summary, money),
+        group(summary, money),
+        diversification(total, money),
+        allocation(total, money),
+        distribution(total, money, summary.events),
+        *entity_sections(summary),
+    ]
+    return list(filter(None, items))
+
+
+def model_screen(model: FittedModel) -> list[Chapter]:
+    """For the terminal, after a fit."""
+    return list(filter(None, [assumptions(model), dependence(model)]))

@@ -1,0 +1,111 @@
+"""What a report is made from: a run's results, and the parts of model.json and manifest.json that it shows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from capmodel.results.bounds import Bounds
+from capmodel.results.comparison import Comparison
+from capmodel.results.dependence import CopulaEvidence, CorrelationEvidence
+from capmodel.results.marginals import MarginalEvidence
+from capmodel.results.record import inline
+from capmodel.results.sensitivity import Sensitivities
+from capmodel.results.submodels import SubmodelEvidence
+from capmodel.results.summary import Summary
+from capmodel.results.validation import Validation
+
+Formula = str | Mapping[str, object]  # an expression, or a saved component with its `kind`
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedMarginal:
+    family: str
+    parameters: Mapping[str, object]
+    base: float
+    evidence: MarginalEvidence = inline()
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedCopula:
+    family: str
+    parameters: Mapping[str, object]
+    evidence: CopulaEvidence = inline()
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedCorrelation:
+    risks: Sequence[str] = ()
+    matrix: Sequence[Sequence[float]] = ()
+    evidence: CorrelationEvidence | None = inline(None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedSubmodel:
+    model: str
+    risks: Mapping[str, object]
+    driver: str | None
+    evidence: SubmodelEvidence = inline()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formulas:
+    variables: Mapping[str, Formula]
+    components: Mapping[str, Formula]
+    entities: Mapping[str, Formula] = field(default_factory=dict)
+    views: Mapping[str, Formula] = field(default_factory=dict)
+    total: Formula | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedModel:
+    """model.json, as far as a reader needs it."""
+
+    name: str
+    units: str | None
+    marginals: Mapping[str, FittedMarginal]
+    copula: FittedCopula
+    correlation: FittedCorrelation | None
+    submodels: Mapping[str, FittedSubmodel]
+    loss: Formulas
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputCopy:
+    copy: str
+    sha256: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordedOverride:
+    key: str
+    value: object
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationRecord:
+    model_sha256: str
+    versions: Mapping[str, str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    """manifest.json of a simulated run, as far as a reader needs it."""
+
+    created: str
+    seed: int
+    spec: InputCopy
+    inputs: Mapping[str, InputCopy]
+    overrides: Sequence[RecordedOverride]
+    simulation: SimulationRecord
+
+
+@dataclass(frozen=True, kw_only=True)
+class Results:
+    """Each field is the JSON file of the same name. Those of analyses that were not run are None."""
+
+    summary: Summary
+    model: FittedModel
+    manifest: Manifest
+    validation: Validation | None = None
+    bounds: Bounds | None = None
+    sensitivity: Sensitivities | None = None
+    comparison: Comparison | None = None

@@ -1,0 +1,1 @@
+"""The three renderings of a document: terminal, html and excel."""

@@ -1,0 +1,71 @@
+"""report.html: one file that opens offline, runs no script, and prints."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from capmodel.report import text
+from capmodel.report.document import Cell, Chapter, Document, Plot, Style, Table, cell_text
+from capmodel.report.render.svg import svg
+
+# A table well over this length shows its first rows, and folds the rest away.
+_MOST_OPEN_ROWS = 25
+# Past this the page would be slow, and the JSON files or the workbook serve better.
+_MOST_ROWS = 500
+
+
+@dataclass(frozen=True)
+class _Figure:
+    """A table or a plot, as the template needs it."""
+
+    part: Table | Plot
+    half: bool
+    image: str = ""
+    rows: Sequence[Sequence[tuple[str, Style]]] = ()
+    total: Sequence[tuple[str, Style]] = ()
+
+
+def render_html(document: Document) -> bytes:
+    environment = Environment(
+        loader=PackageLoader("capmodel.report.render"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["printable"] = text.printable
+    template = environment.get_template("report.html.jinja")
+    return template.render(document=document, figures=_figures, most_open=_MOST_OPEN_ROWS, most=_MOST_ROWS).encode()
+
+
+def _figures(chapter: Chapter) -> list[_Figure]:
+    figures = []
+    for part in chapter.shown_in("page"):
+        if isinstance(part, Plot):
+            # Within an image, nothing can act on the page.
+            address = f"data:image/svg+xml;base64,{base64.b64encode(svg(part).encode()).decode()}"
+            figures.append(_Figure(part, part.half, image=address))
+        elif isinstance(part, Table):
+            figures.append(_table(part, chapter.money.decimals))
+    return figures
+
+
+def _table(table: Table, decimals: int) -> _Figure:
+    def shown(row: Sequence[Cell], index: int) -> list[tuple[str, Style]]:
+        cells = [(cell, table.style_at(index, column)) for column, cell in enumerate(row)]
+        return [
+            (
+                text.printable(cell) if isinstance(cell, str) else text.true_minus(cell_text(cell, style, decimals)),
+                style,
+            )
+            for cell, style in cells
+        ]
+
+    rows = [shown(row, index) for index, row in enumerate(table.rows[:_MOST_ROWS])]
+    # It takes half the page if no row then wraps. A heading may take two lines.
+    headings = [len(c.title) // 2 + 2 if " " in c.title else len(c.title) for c in table.columns]
+    width = sum(2 + max(heading, *(len(row[j][0]) for row in rows)) for j, heading in enumerate(headings))
+    half = 1 < len(headings) < 5 and width <= 66 and not table.folded
+    return _Figure(table, half, rows=rows, total=shown(table.total, 0) if table.total else ())

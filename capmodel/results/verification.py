@@ -1,0 +1,45 @@
+"""What `verify` returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from capmodel.version import FORMAT
+
+
+@dataclass(frozen=True, kw_only=True)
+class VersionChange:
+    """A library or a processor, when the run was made and now."""
+
+    then: str
+    now: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReproducedScenarios:
+    """The losses of a second simulation, against those stored."""
+
+    count: int
+    differing: int
+    largest_difference: float  # relative to their size
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReproducedScr:
+    """The SCR of the stored scenarios, and that in summary.json if there is one."""
+
+    reported: float | None
+    reproduced: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verification:
+    """Whether a run is what its manifest says, and can be made again."""
+
+    format: int = FORMAT
+    verified: bool
+    files: int
+    environment_changes: Mapping[str, VersionChange]
+    scenarios: ReproducedScenarios | None  # null where it did not get so far
+    scr: ReproducedScr | None
+    refitted: bool
+    failures: Sequence[str]
