@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from capmodel.copulas.archimedean.group_frailties import log_sibuya_sums, log_tilted_stable
 from capmodel.copulas.archimedean.nested import Nested
 from capmodel.copulas.base import CopulaRequest
 from capmodel.copulas.estimation.observations import CompleteObservations
@@ -58,7 +59,7 @@ def test_distribution_density_and_conditionals_are_the_textbook_ones(case):
 
 @pytest.mark.parametrize("case", MODERATE + EDGES + EXTREME, ids=str)
 def test_samples_follow_the_copula(case):
-    copula = nested(*case)
+    copula = nested(*case, direct_frailties=True)
     scores = copula.sample_scores(RandomDraws(2, 0, 15_000))
     assert np.isfinite(scores).all()
     assert min(stats.kstest(column, "norm").pvalue for column in scores.T[:2]) > 1e-4
@@ -112,3 +113,26 @@ def test_a_fit_that_the_nesting_condition_holds_back_says_so(warned):
 def test_bad_groups_are_refused(refusal, root, groups, message):
     copula = {"family": "nested", "generator": "gumbel", **root, "groups": groups}
     assert message in refusal({"marginals": normal_risks("a", "b", "c"), "copula": copula, "loss": "a + b + c"})
+
+
+def assert_laplace_transform(logs, times, expected):
+    for time in times:
+        values = np.exp(-time * np.exp(logs))
+        assert abs(values.mean() - expected(time)) < 4.5 * values.std() / np.sqrt(len(values))
+
+
+@pytest.mark.parametrize("index", [0.002, 0.3, 0.7, 0.998])
+@pytest.mark.parametrize("rate", [0.3, 1.6, 8, 1e4])
+def test_a_tilted_stable_variate_has_its_laplace_transform(index, rate):
+    logs = log_tilted_stable(index, np.full(50_000, np.log(rate)), np.random.default_rng(1))
+    times = np.array([0.3, 3]) / max(index * rate, 1)
+    assert_laplace_transform(logs, times, lambda t: np.exp(-rate * np.expm1(index * np.log1p(t))))
+
+
+@pytest.mark.parametrize(("index", "decay"), [(0.1, 0), (0.6, 0), (0.5, 0.01)])
+def test_a_sum_of_jumps_has_its_laplace_transform(index, decay):
+    def sibuya(t):
+        return 1 - (-np.expm1(-t)) ** index
+
+    logs = log_sibuya_sums(index, decay, np.full(50_000, 3), np.random.default_rng(1))
+    assert_laplace_transform(logs, [1e-5, 0.01, 0.5], lambda t: (sibuya(t + decay) / sibuya(decay)) ** 3)

@@ -7,13 +7,14 @@ for Clayton and Gumbel, and for Frank and Joe one whole number for each of V0 me
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from capmodel.copulas.archimedean import group_frailties as direct
 from capmodel.copulas.archimedean import loglog as depths
 from capmodel.copulas.archimedean.generator import Generator
 from capmodel.copulas.archimedean.generators import FrankGenerator, JoeGenerator
@@ -22,6 +23,8 @@ from capmodel.numerics.curves import Curve
 
 # NumPy draws no Poisson with a mean above e^43, and above e^36 its noise is below 2e-8 of the mean.
 _LOG_LARGE = 36.0
+# Summing the jumps is the quicker way up to this many for each risk of the group, and in all.
+_JUMPS_A_RISK, _MOST_JUMPS = 10, 200
 
 
 def _log_falling(index: float, excess: float, count: int) -> Array:
@@ -67,13 +70,20 @@ class Link(ABC):
     def log_jump(self, x: Array, log_gamma: Array, random: np.random.Generator) -> Array:
         """The size of a jump that is first seen at the time e^x, from a gamma variate of shape 1 - α."""
 
-    def log_last_arrival(self, log_root: Array, count: int, random: np.random.Generator) -> Array:
+    def log_frailty(self, log_root: Array, count: int, random: np.random.Generator) -> Array:
+        """The frailty of a group of `count` risks, given the root's. NaN where `log_last_arrival` is the better way."""
+        return np.full(len(log_root), np.nan)
+
+    def log_last_arrival(self, log_root: Array, count: int, random: np.random.Generator, *, format_1: bool) -> Array:
         """log(Γ / V), for Γ a sum of `count` exponentials, without drawing the group's frailty V.
 
         Γ / V is the time of the last of `count` arrivals at the rate V. Each arrival comes from a jump already seen
         or from a new one, and new ones appear at the rate V0 in the time g(t). So at most `count` jumps are needed,
         however many V has: this is exact, and its cost is bounded for every θ0 and θ.
+
+        Models of `format_1` took their binomial variates from NumPy, whose algorithm has since changed.
         """
+        binomial = random.binomial if format_1 else partial(direct.binomial_by_counting, random=random)
         size = len(log_root)
         found = np.empty(size)
         rows: NDArray[np.intp] = np.arange(size)
@@ -88,11 +98,8 @@ class Link(ABC):
                 gap = new + np.log(-np.expm1(now - new))
                 without_new = np.log(random.standard_gamma(left)) - rate
                 before_new = without_new < gap
-                left = (
-                    left
-                    - 1
-                    - random.binomial(left - 1, np.where(before_new, 0, np.exp(np.minimum(gap - without_new, 0))))
-                )
+                passed = np.where(before_new, 0, np.exp(np.minimum(gap - without_new, 0)))
+                left = left - 1 - binomial(left - 1, passed)
             now = np.where(before_new, np.logaddexp(now, without_new), new)
             found[rows] = now
             going = np.flatnonzero(~before_new & (left > 0))
@@ -136,6 +143,12 @@ class ClaytonLink(GumbelLink):
     def log_jump(self, x: Array, log_gamma: Array, random: np.random.Generator) -> Array:
         return super().log_jump(self._later(x), log_gamma, random)
 
+    def log_frailty(self, log_root: Array, count: int, random: np.random.Generator) -> Array:
+        if min(self.outer.theta, self.index, self.excess) < 1e-6:  # the rejection test would lose its digits
+            return super().log_frailty(log_root, count, random)
+        log_rate = log_root - math.log(self.outer.theta)
+        return direct.log_tilted_stable(self.index, log_rate, random) + math.log(self.inner.theta)
+
 
 class JoeLink(Link):
     """e^-g = 1 - (1 - e^-t)^α, which is itself a Joe generator."""
@@ -157,12 +170,30 @@ class JoeLink(Link):
         drawn = np.log1p(random.poisson(np.exp(np.minimum(log_mean, _LOG_LARGE))))
         return np.where(log_mean < _LOG_LARGE, drawn, log_mean)
 
+    @property
+    def _decay(self) -> float:
+        """A jump of k has Sibuya's probability times e^(-decay k), rescaled."""
+        return 0.0
+
+    def log_frailty(self, log_root: Array, count: int, random: np.random.Generator) -> Array:
+        found = super().log_frailty(log_root, count, random)
+        few = np.flatnonzero(log_root < math.log(min(_JUMPS_A_RISK * count, _MOST_JUMPS)))
+        # A smaller index gives jumps that overflow, and a root near independence has most of them rejected.
+        if few.size and self.index > 0.06 and self.outer.theta > 0.3 and self.excess > 1e-6:
+            counts = np.rint(np.exp(log_root[few])).astype(np.intp)
+            found[few] = direct.log_sibuya_sums(self.index, self._decay, counts, random)
+        return found
+
 
 class FrankLink(JoeLink):
     """e^-g is proportional to Joe's at the time t - log(1 - e^-θ)."""
 
     outer: FrankGenerator
     inner: FrankGenerator
+
+    @property
+    def _decay(self) -> float:
+        return -math.log1p(-math.exp(-self.inner.theta))
 
     def log_derivatives(self, count: int, x: Array) -> Array:
         return super().log_derivatives(count, self.inner.shifted(x))

@@ -54,9 +54,11 @@ class Nested(Oriented):
         **ORIENTATION_KEYS,
     }
     shown = ("generator", "theta", "groups", "survival", "flip")
+    kept = ("direct_frailties",)
     generator: str
     theta: float
     groups: Mapping[str, Group]
+    direct_frailties: bool = False  # a model saved without it keeps the slower sampler, and so its draws
 
     @property
     def flat(self) -> type[OneParameter]:
@@ -71,9 +73,8 @@ class Nested(Oriented):
         grouped = {risk for group in self.groups.values() for risk in group["risks"]}
         branches = [branch(f"group/{name}", group["theta"], group["risks"]) for name, group in self.groups.items()]
         rest = branch("rest", self.theta, [risk for risk in self.risks if risk not in grouped])
-        return Tree(
-            rest.generator, tuple(one for one in (*branches, rest) if one.members), _GENERATORS[self.generator][1]
-        )
+        filled = tuple(one for one in (*branches, rest) if one.members)
+        return Tree(rest.generator, filled, _GENERATORS[self.generator][1], self.direct_frailties)
 
     def over(self, positions: Sequence[int]) -> Self:
         fewer = self._with_risks(positions)
@@ -144,7 +145,8 @@ class Nested(Oriented):
                         ("theta" if "theta" in group else "tau",),
                     )
         problems.raise_if_any()
-        return cls(request.risks, options["generator"], root, groups, **stated_orientation(options))
+        direct = flat is not Gumbel  # whose frailties have a formula
+        return cls(request.risks, options["generator"], root, groups, direct, **stated_orientation(options))
 
 
 def _places(risks: Sequence[str], groups: Mapping[str, Group]) -> list[int]:

@@ -32,6 +32,7 @@ class Tree(Upright):
     root: Generator
     branches: tuple[Branch, ...]
     link: type[Link]
+    direct_frailties: bool
 
     @cached_property
     def _branch_of(self) -> dict[int, Branch]:
@@ -76,13 +77,23 @@ class Tree(Upright):
             elif self.only_normals:
                 ratio = inner.theta / self.root.theta
                 log_frailty = ratio * log_root + frailties.log_stable(ratio, normals)
-            else:  # the shares of a sum of exponentials are independent of the sum, so only Γ / V is needed
-                random = draws.generator(f"copula/arrivals/{branch.key}")
-                last = self._links[inner].log_last_arrival(log_root, len(branch.members), random)
-                log_frailty = depths.log_sum(own[branch.members]) - last
+            else:
+                log_frailty = self._drawn_frailty(
+                    branch, log_root, own, draws.generator(f"copula/arrivals/{branch.key}")
+                )
             for member in branch.members:
                 own[member] -= log_frailty
         return own
+
+    def _drawn_frailty(self, branch: Branch, log_root: Array, own: Array, random: np.random.Generator) -> Array:
+        """log V of a group for which it is no function of normals. `own` has the logarithms of the exponentials."""
+        link, count = self._links[branch.generator], len(branch.members)
+        found = link.log_frailty(log_root, count, random) if self.direct_frailties else np.full(len(log_root), np.nan)
+        if (rest := np.flatnonzero(np.isnan(found))).size:
+            # The shares of a sum of exponentials are independent of the sum, so only Γ / V is needed.
+            last = link.log_last_arrival(log_root[rest], count, random, format_1=not self.direct_frailties)
+            found[rest] = depths.log_sum(own[np.ix_(branch.members, rest)]) - last
+        return found
 
     def _inverses(self, points: Array) -> list[Array]:
         return [branch.generator.inverse(points[branch.members]) for branch in self.branches]
