@@ -32,6 +32,7 @@ class CopulaRequest:
     options: Mapping[str, Any]
     observations: Observations
     marginals: Mapping[str, Marginal] = field(default_factory=dict)
+    quick: bool = False  # whether five digits will do, as in a bootstrap. A model's own fit decides its draws
 
     @property
     def risks(self) -> tuple[str, ...]:
@@ -143,6 +144,10 @@ class Copula(ABC):
             total += rows.pair(i, j).log_likelihoods(pair)
         return total
 
+    def rosenblatt(self, scores: Array) -> Array | None:
+        """The score of each risk given those before it. Under this copula the columns are independent normals."""
+        return None
+
     def pair(self, i: int, j: int) -> Bivariate | None:
         """The copula of two of its risks."""
         return None
@@ -175,7 +180,7 @@ class Copula(ABC):
         return {name: value for name, value in values.items() if value is not False and value != []}
 
     @classmethod
-    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Self:
+    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> "Copula":
         """The copula that `state` saved. `matrix` is its `correlations`."""
         has_matrix = any(entry.name == "matrix" for entry in fields(cls))
         return cls(risks, **parameters, **extra, **({"matrix": matrix} if has_matrix else {}))

@@ -134,10 +134,10 @@ class MatrixCopula(Copula):
 
     @classmethod
     def fit(cls, request: CopulaRequest) -> CopulaFit:
-        """Everything unstated by maximum likelihood, on complete rows."""
+        """Everything unstated by maximum likelihood, on complete rows, for comparing families."""
         size = len(request.risks)
         scores = request.observations.complete(f"fitting the {cls.family} copula")
-        fitted = cls.start(request).fit_jointly(request, range(size), np.eye(size, dtype=bool))
+        fitted = cls.start(request).fit_jointly(replace(request, quick=True), range(size), np.eye(size, dtype=bool))
         if any(map(heavily_tied, scores.T)):
             fitted = fitted.with_matrix(repair(request.risks, fitted.matrix, floor=1e-6).matrix)
         return CopulaFit(fitted, size * (size - 1) // 2 + len(cls.free_dfs(request)))

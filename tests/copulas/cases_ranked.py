@@ -13,10 +13,13 @@ _X, _Y, _Z = np.random.default_rng(5).standard_normal((3, 40))
 COLUMNS = np.array([_X, np.round(_X + _Y), _X**2 + _Z / 3])
 
 
-def augmented():
-    blank = Augmented((*RISKS, "d"), np.eye(4), RankedRows.of(RISKS, COLUMNS, "checkerboard"))
+WEIGHTS = np.exp(_Y)
+
+
+def augmented(weights=None):
+    blank = Augmented((*RISKS, "d"), np.eye(4), RankedRows.of(RISKS, COLUMNS, "checkerboard", weights))
     matrix = blank.own_entries()
-    matrix[3] = matrix[:, 3] = [0.7, 0.6, 0.4, 1]
+    matrix[3] = matrix[:, 3] = [0.7, 0.6, 0.4, 1] if weights is None else [*(0.7 * matrix[0, :3]), 1]
     return blank.with_matrix(matrix)
 
 
@@ -25,4 +28,5 @@ CASES = [
     Case(EmpiricalCopula(RISKS, RankedRows.of(RISKS, COLUMNS, "beta")), fit_options=None),
     Case(EmpiricalCopula(RISKS, RankedRows.of(RISKS, COLUMNS, "checkerboard")), fit_options=None),
     Case(augmented(), fit_options=None),
+    Case(augmented(WEIGHTS), fit_options=None),
 ]

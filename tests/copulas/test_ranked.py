@@ -10,7 +10,7 @@ from capmodel.engine.simulator import Simulator
 from capmodel.model import Model
 from capmodel.numerics.streams import RandomDraws
 from tests.copulas.cases_elliptical import MATRIX, RISKS
-from tests.support import normal_risks, small_spec
+from tests.support import assert_frequency, normal_risks, small_spec
 
 _X, _Y = np.random.default_rng(3).standard_normal((2, 300))
 # Far from a Gaussian copula, and with ties.
@@ -103,3 +103,50 @@ def test_iman_conover_only_reorders():
 def test_iman_conover_reads_spearman(fit_spec):
     risks = simulated(fit_spec(small_spec(copula={"family": "iman_conover"})))
     assert stats.spearmanr(*risks).statistic == pytest.approx(0.5, abs=0.004)
+
+
+def test_iman_conover_does_not_widen_a_close_hedge(fit_spec):
+    spec = small_spec(copula={"family": "iman_conover"}, correlation={"default": 0.9999, "measure": "copula"})
+    a, b = simulated(fit_spec(spec), 16_384)
+    assert_frequency(a - b > stats.norm.isf(0.005, scale=np.sqrt(2 * (1 - 0.9999))), 0.005)
+
+
+@pytest.fixture
+def weighted_spec(tmp_path):
+    """The rows in which equity is positive are three times as likely, and the first row has no weight."""
+    weights = np.append(0, np.where(ROWS[1:, 0] > 0, 3, 1))
+    np.savetxt(tmp_path / "w.csv", np.column_stack([ROWS, weights]), delimiter=",", header="a,b,w", comments="")
+    own = {risk: {"family": "empirical", "data": {"file": "w.csv", "column": risk, "weight": "w"}} for risk in "ab"}
+    return weights, lambda **sections: small_spec(**{"marginals": own, "correlation": None} | sections)
+
+
+@pytest.mark.parametrize("keys", [{}, {"file": "w.csv"}, {"file": "w.csv", "weight": "w"}])
+def test_weighted_rows_come_back_whole_and_in_proportion(fit_spec, weighted_spec, keys):
+    weights, spec = weighted_spec
+    a, b = simulated(fit_spec(spec(copula={"family": "empirical", **keys})))
+    assert distinct(np.column_stack([a, b])) == distinct(ROWS[1:])
+    assert_frequency((a > 0) & (b > 1), np.average((ROWS[:, 0] > 0) & (ROWS[:, 1] > 1), weights=weights))
+
+
+def test_weights_are_refused_where_they_would_be_ignored(refusal, weighted_spec):
+    spec = weighted_spec[1]
+    assert "`data.weight`" in refusal(spec(correlation={"estimate": "kendall"}))
+    assert "equal weight" in refusal(spec(copula={"family": "empirical", "smoothing": "beta"}))
+    assert "cannot be negative" in refusal(spec(copula={"family": "empirical", "file": "w.csv", "weight": "a"}))
+
+
+def test_a_scenario_file_of_several_time_steps_warns_until_one_is_chosen(fit_spec, tmp_path):
+    rows = np.column_stack([np.tile(ROWS, (2, 1)), np.repeat([1, 2], len(ROWS))])
+    np.savetxt(tmp_path / "steps.csv", rows, fmt="%g", delimiter=",", header="a,b,step", comments="")
+    copula = {"family": "empirical", "file": "steps.csv"}
+    (warning,) = fit_spec(small_spec(copula=copula, correlation=None)).warnings
+    assert "'step' looks like a time step" in warning
+    assert not fit_spec(small_spec(copula=copula | {"where": {"step": 1}}, correlation=None)).warnings
+
+
+def test_truncated_data_warns_on_ranks_and_is_refused_through_the_marginals(fit_spec, refusal, tmp_path):
+    np.savetxt(tmp_path / "large.csv", 5 + np.exp(ROWS), delimiter=",", header="a,b", comments="")
+    own = {r: {"family": "exponential", "data": {"file": "large.csv", "column": r, "truncated": 5}} for r in "ab"}
+    spec = small_spec(marginals=own, correlation={"estimate": "kendall"})
+    assert any("reported rows only" in warning for warning in fit_spec(spec).warnings)
+    assert "`data.truncated`" in refusal(spec | {"copula": {"family": "gaussian", "observations": "marginals"}})

@@ -8,13 +8,17 @@ from capmodel import notices
 from capmodel.calibration.dependence.correlation import fit_matrix_copula
 from capmodel.calibration.dependence.stated import StatedCorrelations, stated_correlations
 from capmodel.calibration.options import Resolver
+from capmodel.calibration.sources import Sources
 from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest
 from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
 from capmodel.copulas.independence import Independence
-from capmodel.errors import InputError, Problems, under
+from capmodel.data.time_steps import warn_of_time_steps
+from capmodel.declare import KeyedTable
+from capmodel.errors import InputError, Problems, listing, under
 from capmodel.marginals.base import Marginal
 from capmodel.results.dependence import CopulaEvidence, CorrelationEvidence, EstimatedPair
 from capmodel.spec.correlation import CorrelationSpec
+from capmodel.spec.files import FileSpec
 from capmodel.spec.reader import Spec
 
 
@@ -35,9 +39,20 @@ class DependencePlan:
     correlation: CorrelationSpec = field(default_factory=CorrelationSpec)
     stated: StatedCorrelations | None = None
     through_marginals: bool = False
+    quick: bool = False  # as for a `CopulaRequest`
 
     def fit(self, observations: Observations, marginals: Mapping[str, Marginal]) -> Dependence:
-        request = CopulaRequest(self.options, observations, marginals)
+        found = self._fit(CopulaRequest(self.options, observations, marginals, self.quick))
+        from_data = found.free_parameters or (found.copula.resamples_rows and "file" not in self.options)
+        if from_data and observations.truncated:
+            notices.warn(
+                f"copula: {listing(observations.truncated)} has `data.truncated`, so the dependence is that of the "
+                "reported rows only, which is usually weaker than the whole's. Consider stating it."
+            )
+        return found
+
+    def _fit(self, request: CopulaRequest) -> Dependence:
+        observations = request.observations
         with under("copula"):
             family = self.family.variant(request)
         if (with_matrix := family.as_matrix_family()) is None:
@@ -97,6 +112,8 @@ def plan_dependence(spec: Spec, resolver: Resolver) -> DependencePlan:
     problems, stated = Problems(), None
     with problems.gather("copula"):
         options = resolver.options(family.options, spec.copula.options)
+        if family.resamples_rows and "file" in options:
+            options["file"] = _scenario_file(options["file"], spec.copula.options["file"], spec, resolver.sources)
     if family.may_use_matrix:
         with problems.gather("correlation"), notices.about("correlation"):
             stated = stated_correlations(correlation, risks, resolver.sources)
@@ -104,3 +121,19 @@ def plan_dependence(spec: Spec, resolver: Resolver) -> DependencePlan:
         notices.warn(f"correlation: not used, because the {family.family} copula has no matrix.")
     problems.raise_if_any()
     return DependencePlan(family, options, correlation, stated, spec.copula.common.get("observations") == "marginals")
+
+
+def _scenario_file(file: KeyedTable, source: FileSpec, spec: Spec, sources: Sources) -> KeyedTable:
+    """With the `data.weight` that the marginals read from the same table, unless it states its own."""
+    table = sources.table(source)
+    with notices.about("copula"):
+        warn_of_time_steps(table, [*(source.where or ()), *spec.marginals])
+    stated = (marginal.common.get("data") for marginal in spec.marginals.values() if marginal)
+    weights = {data.weight for data in stated if data and data.weight and sources.table(data) is table}
+    if "weight" in file.keys or not weights:
+        return file
+    if len(weights) > 1:
+        raise InputError(
+            f"the marginals weight its rows by {listing(sorted(weights))}. State its own `weight`.", ("file",)
+        )
+    return replace(file, keys={"weight": weights.pop()})

@@ -20,7 +20,6 @@ from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.errors import InputError, listing, under
 from capmodel.marginals.base import Marginal
 from capmodel.marginals.estimation import ParameterSpace
-from capmodel.marginals.parametric import Parametric
 from capmodel.numerics import Array
 from capmodel.results.dependence import Refinement
 
@@ -31,18 +30,9 @@ _STEP = 1e-5
 
 def _space(risk: FittedRisk) -> ParameterSpace | None:
     """The fitted parameters, with their present values at the origin; None where the marginal must stay as it is."""
-    marginal, options, data = risk.fit.marginal, risk.request.options, risk.request.data
-    if not isinstance(marginal, Parametric) or marginal.discrete or "quantiles" in options:
+    if risk.request.data is None or risk.fit.used:
         return None
-    if data is None or not risk.fit.fitted or risk.fit.used:
-        return None
-    now = marginal.parameters()
-    form = marginal.form_of({key: value for key, value in options.items() if key in marginal.options()})  # not auto's
-    if not form.domains.keys() <= now.keys():  # stated by its moments
-        mean, variance = marginal.moments()
-        now |= {"mean": mean, "sd": math.sqrt(variance), "cv": math.sqrt(variance) / mean}
-    held = {name: options.get(name, now[name]) for name in form.domains if name not in risk.fit.fitted}
-    return ParameterSpace(replace(form, guess=lambda values, held: now), held, data.values)
+    return risk.fit.marginal.free_parameters(risk.request.options, risk.fit.fitted, risk.request.data.values)
 
 
 class _Joint:
@@ -147,7 +137,7 @@ def refine(
     for name in joint.spaces:
         risk, marginal = risks[name], joint.marginal(name, found.x)
         assert risk.request.data is not None
-        details = risk.fit.details | {"parameters_before_refinement": risk.fit.marginal.parameters()}
+        details = replace(risk.fit.details, parameters_before_refinement=risk.fit.marginal.parameters())
         fit = replace(risk.fit, marginal=marginal, loglik=marginal.log_likelihood(risk.request.data), details=details)
         refined[name] = replace(risk, fit=fit, base=marginal.quantile(0.5) if name in median_bases else risk.base)
     marginals = {name: risk.fit.marginal for name, risk in refined.items()}

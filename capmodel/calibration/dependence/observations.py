@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,12 +11,11 @@ from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
 from capmodel.data.pairing import CommonRows, common_rows
 from capmodel.data.periods import Period
 from capmodel.data.series import Series
-from capmodel.errors import InputError
+from capmodel.errors import InputError, listing
 from capmodel.marginals.base import Marginal
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.scores import rank_scores
 from capmodel.results import dependence as results
-from capmodel.results.record import to_json
 
 
 class HistoryObservations(Observations):
@@ -50,9 +50,6 @@ class HistoryObservations(Observations):
             self._rows[key] = common_rows([self.series[self.risks[index]] for index in key])
         return self._rows[key]
 
-    def describe(self, risks: Sequence[int]) -> Json:
-        return to_json(self.span(risks))
-
     def span(self, risks: Sequence[int]) -> results.CommonRows:
         rows = self.rows(risks)
         if rows.dates is None or not len(rows.dates):
@@ -68,11 +65,37 @@ class HistoryObservations(Observations):
         marginals = [self.marginals[self.risks[index]] for index in risks]
         return Intervals.through(marginals, self.rows(risks).values, scores)
 
+    @property
+    def truncated(self) -> Sequence[str]:
+        return [risk for risk, series in self.series.items() if series.truncated is not None]
+
+    def _weighted(self, names: Sequence[str]) -> list[str]:
+        return [name for name in names if (weights := self.series[name].weights) is not None and np.ptp(weights)]
+
+    def weighted_rows(self, risks: Sequence[int]) -> tuple[Array, Array] | None:
+        names, rows = [self.risks[index] for index in risks], self.rows(risks).values
+        if not (weighted := self._weighted(names)) or len(rows) < FEWEST_ROWS:
+            return None
+        series = [self.series[name] for name in names]
+        # Weights are lined up as values are.
+        weights = common_rows(
+            [replace(one, values=one.values if one.weights is None else one.weights) for one in series]
+        )
+        shares = weights.values / weights.values.sum(axis=0) if weighted == names else None
+        if shares is None or not np.allclose(shares, shares[:, :1], atol=0):
+            raise InputError(f"the rows of {listing(names)} must all have the same `data.weight`.")
+        return rows, shares[:, 0]
+
     def common(self, risks: Sequence[int]) -> Array:
         rows = self.rows(risks)
         if not len(rows.values):
             return rows.values
         names = [self.risks[index] for index in risks]
+        if weighted := self._weighted(names):
+            raise InputError(
+                f"dependence cannot be estimated from {listing(weighted)}, whose rows have a `data.weight`. State it, "
+                "or use the empirical copula, which takes weights."
+            )
         for name, column in zip(names, rows.values.T, strict=True):
             if len(column) >= FEWEST_ROWS and np.ptp(column) == 0:
                 raise InputError(
@@ -89,6 +112,8 @@ class HistoryObservations(Observations):
 
     def _through(self, marginal: Marginal, name: str, values: Array, rows: CommonRows) -> Array:
         remedy = "Remove `observations: marginals` or `refine`, to fit on ranks."
+        if name in self.truncated:
+            raise InputError(f"{name} has `data.truncated`, so its rows are no sample of its marginal. {remedy}")
         if self.series[name].holds_levels and rows.period != self.horizon:
             raise InputError(
                 f"the marginal of {name} is of changes over {self.horizon}, but dependence is fitted on changes over "

@@ -23,17 +23,19 @@ def _until_accepted(trial: Callable[[Array], tuple[Array, Mask]], parameters: Ar
     found, rows = np.empty(len(parameters)), np.arange(len(parameters))
     while len(rows):
         found[rows], accepted = trial(parameters[rows])
-        rows = rows[~accepted]
+        rows = rows[np.flatnonzero(~accepted)]
     return found
 
 
 def _log_zolotarev(index: float, angle: Array) -> Array:
     """log ζ, where ζ = sin(αu)^α sin((1 - α)u)^(1 - α) / sin u, scaled to 1 at u = 0."""
-    rest = 1 - index
-    sine = np.sin(angle)
-    return np.asarray(
-        index * np.log(np.sin(index * angle) / (index * sine)) + rest * np.log(np.sin(rest * angle) / (rest * sine))
-    )
+
+    def log_sine(share: float) -> Array:
+        """But for a constant. By the half angle, as NumPy's tangent is vectorised and its sine is not."""
+        tangent = np.tan(share / 2 * angle)
+        return np.asarray(np.log(tangent / (share + share * tangent * tangent)))
+
+    return index * log_sine(index) + (1 - index) * log_sine(1 - index) - log_sine(1)
 
 
 def log_tilted_stable(index: float, log_rate: Array, random: np.random.Generator) -> Array:
@@ -101,7 +103,7 @@ def _sibuya(index: float, size: int, random: np.random.Generator) -> Array:
     exponential = random.standard_exponential(size)
     guess = np.exp(np.minimum((exponential - special.gammaln(1 - index)) / index, 700))
     below = np.clip(guess, 1, _TABLED).astype(np.intp)
-    jumps = (below + (_sibuya_thresholds(index)[below] < exponential)).astype(float)
+    jumps: Array = (below + (_sibuya_thresholds(index)[below] < exponential)).astype(float)
     far = np.flatnonzero(below == _TABLED)
     jumps[far] = np.ceil(guess[far] - (1 - index) / 2)
     return jumps

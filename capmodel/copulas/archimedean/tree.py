@@ -92,7 +92,7 @@ class Tree(Upright):
         if (rest := np.flatnonzero(np.isnan(found))).size:
             # The shares of a sum of exponentials are independent of the sum, so only Γ / V is needed.
             last = link.log_last_arrival(log_root[rest], count, random, format_1=not self.direct_frailties)
-            found[rest] = depths.log_sum(own[np.ix_(branch.members, rest)]) - last
+            found[rest] = depths.log_sum(own[np.ix_(np.array(branch.members), rest)]) - last
         return found
 
     def _inverses(self, points: Array) -> list[Array]:

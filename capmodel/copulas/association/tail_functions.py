@@ -20,10 +20,6 @@ def empirical_tail(rows: Array, levels: Array) -> Array:
     return np.asarray(np.prod([shares_below(column, levels) for column in rows.T], axis=0).mean(axis=1) / levels)
 
 
-def mixing_dfs(copula: Copula) -> Sequence[float] | None:
-    return copula.mixing_dfs
-
-
 def lower_corner(copula: Copula, pair: tuple[int, int], rho: float, u: float, v: float) -> float:
     """C(u, v) of a pair, were its entry `rho`."""
     matrix = np.eye(len(copula.risks))

@@ -4,7 +4,6 @@ The rows are drawn as they would be alone. Each further risk is its regression o
 correlated normal noise. That sum is a finite mixture of normals, whose own distribution function makes it uniform.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,13 +17,14 @@ from capmodel.copulas.association.tied_ranks import SAMPLE_MEASURES, Atoms
 from capmodel.copulas.base import CopulaRequest, normal_key
 from capmodel.copulas.elliptical import uncorrelated
 from capmodel.copulas.empirical.ranked_rows import RankedRows
-from capmodel.copulas.empirical.row_sources import ranked_rows, restored_rows, saved_rows, shown_rows
+from capmodel.copulas.empirical.row_sources import ranked_rows
+from capmodel.copulas.empirical.saved_rows import OfRows
 from capmodel.copulas.gaussian import gaussian_entries
 from capmodel.copulas.latents import Latent, LogOddsLatent, NormalLatent
 from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.correlation.matrices import symmetric_root, unit_diagonal
 from capmodel.errors import InputError
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.curves import Curve
 from capmodel.numerics.scores import average_ranks, kendall
 from capmodel.numerics.streams import Draws, RandomDraws
@@ -34,23 +34,23 @@ _STEP = 1 / 32
 _TRIAL_SCENARIOS = 1 << 16
 
 
-def _to_scores(means: Array, spread: float) -> Curve:
-    levels, counts = np.unique(means, return_counts=True)
+def _to_scores(means: Array, spread: float, weights: Array | None) -> Curve:
+    """From a mean picked by `weights`, plus normal noise, to its normal score."""
+    levels, places = np.unique(means, return_inverse=True)
+    counts = np.bincount(places, weights)
 
     def exact(x: Array) -> Array:
         side = np.where(x < 0, 1.0, -1.0)  # the nearer tail keeps its digits
         parts = (count * special.ndtr(side * (x - level) / spread) for level, count in zip(levels, counts, strict=True))
-        return np.asarray(side * special.ndtri(sum(parts) / len(means)))
+        return np.asarray(side * special.ndtri(sum(parts) / counts.sum()))
 
     return Curve(exact, octaves=(-6, 3), tolerance=lambda scores: np.full(scores.shape, 1e-7), cdf=special.ndtr)
 
 
 @dataclass(frozen=True, eq=False)
-class Augmented(MatrixCopula):
+class Augmented(OfRows, MatrixCopula):
     """The matrix is that of the rows' normal scores and those sums. `copula` entries are of the final normal scores."""
 
-    family = "empirical"
-    resamples_rows = True
     conversion_settles_within = 1e-4
     rows: RankedRows
 
@@ -65,14 +65,12 @@ class Augmented(MatrixCopula):
     @cached_property
     def _row_scores(self) -> Array:
         """With mean 0 and variance 1. Tied rows share a score."""
-        rows = self.rows
-        by_rank = special.ndtri((np.arange(rows.count) + 0.5) / rows.count)
-        scores = np.array([rows.by_row(risk, by_rank) for risk in range(len(rows.risks))])
-        return np.asarray(scores / scores.std(axis=1, keepdims=True))
+        return self.rows.normal_scores()
 
     def own_entries(self) -> Array:
-        entries = super().own_entries()
-        entries[np.ix_(self._own, self._own)] = unit_diagonal(self._row_scores @ self._row_scores.T)
+        entries, weights = super().own_entries(), self.rows.weights
+        weighted = self._row_scores if weights is None else self._row_scores * weights
+        entries[np.ix_(self._own, self._own)] = unit_diagonal(weighted @ self._row_scores.T)
         return entries
 
     @cached_property
@@ -92,7 +90,7 @@ class Augmented(MatrixCopula):
     @cached_property
     def _curves(self) -> list[Curve]:
         spreads = np.linalg.norm(self._regression[1], axis=1).tolist()
-        return list(map(_to_scores, self._rounded_means, spreads))
+        return [_to_scores(*both, self.rows.weights) for both in zip(self._rounded_means, spreads, strict=True)]
 
     @property
     def latents(self) -> tuple[Latent, ...]:
@@ -111,9 +109,8 @@ class Augmented(MatrixCopula):
 
     @cached_property
     def _trial_ranks(self) -> Array:
-        """Of a fixed, balanced sample: every row equally often, and each noise with both signs."""
-        count, (means, noise) = self.rows.count, self._regression
-        picked = np.tile(np.arange(count), math.ceil(_TRIAL_SCENARIOS / 2 / count))
+        """Of a fixed, balanced sample: every row as often as its weight says, and each noise with both signs."""
+        (means, noise), picked = self._regression, self.rows.in_proportion(_TRIAL_SCENARIOS // 2)
         shocks = noise @ uncorrelated(self._normals(RandomDraws(0, 0, len(picked))))
         values = np.empty((len(self.risks), 2 * len(picked)))
         values[self._own] = np.tile(self.rows.below[:, picked], 2)
@@ -168,16 +165,10 @@ class Augmented(MatrixCopula):
     def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float] | None:
         return None if self.matrix[i, j] < 1e-9 - 1 and {i, j} <= set(self._added) else (0.0, 0.0)
 
-    def parameters(self) -> Json:
-        return {**shown_rows(self.rows), "added": [self.risks[index] for index in self._added]}
-
-    def extra_state(self) -> Json:
-        return saved_rows(self.rows)
-
     @classmethod
-    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Self:
+    def of_rows(cls, risks: tuple[str, ...], rows: RankedRows, matrix: Array | None) -> Self:
         assert matrix is not None
-        return cls(risks, matrix, restored_rows(parameters, extra))
+        return cls(risks, matrix, rows)
 
     @classmethod
     def start(cls, request: CopulaRequest) -> Self:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest
 from capmodel.copulas.empirical.augmented import Augmented
@@ -11,23 +10,20 @@ from capmodel.copulas.empirical.row_sources import (
     OPTIONS,
     covered_risks,
     ranked_rows,
-    restored_rows,
-    saved_rows,
-    shown_rows,
 )
+from capmodel.copulas.empirical.saved_rows import OfRows
 from capmodel.copulas.latents import Latent, LogOddsLatent
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
 
 
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
-class EmpiricalCopula(Copula):
+class EmpiricalCopula(OfRows):
     """Where the rows cover only some of the risks, `Augmented` takes its place."""
 
-    family = "empirical"
     options = OPTIONS
-    may_use_matrix = resamples_rows = True
+    may_use_matrix = True
     rows: RankedRows
 
     @property
@@ -53,17 +49,9 @@ class EmpiricalCopula(Copula):
     def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float]:
         return 0.0, 0.0
 
-    def parameters(self) -> Json:
-        return shown_rows(self.rows)
-
-    def extra_state(self) -> Json:
-        return saved_rows(self.rows)
-
     @classmethod
-    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Any:
-        if matrix is not None:
-            return Augmented.restore(risks, parameters, extra, matrix)
-        return cls(risks, restored_rows(parameters, extra))
+    def of_rows(cls, risks: tuple[str, ...], rows: RankedRows, matrix: Array | None) -> Copula:
+        return cls(risks, rows) if matrix is None else Augmented.of_rows(risks, rows, matrix)
 
     @classmethod
     def variant(cls, request: CopulaRequest) -> type[Copula]:
@@ -71,6 +59,4 @@ class EmpiricalCopula(Copula):
 
     @classmethod
     def fit(cls, request: CopulaRequest) -> CopulaFit:
-        if "file" not in request.options:
-            request.observations.complete("the empirical copula")
         return CopulaFit(cls(request.risks, ranked_rows(request, "beta")))

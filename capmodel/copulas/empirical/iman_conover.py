@@ -1,14 +1,20 @@
 """Iman and Conover's reordering."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from capmodel.copulas.base import COPULAS, normal_key
+from capmodel.copulas.base import COPULAS, CopulaRequest, normal_key
 from capmodel.copulas.elliptical import uncorrelated
 from capmodel.copulas.gaussian import Gaussian
+from capmodel.correlation.matrices import smallest_eigenvalue
 from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
+
+# Reordering adds about 0.0002 to the variance along any direction, which is under 0.5% of an eigenvalue above this.
+_CLOSE = 0.05
 
 
 @COPULAS.register
@@ -16,11 +22,16 @@ from capmodel.numerics.streams import Draws
 class ImanConover(Gaussian):
     """Each risk keeps the values that it draws when independent. They are put in the order of scores whose
     correlations, within the block, are exactly the matrix. As blocks grow this tends to the Gaussian copula.
+
+    Each risk's values then stray from its scores by their own sampling noise, which widens a close hedge: its SCR by
+    12% at a correlation of 0.999. So where the matrix allows such a hedge, the scores themselves are the values.
     """
 
     family = "iman_conover"
     reorders_blocks = True
     stated_measure = "spearman"
+    kept = ("guards_hedges",)
+    guards_hedges: bool = False  # a model saved without it always reorders, and so keeps its draws
 
     @property
     def normal_keys(self) -> None:  # type: ignore[override]
@@ -28,6 +39,17 @@ class ImanConover(Gaussian):
 
     def sample(self, draws: Draws) -> Array:
         values = draws.normals([normal_key(risk) for risk in self.risks])
-        for row, scores in zip(values, self.root @ uncorrelated(values), strict=True):
-            row[np.argsort(scores)] = np.sort(row)
+        scores = self.root @ uncorrelated(values)
+        if self._keeps_scores:
+            return scores
+        for row, own in zip(values, scores, strict=True):
+            row[np.argsort(own)] = np.sort(row)
         return values
+
+    @cached_property
+    def _keeps_scores(self) -> bool:
+        return self.guards_hedges and smallest_eigenvalue(self.matrix) < _CLOSE
+
+    @classmethod
+    def start(cls, request: CopulaRequest) -> Self:
+        return replace(super().start(request), guards_hedges=True)

@@ -1,4 +1,4 @@
-"""Where an empirical copula's rows come from: a scenario file, the risks' data, or a saved model."""
+"""Where an empirical copula's rows come from: a scenario file, or the risks' data."""
 
 from collections.abc import Mapping
 
@@ -10,10 +10,10 @@ from capmodel.copulas.estimation.observations import FEWEST_ROWS
 from capmodel.declare import Choice, Columns, MapOf, Option, RiskName, TableFile, Text
 from capmodel.errors import InputError, listing
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 
 OPTIONS: Mapping[str, Option] = {
-    "file": TableFile(),
+    "file": TableFile({"weight": Text()}),
     "columns": MapOf(RiskName(), Text()),
     "smoothing": Choice(("beta", "checkerboard")),
 }
@@ -22,8 +22,9 @@ _FEW_ROWS = 200  # fewer than this hold no 1-in-200 scenario
 
 def covered_risks(request: CopulaRequest) -> tuple[str, ...]:
     """Those that are columns of the file or, without one, that have data."""
-    table, columns = request.options.get("file"), request.options.get("columns", {})
-    if table is not None:
+    columns = request.options.get("columns", {})
+    if "file" in request.options:
+        table = request.options["file"].table
         if covered := tuple(risk for risk in request.risks if risk in columns or table.has(risk)):
             return covered
         raise InputError(
@@ -39,19 +40,40 @@ def covered_risks(request: CopulaRequest) -> tuple[str, ...]:
 
 
 def ranked_rows(request: CopulaRequest, usual_smoothing: str) -> RankedRows:
+    """The rows of the covered risks. `usual_smoothing` applies where the spec states none, and there are no weights."""
     risks, options, observations = covered_risks(request), request.options, request.observations
     if "file" in options:
-        columns = np.array([_column(options["file"], options.get("columns", {}).get(risk, risk)) for risk in risks])
+        table, keys = options["file"].table, options["file"].keys
+        columns = np.array([_column(table, options.get("columns", {}).get(risk, risk)) for risk in risks])
+        weights = _weights(table, keys["weight"]) if "weight" in keys else None
         if others := [request.risks[i] for i in observations.with_data if request.risks[i] not in risks]:
             warn(
                 f"the file has no column for {listing(others)}, so `correlation` gives their dependence. "
                 "If it has one under another name, say so with `columns: {risk: column}`."
             )
+    elif weighted := observations.weighted_rows(observations.with_data):
+        columns, weights = weighted[0].T, weighted[1]
     else:
-        columns = observations.enough(observations.with_data, "the empirical copula").T
+        columns, weights = observations.enough(observations.with_data, "the empirical copula").T, None
+    if weights is not None:
+        columns, weights = columns[:, weights > 0], weights[weights > 0]
+        if constant := [risk for risk, column in zip(risks, columns, strict=True) if np.ptp(column) == 0]:
+            raise InputError(f"{listing(constant)} never varies on the rows that have a weight, so it has no ranks.")
+        if options.get("smoothing") == "beta":
+            raise InputError("beta is for rows of equal weight. Use checkerboard, or no `weight`.", ("smoothing",))
+        usual_smoothing = "checkerboard"
     if columns.shape[1] < _FEW_ROWS:
         warn(f"the empirical copula rests on {columns.shape[1]} rows, which say little of joint 1-in-200 events.")
-    return RankedRows.of(risks, columns, options.get("smoothing", usual_smoothing))
+    return RankedRows.of(risks, columns, options.get("smoothing", usual_smoothing), weights)
+
+
+def _weights(table: Columns, name: str) -> Array:
+    weights = table.numbers(name)
+    for row in np.flatnonzero(weights < 0)[:1].tolist():
+        raise table.error(f"column {name!r} holds {weights[row]:g}, but a weight cannot be negative. Correct it.", row)
+    if not weights.any():
+        raise table.error(f"every weight in column {name!r} is 0. Give some scenario a weight.")
+    return weights
 
 
 def _column(table: Columns, name: str) -> Array:
@@ -61,16 +83,3 @@ def _column(table: Columns, name: str) -> Array:
     if np.ptp(values) == 0:
         raise table.error(f"column {name!r} never varies, so it has no ranks. Make it a constant of the loss.")
     return values
-
-
-def shown_rows(rows: RankedRows) -> Json:
-    return {"rows": rows.count, "smoothing": rows.smoothing}
-
-
-def saved_rows(rows: RankedRows) -> Json:
-    return {"ranks": {risk: (below + 1).tolist() for risk, below in zip(rows.risks, rows.below, strict=True)}}
-
-
-def restored_rows(parameters: Json, extra: Json) -> RankedRows:
-    ranks = extra["ranks"]
-    return RankedRows(tuple(ranks), np.array(list(ranks.values()), dtype=np.intp) - 1, parameters["smoothing"])

@@ -31,6 +31,15 @@ class Observations(ABC):
         """The rows of `common`, with heavy ties as the intervals that they stand for."""
         return Intervals.of(self.common(risks))
 
+    def weighted_rows(self, risks: Sequence[int]) -> tuple[Array, Array] | None:
+        """The common rows and their weights, where they have any. `common` refuses such rows."""
+        return None
+
+    @property
+    def truncated(self) -> Sequence[str]:
+        """The risks whose small values were never reported."""
+        return ()
+
     def span(self, risks: Sequence[int]) -> CommonRows:
         """How many rows these risks share, and their dates if they have any."""
         return CommonRows(observations=len(self.common(risks)))

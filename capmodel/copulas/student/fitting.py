@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from capmodel import progress
+from capmodel.copulas.base import CopulaRequest
 from capmodel.copulas.estimation.degrees_of_freedom import (
     BOUNDS,
     DF_NOT_CONVERGED,
@@ -16,7 +17,6 @@ from capmodel.copulas.estimation.degrees_of_freedom import (
     informative_pairs,
 )
 from capmodel.copulas.estimation.matrix_likelihood import NOT_CONVERGED, Shape, maximise_with_shape, starting_matrix
-from capmodel.copulas.estimation.observations import Observations
 from capmodel.copulas.student.likelihood import MixtureLikelihood
 from capmodel.copulas.student.t import rough_df
 from capmodel.notices import warn
@@ -24,12 +24,13 @@ from capmodel.numerics import Array, Mask
 
 
 def fit_dfs_and_matrix(
-    observations: Observations, risks: Sequence[int], matrix: Array, held: Mask, dfs: Array, free: FreeDfs
+    request: CopulaRequest, risks: Sequence[int], matrix: Array, held: Mask, dfs: Array, free: FreeDfs
 ) -> tuple[Array, Array]:
     """On the common rows of `risks`. The start comes from the data alone: the t copula that roughly fits it."""
+    observations = request.observations
     scores, chosen, block = observations.common(risks), list(risks), np.ix_(risks, risks)
     informative_pairs(observations, list(combinations(risks, 2)), np.eye(len(dfs)), free)  # for its errors
-    unknowns, likelihood = DfUnknowns(dfs, free), MixtureLikelihood(scores)
+    unknowns, likelihood = DfUnknowns(dfs, free), MixtureLikelihood(scores, quick=request.quick)
     with progress.task("Fitting the copula") as advance:
 
         def objective(factor: Array, at: Array) -> tuple[float, Array, Array]:
@@ -50,18 +51,23 @@ def fit_dfs_and_matrix(
 
 
 def fit_dfs(
-    observations: Observations, pairs: Mapping[tuple[int, int], Array], matrix: Array, dfs: Array, free: FreeDfs
+    request: CopulaRequest, pairs: Mapping[tuple[int, int], Array], matrix: Array, dfs: Array, free: FreeDfs
 ) -> Array:
     """With the matrix held: on the common rows where they suffice, and else by the sum of pairs' likelihoods."""
     from scipy.optimize import minimize
 
+    observations = request.observations
     unknowns, open_risks = DfUnknowns(dfs, free), {risk for risks in free.values() for risk in risks}
     sets: Sequence[tuple[int, ...]] = [observations.with_data]
     if not common_rows_suffice(observations, matrix, pairs):
         sets = best_pairs(pairs, matrix, free)
     rows = {risks: observations.common(risks) for risks in sets}
     parts = [
-        (list(risks), MixtureLikelihood(scores), np.linalg.cholesky(matrix[np.ix_(risks, risks)]).astype(float))
+        (
+            list(risks),
+            MixtureLikelihood(scores, quick=request.quick),
+            np.linalg.cholesky(matrix[np.ix_(risks, risks)]).astype(float),
+        )
         for risks, scores in rows.items()
     ]
     count = sum(scores.size for scores in rows.values()) / len(open_risks)

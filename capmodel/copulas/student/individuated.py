@@ -58,14 +58,10 @@ class IndividuatedT(ScaleMixture):
         return replace(self, df=dict(zip(self.risks, dfs.tolist(), strict=True)))
 
     def _fit_dfs_untied(self, request: CopulaRequest, pairs: Mapping[tuple[int, int], Array]) -> Self:
-        return self._with_dfs(
-            fit_dfs(request.observations, pairs, self.matrix, np.array(self.dfs), self.free_dfs(request))
-        )
+        return self._with_dfs(fit_dfs(request, pairs, self.matrix, np.array(self.dfs), self.free_dfs(request)))
 
     def _fit_jointly_untied(self, request: CopulaRequest, risks: Sequence[int], held: Mask) -> Self:
-        matrix, dfs = fit_dfs_and_matrix(
-            request.observations, risks, self.matrix, held, np.array(self.dfs), self.free_dfs(request)
-        )
+        matrix, dfs = fit_dfs_and_matrix(request, risks, self.matrix, held, np.array(self.dfs), self.free_dfs(request))
         return self._with_dfs(dfs).with_matrix(matrix)
 
 

@@ -7,6 +7,7 @@ faster, and every integrand is smooth there and falls away at both ends, so each
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -34,8 +35,9 @@ class MixingRule:
         score = min(-special.ndtri(probability), LARGEST_SCORE)
         return cls.over(df, log_scale_at(df, -8.0), log_scale_at(df, score), step)
 
-    def log_scales(self, dfs: Sequence[float] | Array) -> Array:
-        """Each df's log scale at the nodes, a row a df."""
+    @cached_property
+    def scores(self) -> Array:
+        """The normal score of the shared percentile at each node."""
         shape = self.df / 2
         log_half_chi2 = math.log(shape) - 2 * self.log_scale
         half_chi2 = np.exp(log_half_chi2)
@@ -44,7 +46,11 @@ class MixingRule:
         with np.errstate(divide="ignore"):
             log_below = np.where((log_half_chi2 < -45) | (below < 1e-300), power_law, np.log(below))
         scores = np.where(below < above, -special.ndtri_exp(np.minimum(log_below, 0)), special.ndtri(above))
-        scores = np.maximum(scores, -LARGEST_SCORE)
+        return np.asarray(np.maximum(scores, -LARGEST_SCORE))
+
+    def log_scales(self, dfs: Sequence[float] | Array) -> Array:
+        """Each df's log scale at the nodes, a row a df."""
+        scores = self.scores
         rows = {df: self.log_scale if df == self.df else student.log_mixing_scale(df, scores) for df in set(dfs)}
         return np.array([rows[df] for df in dfs])
 

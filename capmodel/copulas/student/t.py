@@ -10,13 +10,15 @@ from scipy import special
 
 from capmodel.copulas.base import COPULAS, CopulaRequest
 from capmodel.copulas.elliptical import whitened
-from capmodel.copulas.estimation.degrees_of_freedom import DF_RANGE as DF_RANGE
-from capmodel.copulas.estimation.degrees_of_freedom import FreeDfs, common_rows_suffice
+from capmodel.copulas.estimation.degrees_of_freedom import BOUNDS, DF_RANGE, DfUnknowns, FreeDfs, common_rows_suffice
 from capmodel.copulas.estimation.matrix_likelihood import (
     NOT_CONVERGED,
     MatrixPeak,
+    Objective,
+    Shape,
     elliptical_objective,
     maximise_over_matrices,
+    maximise_with_shape,
     starting_matrix,
 )
 from capmodel.copulas.estimation.observations import Observations
@@ -25,6 +27,8 @@ from capmodel.declare import POSITIVE
 from capmodel.notices import warn
 from capmodel.numerics import Array, Mask, student
 from capmodel.numerics.search import maximise_on
+
+_NUDGE = 1e-4  # of log df, in a central difference
 
 
 class _Points:
@@ -56,11 +60,14 @@ def _log_density(df: float, matrix: Array, points: _Points) -> Array | None:
 def _best_df(log_likelihood: Callable[[float], float]) -> float:
     with np.errstate(all="ignore"):
         peak = maximise_on(lambda log_df: log_likelihood(math.exp(log_df)), *map(math.log, DF_RANGE))
-    df = math.exp(peak.at)
     if peak.on_bound:
-        remedy = "The data shows no tail dependence; gaussian is simpler." if df > 1 else "Check the data, or state df."
-        warn(f"the fit of df ended on its bound, {df:.3g}. {remedy}")
-    return df
+        _warn_of_bound(math.exp(peak.at))
+    return math.exp(peak.at)
+
+
+def _warn_of_bound(df: float) -> None:
+    remedy = "The data shows no tail dependence; gaussian is simpler." if df > 1 else "Check the data, or state df."
+    warn(f"the fit of df ended on its bound, {df:.3g}. {remedy}")
 
 
 def rough_df(scores: Array, matrix: Array) -> float:
@@ -132,16 +139,37 @@ class StudentT(ScaleMixture):
         scores, block, size = request.observations.common(risks), np.ix_(risks, risks), len(risks)
         points, start = _Points(scores), starting_matrix(scores)
 
-        def profile(df: float) -> MatrixPeak:
+        def objective(df: float) -> Objective:
             variates, margins = points.at(df)
-            objective = elliptical_objective(
+            return elliptical_objective(
                 variates, lambda distances: (_log_kernel(df, size, distances) - margins, (df + size) / (df + distances))
             )
-            return maximise_over_matrices(objective, start, held[block], self.matrix[block])
 
-        df = request.options.get("df") or _best_df(lambda df: profile(df).value)
-        peak, matrix = profile(df), self.matrix.copy()
+        def profile(df: float) -> MatrixPeak:
+            return maximise_over_matrices(objective(df), start, held[block], self.matrix[block])
+
+        unknowns = DfUnknowns(np.ones(1), {"the copula": [0]})
+
+        def with_df(factor: Array, at: Array) -> tuple[float, Array, Array]:
+            df = float(unknowns.dfs(at)[0])
+            up, down = (objective(df * math.exp(step))(factor)[0] for step in (_NUDGE, -_NUDGE))
+            return *objective(df)(factor), unknowns.slope(at, np.array([(up - down) / (2 * _NUDGE)]))
+
+        if df := request.options.get("df"):
+            peak = profile(df)
+        elif not request.quick:
+            peak = profile(df := _best_df(lambda df: profile(df).value))
+        else:
+            shape = Shape(unknowns.near(np.array([rough_df(scores, start)])), *BOUNDS)
+            with np.errstate(all="ignore"):
+                peak = maximise_with_shape(with_df, start, held[block], self.matrix[block], shape)
+            df = float(unknowns.dfs(peak.shape)[0])
+            if not peak.converged:  # the profile likelihood is twenty times slower, but surer
+                peak = profile(df := _best_df(lambda df: profile(df).value))
+            elif np.abs(peak.shape - BOUNDS).min() < 1e-6:
+                _warn_of_bound(df)
         if not peak.converged:
             warn(NOT_CONVERGED)
+        matrix = self.matrix.copy()
         matrix[block] = peak.matrix
         return replace(self, matrix=matrix, df=df)
