@@ -7,8 +7,8 @@ import yaml
 from scipy import integrate, optimize, special
 
 from capmodel import pipeline
-from capmodel.capital.capital import capital
-from capmodel.capital.outcomes import SimulatedOutcomes
+from capmodel.capital.sampling.simulated import SimulatedOutcomes
+from capmodel.capital.scr import capital
 from capmodel.engine.executors.workers import Workers
 from capmodel.engine.planning import plan_for
 from capmodel.engine.simulator import Simulator

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from capmodel.capital.outcomes import Outcomes
+from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.engine.columns import LOSS
-from capmodel.engine.simulator import Scenarios
+from capmodel.engine.scenarios import Scenarios
 
 
 def scenarios_around(outcomes: Outcomes, loss: float, count: int) -> Iterator[Scenarios]:

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from capmodel import progress
-from capmodel.capital.outcomes import Outcomes
+from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.engine import columns
-from capmodel.engine.columns import LOSS
 from capmodel.numerics import Array, Json
 
 # Another processor or library may round differently, and so pick other cells of the tables, which hold to 1e-8.
@@ -32,7 +31,7 @@ def _relative_differences(stored: Array, again: Array) -> Array:
 def simulate_again(stored: Outcomes) -> Agreement:
     """Compare every scenario's loss, components and weight, a part at a time."""
     plan, simulator = stored.plan, stored.simulator
-    wanted = [LOSS, *map(columns.component, stored.model.loss.components)]
+    wanted = columns.loss_columns(stored.model)
 
     def again(part: int) -> list[Array]:
         blocks = []

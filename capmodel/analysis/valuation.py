@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-from capmodel.capital.capital import Capital, capital
-from capmodel.capital.outcomes import Estimate, Outcomes, SimulatedOutcomes
+from capmodel.capital.sampling.averages import Averages, Estimate
+from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.capital.sampling.simulated import SimulatedOutcomes
+from capmodel.capital.scr import Capital, capital
 from capmodel.engine.columns import LOSS
-from capmodel.engine.simulator import Scenarios
+from capmodel.engine.scenarios import Scenarios
 from capmodel.loss.function import LossFunction
 from capmodel.loss.parser import parse
 from capmodel.model import UNCATEGORISED, Model
@@ -24,7 +26,13 @@ class Valuation:
     @classmethod
     def of(cls, outcomes: Outcomes, report: ReportSettings | None = None) -> Self:
         report = report or outcomes.model.settings.report
-        return cls(outcomes, report, capital(outcomes, report))
+        return cls(
+            outcomes,
+            report,
+            capital(
+                outcomes, replace(outcomes.model.total, **report.model_dump(include={"measure", "level", "basis"}))
+            ),
+        )
 
     def of_model(self, model: Model) -> Self:
         """Another model, on the same random numbers."""
@@ -38,13 +46,16 @@ class Valuation:
 
     def change_from(self, other: "Valuation") -> Estimate:
         """The two errors cancel as far as the same scenarios cause them."""
-        averages = self.outcomes.averages()
-        for mine, theirs in zip(self.outcomes.chunks([LOSS]), other.outcomes.chunks([LOSS]), strict=True):
-            averages.add(Scenarios(mine.numbers, {}), [self._influence(mine) - other._influence(theirs)])
-        return Estimate(self.scr.value - other.scr.value, averages.estimates()[0].standard_error)
+        first, *rest = (
+            Averages.of(
+                self.outcomes.plan, Scenarios(mine.numbers, {}), [self._influence(mine) - other._influence(theirs)]
+            )
+            for mine, theirs in zip(self.outcomes.chunks([LOSS]), other.outcomes.chunks([LOSS]), strict=True)
+        )
+        return Estimate(self.scr.value - other.scr.value, sum(rest, first).estimates()[0].standard_error)
 
     def _influence(self, chunk: Scenarios) -> Array:
-        return self.scr.influence(chunk) * (1 if chunk.weights is None else chunk.weights)
+        return self.scr.influence(chunk[LOSS]) * (1 if chunk.weights is None else chunk.weights)
 
 
 def substituted(loss: LossFunction, expressions: Mapping[str, str]) -> LossFunction:

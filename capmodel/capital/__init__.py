@@ -1,1 +1,1 @@
-"""Risk measures and their errors, on weighted samples, and the summary made of them."""
+"""Capital: a named loss and a risk measure. Errors, stand-alones and allocation are written once, for any such pair."""

@@ -9,8 +9,8 @@ from capmodel.loss.function import AnchoredLoss, LossFunction
 from capmodel.loss.separation import linear_coefficients
 from capmodel.marginals.closed_sum import ClosedSum
 from capmodel.model import Model
+from capmodel.results.capital import AT_BASE
 from capmodel.results.erlang import Exact, ExactShare, ExactThreshold
-from capmodel.spec.reader import AT_BASE
 
 
 def closed_forms(

@@ -1,33 +1,23 @@
 """The spec's `checks`. A figure that is undefined fails its gate."""
 
-from collections.abc import Iterable
-
 from capmodel.model import Model
-from capmodel.numerics import Json
+from capmodel.results.capital import Gate
 
 
-def at_most(name: str, limit: float | None, what: str, value: float | None) -> list[Json]:
-    """The gate's record, or nothing where the spec sets no limit."""
-    if limit is None:
-        return []
-    return [
-        {"name": name, "what": what, "value": value, "limit": limit, "passed": value is not None and value <= limit}
-    ]
+def at_most(name: str, limit: float | None, what: str, value: float) -> list[Gate]:
+    """The gate's verdict, or nothing where the spec sets no limit."""
+    return [] if limit is None else [Gate(name=name, what=what, value=value, limit=limit, passed=bool(value <= limit))]
 
 
-def at_least(name: str, limit: float | None, what: str, value: float | None) -> list[Json]:
-    gates = at_most(name, limit, what, value)
-    return [{**gate, "passed": value is not None and value >= gate["limit"]} for gate in gates]
+def at_least(name: str, limit: float | None, what: str, value: float) -> list[Gate]:
+    """As `at_most`."""
+    return [] if limit is None else [Gate(name=name, what=what, value=value, limit=limit, passed=bool(value >= limit))]
 
 
-def failed(gates: Iterable[Json]) -> list[Json]:
-    return [gate for gate in gates if not gate["passed"]]
-
-
-def model_gates(model: Model) -> list[Json]:
+def model_gates(model: Model) -> list[Gate]:
     """Those that need no simulation."""
-    change = model.evidence.correlation.repair.max_change if model.evidence.correlation else 0.0
-    checks = model.settings.checks
+    checks, correlation = model.settings.checks, model.evidence.correlation
+    change = correlation.repair.max_change if correlation else 0.0
     gates = at_most("max_repair", checks.max_repair, "the largest change of a correlation", change)
     for name, proxy in model.evidence.proxies.items():
         what = f"the largest out-of-sample error of the proxy {name}"

@@ -1,17 +1,21 @@
-"""Whether the loss has a mean and a variance. A sample has both either way."""
+"""Whether a loss has a mean and a variance. A sample has both either way."""
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from capmodel.loss.function import AnchoredLoss
+from capmodel.capital.single_risk import far_tail
+from capmodel.loss.function import TOTAL, AnchoredLoss, LossFunction
 from capmodel.model import Model
 from capmodel.numerics import Array
 from capmodel.numerics.quadrature import PROBE_SCORES, tail_index
 
-# Risks rest here while another is probed: at a base of 0, a product would hide its other factor.
-_RESTING_LEVEL = 0.7
+# The scores at which the other risks rest while one is probed. At a base of 0 a product would hide its other factor,
+# and so it does at any ordinary value of a rare event.
+_ORDINARY, _RARE = 0.52, 5.0
 
 
 @dataclass(frozen=True)
@@ -21,33 +25,71 @@ class HeavyTail:
     of_gains: bool
 
 
-def heavy_tails(model: Model) -> list[HeavyTail]:
-    """How fast the loss grows far into each risk's tails, and into the joint tails of risks that share a term."""
-    marginals = {risk: marginal for risk in model.risks if (marginal := model.marginal_of(risk))}
-    resting = AnchoredLoss(model.loss, {**model.bases, **{r: m.quantile(_RESTING_LEVEL) for r, m in marginals.items()}})
-    with np.errstate(all="ignore"):
-        probes = {risk: [m.from_scores(side * PROBE_SCORES) for side in (-1, 1)] for risk, m in marginals.items()}
-        for submodel in model.submodels.values():
-            for risk in submodel.risks:
-                sides = [submodel.extremes(risk, side * PROBE_SCORES) for side in (-1, 1)]
-                probes[risk] = [values for values in sides if values is not None]
+@dataclass(frozen=True, eq=False)
+class _Extremes:
+    """Of a model's risks."""
 
-    def probe(risks: tuple[str, ...], sides: list[int]) -> list[HeavyTail]:
-        partial, found = resting.moving(risks), []
+    tails: Mapping[str, list[Array]]  # at `PROBE_SCORES`, in the lower and the upper tail
+    resting: list[dict[str, float]]  # ordinary values, then low ones, then high ones
+
+
+_extremes: WeakKeyDictionary[Model, _Extremes] = WeakKeyDictionary()
+
+
+def _extremes_of(model: Model) -> _Extremes:
+    if model not in _extremes:
+        scores = np.concatenate([[_ORDINARY, -_RARE, _RARE], -PROBE_SCORES, PROBE_SCORES])
+        with np.errstate(all="ignore"):
+            values: dict[str, Array | None] = {r: m.from_scores(scores) for r, m in model.marginals.items()}
+            values |= {r: part.extremes(r, scores) for part in model.submodels.values() for r in part.risks}
+        known = {risk: row for risk, row in values.items() if row is not None}
+        ordinary = {**model.bases, **{risk: row[0] for risk, row in known.items() if model.marginal_of(risk)}}
+        rare = [{**ordinary, **{risk: row[side] for risk, row in known.items()}} for side in (1, 2)]
+        _extremes[model] = _Extremes({risk: np.split(row[3:], 2) for risk, row in known.items()}, [ordinary, *rare])
+    return _extremes[model]
+
+
+def heavy_tails(model: Model, function: LossFunction | None = None) -> list[HeavyTail]:
+    """How fast a loss, by default the total, grows far into each risk's tails and into their joint tails."""
+    loss, extremes = function or model.loss.of(TOTAL), _extremes_of(model)
+    shared = sorted({tuple(sorted(risks)) for risks in _risks_of_terms(loss) if len(risks) > 1})
+    ordinary, *rare = (AnchoredLoss(loss, point) for point in extremes.resting)
+
+    def probe(risks: tuple[str, ...], sides: list[int], resting: AnchoredLoss = ordinary) -> Iterator[HeavyTail]:
+        partial = resting.moving(risks)
         for side in sides:
-            losses: Array = np.asarray(partial.evaluate({risk: probes[risk][side] for risk in risks}).total)
-            known = losses[~np.isnan(losses)]
-            if len(known) > 1 and (order := tail_index(known)) <= 2:
-                found.append(HeavyTail(risks, order, bool(known[-1] < 0)))
-        return found
+            far = np.array([extremes.tails[risk][side] for risk in risks])
+            losses = far_tail(lambda x: np.asarray(partial.evaluate(dict(zip(risks, x, strict=True))).total), far)
+            if len(losses) > 1 and np.isfinite(losses[0]) and (order := tail_index(losses)) <= 2:
+                yield HeavyTail(risks, order, bool(losses[-1] < 0))
+            elif len(losses) > 1 and np.isinf(losses[0]) and resting is ordinary:
+                yield HeavyTail(risks, 0.0, bool(losses[0] < 0))
 
-    found = [tail for risk in probes if probes[risk] and risk in model.loss.risks for tail in probe((risk,), [0, 1])]
+    probed = [risk for risk in extremes.tails if risk in loss.risks]
+    alone = {risk: min(map(tail_index, extremes.tails[risk])) for risk in probed}
+    found = [tail for risk in probed for tail in probe((risk,), [0, 1])]
+    for risk in (risk for risk in probed if math.isfinite(alone[risk]) and alone[risk] < 100):
+        partners = {other for risks in shared if risk in risks for other in risks} - {risk}
+        for resting in [*rare, *_mixed(loss, extremes, sorted(partners))] if partners else ():
+            found += probe((risk,), [0, 1], resting)
     position = {risk: index for index, risk in enumerate(model.marginals)}
-    order_alone = {risk: min(map(tail_index, probes[risk])) for risk in position}
-    terms = (term for component in model.loss.components.values() for _, term in component.addends())
-    for pair in sorted({tuple(sorted(risks)) for term in terms if len(risks := model.loss.risks_in(term)) == 2}):
-        if all(risk in position and order_alone[risk] <= 4 for risk in pair):
+    for pair in (risks for risks in shared if len(risks) == 2):
+        if all(risk in position and alone[risk] <= 4 for risk in pair):
             coefficients = model.copula.tail_dependence(position[pair[0]], position[pair[1]]) or (0, 0)
             known = min((tail.order for tail in found if set(tail.risks) <= set(pair)), default=math.inf)
             found += [tail for tail in probe(pair, [s for s in (0, 1) if coefficients[s] > 0]) if tail.order < known]
-    return found
+    return list(dict.fromkeys(found))
+
+
+def _risks_of_terms(loss: LossFunction) -> Iterator[frozenset[str]]:
+    for component in loss.components.values():
+        yield from (loss.risks_in(term) for _, term in component.addends())
+    yield from (loss.risks_behind(term) for _, term in (loss.total.addends() if loss.total else ()))
+
+
+def _mixed(loss: LossFunction, extremes: _Extremes, partners: list[str]) -> Iterator[AnchoredLoss]:
+    """One of a few partners high and the others low, and the reverse: as in hit * (1 - covered) * size."""
+    _, low, high = extremes.resting
+    for partner in partners if 1 < len(partners) <= 4 else ():
+        yield AnchoredLoss(loss, {**low, partner: high[partner]})
+        yield AnchoredLoss(loss, {**high, partner: low[partner]})

@@ -1,14 +1,15 @@
 """The distribution of a function of one risk, from its marginal, with no simulation noise."""
 
 import math
+import weakref
 from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
-from capmodel.capital.distribution import Distribution
+from capmodel.capital.sampling.distribution import Distribution
 from capmodel.marginals.base import Marginal
-from capmodel.numerics import Array
+from capmodel.numerics import Array, Mask
 from capmodel.numerics.quadrature import PROBE_SCORES, normal_expectation, normal_mass, tail_index
 
 Function = Callable[[Array], Array]
@@ -18,33 +19,74 @@ _SCORES = 1.5 * np.sinh(np.linspace(-2.3, 2.3, 2501))
 _SPLIT = np.linspace(0, 1, 17)
 # A loss may be undefined, as a root or a logarithm is, in a tail that holds this share of the one past the level.
 _NEGLIGIBLE_SHARE = 0.002
+# A risk is nudged by these factors. That changes a true loss in its tenth digit, and rounding error in its first.
+_NUDGES = 1 - 1e-11 * np.array([0, 0.37, 0.73, 1.19, 1.61, 2.03, 2.57])
+_FAR_SCORES = np.arange(4.0, 37.5, 0.5)
+
+
+def _lost_to_rounding(function: Function, values: Array) -> Mask:
+    """Where large terms cancel and leave only their rounding error, as gross less ceded does far in a heavy tail.
+
+    The last axis of `values` runs outwards into a tail, and once a value is lost so are those beyond it.
+    """
+    with np.errstate(all="ignore"):
+        nudged = function(np.concatenate([values * nudge for nudge in _NUDGES], axis=-1)).reshape(len(_NUDGES), -1)
+        spread, size = np.ptp(nudged, axis=0), np.maximum(np.abs(nudged[0]), abs(nudged[0, 0]))
+        return np.asarray(np.logical_or.accumulate((spread > 1e-6 * size) & np.isfinite(spread)))
+
+
+def far_tail(function: Function, values: Array) -> Array:
+    """The function at values that run outwards into a tail, as far as it is defined and more than rounding error."""
+    with np.errstate(all="ignore"):
+        losses = function(values)
+    if tail_index(losses[~np.isnan(losses)]) > 2:
+        return losses[~np.isnan(losses)]
+    return losses[~np.isnan(losses) & ~_lost_to_rounding(function, values)]
 
 
 def held_where_undefined(function: Function, marginal: Marginal, level: float) -> Function:
-    """The function, kept at its last defined value in a far tail where it has none."""
+    """The function, kept at its last sound value in a far tail where it is undefined or lost to rounding."""
     far = _NEGLIGIBLE_SHARE * min(level, 1 - level)
-    values = marginal.from_scores(_SCORES)
+    values, ends = _at_scores(marginal), [-math.inf, math.inf]
     undefined = np.isnan(function(values))
-    if not undefined.any() or undefined[special.ndtr(-np.abs(_SCORES)) > far].any():
+    if undefined[special.ndtr(-np.abs(_SCORES)) > far].any():
         return function
-    low = values[np.flatnonzero(undefined & (_SCORES < 0)).max(initial=-1) + 1] if undefined[0] else -math.inf
-    high = values[np.flatnonzero(undefined & (_SCORES > 0)).min(initial=len(values)) - 1] if undefined[-1] else math.inf
-    return lambda x: function(np.clip(x, low, high))
+    if undefined[0]:
+        ends[0] = values[np.flatnonzero(undefined & (_SCORES < 0)).max() + 1]
+    if undefined[-1]:
+        ends[1] = values[np.flatnonzero(undefined & (_SCORES > 0)).min() - 1]
+    for side, tail in enumerate(np.split(_at_scores(marginal, far=True), 2)):
+        if abs(tail[-1]) > 1e6 * abs(tail[0]) and (lost := _lost_to_rounding(function, tail))[-1] and not lost[0]:
+            ends[side] = (min if side else max)(ends[side], tail[lost.argmax() - 1])
+    return function if ends == [-math.inf, math.inf] else lambda x: function(np.clip(x, ends[0], ends[1]))
 
 
-def lacks_mean(function: Function, marginal: Marginal) -> bool:
+def _at_scores(marginal: Marginal, *, far: bool = False) -> Array:
+    """Its quantiles on a grid. They are kept while it lives, as every entity asks for them."""
+    if (key := (id(marginal), far)) not in _quantiles:
+        with np.errstate(all="ignore"):
+            _quantiles[key] = marginal.from_scores(np.append(-_FAR_SCORES, _FAR_SCORES) if far else _SCORES)
+        weakref.finalize(marginal, _quantiles.pop, key, None)
+    return _quantiles[key]
+
+
+_quantiles: dict[tuple[int, bool], Array] = {}
+
+
+def meanless_tails(function: Function, marginal: Marginal) -> set[str]:
+    """Which of "losses" and "gains" have no mean."""
     if marginal.atoms() is not None:
-        return False
+        return set()
     with np.errstate(all="ignore"):
-        tails = [function(marginal.from_scores(side * PROBE_SCORES)) for side in (-1, 1)]
-    return any(len(known := tail[~np.isnan(tail)]) > 1 and tail_index(known) <= 1 for tail in tails)
+        tails = [far_tail(function, marginal.from_scores(side * PROBE_SCORES)) for side in (-1, 1)]
+    return {"gains" if tail[-1] < 0 else "losses" for tail in tails if len(tail) > 1 and tail_index(tail) <= 1}
 
 
 def var_of(function: Function, marginal: Marginal, level: float) -> float:
     """The VaR of function(X), monotone or not. It is NaN where the function is undefined."""
     if (atoms := marginal.atoms()) is not None:
         return Distribution(function(atoms[0]), atoms[1], count=1).var([level])[0]
-    values = function(marginal.from_scores(_SCORES))
+    values = function(_at_scores(marginal))
     if np.isnan(values).any():
         return math.nan
     rising = (values[1:] >= values[:-1]).all()

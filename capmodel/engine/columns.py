@@ -1,16 +1,33 @@
-"""The figures kept for each scenario, beside the risks."""
+"""The figures that are worked out for each scenario, beside the risks."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from capmodel.model import Model
+from capmodel.model import TOTAL, Model, NamedLoss
 
 
 class Column(NamedTuple):
     kind: str
     name: str = ""
+    of: str = TOTAL  # the named loss whose stand-alone it is
 
+
+@dataclass(frozen=True)
+class Combination:
+    """A sum of multiples of columns."""
+
+    terms: tuple[tuple[float, Column], ...]
+
+
+Figure = Column | Combination
 
 LOSS = Column("loss")
+
+
+def loss(name: str) -> Column:
+    """Of the total, an entity or a view."""
+    return LOSS if name == TOTAL else Column("loss", name)
 
 
 def component(name: str) -> Column:
@@ -26,8 +43,42 @@ def condition(name: str) -> Column:
     return Column("given", name)
 
 
-def standalone_columns(model: Model) -> dict[tuple[str, ...], Column]:
-    """Where to find the loss with only these risks moving, for each set whose stand-alone needs simulating."""
-    groups = {risks: Column("category", path) for path, risks in reversed(model.category_tree.items()) if risks[1:]}
-    groups |= {(risk,): Column("risk", risk) for risk in model.risks if model.marginal_of(risk) is None}
-    return {risks: LOSS if len(risks) == len(model.risks) else column for risks, column in groups.items()}
+def columns_in(figures: Iterable[Figure]) -> list[Column]:
+    nested = ([figure] if isinstance(figure, Column) else [c for _, c in figure.terms] for figure in figures)
+    return list(dict.fromkeys(column for columns in nested for column in columns))
+
+
+def loss_columns(model: Model) -> list[Column]:
+    """The named losses and the components: what losses/ holds."""
+    return [LOSS, *map(component, model.loss.components), *map(loss, (*model.loss.entities, *model.loss.views))]
+
+
+def holdings(named: NamedLoss) -> dict[str, Figure]:
+    """Each component, as far as the loss holds it."""
+    return {
+        name: component(name) if multiple == 1 else Combination(((multiple, component(name)),))
+        for name, multiple in named.holdings.items()
+    }
+
+
+def sum_of(columns: Iterable[Column]) -> Combination:
+    return Combination(tuple((1.0, column) for column in columns))
+
+
+def remainder(named: NamedLoss) -> Combination:
+    """What the loss has beyond its `holdings`."""
+    held = ((-multiple, component(name)) for name, multiple in named.holdings.items())
+    return Combination(((1.0, loss(named.name)), *held))
+
+
+def standalone_columns(model: Model, name: str = TOTAL) -> dict[tuple[str, ...], Column]:
+    """Where to find a named loss with only these risks moving, for each set whose stand-alone needs simulating."""
+    read = frozenset(model.risks) if name == TOTAL else model.losses[name].function.risks
+    groups = {risks: Column("category", path, name) for path, risks in reversed(model.category_tree.items())}
+    groups |= {(risk,): Column("risk", risk, name) for risk in model.risks}
+    found = {}
+    for risks, column in groups.items():
+        moving = [risk for risk in risks if risk in read]
+        if moving[1:] or (moving and model.marginal_of(moving[0]) is None):
+            found[risks] = loss(name) if len(moving) == len(read) else column
+    return found

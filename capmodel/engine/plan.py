@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.engine.samplers.importance.proposal import Tilt, TiltedDraws
+from capmodel.engine.samplers.importance.proposal import Proposal, ShiftedDraws
 from capmodel.engine.samplers.sobol import REPLICATES, Points, SobolDraws
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws, RandomDraws
@@ -28,7 +28,7 @@ class Plan:
     store: str = "all"
     keys: tuple[str, ...] = ()  # the streams that the sampler takes over
     whole_blocks: bool = False  # replicates take turns by the block, not by the scenario
-    tilt: Tilt | None = None
+    proposal: Proposal | None = None
     target_error: float | None = None  # what decided `scenarios`, if anything did
     max_scenarios: int | None = None
 
@@ -54,9 +54,14 @@ class Plan:
         plain = RandomDraws(self.seed, block, BLOCK)
         if self.sampler == "random":
             return plain
-        if self.tilt is not None:
-            return TiltedDraws(Points(plain, 2, self.whole_blocks), self.tilt)
+        if self.proposal is not None:
+            return ShiftedDraws(Points(plain, 2, self.whole_blocks), self.proposal)
         return SobolDraws(Points(plain, len(self.keys), self.whole_blocks), self.keys)
+
+    @property
+    def replicated(self) -> bool:
+        """Whether scenarios may depend on each other, so that errors must come from the spread of the replicates."""
+        return self.sampler != "random" or self.whole_blocks
 
     @property
     def _stride(self) -> int:
@@ -74,10 +79,10 @@ class Plan:
         return np.asarray(sizes[sizes > 0], dtype=float)
 
     def to_json(self) -> Json:
-        saved = {field.name: getattr(self, field.name) for field in fields(self)}
-        return saved | {"keys": list(self.keys), "tilt": self.tilt and self.tilt.to_json()}
+        saved = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "proposal"}
+        return saved | {"keys": list(self.keys), "tilt": self.proposal and self.proposal.to_json()}
 
     @classmethod
     def from_json(cls, saved: Json) -> Self:
-        tilt = saved["tilt"] and Tilt.from_json(saved["tilt"])
-        return cls(**saved | {"keys": tuple(saved["keys"]), "tilt": tilt})
+        stated = {key: value for key, value in saved.items() if key != "tilt"} | {"keys": tuple(saved["keys"])}
+        return cls(**stated, proposal=saved["tilt"] and Proposal.from_json(saved["tilt"]))

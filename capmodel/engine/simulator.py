@@ -1,47 +1,28 @@
 """One block of scenarios: the risks, and what they cost."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import json
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from capmodel.engine import columns
-from capmodel.engine.columns import LOSS, Column
+from capmodel.engine.columns import LOSS, Column, Figure
 from capmodel.engine.executors.workers import one_blas_thread
 from capmodel.engine.plan import BLOCK, Plan
-from capmodel.engine.samplers.importance.proposal import TiltedDraws
+from capmodel.engine.samplers.importance.proposal import ShiftedDraws
+from capmodel.engine.scenarios import Scenarios
 from capmodel.engine.shared_terms import SharedTerms
 from capmodel.engine.transforms import risk_curve
 from capmodel.errors import InputError, Key, listing
 from capmodel.loss.function import Component, Losses, LossFunction
-from capmodel.loss.nodes import Node, Sum, Value
+from capmodel.loss.nodes import Node, Value, sum_of
 from capmodel.loss.parser import parse
 from capmodel.model import Model
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
+from capmodel.results.record import plain
 from capmodel.submodels.driver import driven
-
-
-@dataclass(frozen=True, eq=False)
-class Scenarios:
-    """Some scenarios, in order."""
-
-    numbers: NDArray[np.int64]
-    columns: Mapping[Column, Array]
-    weights: Array | None = None  # likelihood ratios; None where all are 1
-    risks: Array | None = None  # a row a risk, in the model's order
-
-    def __getitem__(self, column: Column) -> Array:
-        return self.columns[column]
-
-    def where(self, keep: NDArray[np.bool_] | NDArray[np.intp]) -> "Scenarios":
-        return Scenarios(
-            self.numbers[keep],
-            {column: values[keep] for column, values in self.columns.items()},
-            None if self.weights is None else self.weights[keep],
-            None if self.risks is None else self.risks[:, keep],
-        )
 
 
 class Simulator:
@@ -51,14 +32,17 @@ class Simulator:
         self.model = model
         self._latents = dict(zip(model.marginals, model.copula.latents, strict=True))
         self._curves = [risk_curve(model.marginals[risk], latent) for risk, latent in self._latents.items()]
-        self._standalones = {
-            column: model.at_base.moving(risks)
-            for risks, column in columns.standalone_columns(model).items()
-            if column != LOSS
-        }
-        self._summed = [_summed(partial.function) for partial in self._standalones.values()]
-        moving = [partial.risks for partial in self._standalones.values()]
-        self._shared = SharedTerms(model.risks, [(model.loss, model.risks), *zip(self._summed, moving, strict=True)])
+        # For each set of risks that moves alone: the column that it gives of each named loss.
+        self._alone: dict[tuple[str, ...], dict[str, Column]] = {}
+        for name in model.losses:
+            for risks, column in columns.standalone_columns(model, name).items():
+                if column.kind != "loss":
+                    self._alone.setdefault(risks, {})[name] = column
+        self._partials = [model.at_base.moving(risks) for risks in self._alone]
+        self._summed = [_summed(partial.function) for partial in self._partials]
+        self._shared = SharedTerms(
+            model.risks, [(model.loss, model.risks), *zip(self._summed, self._alone, strict=True)]
+        )
         self._events = {
             name: (parse(spec.event), parse(spec.given) if spec.given else None)
             for name, spec in model.settings.report.events.items()
@@ -66,14 +50,14 @@ class Simulator:
 
     def __reduce__(self) -> tuple[object, ...]:
         """Another process makes its own tables, from the model as it is saved."""
-        return _simulator_of, (self.model.to_json(),)
+        return simulator_of, (json.dumps(plain(self.model.to_json())),)
 
     def risks(self, draws: Draws) -> Array:
         """A row a risk."""
         model = self.model
         # A copula that is not a function of its normals alone may rank a block, which is wrong for shifted ones.
         latent = model.copula.sample(
-            draws.plain if isinstance(draws, TiltedDraws) and model.copula.normal_keys is None else draws
+            draws.plain if isinstance(draws, ShiftedDraws) and model.copula.normal_keys is None else draws
         )
         rows = dict(zip(model.marginals, latent, strict=True))
         # Submodels still need the latent variates. Otherwise the risks take their place, which spares the cache.
@@ -86,7 +70,7 @@ class Simulator:
             scores = {risk: self._latents[risk].scores(rows[risk]) for risk in submodel.factors}
             target = values[first : first + len(submodel.risks)]
             if driver := model.drivers.get(name):
-                driving, shifted = self._latents[driver].scores(rows[driver]), isinstance(draws, TiltedDraws)
+                driving, shifted = self._latents[driver].scores(rows[driver]), isinstance(draws, ShiftedDraws)
                 target[:] = driven(submodel, draws, driving, format=model.format, shifted=shifted)
             else:
                 target[:] = submodel.sample(draws, scores)
@@ -107,23 +91,29 @@ class Simulator:
         loss, *standalones = [self.model.loss, *self._summed] if shared is None else self._shared.functions
         risks, sums = risks[:, :size], {name: row[:size] for name, row in (shared or {}).items()}
         values = dict(zip(self.model.risks, risks, strict=True))
-        weights = draws.weights[:size] if isinstance(draws, TiltedDraws) else None
+        weights = draws.weights[:size] if isinstance(draws, ShiftedDraws) else None
         losses = loss.evaluate(values | sums)
-        found: dict[Column, Value] = {LOSS: losses.total}
+        found: dict[Figure, Value] = {LOSS: losses.total}
         for name, amounts in losses.components.items():
             self._require_finite(amounts, ("loss", name), self.model.loss.components[name], losses, numbers)
             found[columns.component(name)] = amounts
+        for name, node in self.model.loss.entities.items():
+            self._require_finite(losses.named[name], ("entities", name, "loss"), node, losses, numbers)
         self._require_finite(losses.total, ("total",), self.model.loss.total, losses, numbers)
+        for name, node in self.model.loss.views.items():
+            self._require_finite(losses.named[name], ("views", name, "loss"), node, losses, numbers)
+        found |= {columns.loss(name): losses.named[name] for name in self.model.losses}
         if not losses_only:
-            for (column, partial), function in zip(self._standalones.items(), standalones, strict=True):
+            for wanted, partial, function in zip(self._alone.values(), self._partials, standalones, strict=True):
                 moving = {risk: values[risk] for risk in partial.risks}
-                found[column] = function.evaluate({**partial.held, **moving, **sums}).total
+                named = function.evaluate({**partial.held, **moving, **sums}).named
+                found |= {column: named[name] for name, column in wanted.items()}
             found |= self._event_flags(losses, numbers)
         return Scenarios(numbers, {column: np.broadcast_to(v, size) for column, v in found.items()}, weights, risks)
 
-    def _event_flags(self, losses: Losses, numbers: NDArray[np.int64]) -> dict[Column, Value]:
-        values = {**losses.components, **losses.inputs, "loss": losses.total}
-        flags: dict[Column, Value] = {}
+    def _event_flags(self, losses: Losses, numbers: NDArray[np.int64]) -> dict[Figure, Value]:
+        values = {**losses.components, **losses.inputs, **losses.named}
+        flags: dict[Figure, Value] = {}
         for name, (event, given) in self._events.items():
             with np.errstate(all="ignore"):
                 holds = given.evaluate(values) if given else 1.0
@@ -145,7 +135,8 @@ class Simulator:
         values = np.broadcast_to(values, numbers.shape)
         row = int(np.argmin(np.isfinite(values)))
         read = node.names | self.model.loss.risks_in(node) if node else losses.components.keys()
-        known = {**losses.inputs, **losses.components} if key == ("total",) else {**losses.components, **losses.inputs}
+        first, last = (losses.components, losses.inputs)[:: 1 if key[0] in ("loss", "report") else -1]
+        known = {**first, **last, **losses.named}
         shown = (f"{name} = {np.broadcast_to(known[name], numbers.shape)[row]:.6g}" for name in known if name in read)
         raise InputError(
             f"is {'not a number (NaN)' if np.isnan(values[row]) else 'infinite'} in scenario {numbers[row]}, where "
@@ -157,11 +148,13 @@ class Simulator:
 def _summed(function: LossFunction) -> LossFunction:
     """With one component, for where only the total is wanted."""
     nodes = tuple(function.components.values())
-    if function.total or any(isinstance(node, Component) for node in nodes):
+    if function.total or function.entities or function.views or any(isinstance(node, Component) for node in nodes):
         return function
-    return LossFunction(function.variables, {"total": Sum(nodes, (False,) * len(nodes))})
+    return LossFunction(function.variables, {"total": sum_of(nodes)})
 
 
-def _simulator_of(saved: Json) -> Simulator:
+@lru_cache(maxsize=2)
+def simulator_of(saved: str) -> Simulator:
+    """From the text of model.json. A worker keeps it from one job to the next."""
     with one_blas_thread():
-        return Simulator(Model.from_json(saved))
+        return Simulator(Model.from_json(json.loads(saved)))

@@ -27,7 +27,7 @@ class Attribution:
     def __init__(self, loss: LossFunction, bases: Mapping[str, float], risks: Sequence[str]) -> None:
         self._loss, self._rows = loss, {risk: row for row, risk in enumerate(risks)}
         self._at_base = loss.evaluate({name: np.float64(value) for name, value in bases.items()})
-        self._baselines = Baseline(self._at_base.inputs), Baseline(self._at_base.components)
+        self._baselines = Baseline(self._at_base.inputs), Baseline({**self._at_base.inputs, **self._at_base.components})
 
     def shares(self, risks: Array, components: Values) -> Array:
         """A row a risk, as in `risks`. They add up to the loss less its base wherever every step is defined."""
@@ -35,12 +35,14 @@ class Attribution:
         with np.errstate(all="ignore"):
             of_components: Mapping[str, Value] = dict.fromkeys(components, 1.0)
             if self._loss.total:
-                outer = _Walk(components, self._baselines[1], lambda node: frozenset(components), {}, shares)
+                outer = _Walk(
+                    {**values, **components}, self._baselines[1], lambda node: frozenset(components), {}, shares
+                )
                 outer.spread(self._loss.total, 1.0)
                 of_components = outer.slopes
             walk = _Walk(values, self._baselines[0], self._loss.risks_in, self._rows, shares)
             for name, slope in of_components.items():
-                walk.spread(self._loss.components[name], slope)
+                walk.spread(self._loss.components.get(name, Name(name)), slope)
             for name in reversed(list(self._loss.variables)):
                 if name in walk.slopes:
                     walk.spread(self._loss.variables[name], walk.slopes[name])

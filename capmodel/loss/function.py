@@ -1,17 +1,20 @@
-"""Variables, components and their total."""
+"""Variables, components, and the losses made of them: the entities, the total and the views."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from graphlib import TopologicalSorter
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from capmodel.loss.nodes import Baseline, Node, Value, Values
+from capmodel.loss.nodes import Baseline, Name, Node, Value, Values, sum_of
 from capmodel.loss.parser import Expression, parse
 from capmodel.numerics import Json, Mask
 from capmodel.registry import Registry
+
+TOTAL = "loss"  # the total's name among the named losses, as in expressions
 
 
 class Component(Node):
@@ -44,13 +47,54 @@ class Losses:
     total: Value
     components: dict[str, Value]
     inputs: dict[str, Value]  # the risks and the variables
+    named: dict[str, Value]  # the total, the entities and the views
 
 
 @dataclass(frozen=True, eq=False)
 class LossFunction:
+    """Entities, the total and views read the components, then the risks and variables, and each other."""
+
     variables: Mapping[str, Node]  # each after those that it reads
     components: Mapping[str, Node]
-    total: Node | None = None  # of the components; their sum if there is none
+    total: Node | None = None  # if there is none, the sum of the entities, or else of the components
+    entities: Mapping[str, Node] = field(default_factory=dict)
+    views: Mapping[str, Node] = field(default_factory=dict)
+
+    @cached_property
+    def _named(self) -> dict[str, Node]:
+        """The named losses, each after those that it reads."""
+        total = self.total or sum_of(map(Name, self.entities or self.components))
+        nodes = {**self.entities, TOTAL: total, **self.views}
+        order = TopologicalSorter({name: node.names & nodes.keys() for name, node in nodes.items()}).static_order()
+        return {name: nodes[name] for name in order}
+
+    def of(self, name: str) -> "LossFunction":
+        """One named loss, as a function with no entity or view. Only the total keeps components that it leaves out."""
+        if name == TOTAL and not self.entities:
+            return replace(self, views={}) if self.views else self
+        total = self._written_out[name]
+        components = {key: node for key, node in self.components.items() if name == TOTAL or key in total.names}
+        function = LossFunction(self.variables, components, total)
+        is_sum = function.linear_part == (dict.fromkeys(components, 1.0), False)
+        return replace(function, total=None) if is_sum and not (name == TOTAL and self.total) else function
+
+    @cached_property
+    def _written_out(self) -> dict[str, Node]:
+        nodes: dict[str, Node] = {}
+        for name, node in self._named.items():
+            nodes[name] = node.substituted(nodes)
+        return nodes
+
+    @cached_property
+    def linear_part(self) -> tuple[dict[str, float], bool]:
+        """The multiple of each component that the total adds, and whether it has any other term."""
+        multiples, has_others = dict.fromkeys(self.components, 0.0), False
+        for multiple, term in self._written_out[TOTAL].addends():
+            if isinstance(term, Name) and term.name in multiples:
+                multiples[term.name] += multiple
+            else:
+                has_others = True
+        return {name: multiple for name, multiple in multiples.items() if multiple}, has_others
 
     def inputs(self, risks: Values) -> dict[str, Value]:
         """The risks and the variables."""
@@ -65,8 +109,10 @@ class LossFunction:
         values = self.inputs(risks)
         with np.errstate(all="ignore"):
             components = {name: node.evaluate(values) for name, node in self.components.items()}
-            total = self.total.evaluate(components) if self.total else sum(components.values(), np.float64(0))
-        return Losses(total, components, values)
+            scope = {**values, **components} if self.total or self.entities or self.views else dict(components)
+            for name, node in self._named.items():
+                scope[name] = node.evaluate(scope)
+        return Losses(scope[TOTAL], components, values, {name: scope[name] for name in self._named})
 
     @cached_property
     def _risks_of_variables(self) -> dict[str, frozenset[str]]:
@@ -81,7 +127,13 @@ class LossFunction:
 
     @cached_property
     def risks(self) -> frozenset[str]:
-        return frozenset().union(*map(self.risks_in, self.components.values()))
+        """Those that any component or named loss reads."""
+        direct = {read for node in self._named.values() for read in node.names} - {*self.components, *self._named}
+        return frozenset().union(*map(self.risks_in, (*self.components.values(), *map(Name, direct))))
+
+    def risks_behind(self, node: Node) -> frozenset[str]:
+        """The risks that a part of `total` reads, through the components or beside them."""
+        return frozenset().union(*(self.risks_in(self.components.get(name, Name(name))) for name in node.names))
 
     @property
     def fitted_components(self) -> dict[str, FittedComponent]:
@@ -92,6 +144,8 @@ class LossFunction:
             "variables": {name: _state_of(node) for name, node in self.variables.items()},
             "components": {name: _state_of(node) for name, node in self.components.items()},
             "total": _state_of(self.total) if self.total else None,
+            **({"entities": {name: _state_of(node) for name, node in self.entities.items()}} if self.entities else {}),
+            **({"views": {name: _state_of(node) for name, node in self.views.items()}} if self.views else {}),
         }
 
     @classmethod
@@ -100,6 +154,8 @@ class LossFunction:
             {name: _node_from(saved) for name, saved in state["variables"].items()},
             {name: _node_from(saved) for name, saved in state["components"].items()},
             _node_from(state["total"]) if state["total"] else None,
+            {name: _node_from(saved) for name, saved in state.get("entities", {}).items()},
+            {name: _node_from(saved) for name, saved in state.get("views", {}).items()},
         )
 
 
@@ -132,6 +188,8 @@ class AnchoredLoss:
                 {name: loss.variables[name].restricted(names, self._baseline) for name in variables},
                 {name: node.restricted(names, self._baseline) for name, node in loss.components.items()},
                 loss.total,
+                loss.entities,
+                loss.views,
             )
         return PartialLoss(restricted, risks, self._baseline.values)
 
@@ -147,4 +205,4 @@ class PartialLoss:
         losses = self.function.evaluate({**self.held, **{risk: values[risk] for risk in self.risks}})
         shape = np.shape(values[self.risks[0]])
         components: dict[str, Value] = {name: np.broadcast_to(v, shape) for name, v in losses.components.items()}
-        return Losses(np.broadcast_to(losses.total, shape), components, losses.inputs)
+        return replace(losses, total=np.broadcast_to(losses.total, shape), components=components)

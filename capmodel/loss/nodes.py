@@ -48,6 +48,10 @@ class Node(ABC):
         """Coefficients and terms whose sum this is, split as far as sums and constant factors go."""
         return [(1.0, self)]
 
+    def substituted(self, nodes: "Mapping[str, Node]") -> "Node":
+        """With each name in `nodes` replaced by its node. It is for parsed expressions."""
+        return self
+
 
 def _names_in(nodes: Iterable[Node]) -> frozenset[str]:
     return frozenset().union(*(node.names for node in nodes))
@@ -75,6 +79,9 @@ class Name(Node):
 
     def evaluate(self, values: Values) -> Value:
         return values[self.name]
+
+    def substituted(self, nodes: Mapping[str, Node]) -> Node:
+        return nodes.get(self.name, self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +123,9 @@ class Sum(Node):
         terms = (self.terms[index].restricted(moving, baseline) for index in touched)
         return Sum((Number(rest), *terms), (False, *(self.negated[index] for index in touched)))
 
+    def substituted(self, nodes: Mapping[str, Node]) -> Node:
+        return Sum(tuple(term.substituted(nodes) for term in self.terms), self.negated)
+
     def _at_baseline(self, indices: Iterable[int], baseline: Baseline) -> float:
         return sum((-1 if self.negated[index] else 1) * baseline.of(self.terms[index]) for index in indices)
 
@@ -150,6 +160,9 @@ class Product(Node):
             return Number(baseline.of(self))
         return Product(tuple(factor.restricted(moving, baseline) for factor in self.factors), self.divides)
 
+    def substituted(self, nodes: Mapping[str, Node]) -> Node:
+        return Product(tuple(factor.substituted(nodes) for factor in self.factors), self.divides)
+
     def addends(self) -> list[tuple[float, Node]]:
         varying = [index for index, factor in enumerate(self.factors) if factor.names]
         if len(varying) != 1 or self.divides[varying[0]]:
@@ -179,3 +192,11 @@ class Call(Node):
         if moving.isdisjoint(self.names):
             return Number(baseline.of(self))
         return Call(self.symbol, self.function, tuple(a.restricted(moving, baseline) for a in self.arguments))
+
+    def substituted(self, nodes: Mapping[str, Node]) -> Node:
+        return Call(self.symbol, self.function, tuple(argument.substituted(nodes) for argument in self.arguments))
+
+
+def sum_of(nodes: Iterable[Node]) -> Sum:
+    terms = tuple(nodes)
+    return Sum(terms, (False,) * len(terms))

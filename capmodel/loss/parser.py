@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -192,6 +192,9 @@ class Expression(Node):
 
     def addends(self) -> list[tuple[float, Node]]:
         return self.root.addends()
+
+    def substituted(self, nodes: Mapping[str, Node]) -> Node:
+        return self.root.substituted(nodes)
 
     def __reduce__(self) -> tuple[Callable[[str], "Expression"], tuple[str]]:
         return parse, (self.text,)

@@ -12,21 +12,21 @@ class Term:
     coefficient: float
     node: Node
     risks: frozenset[str]
-    component: str | None  # where it is written; None for a term of `total` that cannot be split
+    component: str | None  # where it is written; None for a term of `total` itself
 
 
 def terms_of(loss: LossFunction) -> list[Term]:
-    """The terms that vary, split as far as sums and constant factors go."""
+    """The terms of a loss with no entities that vary, split as far as sums and constant factors go."""
     found = []
     for factor, outer in loss.total.addends() if loss.total else [(1.0, Name(name)) for name in loss.components]:
         if isinstance(outer, Name):
+            component = outer.name if outer.name in loss.components else None
             found += [
-                Term(factor * coefficient, node, loss.risks_in(node), outer.name)
-                for coefficient, node in _expanded(loss.components[outer.name].addends(), loss.variables)
+                Term(factor * coefficient, node, loss.risks_in(node), component)
+                for coefficient, node in _expanded(loss.components.get(outer.name, outer).addends(), loss.variables)
             ]
         else:
-            risks = frozenset[str]().union(*(loss.risks_in(loss.components[name]) for name in outer.names))
-            found.append(Term(factor, outer, risks, None))
+            found.append(Term(factor, outer, loss.risks_behind(outer), None))
     return [term for term in found if term.risks and term.coefficient]
 
 

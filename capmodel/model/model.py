@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from capmodel.copulas.base import COPULAS, Copula
-from capmodel.copulas.matrix import MatrixCopula
-from capmodel.loss.function import AnchoredLoss, LossFunction
+from capmodel.loss.function import TOTAL, AnchoredLoss, LossFunction
 from capmodel.marginals.base import Marginal, marginal_from_state
+from capmodel.model.named_loss import NamedLoss, named_losses
 from capmodel.numerics import Json
 from capmodel.results.evidence import Evidence
 from capmodel.results.record import from_json, to_json
@@ -47,6 +47,15 @@ class Model:
         if risk in self.marginals:
             return self.marginals[risk]
         return next(submodel.marginal(risk) for submodel in self.submodels.values() if risk in submodel.risks)
+
+    @cached_property
+    def losses(self) -> dict[str, NamedLoss]:
+        """The total, the entities and the views, by name."""
+        return named_losses(self.loss, self.bases, self.settings)
+
+    @property
+    def total(self) -> NamedLoss:
+        return self.losses[TOTAL]
 
     @cached_property
     def at_base(self) -> AnchoredLoss:
@@ -97,8 +106,8 @@ class Model:
             "settings": self.settings.stated(),
             "warnings": list(self.warnings),
         }
-        if isinstance(self.copula, MatrixCopula):
-            matrix = {"risks": list(self.copula.risks), "matrix": self.copula.matrix.tolist()}
+        if self.copula.correlations is not None:
+            matrix = {"risks": list(self.copula.risks), "matrix": self.copula.correlations.tolist()}
             saved["correlation"] = {**(evidence["correlation"] or {}), **matrix}
         return saved
 

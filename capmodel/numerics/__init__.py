@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Json = dict[str, Any]
+
+
+def ratio(numerator: float, denominator: float) -> float:
+    """NaN, which is written as null, where the denominator is 0."""
+    return numerator / denominator if denominator else float("nan")

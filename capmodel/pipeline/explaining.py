@@ -13,7 +13,7 @@ from capmodel.analysis.change.comparison import comparison
 from capmodel.analysis.export import scenarios_around
 from capmodel.analysis.sensitivity.revaluation import sensitivities
 from capmodel.calibration.sensitivities import fit_sensitivities
-from capmodel.capital.outcomes import Outcomes
+from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.engine import columns
 from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.errors import InputError

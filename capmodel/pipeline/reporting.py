@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from capmodel import progress
-from capmodel.capital.summary import summarise
+from capmodel.capital.summary.assembly import summarise
 from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers, run_path
@@ -20,17 +20,26 @@ from capmodel.store.run import Run
 
 SUMMARY = "summary.json"
 # Events are worked out with the scenarios, so they cannot change afterwards.
-_CHANGEABLE = ("report.level", "report.basis", "report.own_funds", "report.thresholds", "checks")
+_CHANGEABLE = (
+    *("report.measure", "report.level", "report.basis", "report.own_funds", "report.thresholds"),
+    *("checks", "entities", "views"),
+)
 
 
 def report(
-    run: AnyPath, *, overrides: Overrides = (), html: bool = True, excel: bool = False, workers: int | None = None
+    run: AnyPath,
+    *,
+    overrides: Overrides = (),
+    html: bool = True,
+    excel: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Json:
     """Summarise a simulated run. Returns what it writes to summary.json."""
     started, changes = time.perf_counter(), as_overrides(overrides)
     with opened(Path(run)) as folder:
         stored = folder.run()
-        summary, files = _reports(stored, changes, as_workers(workers), html, excel)
+        summary, files = _reports(stored, changes, as_workers(workers, scheduler), html, excel)
         # A page or workbook that is not written again must not go on showing another summary.
         outdated = (HTML, EXCEL) if stored.hashes.get(SUMMARY) != sha256(files[SUMMARY]) else ()
         folder.add(files, "report", time.perf_counter() - started, changes, drop=outdated)

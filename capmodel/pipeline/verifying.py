@@ -1,12 +1,13 @@
 """verify."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from capmodel import notices
 from capmodel.analysis.reproduction import ROUNDING, model_differences, simulate_again
 from capmodel.calibration.calibrate import calibrate
-from capmodel.capital.capital import capital
+from capmodel.capital.scr import capital
 from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.errors import listing
 from capmodel.numerics import Json
@@ -58,8 +59,11 @@ def _reproduce(run: Run, workers: Workers, failures: list[str]) -> Json:
             "If versions differ, install those that manifest.json lists."
         )
         return {"scenarios": scenarios}
-    asked = {key: summary[key] for key in ("level", "basis")} if summary else {}
-    scr = capital(outcomes, run.model.settings.report.model_copy(update=asked)).value
+    asked = {key: summary[key] for key in ("measure", "level", "basis") if key in summary} if summary else {}
+    capital_found = capital(outcomes, replace(run.model.total, **asked))
+    scr = capital_found.value
+    if summary and summary["format"] == 1 and capital_found.mean:  # its mean was over the count, not the total weight
+        scr += capital_found.mean * (1 - outcomes.loss.moments.weight / run.plan.scenarios)
     reported = summary["scr"]["value"] if summary else None
     if reported is not None and not math.isclose(scr, reported, rel_tol=1e-9):
         failures.append(f"summary.json gives the SCR as {reported:.10g}, but the scenarios give {scr:.10g}.")

@@ -82,6 +82,8 @@ def _read(kind: Any, content: Any) -> Any:
         return tuple(map(_read, arguments, content))
     if isinstance(content, dict) and arguments:
         return {key: _read(arguments[1], item) for key, item in content.items()}
+    if isinstance(content, list | tuple) and arguments[:1] == (float,):  # a matrix has millions
+        return tuple(math.nan if item is None else item for item in content)
     if isinstance(content, list | tuple) and arguments:
         return tuple(_read(arguments[0], item) for item in content)
     return content

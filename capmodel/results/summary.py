@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from capmodel.results.capital import LossSummary
+from capmodel.results.erlang import Exact
 from capmodel.results.evidence import ProxyValidation
 from capmodel.results.group import EligibleOwnFunds, Failures, GroupBridge
 from capmodel.results.record import inline, optional
@@ -105,27 +106,6 @@ class TailDependence:
     adverse: float | None = None  # the limit in that corner
     joint_exceedance: Sequence[JointExceedance]
     simulated_scenarios: int | None  # null where the probabilities are exact
-
-
-@dataclass(frozen=True, kw_only=True)
-class ExactThreshold:
-    """P(loss > threshold), and the mean excess over it."""
-
-    threshold: float
-    probability: float
-    stop_loss: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class Exact:
-    """The loss's figures in closed form."""
-
-    scr: float
-    var: float
-    tvar: float
-    mean: float
-    sd: float
-    thresholds: Sequence[ExactThreshold]
 
 
 @dataclass(frozen=True, kw_only=True)

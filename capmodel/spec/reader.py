@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from capmodel import limits
 from capmodel.declare.scalars import describe
 from capmodel.errors import InputError, Problem, Problems, unknown
+from capmodel.results.capital import AT_BASE, OF_TOTAL
 from capmodel.spec.correlation import CorrelationSpec
 from capmodel.spec.document import Document
 from capmodel.spec.families import FamilySpec, read_copula, read_marginal, read_submodel
@@ -23,7 +24,6 @@ from capmodel.spec.settings import Settings
 from capmodel.spec.treaties import read_treaties
 from capmodel.submodels.base import SUBMODELS
 
-AT_BASE, OF_TOTAL = "(loss at base)", "(effect of total)"  # rows of the allocation
 RESERVED_NAMES = ("loss", "scenario", "weight", AT_BASE, OF_TOTAL)
 MODEL_SECTIONS = {  # with their types, for the JSON Schema
     "extends": Text,

@@ -1,13 +1,14 @@
 """The Parquet datasets: one file of each for every part of the plan.
 
-losses/ has the loss and its components, scenarios/ the risks, and derived/ the stand-alone losses and event flags.
+losses/ has the named losses and the components, scenarios/ the risks, and derived/ the total's stand-alone losses and
+the events' flags. Each part also has a tally.
 """
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,17 +16,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
-from capmodel.capital.distribution import Distribution
-from capmodel.capital.outcomes import Outcomes
+from capmodel.capital.sampling.tally import Tallier, Tally, is_stored, largest, tallied_figures
 from capmodel.engine import columns as kinds
 from capmodel.engine.columns import LOSS, Column
-from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import BLOCK, Plan
-from capmodel.engine.simulator import Scenarios, Simulator
-from capmodel.errors import InputError
+from capmodel.engine.scenarios import Scenarios, joined
+from capmodel.engine.simulator import Simulator
 from capmodel.model import Model
-from capmodel.store.files import file_sha256, replacing
+from capmodel.numerics import Array, Mask
+from capmodel.store.files import file_sha256, replacing, sha256, write_bytes
+from capmodel.store.tallies import encoded, tally_name
 
 DATASETS = ("losses", "scenarios", "derived")
 _PARTS_WITH_FOOTERS_KEPT = 16
@@ -36,7 +38,7 @@ def part_name(dataset: str, part: int) -> str:
     return f"{dataset}/part-{part:06d}.parquet"
 
 
-def _place(column: Column) -> tuple[str, str]:
+def place_of(column: Column) -> tuple[str, str]:
     """The dataset that holds a column, and its name there."""
     if column.kind in ("loss", "component"):
         return "losses", column.name or "loss"
@@ -60,13 +62,19 @@ def _sealed(path: Path) -> str:
     return file_sha256(path)
 
 
+def _kept_share(level: float) -> float:
+    return 4 * (1 - level) + _SPARE_ROWS / BLOCK
+
+
 def bytes_needed(model: Model, plan: Plan) -> int:
-    """For each scenario, to within the margin that `store: tail` keeps."""
-    tail = 0.6 if plan.tilt else min(4 * (1 - model.settings.report.level) + _SPARE_ROWS / BLOCK, 1)
+    """For each scenario, to within the margins that `store: tail` and the tallies keep."""
+    tail = 0.6 if plan.proposal else min(sum(_kept_share(named.level) for named in model.losses.values()), 1)
     kept = {"all": 1, "tail": tail, "none": 0}[plan.store]
     derived = len(set(kinds.standalone_columns(model).values()) - {LOSS}) + len(model.settings.report.events) / 4
-    losses = 2 + len(model.loss.components) + (plan.tilt is not None)
-    return math.ceil(8 * (losses + derived + (derived > 0) + kept * (1 + len(model.risks))))
+    losses = 1 + len(kinds.loss_columns(model)) + (plan.proposal is not None)
+    tallied = sum(_kept_share(level) for level in tallied_figures(model).values())
+    rows = 0 if plan.proposal else tail / 2 * (losses + len(model.risks))
+    return math.ceil(8 * (losses + derived + (derived > 0) + kept * (1 + len(model.risks)) + tallied + rows))
 
 
 @dataclass(frozen=True)
@@ -92,54 +100,63 @@ class PartWriter:
                     writers[name] = stack.enter_context(writer)
                 writers[name].write_table(table)
 
-            kept = [self._write_block(number, write) for number in self.plan.blocks_in(part)]
-            if few := [block for block in kept if block]:  # a row group costs as much as thousands of rows
-                write("scenarios", self._risk_columns(*map(np.hstack, zip(*few, strict=True))))
-        return {name: _sealed(self.folder / name) for name in writers}
+            tallies, kept = [], []
+            for number in self.plan.blocks_in(part):
+                block = self.simulator.block(self.plan, number)
+                tallies.append(self._tallier(block))
+                for dataset, columns in _datasets(block).items():
+                    write(dataset, columns)
+                if self.plan.store == "all":
+                    write("scenarios", self._risk_columns(block))
+                else:
+                    kept.append(replace(block, columns={}).where(self._kept_rows(block)))
+            if kept:  # a row group costs as much as thousands of rows
+                write("scenarios", self._risk_columns(joined(kept)))
+        content = encoded(Tally.merged(tallies))
+        write_bytes(self.folder / tally_name(part), content)
+        return {name: _sealed(self.folder / name) for name in writers} | {tally_name(part): sha256(content)}
 
-    def _write_block(self, number: int, write: Callable[[str, Mapping[str, Any]], None]) -> tuple[Any, Any] | None:
-        """Gives back the numbers and risks of the scenarios to keep, if they are not all of them."""
-        block = self.simulator.block(self.plan, number)
-        datasets: dict[str, dict[str, Any]] = {}
-        for column, values in block.columns.items():
-            dataset, name = _place(column)
-            stored = values.astype(np.int8) if column.kind in ("event", "given") else values
-            datasets.setdefault(dataset, {"scenario": block.numbers})[name] = stored
-        if block.weights is not None:
-            datasets["losses"]["weight"] = block.weights
-        for dataset, columns in datasets.items():
-            write(dataset, columns)
-        assert block.risks is not None
-        if self.plan.store != "all":
-            rows = self._kept_rows(block)
-            return block.numbers[rows], block.risks.take(rows, axis=1)
-        write("scenarios", self._risk_columns(block.numbers, block.risks))
-        return None
+    @cached_property
+    def _tallier(self) -> Tallier:
+        return Tallier(self.simulator.model)
 
-    def _risk_columns(self, numbers: Any, risks: Any) -> dict[str, Any]:
-        return {"scenario": numbers, **dict(zip(self.simulator.model.risks, risks, strict=True))}
+    def _risk_columns(self, scenarios: Scenarios) -> dict[str, NDArray[Any]]:
+        assert scenarios.risks is not None
+        return {"scenario": scenarios.numbers, **dict(zip(self.simulator.model.risks, scenarios.risks, strict=True))}
 
-    def _kept_rows(self, block: Scenarios) -> Any:
-        """For `tail`, each block's largest losses: enough to hold the run's own tail, with a wide margin."""
-        if self.plan.store == "none":
-            return np.zeros(0, dtype=np.intp)
-        share = 4 * (1 - self.simulator.model.settings.report.level) + _SPARE_ROWS / BLOCK
-        (lowest,) = Distribution(block[LOSS], block.weights, BLOCK).var([1 - share])
-        rows = np.flatnonzero(block[LOSS] >= lowest)
-        # An atom, such as no claim at all, could otherwise bring in the whole block.
-        return rows if (block[LOSS][rows] == lowest).sum() <= share * BLOCK else rows[block[LOSS][rows] > lowest]
+    def _kept_rows(self, block: Scenarios) -> Mask:
+        """For `tail`, each named loss's largest in the block: enough to hold its tail, with a wide margin."""
+        kept = np.zeros(len(block), dtype=bool)
+        for name, named in self.simulator.model.losses.items() if self.plan.store == "tail" else ():
+            share = _kept_share(named.level)
+            rows, floor = largest(block[kinds.loss(name)], block.weights, share * BLOCK)
+            kept[rows] = True
+            if floor.weight <= share * BLOCK:  # an atom, such as no claim at all, could bring in the whole block
+                kept |= block[kinds.loss(name)] == floor.value
+        return kept
 
 
-class StoredOutcomes(Outcomes):
-    """Risk values that were not stored are simulated again, so no figure depends on `store`."""
+def _datasets(block: Scenarios) -> dict[str, dict[str, NDArray[Any]]]:
+    """The columns of losses/ and derived/."""
+    datasets: dict[str, dict[str, NDArray[Any]]] = {}
+    for column in filter(is_stored, kinds.columns_in(block.columns)):
+        dataset, name = place_of(column)
+        stored = block[column].astype(np.int8) if column.kind in ("event", "given") else block[column]
+        datasets.setdefault(dataset, {"scenario": block.numbers})[name] = stored
+    if block.weights is not None:
+        datasets["losses"]["weight"] = block.weights
+    return datasets
 
-    def __init__(self, folder: Path, model: Model, plan: Plan, workers: Workers) -> None:
-        super().__init__(model, plan, workers)
+
+class PartReader:
+    """Reads columns of a run's datasets."""
+
+    def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._footers: dict[Path, pq.FileMetaData] = {}
         self._indices: dict[str, dict[str, int]] = {}
 
-    def _read(self, dataset: str, part: int, names: Sequence[str]) -> dict[str, Any]:
+    def read(self, dataset: str, part: int, names: Sequence[str]) -> dict[str, Array]:
         path = self._folder / part_name(dataset, part)
         # A wide file's footer takes longer to parse than a column does to read.
         with pq.ParquetFile(path, metadata=self._footers.get(path)) as file:
@@ -151,48 +168,6 @@ class StoredOutcomes(Outcomes):
             indices = [self._indices[dataset][name] for name in dict.fromkeys(names)]
             table = file.reader.read_all(column_indices=indices, use_threads=False)
         return {name: _values(table.column(name)) for name in table.column_names}
-
-    def _chunk(self, part: int, columns: Sequence[Column]) -> Scenarios:
-        places = {column: _place(column) for column in columns}
-        wanted = {} if self.plan.tilt is None else {"losses": ["weight"]}
-        for dataset, name in places.values():
-            wanted.setdefault(dataset, []).append(name)
-        read = {dataset: self._read(dataset, part, names) for dataset, names in wanted.items()}
-        found = {column: np.asarray(read[dataset][name], dtype=float) for column, (dataset, name) in places.items()}
-        return Scenarios(
-            self.plan.numbers_in(part), found, None if self.plan.tilt is None else read["losses"]["weight"]
-        )
-
-    def chunks(self, columns: Sequence[Column]) -> Iterator[Scenarios]:
-        return (self._chunk(part, columns) for part in self.plan.parts)
-
-    @cached_property
-    def _loss_columns(self) -> list[Column]:
-        return [LOSS, *map(kinds.component, self.model.loss.components)]
-
-    def tail(self, lowest: float) -> Iterator[Scenarios]:
-        return self.workers.threads(lambda part: self._tail_of(part, lowest), self.plan.parts)
-
-    def _tail_of(self, part: int, lowest: float) -> Scenarios:
-        chunk = self._chunk(part, self._loss_columns)
-        tail = chunk.where(chunk[LOSS] >= lowest)
-        stored = self._read("scenarios", part, ["scenario", *self.model.risks])
-        rows = np.flatnonzero(np.isin(stored["scenario"], tail.numbers))
-        if len(rows) == len(tail.numbers):
-            risks = np.array([stored[risk][rows] for risk in self.model.risks])
-        else:
-            risks = np.hstack([self._again(number, tail) for number in np.unique(tail.numbers // BLOCK).tolist()])
-        return Scenarios(tail.numbers, tail.columns, tail.weights, risks)
-
-    def _again(self, number: int, wanted: Scenarios) -> Any:
-        here = wanted.numbers // BLOCK == number
-        block = self.simulator.block(self.plan, number, losses_only=True)
-        slack = 1e-7 * np.median(np.abs(block[LOSS]))
-        block = block.where(wanted.numbers[here] % BLOCK)
-        if not np.allclose(block[LOSS], wanted[LOSS][here], rtol=1e-7, atol=slack):
-            message = "simulating again does not give the stored losses. `capmodel verify` says what differs."
-            raise InputError(message, file=str(self._folder))
-        return block.risks
 
 
 def _values(column: pa.ChunkedArray) -> Any:

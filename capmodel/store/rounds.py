@@ -7,13 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from capmodel import progress
-from capmodel.capital.capital import capital
+from capmodel.capital.scr import largest_relative_error
 from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.engine.plan import PART, Plan
 from capmodel.engine.simulator import Simulator
 from capmodel.errors import CapmodelError
 from capmodel.store.checkpoint import Checkpoint
-from capmodel.store.parts import PartWriter, StoredOutcomes, bytes_needed
+from capmodel.store.outcomes import StoredOutcomes
+from capmodel.store.parts import PartWriter, bytes_needed
 
 # The error is itself an estimate, so aim a little past the target, and not too far at once.
 _OVERSHOOT, _LEAST_GROWTH, _MOST_GROWTH = 1.1, 1.25, 8.0
@@ -49,7 +50,10 @@ def simulate_rounds(simulator: Simulator, checkpoint: Checkpoint, workers: Worke
             for part, files in _written_parts(folder, simulator, plan, missing, workers):
                 checkpoint.record(part, files)
                 done[part] = files
-        scenarios = _scenarios_wanted(StoredOutcomes(folder, simulator.model, plan, workers))
+        # On this machine: a worker would go on believing in the first round's files.
+        scenarios = _scenarios_wanted(
+            StoredOutcomes(folder, simulator.model, plan, Workers(workers.count), simulator.model)
+        )
         if scenarios == plan.scenarios:
             return plan, {name: digest for part in plan.parts for name, digest in done[part].items()}
         plan = replace(plan, scenarios=scenarios)
@@ -60,7 +64,7 @@ def _scenarios_wanted(outcomes: StoredOutcomes) -> int:
     if plan.target_error is None or plan.max_scenarios is None or plan.scenarios == plan.max_scenarios:
         return plan.scenarios
     with one_blas_thread():
-        error = capital(outcomes).relative_error
+        error = largest_relative_error(outcomes)
     if error <= plan.target_error:
         return plan.scenarios
     growth = _MOST_GROWTH if math.isnan(error) else _OVERSHOOT * min(error / plan.target_error, _MOST_GROWTH) ** 2

@@ -1,11 +1,12 @@
 """Reading a run folder."""
 
+import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from capmodel.capital.outcomes import Outcomes
+from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import Plan
 from capmodel.errors import InputError, Problem
@@ -16,6 +17,9 @@ from capmodel.spec.overrides import Override
 from capmodel.spec.reader import Spec, overridden_settings, read_spec
 from capmodel.store.files import file_sha256, read_json
 from capmodel.store.manifest import MANIFEST, MODEL, hashes_in, replayed
+
+# A dataset of more bytes than this is held to its hashes only if it is read. `verify` checks every file.
+_CHECKED_UNREAD = 100_000_000
 
 
 class Run:
@@ -73,7 +77,13 @@ class Run:
 
     def model_with(self, overrides: Sequence[Override], allowed: Sequence[str]) -> Model:
         """The model, with settings below the `allowed` keys changed."""
-        return replace(self.model, settings=overridden_settings(self.model.settings, overrides, allowed))
+        if not overrides:
+            return self.model
+        old, new = self.model.settings, overridden_settings(self.model.settings, overrides, allowed)
+        for before, after in ((old.entities, new.entities), (old.views, new.views)):
+            if {name: own.loss for name, own in before.items()} != {name: own.loss for name, own in after.items()}:
+                raise InputError("the losses of entities and views are simulated. To change them, run from the spec.")
+        return replace(self.model, settings=new)
 
     @property
     def simulated(self) -> bool:
@@ -87,15 +97,31 @@ class Run:
 
     def outcomes(self, workers: Workers, model: Model | None = None) -> Outcomes:
         """`model` may differ from the run's in its settings alone."""
-        from capmodel.store.parts import StoredOutcomes
+        from capmodel.store.outcomes import StoredOutcomes
 
-        outcomes = StoredOutcomes(self.path, model or self.model, self.plan, workers)
+        plan, checking = self.plan, threading.Lock()
         if self.manifest["simulation"]["model_sha256"] != self.hashes[MODEL]:
             raise InputError("the scenarios belong to another model. Simulate again with --force.", file=str(self.path))
-        self.require_intact([name for name in self.manifest["outputs"] if name.endswith(".parquet")], workers)
+        unchecked: dict[str, list[str]] = {}
+        for name in self.manifest["outputs"]:
+            if "/" in name:
+                unchecked.setdefault(name.partition("/")[0], []).append(name)
+        tallied = self.model if "tallies" in unchecked else None
+
+        def check(dataset: str) -> None:
+            with checking:
+                if dataset in unchecked:
+                    self.require_intact(unchecked[dataset], workers)
+                    del unchecked[dataset]
+
+        for dataset, names in list(unchecked.items()):
+            paths = [self.path / name for name in names]
+            is_large = all(map(Path.is_file, paths)) and sum(path.stat().st_size for path in paths) > _CHECKED_UNREAD
+            if dataset == "tallies" or not is_large:
+                check(dataset)
         if strays := self.strays():
             raise InputError(strays[:10])
-        return outcomes
+        return StoredOutcomes(self.path, model or self.model, plan, workers, tallied, check)
 
     def spec(self, overrides: Sequence[Override] = ()) -> Spec:
         """The spec as it was fitted, from the run's own copies, with further overrides."""

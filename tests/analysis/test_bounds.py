@@ -11,7 +11,7 @@ from scipy import optimize, stats
 from capmodel import pipeline
 from capmodel.analysis.bounds.summands import Tabulated
 from capmodel.analysis.bounds.var import Problem, var_bracket
-from capmodel.capital.distribution import Distribution
+from capmodel.capital.sampling.distribution import Distribution
 from capmodel.errors import InputError
 from capmodel.pipeline.bounding import bounds
 from tests.support import Z995, cli, normal_risks, small_spec

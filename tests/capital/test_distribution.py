@@ -2,16 +2,29 @@
 
 import tracemalloc
 from fractions import Fraction
+from functools import reduce
+from operator import add
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from capmodel.capital import outcomes
-from capmodel.capital.distribution import Distribution
-from capmodel.capital.streaming import StreamedDistribution
+from capmodel.capital.sampling import streaming, tally
+from capmodel.capital.sampling.distribution import Distribution
+from capmodel.capital.sampling.streaming import StreamedDistribution
 from tests.support import small_spec
+
+
+class Chunked:
+    def __init__(self, chunks):
+        self.chunks = chunks
+
+    def first(self):
+        return next(self.chunks())[0]
+
+    def reduce(self, job):
+        return reduce(add, (job(*chunk) for chunk in self.chunks()))
 
 
 def streamed(values, weights=None, size=7, most_held=5):
@@ -19,7 +32,7 @@ def streamed(values, weights=None, size=7, most_held=5):
         for start in range(0, len(values), size):
             yield values[start : start + size], None if weights is None else weights[start : start + size]
 
-    return StreamedDistribution(chunks, len(values), most_held)
+    return StreamedDistribution(Chunked(chunks), len(values), most_held)
 
 
 both = pytest.mark.parametrize("make", [Distribution, streamed])
@@ -76,7 +89,7 @@ def test_streaming_holds_a_small_part_of_the_sample():
 
     tracemalloc.start()
     try:
-        found = StreamedDistribution(chunks, 2_000_000, 20_000).var(np.linspace(0.01, 0.99, 200))
+        found = StreamedDistribution(Chunked(chunks), 2_000_000, 20_000).var(np.linspace(0.01, 0.99, 200))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -88,7 +101,8 @@ def test_streaming_holds_a_small_part_of_the_sample():
 def test_a_streamed_report_is_the_held_one(run_spec, monkeypatch, sampler):
     spec = small_spec(loss={"x": "a", "y": "b"}, simulation={"scenarios": 140_000, "seed": 1, "sampler": sampler})
     held = run_spec(spec)
-    monkeypatch.setattr(outcomes, "MOST_HELD", 1000)
+    monkeypatch.setattr(streaming, "MOST_HELD", 1000)
+    monkeypatch.setattr(tally, "MOST_HELD", 1000)
     found = run_spec(spec)
     assert (found["scr"], found["standalone"]) == (held["scr"], held["standalone"])
     assert found["loss"] == pytest.approx(held["loss"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from capmodel.capital import smoothing
+from capmodel.capital.allocation import conditional
 from tests.support import Z995, normal_risks, small_spec
 
 MANY = {"scenarios": 200_000, "seed": 3}
@@ -99,8 +99,8 @@ def test_no_figure_depends_on_the_store_or_the_batches(run_spec, monkeypatch):
 
     whole = run("all")
     assert run("tail") == run("none") == whole
-    monkeypatch.setattr(smoothing, "_BATCH_CELLS", 1)
-    monkeypatch.setattr(smoothing, "_SHORTEST_BATCH", 900)
+    monkeypatch.setattr(conditional, "_BATCH_CELLS", 1)
+    monkeypatch.setattr(conditional, "_SHORTEST_BATCH", 900)
     row, expected = (summary["allocation"]["by_risk"]["a"] for summary in (run("all"), whole))
     assert row == pytest.approx(expected, rel=0.2)
     assert (row["var"], row["tvar"]) == pytest.approx((expected["var"], expected["tvar"]), rel=1e-12)

@@ -8,13 +8,13 @@ import pyarrow.parquet as pq
 import pytest
 from scipy import special, stats
 
-from capmodel.capital.capital import capital
-from capmodel.capital.outcomes import SimulatedOutcomes
+from capmodel.capital.sampling.simulated import SimulatedOutcomes
+from capmodel.capital.scr import capital
 from capmodel.engine.columns import LOSS
 from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import BLOCK, Plan
 from capmodel.engine.planning import plan_for
-from capmodel.engine.samplers.importance.proposal import PLAIN_SHARE, Tilt
+from capmodel.engine.samplers.importance.proposal import PLAIN_SHARE, Proposal
 from capmodel.engine.samplers.sobol import REPLICATES, Points, _directions, _reversed
 from capmodel.engine.simulator import Simulator
 from capmodel.numerics.streams import RandomDraws
@@ -65,9 +65,9 @@ def test_a_point_is_uniform_over_scrambles():
 
 def test_weights_are_the_likelihood_ratio_and_undo_the_shift():
     shifts, shares = np.array([[2.0, 1, 0], [-1, 0, 2.5]]), np.array([0.55, 0.3])
-    tilt = Tilt(("copula/mixing", "risk/a", "risk/b"), shares, shifts)
-    draws = Plan(1, BLOCK, "importance", tilt=tilt).draws(0)
-    z = draws.normals(tilt.keys)
+    proposal = Proposal(("copula/mixing", "risk/a", "risk/b"), shares, shifts)
+    draws = Plan(1, BLOCK, "importance", proposal=proposal).draws(0)
+    z = draws.normals(proposal.keys)
     plain, *shifted = (stats.multivariate_normal(mean).pdf(z.T) for mean in (np.zeros(3), *shifts))
     assert draws.weights == pytest.approx(plain / (0.15 * plain + shares @ shifted))
     assert z.mean(axis=1) == pytest.approx(shares @ shifts, abs=4 / math.sqrt(BLOCK))
@@ -105,10 +105,10 @@ def test_weights_are_the_likelihood_ratio_and_undo_the_shift():
 def test_importance_finds_every_way_to_ruin(fit_spec, sections, truth, ways):
     outcomes = outcomes_of(fit_spec(sampled("importance", **sections)))
     scr = capital(outcomes)
-    (tail,) = outcomes.means([LOSS], lambda chunk: [chunk[LOSS] > scr.var])
+    (tail,) = outcomes.means([LOSS], lambda chunk: [chunk[LOSS] > scr.var.value])
     assert_holds(scr, truth, 0.005)
     assert 0.005 * 0.995 / 50_000 / tail.standard_error**2 > 50
-    assert ways <= len(outcomes.plan.tilt.shares) <= ways + 2
+    assert ways <= len(outcomes.plan.proposal.shares) <= ways + 2
 
 
 @pytest.mark.parametrize("sampler", ["sobol", "importance"])

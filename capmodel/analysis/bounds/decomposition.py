@@ -9,7 +9,7 @@ import numpy as np
 
 from capmodel.analysis.bounds.summands import Part, Tabulated, part_of_risk, part_of_sample
 from capmodel.capital.moments import HeavyTail, heavy_tails
-from capmodel.capital.outcomes import Outcomes
+from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.engine import columns
 from capmodel.errors import InputError, listing
 from capmodel.loss.function import LossFunction

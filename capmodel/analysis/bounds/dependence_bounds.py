@@ -11,11 +11,10 @@ from capmodel import notices
 from capmodel.analysis.bounds.decomposition import SplitLoss, split_loss
 from capmodel.analysis.bounds.tvar import best_tvar
 from capmodel.analysis.bounds.var import Bracket, Problem, var_bracket
-from capmodel.capital.context import ratio
-from capmodel.capital.outcomes import Outcomes
+from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.errors import listing
 from capmodel.model import Model
-from capmodel.numerics import Json
+from capmodel.numerics import Json, ratio
 from capmodel.version import FORMAT
 
 _QUARTILES = np.array([0.25, 0.75])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from capmodel.capital.distribution import Distribution
+from capmodel.capital.sampling.distribution import Distribution
 from capmodel.capital.single_risk import Function, mean_of, var_of
 from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal

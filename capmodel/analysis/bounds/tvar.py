@@ -8,7 +8,7 @@ import numpy as np
 from capmodel import progress
 from capmodel.analysis.bounds.summands import Part
 from capmodel.analysis.bounds.var import MOST_POINTS, Problem
-from capmodel.capital.distribution import Distribution
+from capmodel.capital.sampling.distribution import Distribution
 from capmodel.numerics import Array
 from capmodel.numerics.rearrangement import Arrangement
 

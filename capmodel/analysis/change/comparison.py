@@ -7,12 +7,12 @@ from capmodel import progress
 from capmodel.analysis.change.differences import differences
 from capmodel.analysis.change.steps import Step, Transition
 from capmodel.analysis.valuation import Valuation
-from capmodel.capital.context import ratio
 from capmodel.capital.gates import at_most
-from capmodel.capital.outcomes import Estimate, Outcomes
+from capmodel.capital.sampling.averages import Estimate
+from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.errors import InputError
 from capmodel.notices import warn
-from capmodel.numerics import Json
+from capmodel.numerics import Json, ratio
 from capmodel.store.manifest import MODEL
 from capmodel.store.run import Run
 from capmodel.version import FORMAT

@@ -8,10 +8,11 @@ from itertools import combinations
 import numpy as np
 
 from capmodel.analysis.valuation import substituted
-from capmodel.capital.context import Context
-from capmodel.capital.outcomes import Outcomes
-from capmodel.capital.sections import diversification
-from capmodel.capital.variance_covariance import VarianceCovariance
+from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.capital.sampling.side_sample import SideSample
+from capmodel.capital.scr import capital
+from capmodel.capital.standalone import standalones
+from capmodel.capital.summary.variance_covariance import Formula
 from capmodel.copulas.base import Copula
 from capmodel.copulas.gaussian import Gaussian
 from capmodel.copulas.matrix import MatrixCopula
@@ -34,15 +35,14 @@ class Variant:
 
 
 def default_variants(outcomes: Outcomes) -> Iterator[Variant]:
-    model, context = outcomes.model, Context(outcomes)
-    context.summary.update(diversification.figures(context))
-    sizes = {risk: abs(np.nan_to_num(value)) for risk, value in context.summary["standalone"]["by_risk"].items()}
+    model, capitals = outcomes.model, standalones(outcomes).by_risk
+    sizes = {risk: abs(np.nan_to_num(value)) for risk, value in capitals.items()}
     if (count := len(model.marginals)) > 1:
-        formula, copula = VarianceCovariance(context), model.copula
+        formula, copula = Formula(outcomes, capital(outcomes), capitals, SideSample(outcomes)), model.copula
         if copula.family == "independence":
             copula = Gaussian(copula.risks, np.eye(count))
         if isinstance(copula, MatrixCopula):
-            directions = np.array([formula.harms[risk].direction for risk in model.marginals])
+            directions = np.array([formula.directions[risk] for risk in model.marginals])
             yield from _correlations(model, copula, np.outer(directions, directions), sizes)
         matrix = copula.matrix if isinstance(copula, MatrixCopula) else formula.matrix[:count, :count]
         yield from _copulas(model, copula, matrix)

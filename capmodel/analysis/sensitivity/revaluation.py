@@ -7,11 +7,10 @@ from collections.abc import Mapping
 from capmodel import notices, progress
 from capmodel.analysis.sensitivity.default_set import Variant, default_variants
 from capmodel.analysis.valuation import Valuation
-from capmodel.capital.context import ratio
-from capmodel.capital.outcomes import Outcomes
+from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.errors import InputError, Problem
 from capmodel.model import Model
-from capmodel.numerics import Json
+from capmodel.numerics import Json, ratio
 from capmodel.version import FORMAT
 
 

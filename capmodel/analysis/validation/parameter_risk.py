@@ -14,8 +14,8 @@ from capmodel.analysis.validation.copulas.ranks import tied_like
 from capmodel.analysis.validation.marginals.simulated_histories import Positions, RiskHistory, Windows
 from capmodel.calibration.dependence.copula import DependencePlan
 from capmodel.calibration.dependence.observations import HistoryObservations
-from capmodel.capital.capital import Capital, capital
-from capmodel.capital.outcomes import SimulatedOutcomes
+from capmodel.capital.sampling.simulated import SimulatedOutcomes
+from capmodel.capital.scr import Capital, capital
 from capmodel.copulas.estimation.observations import Observations
 from capmodel.data.series import Series
 from capmodel.data.table import Table

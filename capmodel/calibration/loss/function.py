@@ -1,9 +1,10 @@
 """The variables, components, total and events of a spec, parsed and with every name checked."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from capmodel.calibration.loss.components import fit_component
+from capmodel.calibration.loss.entities import has_faulty_entities, parse_named_losses, warn_of_entities
 from capmodel.calibration.names import parse_in
 from capmodel.calibration.sources import Sources
 from capmodel.errors import InputError, Problems, format_key, listing
@@ -11,14 +12,14 @@ from capmodel.loss.function import LossFunction
 from capmodel.loss.nodes import Node
 from capmodel.loss.parser import parse
 from capmodel.notices import about, warn
-from capmodel.numerics import Json
+from capmodel.results.evidence import ProxyEvidence
 from capmodel.spec.reader import Spec
 
 
 @dataclass(frozen=True)
 class FittedLoss:
     function: LossFunction
-    proxies: Json = field(default_factory=dict)  # for model.json
+    proxies: Mapping[str, ProxyEvidence] = field(default_factory=dict)  # for model.json
 
 
 def fit_loss(spec: Spec, risks: Collection[str] | None, sources: Sources) -> FittedLoss:
@@ -41,7 +42,7 @@ def fit_loss(spec: Spec, risks: Collection[str] | None, sources: Sources) -> Fit
         if known is not None:
             known[name] = None
     components: dict[str, Node] = {}
-    proxies: Json = {}
+    proxies: dict[str, ProxyEvidence] = {}
     for name, component in spec.components.items():
         with problems.gather(*spec.component_key(name)), about(format_key(spec.component_key(name))):
             if isinstance(component, str):
@@ -49,19 +50,22 @@ def fit_loss(spec: Spec, risks: Collection[str] | None, sources: Sources) -> Fit
             elif component is not None:
                 components[name], evidence = fit_component(component, known, sources)
                 proxies |= {name: evidence} if evidence else {}
+    entities, views = parse_named_losses(spec, known, problems)
+    named, certain = [*spec.settings.entities, *spec.settings.views, "loss"], not has_faulty_entities(spec)
     total = None
     if spec.total is not None:
         with problems.gather("total"):
-            total = parse_in(spec.total, spec.components)
+            total = parse_in(spec.total, [*spec.components, *spec.settings.entities] if certain else None)
     watched: set[str] = set()
     for name, event in spec.settings.report.events.items():
         for key, text in event.model_dump(exclude_none=True).items():
             with problems.gather("report", "events", name, key):
-                watched |= parse_in(text, None if known is None else [*known, *spec.components, "loss"]).names
+                watched |= parse_in(text, [*known, *spec.components, *named] if known and certain else None).names
     problems.raise_if_any()
-    function = LossFunction(variables, components, total)
+    function = LossFunction(variables, components, total, entities, views)
     if not spec.problems and risks is not None:
         _warn_of_unused(function, watched)
+        warn_of_entities(spec, function, known or ())
         for gate in ("max_proxy_error", "max_proxy_extrapolation"):
             if not proxies and getattr(spec.settings.checks, gate) is not None:
                 warn(f"checks.{gate}: is not used, as no component is a proxy.")
@@ -69,8 +73,13 @@ def fit_loss(spec: Spec, risks: Collection[str] | None, sources: Sources) -> Fit
 
 
 def _warn_of_unused(loss: LossFunction, watched: set[str]) -> None:
-    read = watched.union(*(node.names for node in (*loss.variables.values(), *loss.components.values())))
+    sections = loss.variables, loss.components, loss.entities, loss.views
+    read = watched.union(*(node.names for nodes in sections for node in nodes.values()))
     if idle := [name for name in loss.variables if name not in read]:
         warn(f"variables: nothing reads {listing(idle)}.")
-    if loss.total and (dropped := [name for name in loss.components if name not in loss.total.names]):
+    if (
+        loss.total
+        and not loss.entities
+        and (dropped := [name for name in loss.components if name not in loss.total.names])
+    ):
         warn(f"total: leaves out the component(s) {listing(dropped)}.")

@@ -176,6 +176,7 @@ def _result(client: Any, future: Any) -> Any:
 def on_cluster(address: str, job: Callable[[Any], Any], items: Iterable[Any], folder: Path | None) -> Iterator[Any]:
     """Results in order. Dask gives a lost worker's items to the others, so `job` must bear being run twice."""
     with _connected(address) as client, _marker_in(folder) as marker:
+        import cloudpickle  # which comes with Dask, and takes closures
         from distributed import KilledWorker
 
         terms = _Terms(_versions(), marker, permissions.python_is_allowed())
@@ -184,7 +185,7 @@ def on_cluster(address: str, job: Callable[[Any], Any], items: Iterable[Any], fo
             threads = _threads_of(client)
             _refuse_unfit_workers(client, terms)
             # As a task, not scattered data: the scheduler can make it again when its holder is lost.
-            packed = client.submit(bytes, pickle.dumps(job), pure=False)
+            packed = client.submit(bytes, cloudpickle.dumps(job), pure=False)
             for item in items:
                 pending.append(client.submit(_task, terms, packed, item, pure=False))
                 if len(pending) > 4 * threads:

@@ -7,6 +7,7 @@ from pydantic import Field
 from capmodel.spec.fields import Section, Text
 from capmodel.spec.settings.bounds import BoundsSettings
 from capmodel.spec.settings.checks import Checks
+from capmodel.spec.settings.entities import EntitySpec, ViewSpec
 from capmodel.spec.settings.report import ReportSettings
 from capmodel.spec.settings.simulation import SimulationSettings
 from capmodel.spec.settings.validation import ValidationSettings
@@ -15,6 +16,8 @@ from capmodel.spec.settings.validation import ValidationSettings
 class Settings(Section):
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     report: ReportSettings = Field(default_factory=ReportSettings)
+    entities: dict[Text, EntitySpec] = Field(default_factory=dict)
+    views: dict[Text, ViewSpec] = Field(default_factory=dict)
     checks: Checks = Field(default_factory=Checks)
     validation: ValidationSettings = Field(default_factory=ValidationSettings)
     bounds: BoundsSettings = Field(default_factory=BoundsSettings)

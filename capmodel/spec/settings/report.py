@@ -6,6 +6,9 @@ from pydantic import Field, model_validator
 
 from capmodel.spec.fields import Level, Real, Section, Text, one_of
 
+Measure = Annotated[str, one_of("var", "tvar")]
+Basis = Annotated[str, one_of("zero", "mean")]
+
 
 class EventSpec(Section):
     event: Text
@@ -18,8 +21,9 @@ class EventSpec(Section):
 
 
 class ReportSettings(Section):
+    measure: Measure = "var"
     level: Level = 0.995
-    basis: Annotated[str, one_of("zero", "mean")] = "zero"
+    basis: Basis = "zero"
     own_funds: Real | None = None
     thresholds: list[Real] | None = None
     events: dict[Text, EventSpec] = Field(default_factory=dict)

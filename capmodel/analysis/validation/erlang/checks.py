@@ -9,15 +9,14 @@ from scipy import special
 from capmodel import notices
 from capmodel.analysis.validation.erlang.copula_model import CopulaStandIn
 from capmodel.calibration.calibrate import Calibration
-from capmodel.capital.capital import capital
-from capmodel.capital.context import ratio
-from capmodel.capital.outcomes import SimulatedOutcomes
+from capmodel.capital.sampling.simulated import SimulatedOutcomes
+from capmodel.capital.scr import capital
 from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import Plan
 from capmodel.errors import InputError
 from capmodel.marginals.closed_sum import ClosedSum
 from capmodel.model import Model
-from capmodel.numerics import Array
+from capmodel.numerics import Array, ratio
 from capmodel.results.erlang import (
     ChiSquare,
     CopulaCapital,

@@ -9,7 +9,7 @@ from scipy import special
 
 from capmodel.analysis.validation.context import SIGNIFICANCE
 from capmodel.analysis.validation.copulas.ranks import heavily_tied, share_below, tied_like
-from capmodel.capital.outcomes import Z95
+from capmodel.capital.sampling.averages import Z95
 from capmodel.numerics import Array, Json
 from capmodel.numerics.scores import average_ranks, kendall
 from capmodel.numerics.streams import RandomDraws

@@ -1,8 +1,11 @@
-"""Finding the ways to ruin: a mixture of shifted normals, fitted to a weighted sample of the tail."""
+"""Fit the importance sampler's proposal, a normal mixture, to the pilot's tail by EM.
+
+Each component of the mixture is one way to ruin.
+"""
 
 import numpy as np
 
-from capmodel.engine.samplers.importance.proposal import PLAIN_SHARE, Tilt
+from capmodel.engine.samplers.importance.proposal import PLAIN_SHARE, Proposal
 from capmodel.numerics import Array
 
 _MOST_WAYS = 24
@@ -14,56 +17,65 @@ _SCREENING_POINTS = 2048
 
 
 class TailSample:
-    """The normals of scenarios in the tail, a column each, with their likelihood ratios."""
+    """The normals of scenarios in the tails, a column each.
+
+    `weights` has a row for each named loss, the total's first: a scenario's likelihood ratio, or 0 outside that tail.
+    """
 
     def __init__(self, keys: tuple[str, ...], normals: Array, weights: Array) -> None:
-        self._keys, self._normals, self._mass = keys, normals, weights / weights.sum()
+        self._keys, self._normals = keys, normals
+        self._of_each = weights / weights.sum(axis=1, keepdims=True)
+        shares = np.append(np.sqrt(len(weights)), np.ones(len(weights) - 1))  # the total matters most
+        self._mass = shares @ self._of_each / shares.sum()
 
-    def _tilt(self, shares: Array, shifts: Array) -> Tilt:
+    def _proposal(self, shares: Array, shifts: Array) -> Proposal:
         order = np.argsort(-shares, kind="stable")
-        return Tilt(self._keys, (1 - PLAIN_SHARE) * shares[order] / shares.sum(), shifts[order])
+        return Proposal(self._keys, (1 - PLAIN_SHARE) * shares[order] / shares.sum(), shifts[order])
 
-    def _settled(self, tilt: Tilt, steps: int = 6) -> tuple[Tilt, float]:
+    def _settled(self, proposal: Proposal, steps: int = 6) -> tuple[Proposal, float]:
         """Some steps of EM. The score is the mean log-density, less what fitting noise adds to it."""
         for _ in range(steps):
-            densities = tilt.densities(tilt.shifts @ self._normals)
+            densities = proposal.densities(proposal.shifts @ self._normals)
             # The plain draws claim their part too, so a stray point does not drag a way toward it.
             claims = densities * (self._mass / (PLAIN_SHARE + densities.sum(axis=0)))
             shares = claims.sum(axis=1)
             kept = shares >= _LEAST_SHARE * shares.sum()
             claims, shares = claims[kept], shares[kept]
-            tilt = self._tilt(shares, claims @ self._normals.T / shares[:, None])
+            proposal = self._proposal(shares, claims @ self._normals.T / shares[:, None])
         optimism = 1.5 * len(self._keys) * ((claims**2).sum(axis=1) / shares).sum()
-        return tilt, float(self._mass @ np.log(self._density(tilt)) - optimism)
+        return proposal, float(self._mass @ np.log(self._density(proposal)) - optimism)
 
-    def _density(self, tilt: Tilt) -> Array:
-        return np.asarray(PLAIN_SHARE + tilt.densities(tilt.shifts @ self._normals).sum(axis=0))
+    def _density(self, proposal: Proposal) -> Array:
+        return np.asarray(PLAIN_SHARE + proposal.densities(proposal.shifts @ self._normals).sum(axis=0))
 
-    def fit(self, start: Tilt | None, directions: Array, radius: float) -> Tilt:
+    def fit(self, start: Proposal | None, directions: Array, radius: float) -> Proposal:
         """Add ways while that pays. Each starts at `radius` along one of `directions`, or toward a sampled point."""
-        tilt, score = self._settled(start or self._tilt(np.ones(1), (self._normals @ self._mass)[None]))
+        proposal, score = self._settled(start or self._proposal(np.ones(1), (self._normals @ self._mass)[None]))
         # Evenly by mass, so a rare way that has been sampled heavily takes no more than its turn.
         screen = np.searchsorted(np.cumsum(self._mass), (np.arange(_SCREENING_POINTS) + 0.5) / _SCREENING_POINTS)
         screened = self._normals[:, screen]
-        candidates = np.vstack([directions, -directions, self._uncovered(tilt)])
+        others, most = self._of_each[1:] @ self._normals.T, _MOST_WAYS + len(self._of_each) - 1
+        candidates = np.vstack([directions, -directions, self._uncovered(proposal), others])
         candidates *= radius / np.maximum(np.linalg.norm(candidates, axis=1, keepdims=True), 1e-9)
         ratios = (_TRIAL_SHARE * np.exp(candidates @ screened - radius**2 / 2)).astype(np.float32)
         tried, failures = np.zeros(len(candidates), dtype=bool), 0
-        while len(tilt.shares) < _MOST_WAYS and failures < 2 and not tried.all():
-            gains = np.log1p(ratios / self._density(tilt)[screen].astype(np.float32)).sum(axis=1)
+        while len(proposal.shares) < most and failures < 2 and not tried.all():
+            gains = np.log1p(ratios / self._density(proposal)[screen].astype(np.float32)).sum(axis=1)
             best = int(np.argmax(np.where(tried, -1, gains)))
             tried[best] = True
-            wider = self._tilt(np.append(tilt.shares, _TRIAL_SHARE), np.vstack([tilt.shifts, candidates[best]]))
+            wider = self._proposal(
+                np.append(proposal.shares, _TRIAL_SHARE), np.vstack([proposal.shifts, candidates[best]])
+            )
             wider, wider_score = self._settled(wider)
-            if wider_score > score + _LEAST_GAIN:
-                tilt, score, failures = wider, wider_score, 0
+            if wider_score > score + _LEAST_GAIN / np.sqrt(len(self._of_each)):
+                proposal, score, failures = wider, wider_score, 0
             else:
                 failures += 1
-        return tilt
+        return proposal
 
-    def _uncovered(self, tilt: Tilt) -> Array:
+    def _uncovered(self, proposal: Proposal) -> Array:
         """Directions in which the tail has more mass than the mixture gives it."""
-        excess = self._mass / self._density(tilt)
+        excess = self._mass / self._density(proposal)
         mean = self._normals @ excess
         points = self._normals[:, np.argsort(-excess, kind="stable")[:_TRIED_POINTS]].T
         axis = points[0]

@@ -17,7 +17,7 @@ PLAIN_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Tilt:
+class Proposal:
     """It names streams, not risks, so it gives unbiased figures for any model that is run under it."""
 
     keys: tuple[str, ...]
@@ -25,7 +25,7 @@ class Tilt:
     shifts: Array  # a row a way, a column a key
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Tilt) and self.to_json() == other.to_json()
+        return isinstance(other, Proposal) and self.to_json() == other.to_json()
 
     def __hash__(self) -> int:
         return hash(self.keys)
@@ -65,15 +65,15 @@ class Tilt:
         return cls(tuple(saved["keys"]), np.array(saved["shares"]), np.array(saved["shifts"]))
 
 
-class TiltedDraws:
+class ShiftedDraws:
     """Two Sobol coordinates choose each scenario's way to ruin, and its place along that way's two axes."""
 
-    def __init__(self, points: Points, tilt: Tilt) -> None:
-        self.plain, self._keys = points.plain, tilt.keys
+    def __init__(self, points: Points, proposal: Proposal) -> None:
+        self.plain, self._keys = points.plain, proposal.keys
         # Streams of their own, so that whatever a model takes from `generator` is independent of the weights.
-        self._normals = self.plain.normals([f"tilted/{key}" for key in tilt.keys])
-        ways, rank, _ = tilt.axes.shape
-        shares = np.append(tilt.shares, tilt.plain_share)
+        self._normals = self.plain.normals([f"tilted/{key}" for key in proposal.keys])
+        ways, rank, _ = proposal.axes.shape
+        shares = np.append(proposal.shares, proposal.plain_share)
         starts, along = np.cumsum(shares) - shares, points.uniforms(0, "along")
         chosen = np.searchsorted(starts, along, side="right") - 1
         within = np.clip((along - starts[chosen]) / shares[chosen], 2.0**-53, 1 - 2.0**-53)
@@ -82,15 +82,17 @@ class TiltedDraws:
             [special.ndtri(within) * (1 - 2 * (chosen % 2)), special.ndtri(points.uniforms(1, "across"))]
         )
         way, plain = chosen % ways, chosen == ways  # plain draws take the axes of the likeliest way
-        offsets = np.einsum("wrk,wk->wr", tilt.axes, tilt.shifts)
+        offsets = np.einsum("wrk,wk->wr", proposal.axes, proposal.shifts)
         targets = targets[:rank] + offsets[way].T * ~plain
-        axes = tilt.axes.reshape(ways * rank, -1)
+        axes = proposal.axes.reshape(ways * rank, -1)
         rows, columns = way * rank + np.arange(rank)[:, None], np.arange(self.size)
         moves = np.zeros((ways * rank, self.size))
         moves[rows, columns] = targets - (axes @ self._normals)[rows, columns]
-        for first in range(0, len(tilt.keys), 8):  # a few rows at a time stay in the cache
+        for first in range(0, len(proposal.keys), 8):  # a few rows at a time stay in the cache
             self._normals[first : first + 8] += axes.T[first : first + 8] @ moves
-        self.weights: Array = 1 / (tilt.plain_share + tilt.densities(tilt.shifts @ self._normals).sum(axis=0))
+        self.weights: Array = 1 / (
+            proposal.plain_share + proposal.densities(proposal.shifts @ self._normals).sum(axis=0)
+        )
 
     @property
     def size(self) -> int:
@@ -100,10 +102,10 @@ class TiltedDraws:
         return self.plain.generator(key)
 
     def normals(self, keys: Sequence[str]) -> Array:
-        rows, tilted = np.empty((len(keys), self.size)), dict(zip(self._keys, self._normals, strict=True))
+        rows, shifted = np.empty((len(keys), self.size)), dict(zip(self._keys, self._normals, strict=True))
         for key, row in zip(keys, rows, strict=True):
-            if key in tilted:
-                row[:] = tilted[key]
+            if key in shifted:
+                row[:] = shifted[key]
             else:
                 self.generator(key).standard_normal(out=row)
         return rows

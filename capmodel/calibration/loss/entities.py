@@ -1,0 +1,114 @@
+"""The entities and views of a spec, parsed and checked."""
+
+from collections.abc import Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from capmodel.calibration.names import parse_in
+from capmodel.errors import InputError, Problems, listing
+from capmodel.loss.function import TOTAL, LossFunction
+from capmodel.loss.nodes import Name, Node
+from capmodel.notices import warn
+from capmodel.spec.reader import RESERVED_NAMES, Spec
+from capmodel.spec.settings.entities import ViewSpec
+
+
+def parse_named_losses(
+    spec: Spec, inputs: Collection[str] | None, problems: Problems
+) -> tuple[dict[str, Node], dict[str, Node]]:
+    """The entities' losses and the views'. `inputs` are the risks and variables, or None where they are uncertain."""
+    settings = spec.settings
+    taken = dict.fromkeys(inputs or (), "a risk or a variable") | dict.fromkeys(spec.components, "a component")
+    certain = inputs is not None and not has_faulty_entities(spec)
+
+    def parsed(section: str, entries: Mapping[str, ViewSpec], further: Collection[str]) -> dict[str, Node]:
+        nodes: dict[str, Node] = {}
+        for name, entry in entries.items():
+            if name in RESERVED_NAMES or not name.strip():
+                problems.add(f"the name {name!r} is reserved. Choose another.", section, name)
+            elif name in taken:
+                problems.add(f"{taken[name]} has the name {name!r} too. Rename one of them.", section, name)
+            else:
+                with problems.gather(section, name, "loss"):
+                    nodes[name] = parse_in(entry.loss, [*taken, *entries, *further] if certain else None)
+        with problems.gather(section):
+            _refuse_circle(nodes)
+        return nodes
+
+    entities = parsed("entities", settings.entities, ())
+    taken |= dict.fromkeys(settings.entities, "an entity")
+    views = parsed("views", settings.views, [TOTAL])
+    if not problems.found:
+        _refuse_double_count(spec, entities, problems)
+    return entities, views
+
+
+def has_faulty_entities(spec: Spec) -> bool:
+    """Whether their section could not be read, so that their names are unknown."""
+    return any(problem.key[:1] == ("entities",) for problem in spec.problems)
+
+
+def _refuse_circle(nodes: Mapping[str, Node]) -> None:
+    try:
+        TopologicalSorter({name: sorted(node.names & nodes.keys()) for name, node in nodes.items()}).prepare()
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        raise InputError(
+            f"these read each other in a circle: {' reads '.join(circle)}. Write one of them in the components.",
+            (circle[0], "loss"),
+        ) from error
+
+
+def _refuse_double_count(spec: Spec, entities: Mapping[str, Node], problems: Problems) -> None:
+    for parent, node in entities.items():
+        if not (held := listing(sorted(node.names & entities.keys()))):
+            continue
+        place = "entities", parent, "loss"
+        if not spec.states("total"):
+            problems.add(
+                f"names {held}, so the sum of the entities would count that twice. State the group's loss as "
+                f"`total`, such as total: {parent}, and its own funds as `report.own_funds`.",
+                *place,
+            )
+        elif spec.settings.report.own_funds is None and any(
+            entity.own_funds is not None for entity in spec.settings.entities.values()
+        ):
+            problems.add(
+                f"names {held}, so the sum of the entities' own funds would count that twice. State the group's as "
+                "`report.own_funds`.",
+                *place,
+            )
+        return
+
+
+def warn_of_entities(spec: Spec, loss: LossFunction, inputs: Collection[str]) -> None:
+    """Of what is allowed, but is seldom meant."""
+    entities = spec.settings.entities
+    for section, nodes in (("entities", loss.entities), ("views", loss.views)):
+        for name, node in nodes.items():
+            both = [read for read in sorted(node.names) if read in inputs and read in loss.components]
+            if unlike := [read for read in both if not _is_just(loss.components[read], read)]:
+                warn(
+                    f"{section}.{name}.loss: {listing(unlike)} names both a component and a risk or variable, and "
+                    "the component is taken. Rename one to be sure."
+                )
+    if not entities:
+        return
+    reached = frozenset[str]().union(*(node.names for node in loss.entities.values()))
+    if stray := [name for name in loss.components if name not in reached]:
+        fate = "" if loss.total else ", and so the group's loss leaves it out"
+        warn(f"entities: the component(s) {listing(stray)} reach no entity{fate}.")
+    if loss.total and (dropped := [name for name in entities if name not in reached | loss.total.names]):
+        warn(f"total: leaves out {listing(dropped)}, of `entities`.")
+    if not loss.total and (fenced := [name for name, entity in entities.items() if entity.ring_fenced is not None]):
+        warn(
+            f"entities: `ring_fenced` only deducts own funds, so the gains of {listing(fenced)} still offset the "
+            f"others' losses. To trap them, state `total` with max({fenced[0]}, 0)."
+        )
+    unfunded = [name for name, entity in entities.items() if entity.own_funds is None]
+    if spec.settings.report.own_funds is None and 0 < len(unfunded) < len(entities):
+        warn(f"entities: there is no `own_funds` for {listing(unfunded)}, so the group has no solvency ratio. Add it.")
+
+
+def _is_just(node: Node, name: str) -> bool:
+    (multiple, term), *others = node.addends() or [(0.0, node)]
+    return not others and multiple == 1 and isinstance(term, Name) and term.name == name

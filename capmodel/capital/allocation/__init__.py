@@ -1,0 +1,1 @@
+"""Euler allocation, the biting scenario and the reverse stress test."""

@@ -1,0 +1,189 @@
+"""The mean of each of some figures given the loss: at one loss, and under a measure's Euler weights."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
+
+import numpy as np
+
+from capmodel.capital.allocation.window import Window
+from capmodel.capital.measures.base import RiskMeasure
+from capmodel.capital.sampling.averages import Averages
+from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.engine import columns
+from capmodel.engine.columns import Column
+from capmodel.engine.plan import Plan
+from capmodel.engine.scenarios import Scenarios, joined
+from capmodel.model import Model
+from capmodel.numerics import Array
+
+# Scenarios times figures in one batch: long enough to amortise the interpreter, and about 16 MB.
+_BATCH_CELLS = 2_000_000
+_SHORTEST_BATCH = 2_000
+# A wider window is given up for a narrower one from which it differs by more than this many standard errors.
+_DISAGREEMENT = 4.5
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """What is averaged."""
+
+    rows: Callable[[Model], Callable[[Scenarios], Array]]  # made where the work is done
+    origin: Array  # a value near each row, which is taken off so that sums of squares keep their digits
+    additive: slice  # the rows that split the loss, on which the window is chosen
+    columns: Sequence[Column] | None = None  # all that `rows` reads, if it needs no risks
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    values: Array
+    errors: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    window: Window
+    at_loss: Means
+    least: Array  # of each row in the window
+    most: Array
+    weighted: list[Means]  # under each measure
+
+
+@dataclass(frozen=True, eq=False)
+class _Line:
+    """The sums that give one window's line through each row."""
+
+    averages: Averages  # of the rows, of 1 and of the loss, each times the window's weights
+    slopes: Array
+    least: Array
+    most: Array
+
+    def __add__(self, other: "_Line") -> "_Line":
+        least, most = np.minimum(self.least, other.least), np.maximum(self.most, other.most)
+        return _Line(self.averages + other.averages, self.slopes + other.slopes, least, most)
+
+    def means(self) -> Means:
+        """The errors are those of what the line leaves."""
+        values = self.averages.means[:-2]
+        return Means(values, self.averages.errors(less=np.column_stack([values, self.slopes])))
+
+
+@dataclass(frozen=True, eq=False)
+class _Sums:
+    lines: list[_Line]  # for each window
+    tails: list[Averages]  # for each measure: of the rows and of 1, each times its Euler weights
+
+    def __add__(self, other: "_Sums") -> "_Sums":
+        return _Sums(list(map(add, self.lines, other.lines)), list(map(add, self.tails, other.tails)))
+
+
+def conditional_means(
+    outcomes: Outcomes,
+    loss: Column,
+    figures: Figures,
+    windows: Sequence[Window],
+    error_of_loss: float = 0.0,
+    measures: Sequence[RiskMeasure] = (),
+) -> Conditional:
+    """In one pass over the tail. With `measures`, the windows lie around the VaR, whose error is `error_of_loss`."""
+    job = partial(_sums_of_parts, loss, figures, windows, measures)
+    sums = reduce(add, outcomes.spread(job, 1 if outcomes.plan.proposal else 8))
+    fits = [line.means() for line in sums.lines]
+    chosen = _widest_consistent(windows, fits, figures.additive)
+    window, line, values = windows[chosen], sums.lines[chosen], fits[chosen].values
+    errors = np.hypot(np.hypot(fits[chosen].errors, line.slopes * error_of_loss), _bias(windows, fits, chosen))
+    errors = errors if window.scenarios > 2 else errors * math.nan
+    weighted = []
+    for tail in sums.tails:
+        left = 1 - tail.means[-1]
+        tail_errors = np.hypot(tail.errors(less=values[:, None]), left * errors if abs(left) > 1e-9 else 0)
+        weighted.append(Means(figures.origin + tail.means[:-1] + left * values, tail_errors))
+    least, most = figures.origin + line.least, figures.origin + line.most
+    return Conditional(window, Means(figures.origin + values, errors), least, most, weighted)
+
+
+def _noise(windows: Sequence[Window], fits: Sequence[Means], wide: int, narrow: int) -> Array:
+    """Of the narrow window's values. A rare part may be absent from it, so it is never less than its size implies."""
+    implied = fits[wide].errors * math.sqrt(windows[wide].scenarios / windows[narrow].scenarios)
+    return np.asarray(np.fmax(fits[narrow].errors, implied))
+
+
+def _widest_consistent(windows: Sequence[Window], fits: Sequence[Means], rows: slice) -> int:
+    """Lepski's rule. Where the mix of parts changes quickly with the loss, a wide window is biased."""
+
+    def agree(wide: int, narrow: int) -> bool:
+        rounding = 1e-9 * np.abs(fits[wide].values[rows]).max(initial=0)
+        allowed = _DISAGREEMENT * _noise(windows, fits, wide, narrow)[rows] + rounding
+        return not (np.abs(fits[wide].values - fits[narrow].values)[rows] > allowed).any()
+
+    places = range(len(windows))
+    return next(wide for wide in places if all(agree(wide, narrow) for narrow in places[wide + 1 :]))
+
+
+def _bias(windows: Sequence[Window], fits: Sequence[Means], chosen: int) -> Array | float:
+    """What the next narrower window's values differ by, beyond their noise."""
+    if chosen + 1 == len(windows):
+        return 0.0
+    apart, noise = fits[chosen].values - fits[chosen + 1].values, _noise(windows, fits, chosen, chosen + 1)
+    return np.asarray(np.sqrt(np.maximum(apart**2 - 4 * noise**2, 0)))
+
+
+def _sums_of_parts(
+    loss: Column,
+    figures: Figures,
+    windows: Sequence[Window],
+    measures: Sequence[RiskMeasure],
+    outcomes: Outcomes,
+    parts: range,
+) -> _Sums:
+    low, high = windows[0].low, math.inf if measures else windows[0].high
+
+    def read(part: int) -> Scenarios:
+        if figures.columns is None:
+            return outcomes.read_tail(part, loss, low, high)
+        chunk = outcomes.read(part, columns.columns_in([loss, *figures.columns]))
+        return chunk.where((chunk[loss] >= low) & (chunk[loss] <= high))
+
+    rows_of, plan = figures.rows(outcomes.model), outcomes.plan
+
+    def sums(batch: Scenarios) -> _Sums:
+        rows = rows_of(batch) - figures.origin[:, None] if len(batch) else np.zeros((len(figures.origin), 0))
+        batch = batch.only([loss])
+        lines = [_line(plan, window, batch, batch[loss], rows) for window in windows]
+        weights = (measure.euler_weights(batch[loss], windows[0].loss) for measure in measures)
+        return _Sums(lines, [_weighted(plan, batch, rows, [each], each != 0) for each in weights])
+
+    length = max(_BATCH_CELLS // len(figures.origin), _SHORTEST_BATCH)
+    return reduce(add, map(sums, _batches(map(read, parts), length)))
+
+
+def _weighted(plan: Plan, batch: Scenarios, rows: Array, controls: list[Array], keep: np.ndarray) -> Averages:
+    """Of the rows times the first control, and then of the controls."""
+    kept, weighted = np.flatnonzero(keep), np.empty((len(rows) + len(controls), np.count_nonzero(keep)))
+    weighted[len(rows) :] = [control[kept] for control in controls]
+    np.multiply(rows.take(kept, axis=1), weighted[len(rows)], out=weighted[: len(rows)])
+    return Averages.of(plan, batch.where(kept), weighted, len(controls))
+
+
+def _line(plan: Plan, window: Window, batch: Scenarios, losses: Array, rows: Array) -> _Line:
+    inside = np.flatnonzero(window.holds(losses))
+    batch, losses, rows = batch.where(inside), losses[inside], rows.take(inside, axis=1)
+    weights = window.weights(losses)
+    averages = _weighted(plan, batch, rows, [weights, weights * (losses - window.loss)], np.ones(len(inside), bool))
+    slopes = rows @ (window.slope_weights(losses) * (1 if batch.weights is None else batch.weights)) / plan.scenarios
+    return _Line(averages, slopes, rows.min(axis=1, initial=np.inf), rows.max(axis=1, initial=-np.inf))
+
+
+def _batches(chunks: Iterator[Scenarios], length: int) -> Iterator[Scenarios]:
+    """In batches of one length, and then the rest, which may be none."""
+    waiting: list[Scenarios] = []
+    for chunk in chunks:
+        waiting.append(chunk)
+        if (count := sum(map(len, waiting))) >= length:
+            whole = joined(waiting)
+            for start in range(0, count - length + 1, length):
+                yield whole.where(np.arange(start, start + length))
+            waiting = [whole.where(np.arange(count - count % length, count))]
+    yield joined(waiting)

@@ -1,0 +1,164 @@
+"""Euler allocation and the biting scenario of one named loss, under any measure."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from capmodel.capital.allocation.conditional import Conditional, Figures, Means, conditional_means
+from capmodel.capital.allocation.parts import Part, Parts
+from capmodel.capital.allocation.window import Window, windows_around
+from capmodel.capital.measures.base import RiskMeasure
+from capmodel.capital.measures.tvar import TVaR
+from capmodel.capital.measures.var import VaR
+from capmodel.capital.sampling.averages import Averages, Estimate
+from capmodel.capital.sampling.outcomes import DrawsChangedError, Outcomes, SampledLoss
+from capmodel.capital.sampling.side_sample import SideSample
+from capmodel.capital.scr import Capital
+from capmodel.engine import columns
+from capmodel.engine.columns import LOSS, Column
+from capmodel.engine.scenarios import Scenarios
+from capmodel.model import Model, NamedLoss
+from capmodel.notices import warn
+from capmodel.numerics import Array, ratio
+from capmodel.numerics.streams import Draws
+from capmodel.results.capital import OF_TOTAL, Share
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    shares: Mapping[Part, Share]  # a risk or a category that the loss does not read is absent
+    constant: float  # what no risk explains
+    biting: Means  # of the risks
+    window: Window
+
+
+def share_of(scr: Capital, own: Estimate, var: Estimate, tvar: Estimate) -> Share:
+    return Share(
+        capital=own.value,
+        standard_error=own.standard_error,
+        share=ratio(own.value, scr.value),
+        var=var.value,
+        tvar=tvar.value,
+        var_standard_error=var.standard_error,
+        tvar_standard_error=tvar.standard_error,
+    )
+
+
+def _measures(scr: Capital) -> list[RiskMeasure]:
+    """Every summary has the allocations of VaR and TVaR, beside that of its own measure."""
+    return list(dict.fromkeys([VaR(scr.measure.level), TVaR(scr.measure.level), scr.measure]))
+
+
+def _shares(scr: Capital, found: Conditional, rows: slice, less: Means | None) -> list[Share]:
+    def estimates(means: Means) -> list[Estimate]:
+        values, errors = means.values[rows], means.errors[rows]
+        if less is not None:
+            values, errors = values - less.values, np.hypot(errors, less.errors)
+        return list(map(Estimate, values.tolist(), errors.tolist()))
+
+    each = list(map(estimates, found.weighted))
+    return list(map(partial(share_of, scr), each[_measures(scr).index(scr.measure)], *each[:2]))
+
+
+def allocate(loss: SampledLoss, named: NamedLoss, scr: Capital, side: SideSample) -> Allocation:
+    """Each part's mean under the measure's Euler weights; less its plain mean, on that basis."""
+    outcomes, model, parts = loss.outcomes, loss.outcomes.model, Parts(loss.outcomes.model, named)
+    windows, measures = windows_around(loss, scr.var.value, 1 - named.level), _measures(scr)
+    found = scenario_means(outcomes, named, parts, windows, scr.var.standard_error, measures)
+    rows, means = slice(len(model.risks), None), _plain_means(loss, named, parts, side) if named.less_mean else None
+    shares = dict(zip(parts.names, _shares(scr, found, rows, means), strict=True))
+    own, risks = found.weighted[measures.index(scr.measure)], slice(len(model.risks))
+    # A line can leave the range of a risk that is near its end; a mean over the tail cannot.
+    values = own.values if scr.measure.needs_tail_mean else np.clip(own.values, found.least, found.most)
+    return Allocation(
+        shares, 0.0 if named.less_mean else parts.constant, Means(values[risks], own.errors[risks]), found.window
+    )
+
+
+def scenario_means(
+    outcomes: Outcomes,
+    named: NamedLoss,
+    parts: Parts,
+    windows: Sequence[Window],
+    error_of_loss: float = 0.0,
+    measures: Sequence[RiskMeasure] = (),
+) -> Conditional:
+    """Of the risks, and then of `parts.names`."""
+    model, column, at_base = outcomes.model, columns.loss(named.name), named.anchored.at_point
+    unknown = len(model.risks) + len(parts.names) - len(parts.components)
+    origin = np.zeros(len(model.risks) + len(parts.names))
+    origin[: len(model.risks)] = [model.bases[risk] for risk in model.risks]
+    with np.errstate(invalid="ignore"):
+        origin[unknown:] = parts.of_components(at_base.components, at_base.total, 1)[:, 0]
+    origin[~np.isfinite(origin)] = 0
+    rows, additive = partial(_rows_of, named.name, unknown), slice(len(model.risks), None)
+    try:
+        return conditional_means(outcomes, column, Figures(rows, origin, additive), windows, error_of_loss, measures)
+    except DrawsChangedError:
+        warn(
+            "the risks' values in the tail were not stored, and today's libraries do not draw them again. So there is "
+            "no allocation by risk or category, and no scenario. `capmodel verify` says what has changed."
+        )
+    figures = Figures(rows, origin, slice(unknown, None), columns.loss_columns(model))
+    return conditional_means(outcomes, column, figures, windows, error_of_loss, measures)
+
+
+def _rows_of(name: str, unknown: int, model: Model) -> Callable[[Scenarios], Array]:
+    parts = Parts(model, model.losses[name])
+
+    def rows(chunk: Scenarios) -> Array:
+        first = np.full((unknown, len(chunk)), math.nan) if chunk.risks is None else chunk.risks
+        return np.vstack([first, parts.in_scenarios(chunk)])
+
+    return rows
+
+
+def allocate_to_entities(outcomes: Outcomes, scr: Capital) -> dict[str, Share]:
+    """Of the total's capital, with a row for the effect of `total` if there is one. It needs no risk's values."""
+    function, at_base = outcomes.model.loss, outcomes.model.at_base.at_point.named
+    names, entities = list(function.entities), [columns.loss(name) for name in function.entities]
+    origin, rows = np.array([at_base[name] for name in names]), partial(_entity_rows, entities, bool(function.total))
+    if function.total:
+        names, origin = [*names, OF_TOTAL], np.append(origin, 0)
+    figures = Figures(lambda model: rows, np.where(np.isfinite(origin), origin, 0), slice(None), entities)
+    windows = windows_around(outcomes.sampled(LOSS), scr.var.value, 1 - scr.measure.level)
+    found = conditional_means(outcomes, LOSS, figures, windows, scr.var.standard_error, _measures(scr))
+    means = None if scr.mean is None else _run_means(outcomes, [LOSS, *entities], rows)
+    return dict(zip(names, _shares(scr, found, slice(None), means), strict=True))
+
+
+def _entity_rows(entities: Sequence[Column], with_effect: bool, chunk: Scenarios) -> Array:
+    rows = [chunk[column] for column in entities]
+    return np.array([*rows, chunk[LOSS] - sum(rows)] if with_effect else rows)
+
+
+def _run_means(outcomes: Outcomes, wanted: Sequence[Column], rows: Callable[[Scenarios], Array]) -> Means:
+    """Over the run's own total weight, as the mean loss is."""
+    plan = outcomes.plan
+    averages = outcomes.reduce(wanted, lambda chunk: Averages.of(plan, chunk, [*rows(chunk), np.ones(len(chunk))], 1))
+    values = averages.means[:-1] / averages.means[-1]
+    return Means(values, averages.errors(less=values[:, None]))
+
+
+def _plain_means(loss: SampledLoss, named: NamedLoss, parts: Parts, side: SideSample) -> Means:
+    """The components' means are the run's. The risks' are the side sample's, regressed on to the run's mean loss."""
+    model, centre, column = loss.outcomes.model, loss.distribution.mean, columns.loss(named.name)
+
+    def sums(_: Draws, risks: Array) -> Array:
+        losses = named.function.evaluate(dict(zip(model.risks, risks, strict=True)))
+        offsets = np.broadcast_to(losses.total - centre, risks.shape[1])
+        rows = np.vstack([parts.of(risks, losses.components, losses.total), offsets])
+        return np.array([rows.sum(axis=1), rows @ offsets, np.einsum("ij,ij->i", rows, rows)])
+
+    means, products, squares = np.sum(list(side.each(sums)), axis=0) / side.scenarios
+    covariances = products - means * means[-1]
+    slopes = covariances / covariances[-1] if covariances[-1] > 0 else 0 * means
+    errors = np.sqrt(np.maximum(squares - means**2 - slopes * covariances, 0) / side.scenarios)
+    figures = [*columns.holdings(named).values(), *([columns.remainder(named)] if named.has_remainder else []), column]
+    exact = _run_means(loss.outcomes, columns.columns_in(figures), lambda chunk: np.array([chunk[f] for f in figures]))
+    means, errors = means - slopes * means[-1], np.hypot(errors, slopes * exact.errors[-1])
+    means[-len(figures) :], errors[-len(figures) :] = exact.values, exact.errors
+    return Means(means[:-1], errors[:-1])

@@ -1,0 +1,58 @@
+"""Each scenario's loss, split among the risks, the categories and the components."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from capmodel.engine import columns
+from capmodel.engine.scenarios import Scenarios
+from capmodel.loss.attribution import Attribution
+from capmodel.loss.nodes import Value
+from capmodel.model import Model, NamedLoss
+from capmodel.numerics import Array
+from capmodel.results.capital import OF_TOTAL, OTHER_TERMS
+
+Part = tuple[str, str]  # risk, category, component or entity; and its name or path
+
+
+class Parts:
+    """Of one named loss. The risks that it does not read have no row."""
+
+    def __init__(self, model: Model, named: NamedLoss) -> None:
+        self._named, self._attribution = named, Attribution(named.function, model.bases, model.risks)
+        self.constant = named.at_base if math.isfinite(named.at_base) else 0.0
+        self._read = [row for row, risk in enumerate(model.risks) if risk in named.function.risks]
+        place = {model.risks[row]: index for index, row in enumerate(self._read)}
+        members = {path: [place[r] for r in risks if r in place] for path, risks in model.category_tree.items()}
+        self._members = {path: rows for path, rows in members.items() if rows}
+        self.components = list(named.holdings)
+        if named.has_remainder:
+            self.components.append(OF_TOTAL if named.kind == "total" else OTHER_TERMS)
+        self.names: list[Part] = [
+            *(("risk", risk) for risk in place),
+            *(("category", path) for path in self._members),
+            *(("component", name) for name in self.components),
+        ]
+
+    def of(self, risks: Array, components: Mapping[str, Value], total: Value) -> Array:
+        """A row for each of `names`."""
+        shares = self._attribution.shares(risks, components)[self._read]
+        if self._read:  # rounding error, and whatever a `total` that is undefined at base kept back
+            shares += (total - self.constant - shares.sum(axis=0)) / len(self._read)
+        categories = (shares[rows].sum(axis=0) for rows in self._members.values())
+        return np.vstack([shares, *categories, self.of_components(components, total, risks.shape[1])])
+
+    def of_components(self, components: Mapping[str, Value], total: Value, size: int) -> Array:
+        """A row for each of `components`."""
+        held = [multiple * components[name] for name, multiple in self._named.holdings.items()]
+        rows = [*held, total - sum(held)] if self._named.has_remainder else held
+        return np.array([np.broadcast_to(row, size) for row in rows]).reshape(len(rows), size)
+
+    def in_scenarios(self, chunk: Scenarios) -> Array:
+        """The rows of `names`; without the risks, those of `components` alone."""
+        components = {name: chunk[columns.component(name)] for name in self._named.function.components}
+        total = chunk[columns.loss(self._named.name)]
+        if chunk.risks is None:
+            return self.of_components(components, total, len(chunk))
+        return self.of(chunk.risks, components, total)

@@ -1,0 +1,1 @@
+"""Risk measures. Each is one class, registered in `base.MEASURES`."""

@@ -1,0 +1,1 @@
+"""Estimates from weighted scenarios: quantiles, means and their errors, in memory that does not grow with the run."""

@@ -1,0 +1,89 @@
+"""Weighted means over a run's scenarios, with the standard errors that suit its sampler."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from capmodel.engine.plan import Plan
+from capmodel.engine.samplers.sobol import REPLICATES
+from capmodel.engine.scenarios import Scenarios
+from capmodel.numerics import Array, Mask
+
+Z95 = 1.959963984540054
+FEWEST_REPLICATES = 8  # for their spread to give a fair error
+
+Rows = Sequence[Array | Mask] | Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    standard_error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Averages:
+    """The sums of some figures over some scenarios. Those of other scenarios are added with +.
+
+    A scenario that is never added counts as 0, so a figure that lives in the tail needs only the tail.
+    """
+
+    plan: Plan
+    sums: Array  # by figure and replicate
+    squares: Array
+    products: Array  # of each figure with each control
+
+    @classmethod
+    def of(cls, plan: Plan, chunk: Scenarios, figures: Rows, controls: int = 0) -> Self:
+        """The last `controls` figures are those of which `errors` can take multiples off the others."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            rows = np.asarray(figures, dtype=float).reshape(len(figures), len(chunk))
+            rows = rows if chunk.weights is None else rows * chunk.weights
+            if plan.replicated:
+                replicates = plan.replicates_of(chunk.numbers)
+                sums = np.array([np.bincount(replicates, row, REPLICATES) for row in rows], dtype=float)
+            else:
+                sums = rows.sum(axis=1, keepdims=True)
+            return cls(plan, sums, np.einsum("ij,ij->i", rows, rows), rows @ rows[len(rows) - controls :].T)
+
+    def __add__(self, other: "Averages") -> "Averages":
+        with np.errstate(over="ignore", invalid="ignore"):
+            sums, squares = self.sums + other.sums, self.squares + other.squares
+            return Averages(self.plan, sums, squares, self.products + other.products)
+
+    @property
+    def means(self) -> Array:
+        return np.asarray(self.sums.sum(axis=1) / self.plan.scenarios)
+
+    def errors(self, less: Array | None = None) -> Array:
+        """Of the means. With `less`, a row a figure and a column a control: of each figure less those multiples."""
+        count, sizes, sums, squares = self.plan.scenarios, self.plan.replicate_sizes, self.sums, self.squares
+        with np.errstate(all="ignore"):
+            if less is not None:
+                first = len(sums) - less.shape[1]
+                crossed = less * (less @ self.products[first:] - 2 * self.products[: len(less)])
+                sums, squares = sums[: len(less)] - less @ sums[first:], squares[: len(less)] + crossed.sum(axis=1)
+            totals = sums.sum(axis=1)
+            independent = np.maximum(squares - totals * totals / count, 0) / (count - 1) / count
+            if not self.plan.replicated:
+                return np.asarray(np.sqrt(independent))
+            # The divisor makes it unbiased for replicates of unequal sizes.
+            residuals = sums[:, : len(sizes)] - totals[:, None] * sizes / count
+            between = (residuals**2).sum(axis=1) / (count * count - sizes @ sizes if sizes[1:].size else math.nan)
+            # Reordered blocks can be noisier than independent scenarios, and a few blocks can agree by chance.
+            return np.asarray(np.sqrt(np.fmax(between, independent) if self.plan.sampler == "random" else between))
+
+    def estimates(self) -> list[Estimate]:
+        return list(map(Estimate, self.means.tolist(), self.errors().tolist()))
+
+
+def errors_in_interval(plan: Plan) -> float:
+    """How many standard errors a 95% interval reaches on each side."""
+    replicates = len(plan.replicate_sizes)
+    if plan.sampler != "random":
+        return float(special.stdtrit(replicates - 1, 0.975))
+    return float(special.stdtrit(max(replicates, FEWEST_REPLICATES) - 1, 0.975)) if plan.replicated else Z95

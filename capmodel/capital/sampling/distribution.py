@@ -1,0 +1,120 @@
+"""VaR, TVaR and exceedance of one weighted sample."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from capmodel.numerics import Array
+
+Points = Sequence[float] | Array
+
+# 1000 × (1 - 0.995) is 5.000000000000004 or 4.999999999999893, by the level. Either way it means 5.
+_COUNTING_SLACK = 1e-11
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Of a weighted sample, over its own total weight, so that adding a constant moves the mean by just that."""
+
+    weight: float
+    mean: float  # not finite if any value is not
+    squares: float  # about the mean
+
+    @classmethod
+    def of(cls, values: Array, weights: Array | None) -> Self:
+        with np.errstate(all="ignore"):
+            weight = float(len(values) if weights is None else weights.sum())
+            mean = float((values.sum() if weights is None else values @ weights) / weight)
+            offsets = values - mean
+            return cls(weight, mean, float(offsets @ (offsets if weights is None else offsets * weights)))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        """By the pairwise update of Chan, Golub and LeVeque (1979)."""
+        weight, step = self.weight + other.weight, other.mean - self.mean
+        share = other.weight / weight
+        squares = self.squares + other.squares + step * step * self.weight * share
+        return Moments(weight, self.mean + step * share, squares)
+
+
+class Distribution:
+    """Each value has probability weight / count. Weights are never normalised, and are summed from the top."""
+
+    def __init__(self, values: Array, weights: Array | None = None, count: float | None = None) -> None:
+        self._count = len(values) if count is None else count
+        if weights is None:
+            self._values, self._weights = np.sort(values)[::-1], None
+        else:
+            order = np.argsort(values)[::-1]
+            self._values, self._weights = values[order], weights[order]
+
+    @property
+    def defined(self) -> bool:
+        """Whether every value is finite."""
+        return bool(np.isfinite(self._values[[0, -1]]).all())
+
+    @cached_property
+    def _weight_above(self) -> Array:
+        """Before each value, from the largest down; and then the whole weight."""
+        return np.arange(len(self._values) + 1.0) if self._weights is None else sums_before(self._weights)
+
+    def quantiles(self, allowed: Array) -> Array:
+        """The smallest values that have at most the allowed weights above them."""
+        return self._values.take(np.searchsorted(self._weight_above, allowed, side="right") - 1, mode="clip")
+
+    def count_above(self, thresholds: Array) -> tuple[Array, Array]:
+        """How many values are above each threshold, and their weight."""
+        above = len(self._values) - np.searchsorted(self._values[::-1], thresholds, side="right")
+        return above.astype(float), self._weight_above[above]
+
+    def beyond(self, thresholds: Array) -> Array:
+        """Two rows: the weight above each threshold, and the weighted sum of the excesses over it."""
+        counts, weight = self.count_above(thresholds)
+        if not counts.any():
+            return np.zeros((2, len(thresholds)))
+        values, last = self._values[: int(counts.max())], np.maximum(counts.astype(int) - 1, 0)
+        # The area under the exceedance curve, in which no term is negative.
+        areas = sums_before((values[:-1] - values[1:]) * self._weight_above[1 : len(values)])
+        return np.array([weight, np.where(counts > 0, areas[last] + weight * (values[last] - thresholds), 0)])
+
+    def var(self, levels: Points) -> list[float]:
+        """At each level, the smallest x for which the probability above x is at most 1 - level."""
+        allowed = (1 - np.asarray(levels, dtype=float)) * self._count * (1 + _COUNTING_SLACK)
+        return list((self.quantiles(allowed) if self.defined else np.full(len(allowed), math.nan)).tolist())
+
+    def tvar(self, levels: Points) -> list[float]:
+        """At each level, the mean of the quantiles above it."""
+        var = np.array(self.var(levels))
+        if not self.defined:
+            return list(var.tolist())
+        with np.errstate(over="ignore"):
+            excess = self.beyond(var)[1]
+        tails = (1 - np.asarray(levels, dtype=float)) * self._count
+        return list((var + np.divide(excess, tails, out=np.zeros(len(var)), where=tails > 0)).tolist())
+
+    def exceedance(self, thresholds: Points) -> list[float]:
+        """P(X > threshold) at each."""
+        with np.errstate(all="ignore"):
+            return list((self.beyond(np.asarray(thresholds, dtype=float))[0] / self._count).tolist())
+
+    @cached_property
+    def moments(self) -> Moments:
+        return Moments.of(self._values, self._weights)
+
+    @property
+    def mean(self) -> float:
+        return self.moments.mean if self.defined else math.nan
+
+    @property
+    def sd(self) -> float:
+        return math.sqrt(self.moments.squares / self.moments.weight)
+
+
+def sums_before(terms: Array) -> Array:
+    """0, and then the running totals."""
+    sums = np.zeros(len(terms) + 1)
+    np.cumsum(terms, out=sums[1:])
+    return sums

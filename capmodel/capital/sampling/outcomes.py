@@ -1,0 +1,165 @@
+"""A run's scenarios, wherever they are kept. Every figure is estimated through this, so each uses the weights."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+from typing import TypeVar
+
+import numpy as np
+
+from capmodel.capital.sampling.averages import Averages, Estimate, Rows
+from capmodel.capital.sampling.distribution import Distribution
+from capmodel.capital.sampling.streaming import Merged, distribution_of
+from capmodel.capital.sampling.tally import Tail, TalliedDistribution, Tallies
+from capmodel.engine import columns
+from capmodel.engine.columns import LOSS, Column, Figure
+from capmodel.engine.executors.workers import Workers, one_blas_thread
+from capmodel.engine.plan import Plan
+from capmodel.engine.planning import reorders_blocks
+from capmodel.engine.scenarios import Scenarios
+from capmodel.engine.simulator import Simulator
+from capmodel.errors import InputError
+from capmodel.model import Model
+from capmodel.numerics import Array
+
+Result = TypeVar("Result")
+
+
+class DrawsChangedError(InputError):
+    """Scenarios that were not stored are needed, and today's libraries do not draw them again."""
+
+
+class Outcomes(ABC):
+    """A job given to `reduce` may be sent to another machine, so it must not refer to the `Outcomes`."""
+
+    def __init__(self, model: Model, plan: Plan, workers: Workers) -> None:
+        if plan.sampler == "random" and reorders_blocks(model):  # which changes the errors, and no draw
+            plan = replace(plan, whole_blocks=True)
+        self.model, self.plan, self.workers = model, plan, workers
+
+    @abstractmethod
+    def read(self, part: int, wanted: Sequence[Column]) -> Scenarios:
+        """A part's scenarios, with these columns and the weights."""
+
+    @abstractmethod
+    def read_tail(self, part: int, loss: Column, lowest: float, highest: float = np.inf) -> Scenarios:
+        """A part's scenarios with a named loss in this range, with the columns of losses/ and the risks."""
+
+    @property
+    def tallies(self) -> Tallies | None:
+        return None
+
+    def spread(self, job: Callable[["Outcomes", range], Result], together: int) -> Iterator[Result]:
+        """The job's result on each run of `together` parts, in order."""
+        runs = self._runs(together)
+        return iter([job(self, runs[0])]) if len(runs) == 1 else self.workers.threads(lambda run: job(self, run), runs)
+
+    def _runs(self, together: int) -> list[range]:
+        return [self.plan.parts[first : first + together] for first in self.plan.parts[::together]]
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        with one_blas_thread():
+            return Simulator(self.model)
+
+    def chunks(self, figures: Iterable[Figure]) -> Iterator[Scenarios]:
+        """Every scenario, in order, on this thread. `reduce` uses every core."""
+        wanted = columns.columns_in(figures)
+        return (self.read(part, wanted) for part in self.plan.parts)
+
+    def tail(self, lowest: float, loss: Column = LOSS, highest: float = np.inf) -> Iterator[Scenarios]:
+        """`read_tail` of each part."""
+        return self.spread(lambda outcomes, parts: outcomes.read_tail(parts[0], loss, lowest, highest), 1)
+
+    def reduce(self, figures: Iterable[Figure], job: Callable[[Scenarios], Merged]) -> Merged:
+        """The sum of the job's results on the parts. Its order does not depend on the workers."""
+        wanted = columns.columns_in(figures)
+
+        def of_parts(outcomes: Outcomes, parts: range) -> Merged:
+            return reduce(add, (job(outcomes.read(part, wanted)) for part in parts))
+
+        return reduce(add, self.spread(of_parts, 4 if len(self.plan.parts) <= 256 else 16))
+
+    def means(self, figures: Iterable[Figure], rows: Callable[[Scenarios], Rows]) -> list[Estimate]:
+        """The expectation of each of some rows, which are worked out a part at a time from `figures`."""
+        plan = self.plan
+        return self.reduce(figures, lambda chunk: Averages.of(plan, chunk, rows(chunk))).estimates()
+
+    def sampled(self, figure: Figure) -> "SampledLoss":
+        return self._total if figure == LOSS else SampledLoss(self, figure)
+
+    @cached_property
+    def _total(self) -> "SampledLoss":
+        return SampledLoss(self, LOSS)
+
+    def distribution(self, figure: Figure) -> Distribution:
+        return self.sampled(figure).distribution
+
+    @property
+    def loss(self) -> Distribution:
+        """Of the total."""
+        return self._total.distribution
+
+
+@dataclass(frozen=True, eq=False)
+class SampledLoss:
+    """One figure over a run. It is a `Sample`, and it answers from its tally where it can."""
+
+    outcomes: Outcomes
+    figure: Figure
+
+    @property
+    def plan(self) -> Plan:
+        return self.outcomes.plan
+
+    @property
+    def size(self) -> int:
+        return self.plan.scenarios
+
+    def first(self) -> Array:
+        return next(self.outcomes.chunks([self.figure]))[self.figure]
+
+    def reduce(self, job: Callable[[Array, Array | None], Merged]) -> Merged:
+        figure = self.figure
+        return self.outcomes.reduce([figure], lambda chunk: job(chunk[figure], chunk.weights))
+
+    @cached_property
+    def _tail(self) -> Tail | None:
+        tallies = self.outcomes.tallies
+        totals = tallies and tallies.totals(self.figure)
+        return Tail(tallies, self.figure, totals) if tallies and totals else None
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        """Ask it for many levels at once: for a long run, a call may read the column again."""
+        whole = SampledLoss(self.outcomes, self.figure)  # another object, so that this one is freed when it is dropped
+        if self._tail is None:
+            return distribution_of(whole, self.size)
+        return TalliedDistribution(self._tail, self.size, lambda: distribution_of(whole, whole.size))
+
+    def reduce_above(self, bound: float, job: Callable[[Scenarios], Merged]) -> Merged:
+        """The sum of the job's results on the scenarios in which the figure is above `bound`."""
+        figure = self.figure
+
+        def above(chunk: Scenarios) -> Merged:
+            chunk = chunk.only([figure])
+            return job(chunk if bound == -np.inf else chunk.where(chunk[figure] > bound))
+
+        if self._tail is not None and bound >= self._tail.floor.value:
+            return reduce(add, map(above, self._tail.chunks()))
+        return self.outcomes.reduce([figure], above)
+
+    def means(self, rows: Callable[[Array], Rows], above: float = -np.inf) -> list[Estimate]:
+        """The expectation of each of some functions of the figure, which are all 0 up to `above`."""
+        plan, figure = self.plan, self.figure
+        return self.reduce_above(above, lambda chunk: Averages.of(plan, chunk, rows(chunk[figure]))).estimates()
+
+    def count_above(self, bound: float) -> int:
+        return self.reduce_above(bound, len)
+
+
+def just_below(value: float) -> float:
+    """To be above this is to reach `value`."""
+    return float(np.nextafter(value, -np.inf))

@@ -1,0 +1,48 @@
+"""A quantile of a simulated loss, with its error."""
+
+import math
+from dataclasses import dataclass
+
+from capmodel.capital.sampling.averages import Z95, errors_in_interval
+from capmodel.capital.sampling.outcomes import SampledLoss, just_below
+from capmodel.errors import InputError
+
+_UNEVEN = 10
+_LARGEST = 1e150  # errors are made of squares
+
+
+@dataclass(frozen=True)
+class Quantile:
+    value: float
+    standard_error: float
+    interval: tuple[float, float]  # 95%
+    sparsity: float  # 1 / the density of the loss there
+
+
+def quantile(loss: SampledLoss, level: float) -> Quantile:
+    """The interval is Woodruff's (1952): the quantiles at the level, give or take the tail probability's error."""
+    plan, (var,) = loss.plan, loss.distribution.var([level])
+    if abs(var) > _LARGEST:
+        raise InputError(
+            f"the loss is too large to work with: its VaR is {var:.3g}, and the limit is {_LARGEST:g}. Use larger "
+            "units, and check the marginals' parameters.",
+            ("loss",),
+        )
+    above, reached = loss.means(lambda losses: [losses > var, losses >= var], above=just_below(var))
+    # On an atom neither probability is 1 - level, so take the error of the nearer.
+    nearer = min(above, reached, key=lambda estimate: abs(estimate.value - (1 - level)))
+    error, plain_error = nearer.standard_error, math.sqrt(level * (1 - level) / plan.scenarios)
+    if plan.sampler != "random" and (in_tail := loss.count_above(var)):
+        # Replicates can agree exactly, yet no probability is known to better than one scenario.
+        error = max(error, above.value / in_tail)
+    error = error or plain_error
+    reach, room = errors_in_interval(plan) * error, min(level, 1 - level)
+    if not 0 < reach < room:  # too few scenarios to see both sides of the VaR
+        return Quantile(var, math.nan, (math.nan, math.nan), math.nan)
+    # A good sampler's interval holds too few scenarios to show the density, so that is read from a wider one.
+    span = max(reach, min(Z95 * plain_error, room / 4))
+    low, high, wide_low, wide_high = loss.distribution.var([level - reach, level + reach, level - span, level + span])
+    sparsity, local = (wide_high - wide_low) / (2 * span), (high - low) / (2 * reach)
+    if not sparsity / _UNEVEN < local < sparsity * _UNEVEN:  # an atom or a gap, where there is no density
+        sparsity = local
+    return Quantile(var, sparsity * error, (low, high), sparsity)

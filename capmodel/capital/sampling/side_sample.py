@@ -1,0 +1,50 @@
+"""A small sample of the model, apart from the run's own, for what the tail cannot tell.
+
+Its draws are plain and unweighted whatever the run's sampler, and independent of the run's scenarios.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.engine.plan import BLOCK
+from capmodel.numerics import Array
+from capmodel.numerics.streams import Draws, RandomDraws
+
+Result = TypeVar("Result")
+
+_CELLS = 5_000_000  # scenarios times risks that cost about a tenth of a second
+_USUAL_BLOCKS, _MOST_BLOCKS = 16, 64
+
+
+class SideSample:
+    def __init__(self, outcomes: Outcomes) -> None:
+        self._outcomes = outcomes
+        in_run = -(-outcomes.plan.scenarios // BLOCK)
+        self._kept = max(min(_CELLS // (BLOCK * len(outcomes.model.risks)), _USUAL_BLOCKS, in_run), 1)
+        self._blocks = max(self._kept, min(in_run // 16, _MOST_BLOCKS))
+        self.scenarios = self._blocks * BLOCK
+
+    def _draws(self, number: int) -> Draws:
+        return RandomDraws(self._outcomes.plan.seed, -1 - number, BLOCK)
+
+    @cached_property
+    def _first_blocks(self) -> list[Array]:
+        return list(self._outcomes.workers.threads(self._outcomes.simulator.risks, map(self._draws, range(self._kept))))
+
+    def each(self, job: Callable[[Draws, Array], Result]) -> Iterator[Result]:
+        """The job's result for each block, given its draws and its risks."""
+        first, simulator = self._first_blocks, self._outcomes.simulator
+
+        def of_block(number: int) -> Result:
+            draws = self._draws(number)
+            return job(draws, first[number] if number < len(first) else simulator.risks(draws))
+
+        return self._outcomes.workers.threads(of_block, range(self._blocks))
+
+    def values_of(self, row: int) -> Array:
+        """One risk, in as many of the scenarios as are cheap to hold."""
+        return np.concatenate([block[row] for block in self._first_blocks])

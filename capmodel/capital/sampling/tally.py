@@ -1,0 +1,200 @@
+"""Reducing a block where it is made, to what a report needs of it: each figure's moments, and its largest values."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import add
+from typing import Protocol, Self
+
+import numpy as np
+
+from capmodel.capital.sampling.distribution import Distribution, Moments
+from capmodel.capital.sampling.streaming import MOST_HELD, Merged, distribution_of
+from capmodel.engine import columns
+from capmodel.engine.columns import Figure
+from capmodel.engine.scenarios import Scenarios, joined
+from capmodel.model import Model
+from capmodel.numerics import Array
+
+# The smoothing window reaches half the tail's probability below the VaR.
+_DEPTH = 1.5
+# How far a block's count of tail scenarios may exceed its mean, in standard deviations.
+_MARGIN = 6
+# A tally of more than this share of a stored column saves no time over reading the column.
+_MOST_KEPT = 0.125
+
+
+@dataclass(frozen=True)
+class Floor:
+    """Every scenario above `value` is kept. `weight` is that of the scenarios at it that are not."""
+
+    value: float
+    weight: float
+
+    def __add__(self, other: "Floor") -> "Floor":
+        if self.value == other.value:
+            return Floor(self.value, self.weight + other.weight)
+        return self if self.value > other.value else other
+
+
+@dataclass(frozen=True, eq=False)
+class FigureTally:
+    moments: Moments
+    floor: Floor
+    largest: Scenarios  # with this figure alone
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Of a block, or of several."""
+
+    figures: Mapping[Figure, FigureTally]
+    rows: Scenarios  # those above the floor of any named loss, with the columns of losses/ and the risks
+
+    @classmethod
+    def merged(cls, tallies: Sequence["Tally"]) -> Self:
+        def of(figure: Figure) -> FigureTally:
+            each = [tally.figures[figure] for tally in tallies]
+            moments, floor = reduce(add, (t.moments for t in each)), reduce(add, (t.floor for t in each))
+            return FigureTally(moments, floor, joined([t.largest for t in each]))
+
+        return cls({figure: of(figure) for figure in tallies[0].figures}, joined([tally.rows for tally in tallies]))
+
+
+def tallied_figures(model: Model) -> dict[Figure, float]:
+    """Each figure whose capital a summary needs, with the lowest level at which it does."""
+    levels: dict[Figure, float] = {}
+    for name, named in model.losses.items():
+        figures = [columns.loss(name), *columns.standalone_columns(model, name).values()]
+        parts = [*columns.holdings(named).values()]
+        if named.kind == "total":
+            parts += map(columns.loss, model.loss.entities)
+        if named.has_remainder:
+            before_total = columns.sum_of(map(columns.component, named.holdings))
+            parts.append(before_total if named.kind == "total" else columns.remainder(named))
+        if named.kind == "total" and model.loss.entities and model.loss.total:
+            parts.append(columns.sum_of(map(columns.loss, model.loss.entities)))
+        for figure in (*figures, *parts):
+            levels[figure] = min(levels.get(figure, 1), named.level)
+    return levels
+
+
+def is_stored(figure: Figure) -> bool:
+    """Stand-alones of entities and views are only tallied: there may be hundreds."""
+    return all(column.of == columns.LOSS.of for column in columns.columns_in([figure]))
+
+
+class Tallier:
+    """Makes the tally of a block of one model."""
+
+    def __init__(self, model: Model) -> None:
+        self._levels, self._columns = tallied_figures(model), columns.loss_columns(model)
+        self._stored = {figure for figure in self._levels if is_stored(figure)}
+
+    def __call__(self, block: Scenarios) -> Tally:
+        figures, kept = {}, np.zeros(len(block), dtype=bool)
+        for figure, level in self._levels.items():
+            values, weights = block[figure], block.weights
+            moments = Moments.of(values, weights)
+            in_tail = _DEPTH * (1 - level) * len(block)
+            # A weight can be several times 1, and the tail's weight is that much noisier.
+            wanted = in_tail + _MARGIN * math.sqrt(in_tail * (1 if weights is None else weights.max())) + _MARGIN
+            costly = weights is not None or _DEPTH * (1 - level) > _MOST_KEPT
+            if not math.isfinite(moments.mean) or (costly and figure in self._stored):
+                rows, floor = np.zeros(0, dtype=np.intp), Floor(math.inf, 0)
+            else:
+                rows, floor = largest(values, weights, wanted)
+            top = Scenarios(block.numbers[rows], {figure: values[rows]}, None if weights is None else weights[rows])
+            figures[figure] = FigureTally(moments, floor, top)
+            if isinstance(figure, columns.Column) and figure.kind == "loss":
+                kept[rows] = True
+        losses = Scenarios(block.numbers, {c: block[c] for c in self._columns}, block.weights, block.risks)
+        return Tally(figures, losses.where(kept))
+
+
+def largest(values: Array, weights: Array | None, wanted: float) -> tuple[np.ndarray, Floor]:
+    """The rows above the value that has the wanted weight above it. An atom there is weighed, not kept."""
+    if wanted >= len(values) - 1:
+        return np.arange(len(values)), Floor(-math.inf, 0)
+    if weights is None:
+        place = len(values) - 1 - int(wanted)
+        floor = float(np.partition(values, place)[place])
+    else:
+        floor = float(Distribution(values, weights).quantiles(np.array([wanted]))[0])
+    rows = np.flatnonzero(values >= floor)
+    above = values[rows] > floor
+    left_out = np.count_nonzero(~above) if weights is None else weights[rows[~above]].sum()
+    return rows[above], Floor(floor, float(left_out))
+
+
+class Tallies(Protocol):
+    """The tallies of a run, a part at a time."""
+
+    def totals(self, figure: Figure) -> tuple[Moments, Floor, int] | None:
+        """Over the whole run, with the number of scenarios kept. None if the figure has no tally."""
+
+    def largest(self, figure: Figure) -> Iterator[Scenarios]: ...
+
+
+class Tail:
+    """One figure's largest values over a run. It is a `Sample`."""
+
+    def __init__(self, tallies: Tallies, figure: Figure, totals: tuple[Moments, Floor, int]) -> None:
+        self._tallies, self._figure = tallies, figure
+        self.moments, self.floor, self.size = totals
+
+    @cached_property
+    def _held(self) -> list[Scenarios] | None:
+        return [joined(list(self._tallies.largest(self._figure)))] if self.size <= MOST_HELD else None
+
+    def chunks(self) -> Iterator[Scenarios]:
+        return iter(self._held) if self._held else self._tallies.largest(self._figure)
+
+    def first(self) -> Array:
+        return next(self.chunks())[self._figure]
+
+    def reduce(self, job: Callable[[Array, Array | None], Merged]) -> Merged:
+        results = (job(chunk[self._figure], chunk.weights) for chunk in self.chunks())
+        return reduce(add, results)
+
+
+class TalliedDistribution(Distribution):
+    """Answers from a figure's tail where that suffices, and otherwise from the whole of it. Both are exact."""
+
+    def __init__(self, tail: Tail, count: int, whole: Callable[[], Distribution]) -> None:
+        self._tail, self._count, self._make_whole = tail, count, whole
+        self.moments = tail.moments
+
+    @cached_property
+    def _whole(self) -> Distribution:
+        whole = self._make_whole()
+        whole.moments = self.moments  # which spares a pass
+        return whole
+
+    @cached_property
+    def _top(self) -> Distribution:
+        return distribution_of(self._tail, self._count)
+
+    @cached_property
+    def _known_weights(self) -> tuple[float, float]:
+        """Above the floor, and from the floor up."""
+        floor = self._tail.floor
+        with np.errstate(all="ignore"):
+            above, reached = self._top.beyond(np.array([floor.value, np.nextafter(floor.value, -np.inf)]))[0]
+        return above, reached + floor.weight
+
+    @property
+    def defined(self) -> bool:
+        return math.isfinite(self.moments.mean)
+
+    def quantiles(self, allowed: Array) -> Array:
+        (above, reached), found = self._known_weights, np.full(len(allowed), self._tail.floor.value)
+        if (high := allowed < above).any():
+            found[high] = self._top.quantiles(allowed[high])
+        if (low := allowed >= reached).any():
+            found[low] = self._whole.quantiles(allowed[low])
+        return found
+
+    def beyond(self, thresholds: Array) -> Array:
+        return (self._top if (thresholds >= self._tail.floor.value).all() else self._whole).beyond(thresholds)

@@ -1,0 +1,110 @@
+"""Stand-alone capital, and the benefit of holding the parts together."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from capmodel.capital.measures.base import measure_of
+from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.capital.single_risk import Function, held_where_undefined, mean_of, meanless_tails
+from capmodel.engine import columns
+from capmodel.engine.columns import Figure
+from capmodel.errors import listing
+from capmodel.model import NamedLoss
+from capmodel.notices import warn
+from capmodel.numerics import ratio
+from capmodel.results.capital import OTHER_TERMS, Breakdown, Diversification
+
+
+@dataclass(frozen=True)
+class Standalones:
+    """The capital of each part of one loss, on that loss's measure, level and basis."""
+
+    by_risk: Mapping[str, float]
+    by_path: Mapping[str, float]  # every node of the category tree
+    by_component: Mapping[str, float]
+    by_entity: Mapping[str, float] | None
+    origin: float  # the loss at base, from which those of risks and categories are measured; 0 on the mean basis
+
+    @property
+    def breakdown(self) -> Breakdown[Mapping[str, float]]:
+        by_category = {path: value for path, value in self.by_path.items() if "/" not in path}
+        return Breakdown(
+            by_risk=self.by_risk, by_category=by_category, by_component=self.by_component, by_entity=self.by_entity
+        )
+
+    def diversification(self, scr: float) -> Breakdown[Diversification]:
+        def of(parts: Mapping[str, float], origin: float = 0.0) -> Diversification:
+            undiversified = origin + sum(parts.values())
+            benefit = undiversified - scr
+            return Diversification(undiversified=undiversified, benefit=benefit, ratio=ratio(benefit, undiversified))
+
+        return Breakdown(
+            by_risk=of(self.by_risk, self.origin),
+            by_category=of(self.breakdown.by_category, self.origin),
+            by_component=of(self.by_component),
+            by_entity=of(self.by_entity) if self.by_entity else None,
+        )
+
+
+def loss_of_one_risk(named: NamedLoss, risk: str) -> Function:
+    """The loss as a function of this risk, with every other at base."""
+    partial = named.anchored.moving([risk])
+    return lambda values: np.asarray(partial.evaluate({risk: values}).total)
+
+
+def standalones(outcomes: Outcomes, named: NamedLoss | None = None) -> Standalones:
+    """Of a named loss, by default the total. A single risk's comes from its marginal, with no simulation noise."""
+    model, named = outcomes.model, named or outcomes.model.total
+    measure, origin = measure_of(named), 0.0 if named.less_mean else named.at_base
+    simulated = columns.standalone_columns(model, named.name)
+    exact: dict[str, float] = {}
+    meanless: set[str] = set()
+
+    def of_figure(figure: Figure, origin: float = 0.0) -> float:
+        distribution = outcomes.distribution(figure)
+        return measure.of(distribution) - (distribution.mean if named.less_mean else origin)
+
+    def of_risk(risk: str) -> float:
+        marginal = model.marginal_of(risk)
+        assert marginal is not None
+        with np.errstate(invalid="ignore"):  # an undefined loss is warned of below
+            loss = held_where_undefined(loss_of_one_risk(named, risk), marginal, named.level)
+            if named.less_mean or measure.needs_tail_mean:
+                tails = meanless_tails(loss, marginal)
+                if "losses" in tails or (tails and named.less_mean):
+                    meanless.add(risk)
+                    return math.nan
+            return measure.of_marginal(loss, marginal) - (mean_of(loss, marginal) if named.less_mean else origin)
+
+    def of_group(risks: tuple[str, ...]) -> float:
+        if risks in simulated:
+            return of_figure(simulated[risks], origin)
+        risk = next((risk for risk in risks if risk in named.function.risks), None)
+        if risk is not None and risk not in exact:
+            exact[risk] = of_risk(risk)
+        return 0.0 if risk is None else exact[risk]
+
+    groups = {**model.category_tree, **{risk: (risk,) for risk in model.risks}}
+    capitals = {risks: of_group(risks) for risks in dict.fromkeys((*model.category_tree.values(), *groups.values()))}
+    heavy = [name for name, risks in groups.items() if risks not in simulated and meanless.intersection(risks)]
+    if heavy and measure.needs_tail_mean:
+        warn(f"no stand-alone for {listing(heavy)}: its loss has no mean. Cap it, or use VaR with `basis: zero`.")
+    elif heavy:
+        warn(f"no stand-alone for {listing(heavy)}: its loss has no mean to take off. Cap it, or use `basis: zero`.")
+    if undefined := [
+        name for name, risks in groups.items() if name not in heavy and not math.isfinite(capitals[risks])
+    ]:
+        warn(f"no stand-alone for {listing(undefined)}: with the other risks at `base` the loss is undefined.")
+    parts, entities = columns.holdings(named), model.loss.entities if named.kind == "total" else ()
+    if named.has_remainder and named.kind != "total":
+        parts[OTHER_TERMS] = columns.remainder(named)
+    return Standalones(
+        by_risk={risk: capitals[(risk,)] for risk in model.risks},
+        by_path={path: capitals[risks] for path, risks in model.category_tree.items()},
+        by_component={name: of_figure(figure) for name, figure in parts.items()},
+        by_entity={name: of_figure(columns.loss(name)) for name in entities} or None,
+        origin=origin,
+    )

@@ -1,0 +1,1 @@
+"""The parts of summary.json. `assembly.summarise` calls them."""

@@ -1,0 +1,53 @@
+"""An allocation, laid out by component, category and risk."""
+
+import math
+from collections.abc import Mapping
+
+from capmodel.capital.allocation.euler import Allocation, share_of
+from capmodel.capital.sampling.averages import Estimate
+from capmodel.capital.scr import Capital
+from capmodel.capital.standalone import Standalones
+from capmodel.model import Model
+from capmodel.results.capital import AT_BASE, Breakdown, Category, Share
+
+
+def _certain(scr: Capital, amount: float) -> Share:
+    return share_of(scr, *[Estimate(amount, 0.0)] * 3)
+
+
+def breakdown(
+    model: Model, allocation: Allocation, scr: Capital, by_entity: Mapping[str, Share] | None
+) -> Breakdown[Mapping[str, Share]]:
+    """Risks and categories are measured from base, so the loss at base has a row of its own."""
+    shares, nothing = allocation.shares, _certain(scr, 0.0)
+    constant = {AT_BASE: _certain(scr, allocation.constant)} if allocation.constant else {}
+    return Breakdown(
+        by_risk={risk: shares.get(("risk", risk), nothing) for risk in model.risks} | constant,
+        by_category={path: shares.get(("category", path), nothing) for path in model.top_categories} | constant,
+        by_component={name: share for (kind, name), share in shares.items() if kind == "component"},
+        by_entity=by_entity,
+    )
+
+
+def category_tree(model: Model, allocation: Allocation, scr: Capital, alone: Standalones) -> list[Category]:
+    """Each category straight after its parent, and otherwise in the model's order."""
+    place = {path: index for index, path in enumerate(model.category_tree)}
+
+    def ancestry(path: str) -> list[int]:
+        steps = path.split("/")
+        return [place["/".join(steps[:depth])] for depth in range(1, len(steps) + 1)]
+
+    def node(path: str) -> Category:
+        share, risks = allocation.shares.get(("category", path), _certain(scr, 0.0)), model.category_tree[path]
+        return Category(
+            path=path,
+            depth=path.count("/") + 1,
+            risks=risks,
+            undiversified=sum(alone.by_risk[risk] for risk in risks),
+            diversified=alone.by_path[path],
+            allocated=math.nan if share.capital is None else share.capital,
+            allocated_standard_error=math.nan if share.standard_error is None else share.standard_error,
+            allocated_tvar=share.tvar,
+        )
+
+    return list(map(node, sorted(place, key=ancestry)))

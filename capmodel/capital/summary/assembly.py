@@ -1,0 +1,74 @@
+"""The summary of a run. A new figure is a field of `Summary`, and a line here."""
+
+from dataclasses import replace
+
+from capmodel import notices, progress
+from capmodel.capital.closed_forms import closed_forms
+from capmodel.capital.gates import model_gates
+from capmodel.capital.own_funds import Solvency
+from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.capital.sampling.side_sample import SideSample
+from capmodel.capital.summary.group import failures, group_bridge, total_bridge
+from capmodel.capital.summary.loss import summarise_loss
+from capmodel.capital.summary.probabilities import event_probability
+from capmodel.capital.summary.sampling import sampling
+from capmodel.capital.summary.tail_dependence import tail_dependence
+from capmodel.capital.summary.variance_covariance import Formula
+from capmodel.engine import columns
+from capmodel.model import TOTAL
+from capmodel.results.summary import ProxyUse, Summary
+
+
+def summarise(outcomes: Outcomes) -> Summary:
+    """Every figure of summary.json. Its warnings are also passed on as they arise."""
+    model, plan, side = outcomes.model, outcomes.plan, SideSample(outcomes)
+    with notices.collected(pass_on=True) as warnings, progress.task("Summarising", len(model.losses) + 1) as advance:
+        for message in model.warnings:
+            notices.warn(message)
+        solvency = Solvency.of(outcomes, allocated=True)
+        total, outside = summarise_loss(outcomes.sampled(columns.LOSS), model.total, solvency, side)
+        parts = {}
+        for name, named in model.losses.items():
+            if name != TOTAL:
+                with notices.collected() as own:
+                    parts[name], _ = summarise_loss(outcomes.sampled(columns.loss(name)), named, solvency, side)
+                for message in own:
+                    if message not in warnings:  # the total's says it once for all
+                        notices.warn(f"{named.kind}.{name}: {message}")
+            advance(1)
+        formula = Formula(outcomes, solvency.capitals[TOTAL], total.standalone.by_risk, side)
+        gates = [*model_gates(model), *total.checks, *(gate for part in parts.values() for gate in part.checks)]
+        return Summary(
+            name=model.name,
+            units=model.units,
+            horizon=model.horizon,
+            scenarios=plan.scenarios,
+            seed=plan.seed,
+            sampler=plan.sampler,
+            total=replace(total, checks=gates),
+            entities={name: parts[name] for name in model.loss.entities} or None,
+            views={name: parts[name] for name in model.loss.views} or None,
+            eligible_own_funds=solvency.eligible,
+            group_bridge=group_bridge(outcomes, total, solvency),
+            failures=failures(outcomes, solvency),
+            exact=closed_forms(
+                model,
+                model.total.function,
+                total.level,
+                model.total.thresholds or (),
+                less_mean=model.total.less_mean,
+                tail_mean=total.measure == "tvar",
+            ),
+            sampling=sampling(outcomes, solvency),
+            events={
+                name: event_probability(outcomes, name, spec) for name, spec in model.settings.report.events.items()
+            },
+            proxies={
+                name: ProxyUse(tail_outside_range=share, validation=model.evidence.proxies[name].validation)
+                for name, share in outside.items()
+            },
+            variance_covariance=formula.result(),
+            total_bridge=total_bridge(outcomes, total),
+            tail_dependence=tail_dependence(model, total.standalone.by_risk, formula.directions, side),
+            warnings=warnings,
+        )

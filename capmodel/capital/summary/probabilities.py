@@ -1,0 +1,47 @@
+"""The probabilities of large losses and of named events."""
+
+import math
+
+import numpy as np
+
+from capmodel.capital.sampling.averages import Averages
+from capmodel.capital.sampling.outcomes import Outcomes, SampledLoss
+from capmodel.capital.scr import Capital
+from capmodel.engine import columns
+from capmodel.model import NamedLoss
+from capmodel.notices import warn
+from capmodel.results.capital import TailProbability
+from capmodel.results.summary import Event
+from capmodel.spec.settings.report import EventSpec
+
+_MULTIPLES_OF_SCR = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
+
+
+def tail_probabilities(loss: SampledLoss, named: NamedLoss, scr: Capital) -> list[TailProbability]:
+    """At the stated thresholds, or else at some multiples of the SCR."""
+    thresholds = named.thresholds
+    if thresholds is None:
+        at_scr = scr.measure.of(loss.distribution)  # exactly, as it may be an atom
+        thresholds = sorted({at_scr if m == 1 else scr.origin + m * scr.value for m in _MULTIPLES_OF_SCR})
+    estimates = loss.means(lambda losses: [losses > x for x in thresholds], min(thresholds)) if thresholds else []
+    if named.thresholds and (unseen := [f"{x:g}" for x, p in zip(thresholds, estimates, strict=True) if not p.value]):
+        warn(f"no scenario's loss exceeds {', '.join(unseen)}, so that probability reads 0 but may not be.")
+    return [
+        TailProbability(threshold=threshold, probability=estimate.value, standard_error=estimate.standard_error)
+        for threshold, estimate in zip(thresholds, estimates, strict=True)
+    ]
+
+
+def event_probability(outcomes: Outcomes, name: str, spec: EventSpec) -> Event:
+    plan, wanted = outcomes.plan, [columns.event(name), *([columns.condition(name)] if spec.given else [])]
+    averages = outcomes.reduce(wanted, lambda chunk: Averages.of(plan, chunk, [chunk[c] for c in wanted], 1))
+    probability, error, given = averages.means[0], averages.errors()[0], None
+    if spec.given is not None and (given := averages.means[1]):
+        probability /= given
+        error = averages.errors(less=np.array([[probability]]))[0] / given
+    elif spec.given is not None:
+        probability = error = math.nan
+        warn(f"report.events.{name}: no scenario meets `given`, so it has no probability. Simulate more.")
+    return Event(
+        event=spec.event, given=spec.given, probability=probability, standard_error=error, probability_of_given=given
+    )

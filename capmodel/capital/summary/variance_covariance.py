@@ -1,0 +1,183 @@
+"""The variance-covariance SCR, and the bridge from it to the simulated one.
+
+The formula is exact for normal risks, a Gaussian copula and a linear loss. The bridge drops those three assumptions in
+turn, on common random numbers.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+import numpy as np
+from scipy import special
+
+from capmodel.capital.sampling.averages import Estimate
+from capmodel.capital.sampling.distribution import Distribution
+from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.capital.sampling.side_sample import SideSample
+from capmodel.capital.scr import Capital
+from capmodel.capital.standalone import loss_of_one_risk
+from capmodel.copulas.base import normal_key
+from capmodel.correlation.matrices import smallest_eigenvalue, symmetric_root
+from capmodel.marginals.base import MARGINALS
+from capmodel.numerics import Array
+from capmodel.numerics.quadrature import normal_mass
+from capmodel.numerics.scores import rank_scores
+from capmodel.numerics.streams import Draws
+from capmodel.results.summary import BridgeStep, VarianceCovariance
+
+CAUSES = ("marginals", "tail_dependence", "non_linearity")
+_SCORES = np.linspace(-6, 6, 301)  # where each quantile function is tabulated
+_MOST_KENDALL_RISKS = 40
+_MOST_RANKED = 65_536
+
+
+@dataclass(frozen=True)
+class Harm:
+    direction: int  # 1 where a rise hurts most, -1 where a fall does
+    slope: float  # of the straight line that has the risk's stand-alone
+    quantiles: Array  # at `_SCORES`; sampled ones are stretched to give the run's stand-alone
+
+
+class Formula:
+    """√(cᵀ R c) of the total's stand-alone `capitals` c, each signed by its direction of harm."""
+
+    def __init__(self, outcomes: Outcomes, scr: Capital, capitals: Mapping[str, float], side: SideSample) -> None:
+        self._model, self._scr, self._side = outcomes.model, scr, side
+        self._less_mean = scr.mean is not None
+        self._origin = 0.0 if self._less_mean else self._model.total.at_base
+        with np.errstate(all="ignore"):
+            self._harms = [self._harm(row, risk, capitals[risk]) for row, risk in enumerate(self._model.risks)]
+        self.directions = {risk: harm.direction for risk, harm in zip(self._model.risks, self._harms, strict=True)}
+        self.matrix, self._source = self._correlations()
+        self._signed = np.maximum([capitals[risk] for risk in self.directions], 0) * list(self.directions.values())
+        with np.errstate(all="ignore"):
+            self.scr = self._origin + math.sqrt(np.maximum(self._signed @ self.matrix @ self._signed, 0))
+
+    def result(self) -> VarianceCovariance:
+        with np.errstate(all="ignore"):
+            steps = zip((*CAUSES, "simulation_noise"), self._bridge(), strict=True)
+        return VarianceCovariance(
+            scr=self.scr,
+            correlations=self._source,
+            directions={risk: "up" if direction > 0 else "down" for risk, direction in self.directions.items()},
+            bridge=[BridgeStep(cause=cause, change=e.value, standard_error=e.standard_error) for cause, e in steps],
+            bridge_scenarios=self._side.scenarios,
+        )
+
+    def _harm(self, row: int, risk: str, capital: float) -> Harm:
+        model, measure = self._model, self._scr.measure
+        marginal, losses_at, base = model.marginal_of(risk), loss_of_one_risk(model.total, risk), model.bases[risk]
+        scores, sampled = np.concatenate([special.ndtri([1 - measure.level, measure.level]), _SCORES]), capital
+        if marginal is None:
+            # The stresses are then the side sample's, so the slope must be of its stand-alone, not the run's.
+            sample = self._side.values_of(row)
+            quantiles, own = np.array(Distribution(sample).var(special.ndtr(scores))), Distribution(losses_at(sample))
+            sampled = measure.of(own) - (own.mean if self._less_mean else self._origin)
+        else:
+            quantiles = marginal.from_scores(scores)
+        losses, table = losses_at(quantiles), quantiles[2:]
+        # A rare event may be at base on both sides of the level. Its far tails then tell its direction and slope.
+        rises = int(losses[1] > losses[0] if losses[0] != losses[1] else losses[-1] >= losses[2])
+        direction, secant = 2 * rises - 1, (losses[-1] - losses[2]) / (table[-1] - table[0])
+        centre = np.average(table, weights=np.exp(-(_SCORES**2) / 2)) if self._less_mean else base
+        stress = quantiles[rises]
+        if measure.needs_tail_mean:
+            cells = Distribution(direction * (table[1:] + table[:-1]) / 2, normal_mass(_SCORES[:-1], _SCORES[1:]), 1)
+            stress = direction * measure.of(cells)
+        slope = sampled / (stress - centre)
+        keeps_capital = math.isfinite(slope) and (sampled > 0 or slope * direction > 0)
+        if _is_straight(np.append(quantiles, base), np.append(losses, model.total.at_base)):
+            slope = secant
+        elif not keeps_capital:
+            slope = secant if quantiles[0] == quantiles[1] else 0.0
+        slope = float(slope) if math.isfinite(slope) else 0.0
+        stretch = capital / sampled if capital > 0 and sampled > 0 else 1.0
+        return Harm(direction, slope, base + stretch * (table - base))
+
+    def _correlations(self) -> tuple[Array, str]:
+        model, copula = self._model, self._model.copula
+        size, own, source = len(model.marginals), None, "normal_scores"
+        if copula.correlations is not None:
+            own, source = copula.correlations, "copula"
+        elif copula.is_independent:
+            own, source = np.eye(size), "copula"
+        elif size <= _MOST_KENDALL_RISKS:
+            taus = [copula.kendall(i, j) for i, j in combinations(range(size), 2)]
+            if None not in taus:
+                own, source = np.zeros((size, size)), "kendall"
+                own[np.triu_indices(size, 1)] = np.sin(np.pi / 2 * np.array(taus))
+                own += own.T + np.eye(size)
+        if own is not None and not model.submodels:
+            matrix = own
+        else:
+            scores = rank_scores(
+                np.array([self._side.values_of(row)[:_MOST_RANKED] for row in range(len(model.risks))]).T
+            )
+            with np.errstate(invalid="ignore", divide="ignore"):
+                matrix = np.nan_to_num(np.atleast_2d(np.corrcoef(scores.T)))
+            np.fill_diagonal(matrix, 1)
+            if own is not None:
+                matrix[:size, :size] = own
+        if (source != "copula" or model.submodels) and smallest_eigenvalue(matrix) < 0:
+            root = symmetric_root(matrix)
+            matrix = root @ root.T
+        return matrix, source
+
+    def _bridge(self) -> list[Estimate]:
+        """A step for each of `CAUSES`, then the run's simulation noise. They add up to the SCR less `scr`."""
+        scr, beyond = self._scr, min(self._scr.measure.level, 1 - self._scr.measure.level)
+        unknown = [Estimate(math.nan, math.nan)] * (len(CAUSES) + 1)
+        if not math.isfinite(self.scr + scr.standard_error) or beyond * self._side.scenarios < 10:
+            return unknown
+        stages = self._stages()
+        if not np.isfinite(stages).all():
+            return unknown
+        values, influences = map(np.array, zip(*map(scr.measure.smoothed, stages), strict=True))
+        capitals = values - self._less_mean * stages.mean(axis=1)
+        covariance = np.zeros((len(CAUSES) + 1,) * 2)
+        covariance[:-1, :-1] = np.cov(np.diff(influences - self._less_mean * stages, axis=0)) / stages.shape[1]
+        covariance[-1, -1] = np.square(scr.standard_error)
+        # The steps' sum is known, so what they miss it by is shared as least squares would, which lowers each error.
+        steps, leanings = np.array([*(b - a for a, b in pairwise(capitals)), 0.0]), covariance.sum(axis=1)
+        shares = leanings / leanings.sum() if leanings.sum() > 0 else np.eye(len(steps))[-1]
+        steps += shares * (scr.value - self.scr - steps.sum())
+        errors = np.sqrt(np.maximum(np.diag(covariance) - shares * leanings, 0))
+        return list(map(Estimate, steps.tolist(), errors.tolist()))
+
+    def _stages(self) -> Array:
+        """The side sample's losses: by the formula's model, with the true marginals, the true copula, the true loss."""
+        model, harms, copula = self._model, self._harms, self._model.copula
+        root = copula.root if copula.root is not None and not model.submodels else symmetric_root(self.matrix)
+        slopes, keys = np.array([harm.slope for harm in harms]), [normal_key(risk) for risk in model.risks]
+        constant = self._origin - slopes @ [model.bases[risk] for risk in model.risks]
+        gaussian = copula.is_gaussian and not model.submodels
+        standard = MARGINALS["normal"].restore({"mean": 0.0, "sd": 1.0}, {})
+        loadings = self._signed @ root / (self._scr.measure.of_marginal(lambda x: x, standard) or math.nan)
+
+        def stages(draws: Draws, risks: Array) -> Array:
+            with np.errstate(all="ignore"):
+                true = model.total.function.evaluate(dict(zip(model.risks, risks, strict=True))).total
+                linear, normals = constant + slopes @ risks, draws.normals(keys)
+                shaped = linear if gaussian else constant + _linear_loss(harms, root @ normals)
+            return np.array([self._origin + loadings @ normals, shaped, linear, np.broadcast_to(true, draws.size)])
+
+        return np.hstack(list(self._side.each(stages)))
+
+
+def _is_straight(values: Array, losses: Array) -> bool:
+    low, high = np.argmin(values), np.argmax(values)
+    rise = (values - values[low]) / (values[high] - values[low]) * (losses[high] - losses[low])
+    return bool((np.abs(losses - losses[low] - rise) <= 1e-12 * (np.abs(rise) + abs(losses[low]))).all())
+
+
+def _linear_loss(harms: list[Harm], scores: Array) -> Array:
+    """Σ slope × risk, with each risk read from its table by straight lines."""
+    total = np.zeros(scores.shape[1])
+    for harm, row in zip(harms, scores, strict=True):
+        if harm.slope:
+            place = np.clip((row - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0, len(_SCORES) - 1.001)
+            cell, table = place.astype(np.intp), harm.slope * harm.quantiles
+            total += table[cell] + (place - cell) * np.diff(table)[cell]
+    return total

@@ -1,0 +1,111 @@
+"""Fit the importance sampler's proposal by the cross-entropy method (Rubinstein, 1999), on a pilot run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from capmodel import progress
+from capmodel.copulas.base import normal_key
+from capmodel.engine import columns
+from capmodel.engine.executors.workers import Workers
+from capmodel.engine.plan import BLOCK, Plan
+from capmodel.engine.samplers.importance.mixture_em import TailSample
+from capmodel.engine.samplers.importance.proposal import Proposal
+from capmodel.engine.simulator import Simulator
+from capmodel.errors import InputError
+from capmodel.model import Model
+from capmodel.numerics import Array, Mask
+
+_FIRST_TAIL = 0.04  # wide enough that plain draws show every way to ruin
+_NARROWING = 0.1
+_FEWEST_POINTS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Points:
+    """The scenarios of a pilot block that are among the largest of some named loss."""
+
+    losses: Array  # a row a named loss
+    weights: Array
+    normals: Array
+
+
+def fit_proposal(simulator: Simulator, plan: Plan, workers: Workers) -> Proposal:
+    """Fit a mixture to the tails of every named loss, draw from that, and narrow each tail down to its level."""
+    model = simulator.model
+    goals = np.array([1 - named.level for named in model.losses.values()])
+    stages = [np.maximum(goals, _FIRST_TAIL)]
+    while (stages[-1] > goals).any():
+        stages.append(np.maximum(goals, stages[-1] * _NARROWING))
+    stages.append(goals)
+    # The error of a shift costs a factor of about exp(streams / points) in variance.
+    blocks = 2 * (1 + min(len(plan.keys) // 256 + len(goals) // 12, 3))
+    pilot = replace(plan, seed=-1 - plan.seed, whole_blocks=False)  # no run has a negative seed
+    directions = _directions(model, plan.keys)
+    proposal: Proposal | None = None
+    with progress.task("Finding the tail", len(stages)) as advance:
+        for stage, tails in enumerate(stages):
+            current = replace(pilot, sampler="importance" if proposal else "random", proposal=proposal)
+            numbers = range(stage * blocks, (stage + 1) * blocks)
+            try:
+                found = list(workers.threads(partial(_pilot_block, simulator, current, tails), numbers))
+            except InputError as error:
+                problems = (
+                    replace(p, message=p.message.replace("in scenario", "in pilot scenario")) for p in error.problems
+                )
+                raise InputError(problems) from error
+            sample = _tail_sample(plan.keys, found, tails * blocks * BLOCK)
+            if proposal and stage == len(stages) - 1:  # each shift must earn its place again, on the better sample
+                directions = np.vstack([directions, proposal.shifts])
+                proposal = None
+            proposal = sample.fit(proposal, directions, max(float(-special.ndtri(tails[0])), 1))
+            advance(1)
+    assert proposal is not None
+    return proposal
+
+
+def _pilot_block(simulator: Simulator, plan: Plan, tails: Array, number: int) -> _Points:
+    draws = plan.draws(number)
+    block = simulator.scenarios(draws, np.arange(BLOCK), losses_only=True)
+    weights = np.ones(BLOCK) if block.weights is None else block.weights
+    losses = np.array([block[columns.loss(name)] for name in simulator.model.losses])
+    inside = _in_tails(losses, weights, 1.5 * tails * BLOCK)
+    keep = inside[_informative(inside.sum(axis=1) == BLOCK)].any(axis=0)
+    return _Points(np.where(inside, losses, -np.inf)[:, keep], weights[keep], draws.normals(plan.keys)[:, keep])
+
+
+def _tail_sample(keys: tuple[str, ...], found: Sequence[_Points], allowed: Array) -> TailSample:
+    losses, weights = np.hstack([p.losses for p in found]), np.concatenate([p.weights for p in found])
+    inside = _in_tails(losses, weights, allowed) & np.isfinite(losses)
+    inside = inside[_informative(~inside.any(axis=1) | (inside @ weights > 10 * allowed))]
+    keep = inside.any(axis=0)
+    return TailSample(keys, np.hstack([p.normals for p in found])[:, keep], (inside * weights)[:, keep])
+
+
+def _informative(flat: Mask) -> Mask:
+    """The losses whose tails show where to look. One that is flat does not; the total counts if none does."""
+    return ~flat if not flat.all() else np.arange(len(flat)) == 0
+
+
+def _in_tails(losses: Array, weights: Array, allowed: Array) -> Mask:
+    return np.array([row >= _threshold(row, weights, most) for row, most in zip(losses, allowed, strict=True)])
+
+
+def _threshold(losses: Array, weights: Array, allowed: float) -> float:
+    """The least loss of the tail that has the allowed weight. An atom at its edge is left out, if enough is left."""
+    order = np.argsort(-losses, kind="stable")
+    edge = losses[order[min(int(np.searchsorted(np.cumsum(weights[order]), allowed)), len(order) - 1)]]
+    above = losses[losses > edge]
+    return float(above.min() if len(above) >= _FEWEST_POINTS else edge)
+
+
+def _directions(model: Model, keys: tuple[str, ...]) -> Array:
+    """Where each risk alone is extreme, and the others follow by correlation. Many ways to ruin lie near one."""
+    if model.copula.root is None:
+        return np.eye(len(keys))
+    directions = np.zeros((len(model.marginals), len(keys)))
+    directions[:, [keys.index(normal_key(risk)) for risk in model.marginals]] = model.copula.root
+    return directions

@@ -1,0 +1,55 @@
+"""Some scenarios of a run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capmodel.engine.columns import Column, Figure
+from capmodel.numerics import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """Scenarios in the order of their numbers. Index it with a column or a combination of columns."""
+
+    numbers: NDArray[np.int64]
+    columns: Mapping[Figure, Array]
+    weights: Array | None = None  # likelihood ratios; None where all are 1
+    risks: Array | None = None  # a row a risk, in the model's order
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, figure: Figure) -> Array:
+        if isinstance(figure, Column) or figure in self.columns:
+            return self.columns[figure]
+        return sum((multiple * self.columns[column] for multiple, column in figure.terms), np.zeros(len(self)))
+
+    def where(self, keep: NDArray[np.bool_] | NDArray[np.intp]) -> "Scenarios":
+        rows = np.flatnonzero(keep) if keep.dtype == bool else keep
+        return Scenarios(
+            self.numbers[rows],
+            {column: values[rows] for column, values in self.columns.items()},
+            None if self.weights is None else self.weights[rows],
+            None if self.risks is None else self.risks.take(rows, axis=1),
+        )
+
+    def only(self, figures: Sequence[Figure]) -> "Scenarios":
+        """With these figures and the weights, and without the risks."""
+        return Scenarios(self.numbers, {figure: self[figure] for figure in figures}, self.weights)
+
+
+def joined(pieces: Sequence[Scenarios]) -> Scenarios:
+    """One after another. There must be at least one piece."""
+    if len(pieces) == 1:
+        return pieces[0]
+    weights = [piece.weights for piece in pieces if piece.weights is not None]
+    risks = [piece.risks for piece in pieces if piece.risks is not None]
+    return Scenarios(
+        np.concatenate([piece.numbers for piece in pieces]),
+        {column: np.concatenate([piece[column] for piece in pieces]) for column in pieces[0].columns},
+        np.concatenate(weights) if weights else None,
+        np.hstack(risks) if risks else None,
+    )

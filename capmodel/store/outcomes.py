@@ -1,0 +1,134 @@
+"""Reading a run's scenarios. What was not stored is simulated again, so no figure depends on `store`."""
+
+import json
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from capmodel import progress
+from capmodel.capital.sampling.outcomes import DrawsChangedError, Outcomes, Result
+from capmodel.capital.sampling.tally import Tallier, Tally, is_stored, tallied_figures
+from capmodel.engine.columns import LOSS, Column, Figure, loss_columns
+from capmodel.engine.executors.workers import Workers
+from capmodel.engine.plan import BLOCK, Plan
+from capmodel.engine.scenarios import Scenarios, joined
+from capmodel.model import Model
+from capmodel.numerics import Array
+from capmodel.results.record import plain
+from capmodel.store.parts import PartReader, place_of
+from capmodel.store.tallies import TallyFiles, encoded, tally_name
+
+
+class StoredOutcomes(Outcomes):
+    """`tallied` is the model for which the folder's tallies were made, if it has any.
+
+    `check` is called with a dataset's name before that is read, to hold its files to their hashes.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        model: Model,
+        plan: Plan,
+        workers: Workers,
+        tallied: Model | None = None,
+        check: Callable[[str], None] = lambda dataset: None,
+    ) -> None:
+        super().__init__(model, plan, workers)
+        self._folder, self._check, self._reader = folder, check, PartReader(folder)
+        levels = {} if tallied is None else tallied_figures(tallied)
+        deep_enough = all(level >= levels.get(figure, 1) for figure, level in tallied_figures(model).items())
+        self._tallied, self._own_tallies = TallyFiles(folder, plan) if deep_enough else None, deep_enough
+
+    @cached_property
+    def tallies(self) -> TallyFiles | None:
+        """After a fall in a level the stored columns serve, unless there are entities' stand-alones to find."""
+        if self._tallied is not None or all(map(is_stored, tallied_figures(self.model))):
+            return self._tallied
+        scratch = Path(tempfile.mkdtemp(prefix="capmodel-"))
+        weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
+        (scratch / tally_name(0)).parent.mkdir()
+        try:
+            with progress.task("Simulating again", self.plan.scenarios) as advance:
+                for part, content in zip(self.plan.parts, self.spread(_tally_again, 1), strict=True):
+                    (scratch / tally_name(part)).write_bytes(content)
+                    advance(self.plan.scenarios_in(part))
+        except DrawsChangedError:
+            return None
+        self._tallied = TallyFiles(scratch, self.plan)
+        return self._tallied
+
+    def spread(self, job: Callable[[Outcomes, range], Result], together: int) -> Iterator[Result]:
+        if self.workers.scheduler is None or len(runs := self._runs(together)) == 1:
+            return super().spread(job, together)
+        remote = partial(_on_worker, job, str(self._folder.resolve()), self._saved)
+        return self.workers.anywhere(remote, runs)
+
+    @cached_property
+    def _saved(self) -> str:
+        """What a worker needs to read the run. It cannot check the hashes, so they are checked here."""
+        for dataset in ("losses", "derived", "scenarios"):
+            self._check(dataset)
+        return json.dumps(plain([self.model.to_json(), self.plan.to_json(), self._own_tallies]))
+
+    def _columns(self, dataset: str, part: int, names: Sequence[str]) -> dict[str, Array]:
+        self._check(dataset)
+        return self._reader.read(dataset, part, names)
+
+    def read(self, part: int, wanted: Sequence[Column]) -> Scenarios:
+        if not all(map(is_stored, wanted)):
+            return joined([block.only(wanted) for block in self.simulated_again(part, self.plan.blocks_in(part), True)])
+        places = {column: place_of(column) for column in wanted}
+        names = {} if self.plan.proposal is None else {"losses": ["weight"]}
+        for dataset, name in places.values():
+            names.setdefault(dataset, []).append(name)
+        read = {dataset: self._columns(dataset, part, own) for dataset, own in names.items()}
+        found: dict[Figure, Array] = {c: np.asarray(read[d][name], dtype=float) for c, (d, name) in places.items()}
+        return Scenarios(self.plan.numbers_in(part), found, read["losses"]["weight"] if self.plan.proposal else None)
+
+    def read_tail(self, part: int, loss: Column, lowest: float, highest: float = np.inf) -> Scenarios:
+        if self._tallied and (rows := self._tallied.rows(self.model, part, loss, lowest, highest)) is not None:
+            return rows
+        chunk, risks = self.read(part, loss_columns(self.model)), self.model.risks
+        tail = chunk.where((chunk[loss] >= lowest) & (chunk[loss] <= highest))
+        places = np.flatnonzero(np.isin(self._columns("scenarios", part, ["scenario"])["scenario"], tail.numbers))
+        if len(places) == len(tail):
+            stored = self._columns("scenarios", part, risks)
+            values = np.array([stored[risk][places] for risk in risks])
+        else:
+            blocks = self.simulated_again(part, np.unique(tail.numbers // BLOCK).tolist(), False)
+            values = joined([block.where(np.isin(block.numbers, tail.numbers)) for block in blocks]).risks  # type: ignore[assignment]
+        return Scenarios(tail.numbers, tail.columns, tail.weights, values)
+
+    def simulated_again(self, part: int, blocks: Sequence[int], standalones: bool) -> Iterator[Scenarios]:
+        """Some blocks of a part, each held to its stored losses."""
+        stored = self.read(part, [LOSS])
+        for number in blocks:
+            block = self.simulator.block(self.plan, number, losses_only=not standalones)
+            slack = 1e-7 * np.median(np.abs(block[LOSS]))
+            if not np.allclose(block[LOSS], stored[LOSS][block.numbers - stored.numbers[0]], rtol=1e-7, atol=slack):
+                message = "simulating again does not give the stored losses. `capmodel verify` says what differs."
+                raise DrawsChangedError(message, file=str(self._folder))
+            yield block
+
+
+def _tally_again(outcomes: Outcomes, parts: range) -> bytes:
+    assert isinstance(outcomes, StoredOutcomes)
+    blocks = outcomes.simulated_again(parts[0], outcomes.plan.blocks_in(parts[0]), True)
+    return encoded(Tally.merged(list(map(Tallier(outcomes.model), blocks))))
+
+
+@lru_cache(maxsize=2)
+def _opened(folder: str, saved: str) -> StoredOutcomes:
+    model, plan, tallied = json.loads(saved)
+    model = Model.from_json(model)
+    return StoredOutcomes(Path(folder), model, Plan.from_json(plan), Workers(1), model if tallied else None)
+
+
+def _on_worker(job: Callable[[Outcomes, range], Result], folder: str, saved: str, parts: range) -> Result:
+    return job(_opened(folder, saved), parts)

@@ -1,0 +1,116 @@
+"""The file that holds a part's tally: little-endian doubles, so that one figure is read with one seek.
+
+It starts with the number of entries. Each entry has a figure's key, its moments, its floor, and where its numbers,
+values and weights lie. The last entry is the tail's rows: their numbers, and then a row of figures for each.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from functools import cache, cached_property, reduce
+from operator import add
+from pathlib import Path
+
+import numpy as np
+
+from capmodel.capital.sampling.distribution import Moments
+from capmodel.capital.sampling.tally import Floor, Tally
+from capmodel.engine.columns import Column, Figure, loss_columns
+from capmodel.engine.plan import Plan
+from capmodel.engine.scenarios import Scenarios
+from capmodel.model import Model
+from capmodel.numerics import Array
+
+_DOUBLE = np.dtype("<f8")
+_KEY, _WEIGHT, _MEAN, _SQUARES, _FLOOR, _AT_FLOOR, _START, _COUNT = range(8)
+
+
+def tally_name(part: int) -> str:
+    return f"tallies/part-{part:06d}.tally"
+
+
+@cache
+def _key(figure: Figure) -> float:
+    terms = [(1.0, figure)] if isinstance(figure, Column) else figure.terms
+    text = repr([(float(multiple), *column) for multiple, column in terms])
+    return float(int.from_bytes(hashlib.blake2b(text.encode(), digest_size=6).digest(), "little"))
+
+
+def _weights(scenarios: Scenarios) -> list[Array]:
+    return [] if scenarios.weights is None else [scenarios.weights]
+
+
+def encoded(tally: Tally) -> bytes:
+    entries, body, start = [], [], 1 + 8 * (len(tally.figures) + 1)
+    for figure, own in tally.figures.items():
+        moments, floor, kept = own.moments, own.floor, own.largest
+        entries.append(
+            [_key(figure), moments.weight, moments.mean, moments.squares, floor.value, floor.weight, start, len(kept)]
+        )
+        body += [kept.numbers, kept[figure], *_weights(kept)]
+        start += len(kept) * (2 if kept.weights is None else 3)
+    rows = tally.rows
+    assert rows.risks is not None
+    entries.append([0, 0, 0, 0, 0, 0, start, len(rows)])
+    body += [rows.numbers, np.vstack([*rows.columns.values(), *_weights(rows), rows.risks]).T.ravel()]
+    return np.concatenate([[len(entries)], np.ravel(entries), *body], dtype=_DOUBLE).tobytes()
+
+
+class TallyFiles:
+    """The tallies in a folder."""
+
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self._folder, self._plan = folder, plan
+        self._entries: dict[int, Array] = {}
+
+    def _doubles(self, part: int, start: float, count: float) -> Array:
+        with (self._folder / tally_name(part)).open("rb", buffering=0) as file:
+            file.seek(8 * int(start))
+            return np.frombuffer(file.read(8 * int(count)), _DOUBLE)
+
+    def _entries_of(self, part: int) -> Array:
+        if part not in self._entries:
+            self._entries[part] = self._doubles(part, 1, 8 * self._doubles(part, 0, 1)[0]).reshape(-1, 8)
+        return self._entries[part]
+
+    @cached_property
+    def _places(self) -> dict[float, int]:
+        return {key: place for place, key in enumerate(self._entries_of(0)[:, _KEY].tolist())}
+
+    def _entry(self, part: int, figure: Figure) -> list[float]:
+        return list(self._entries_of(part)[self._places[_key(figure)]].tolist())
+
+    def totals(self, figure: Figure) -> tuple[Moments, Floor, int] | None:
+        if _key(figure) not in self._places:
+            return None
+        entries = [self._entry(part, figure) for part in self._plan.parts]
+        moments = reduce(add, (Moments(e[_WEIGHT], e[_MEAN], e[_SQUARES]) for e in entries))
+        return (
+            moments,
+            reduce(add, (Floor(e[_FLOOR], e[_AT_FLOOR]) for e in entries)),
+            int(sum(e[_COUNT] for e in entries)),
+        )
+
+    def _largest_in(self, part: int, figure: Figure) -> Scenarios:
+        entry, rows = self._entry(part, figure), 3 if self._plan.proposal else 2
+        numbers, values, *weights = self._doubles(part, entry[_START], rows * entry[_COUNT]).reshape(rows, -1)
+        return Scenarios(numbers.astype(np.int64), {figure: values}, weights[0] if weights else None)
+
+    def largest(self, figure: Figure) -> Iterator[Scenarios]:
+        return (self._largest_in(part, figure) for part in self._plan.parts)
+
+    def rows(self, model: Model, part: int, loss: Column, lowest: float, highest: float) -> Scenarios | None:
+        """As `Outcomes.read_tail`, or None where the tally does not reach so low."""
+        if not lowest > self._entry(part, loss)[_FLOOR]:
+            return None
+        largest, kept = self._largest_in(part, loss), loss_columns(model)
+        wanted = largest.where((largest[loss] >= lowest) & (largest[loss] <= highest))
+        start, count = self._entries_of(part)[-1, [_START, _COUNT]].astype(int).tolist()
+        width = len(kept) + (self._plan.proposal is not None) + len(model.risks)
+        table = np.zeros((width, 0))
+        if len(wanted):
+            places = np.searchsorted(self._doubles(part, start, count), wanted.numbers)
+            mapped = np.memmap(self._folder / tally_name(part), _DOUBLE, "r", 8 * (start + count), (count, width))
+            table = np.ascontiguousarray(np.asarray(mapped)[places].T)
+        return Scenarios(
+            wanted.numbers, dict(zip(kept, table, strict=False)), wanted.weights, table[-len(model.risks) :]
+        )

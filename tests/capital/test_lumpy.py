@@ -1,0 +1,122 @@
+"""Jumps, hedges, cancellation and moments that do not exist."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from capmodel.capital.sampling.simulated import SimulatedOutcomes
+from capmodel.capital.scr import capital
+from capmodel.engine.executors.workers import Workers
+from capmodel.engine.plan import BLOCK, Plan
+from capmodel.engine.simulator import Simulator
+from capmodel.errors import InputError
+from tests.support import normal_risks, small_spec
+
+NO_MEAN = {"family": "gpd", "xi": 1.2, "beta": 5}
+
+
+def independent(marginals, loss, **sections):
+    return small_spec(marginals=marginals, copula={"family": "independence"}, correlation=None, loss=loss, **sections)
+
+
+@pytest.mark.parametrize(("sampler", "p"), [("importance", 0.0045), ("importance", 0.0049), ("random", 0.004)])
+def test_allocation_does_not_smooth_across_a_gap(run_spec, sampler, p):
+    risks = normal_risks("market") | {"quake": {"family": "bernoulli", "p": p}}
+    simulation = {"scenarios": 150_000, "seed": 1, "sampler": sampler}
+    summary = run_spec(independent(risks, {"market": "market", "quake": "20 * quake"}, simulation=simulation))
+    assert summary["allocation"]["by_component"]["quake"]["var"] == pytest.approx(0, abs=1e-9)
+    assert summary["biting_scenario"]["quake"]["value"] == 0
+
+
+def test_allocation_follows_a_change_of_cause_that_leaves_no_gap(run_spec):
+    loss = {"first": "where(a < 2.61, a, 0)", "second": "where(a < 2.61, 0, a)"}
+    simulation = {"scenarios": 200_000, "seed": 1, "sampler": "importance"}
+    summary = run_spec(independent(normal_risks("a", "b"), loss, simulation=simulation))
+    assert summary["allocation"]["by_component"]["second"]["var"] == pytest.approx(0, abs=1e-9)
+
+
+def test_own_funds_in_a_gap_are_exhausted_by_the_next_loss_up(run_spec):
+    risks = normal_risks("a") | {"quake": {"family": "bernoulli", "p": 0.02}}
+    stress = run_spec(independent(risks, "a + 100 * quake", report={"own_funds": 50}))["reverse_stress"]
+    assert stress["risks"]["quake"]["value"] == 1 and "least that exceeds" in stress["note"]
+
+
+def test_on_the_mean_basis_own_funds_stand_above_the_mean(run_spec):
+    summary = run_spec(small_spec(loss="1000 + a + b", report={"basis": "mean", "own_funds": 2 * math.sqrt(3)}))
+    stress = summary["reverse_stress"]
+    assert abs(stress["probability"] - special.ndtr(-2)) < 4 * stress["standard_error"] < 0.005
+    assert stress["scenario_loss"] == pytest.approx(summary["loss"]["mean"] + summary["own_funds"])
+
+
+def test_a_constant_does_not_move_an_importance_samplers_mean_basis(run_spec):
+    simulation = {"scenarios": 20_000, "seed": 1, "sampler": "importance"}
+    near, far = (
+        run_spec(small_spec(loss=f"a + b + {c}", simulation=simulation, report={"basis": "mean"})) for c in (0, 1e6)
+    )
+    assert far["scr"]["value"] == pytest.approx(near["scr"]["value"], rel=1e-6)
+
+
+def test_errors_under_iman_conover_match_the_spread_over_seeds(fit_spec):
+    simulator = Simulator(
+        fit_spec(small_spec(copula={"family": "iman_conover"}, correlation={"default": 0.995}, loss="a - b"))
+    )
+    found = [capital(SimulatedOutcomes(simulator, Plan(seed, 8 * BLOCK), Workers(1))) for seed in range(30)]
+    assert np.std([scr.value for scr in found], ddof=1) < 1.4 * np.mean([scr.standard_error for scr in found])
+
+
+@pytest.mark.parametrize("loss", ["hit * size", "(1 - other) * hit * size", "where(hit, size, 0) + other"])
+def test_an_event_times_a_size_with_no_mean_has_none(run_spec, loss):
+    risks = {"size": NO_MEAN, "hit": {"family": "bernoulli", "p": 0.01}, "other": {"family": "bernoulli", "p": 0.8}}
+    summary = run_spec(independent(risks, loss))
+    assert any("the mean of the loss does not exist" in text and "size" in text for text in summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("loss", "report", "rests"),
+    [
+        ("size + b", {}, False),
+        ("size + b", {"basis": "mean"}, True),
+        ("size + b", {"measure": "tvar"}, True),
+        ("b - size", {"measure": "tvar"}, False),
+        ("b - size", {"basis": "mean"}, True),
+        ("min(size, 9) + b", {"measure": "tvar", "basis": "mean"}, False),
+    ],
+)
+def test_require_moments(run_spec, loss, report, rests):
+    risks = {"size": NO_MEAN} | normal_risks("b")
+    summary = run_spec(independent(risks, loss, report=report, checks={"require_moments": True}))
+    assert ("caveat" in summary["scr"], summary["checks"][0]["passed"]) == (rests, not rests)
+
+
+def test_a_division_by_a_normal_is_seen_in_the_sample(run_spec):
+    spec = independent(normal_risks("a", "b"), "(a + 5) / b", report={"measure": "tvar"})
+    assert "no mean" in run_spec(spec | {"simulation": {"scenarios": 100_000, "seed": 1}})["scr"]["caveat"]
+
+
+@pytest.mark.parametrize("measure", ["var", "tvar"])
+def test_a_capped_net_loss_is_not_lost_to_rounding(run_spec, measure):
+    risks = {"claims": {"family": "gpd", "xi": 1.1, "beta": 5}}
+    loss, report = "claims - 0.3 * claims - 0.7 * max(claims - 100, 0)", {"basis": "mean", "measure": measure}
+    summary = run_spec(small_spec(marginals=risks, copula=None, correlation=None, loss=loss, report=report))
+    limited_mean = 5 / (1 - 1.1) * (1 - (1 + 1.1 * 100 / 5) ** (1 - 1 / 1.1))
+    assert summary["standalone"]["by_risk"]["claims"] == pytest.approx(0.7 * (100 - limited_mean), rel=1e-6)
+    assert not summary["warnings"]
+
+
+@pytest.mark.parametrize("sampler", ["random", "sobol", "importance"])
+def test_enormous_losses_get_a_message(run_spec, sampler):
+    simulation = {"scenarios": 20_000, "seed": 1, "sampler": sampler}
+    with pytest.raises(InputError, match="too large to work with"):
+        run_spec(small_spec(loss="1e200 * (a + b)", simulation=simulation))
+    summary = run_spec(small_spec(loss="a + 1e200 * (b < -3)", simulation=simulation, report={"own_funds": 2}))
+    assert summary["scr"]["value"] == pytest.approx(stats.norm.isf(0.005 - special.ndtr(-3)), rel=0.06)
+
+
+def test_an_scr_at_the_largest_observation_is_flagged(run_spec, tmp_path):
+    (tmp_path / "data.csv").write_text("x\n" + "\n".join(map(str, range(1, 51))))
+    risks = {"a": {"family": "empirical", "data": {"file": "data.csv", "column": "x"}}} | normal_risks("b")
+    for loss, words in (("a + b", ["largest"]), ("b - a", ["smallest"]), ("a / 1000 + b", [])):
+        warnings = run_spec(independent(risks, loss))["warnings"]
+        assert [text.split("merely the ")[1].split()[0] for text in warnings if "merely" in text] == words
