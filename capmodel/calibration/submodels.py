@@ -1,7 +1,6 @@
 """Fitting one submodel, and placing its risks."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from capmodel.notices import warn
 from capmodel.numerics.streams import RandomDraws
 from capmodel.spec.families import FamilySpec
 from capmodel.submodels.base import SUBMODELS, Submodel, SubmodelFit
+from capmodel.submodels.driver import prepared
 
 _PILOT = RandomDraws(seed=0, block=0, size=16_384)
 
@@ -47,16 +47,14 @@ def fit_submodel(name: str, spec: FamilySpec, resolver: Resolver, *, among: int 
 
 
 def _for_driver(fit: SubmodelFit) -> SubmodelFit:
-    with suppress(InputError):  # the submodel can still be simulated, and the warning follows
-        submodel, accuracy = fit.submodel.for_driver()
-        fit = SubmodelFit(submodel, replace(fit.details, total_discretisation=accuracy))
-    if fit.submodel.total is None:
+    submodel, accuracy = prepared(fit.submodel)
+    if submodel.total is None:
         warn(
-            "its total's distribution cannot be tabulated, so it follows the driver with some noise. That overstates "
-            "the capital of a loss in which the two nearly cancel, such as a hedge, and the standard error does not "
-            "show it. Other losses are hardly affected."
+            "its total's distribution cannot be tabulated finely enough, so it follows the driver with some noise. "
+            "That overstates the capital of a loss in which the two nearly cancel, such as a hedge, and the standard "
+            "error does not show it. Other losses are hardly affected."
         )
-    return fit
+    return SubmodelFit(submodel, replace(fit.details, total_discretisation=accuracy))
 
 
 def _medians(submodel: Submodel) -> dict[str, float]:

@@ -62,7 +62,7 @@ class Submodel(ABC):
     def for_driver(self) -> tuple[Self, Discretisation | None]:
         """A copy that has its `total`, where that takes a table, and the table's accuracy.
 
-        It is called once, at the fit, if there is a driver. An `InputError` means that there can be no table.
+        Only `driver.prepared` calls it, at the fit. An `InputError` means that there can be no table.
         """
         return self, None
 

@@ -13,14 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from capmodel.errors import InputError
 from capmodel.numerics import Array, Mask
 from capmodel.numerics.curves import Curve
-from capmodel.numerics.streams import Draws
+from capmodel.numerics.streams import Draws, RandomDraws
+from capmodel.results.submodels import Discretisation
 from capmodel.submodels.base import Quantiles, Submodel
 from capmodel.submodels.severities import score_curve
+from capmodel.version import FORMAT
 
 POOL = 8  # blocks of donors for each block of scenarios, where the total's distribution is not known
 _ROUNDING = 1e-10
+_CHECKED_DRAWS = 2**16
+_CHECKED_LEVELS = special.ndtr(np.linspace(-3.5, 3.5, 29))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,35 @@ class Arrangement:
     chosen: NDArray[np.intp]  # each scenario's donor. One may serve several scenarios
     factors: Array  # a row a risk, a column a scenario; 1 where the donor's value is 0
     outputs: Array  # likewise
+
+
+def prepared(submodel: Submodel) -> tuple[Submodel, Discretisation | None]:
+    """The submodel with its total tabulated, and the table's accuracy; or as it was, where no table passes its checks.
+
+    A table that is right for the total may still be too coarse for a small risk beside a large one. So the driven
+    risks are held against plain draws.
+    """
+    try:
+        ready, accuracy = submodel.for_driver()
+    except InputError:
+        return submodel, None
+    return (submodel, None) if accuracy and len(ready.risks) > 1 and _distorts(ready) else (ready, accuracy)
+
+
+def _distorts(submodel: Submodel) -> bool:
+    """Whether any risk's distribution function differs between driven and plain draws, by a two-sample z-test."""
+    draws = RandomDraws(seed=0, block=0, size=_CHECKED_DRAWS)
+    scores = special.ndtri((np.arange(draws.size) + 0.5) / draws.size)
+    samples = submodel.sample(draws, {}), driven(submodel, draws, scores, format=FORMAT, shifted=False)
+    for plain, moved in zip(*samples, strict=True):
+        points = np.quantile(plain, _CHECKED_LEVELS, method="lower")
+        points = np.concatenate([points + side * _ROUNDING * np.abs(points) for side in (-1, 1)])
+        first, second = (np.searchsorted(np.sort(row), points, side="right") / draws.size for row in (plain, moved))
+        share = (first + second) / 2
+        # The two samples share their donors, which makes this variance generous.
+        if (np.abs(first - second) > 5.5 * np.sqrt(2 * share * (1 - share) / draws.size)).any():
+            return True
+    return False
 
 
 def driven(submodel: Submodel, draws: Draws, driver: Array, *, format: int, shifted: bool) -> Array:

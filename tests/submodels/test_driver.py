@@ -91,6 +91,13 @@ def test_a_total_beyond_the_blocks_draws_goes_to_the_risk_that_can_cause_it(subm
     assert a.max() < 30
 
 
+def test_a_small_risk_beside_a_large_one_keeps_its_distribution(submodel):
+    _, b = drive(submodel(**shocks((3, {"a": 1e6}), (1, {"b": GAMMA}))))
+    counts = np.arange(1, 20)
+    for x in (0, 5, 35):
+        assert_frequency(b[:4000] > x, special.gammaincc(2 * counts, x / 3) @ stats.poisson.pmf(counts, 1))
+
+
 def test_claims_can_follow_their_donors(submodel):
     part = submodel(**shocks((2, {"a": GAMMA}), (1, {"b": GAMMA})))
     donors = part.sample(DRAWS, {})
