@@ -57,7 +57,7 @@ class CopulaStandIn(SavedAsRecord[CopulaModel]):
             plan = DependencePlan(COPULAS[family], {}, CorrelationSpec(estimate="kendall"), unstated)
             with notices.collected() as warnings:
                 fits.append((plan.fit(observations, marginals), warnings))
-        dependence, warnings = min(fits, key=lambda fit: fit[0].copula_evidence["aic"] or 0)
+        dependence, warnings = min(fits, key=lambda fit: fit[0].copula_evidence.aic or 0)
         for message in warnings:
             notices.warn(message)
         return cls(marginals, dependence)
