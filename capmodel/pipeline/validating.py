@@ -3,13 +3,11 @@
 import time
 from pathlib import Path
 
-from capmodel import notices
 from capmodel.analysis.validation.evidence import validation
-from capmodel.calibration.calibrate import calibrate
 from capmodel.engine.executors.workers import one_blas_thread
 from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
-from capmodel.results.record import plain
+from capmodel.results.record import to_json
 from capmodel.store.files import json_text
 from capmodel.store.folder import opened
 
@@ -22,8 +20,6 @@ def validate(
     with opened(Path(run)) as folder, one_blas_thread():
         stored = folder.run()
         model = stored.model_with(changes, ["validation"])
-        with notices.collected():  # they were given when the run was fitted
-            calibration = calibrate(stored.spec())
-        found: Json = plain(validation(model, calibration, pool))
+        found = to_json(validation(model, stored.spec(), pool))
         folder.add({"validation.json": json_text(found).encode()}, "validate", time.perf_counter() - started, changes)
     return found

@@ -2,24 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from capmodel import notices, progress
 from capmodel.calibration.calibrate import Calibration
-from capmodel.copulas.base import COPULAS, Copula
-from capmodel.copulas.matrix import MatrixCopula
 from capmodel.engine.executors.workers import Workers
 from capmodel.model import Model
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.streams import RandomDraws
+from capmodel.spec.reader import Spec
 from capmodel.spec.settings.validation import ValidationSettings
 
 Result = TypeVar("Result")
 
-SIGNIFICANCE = 0.05
 FEWEST_FOR_A_TEST = 10
 # Work is counted in rows refitted, never timed, so that the output is the same on every machine.
 _WORTH_A_PROCESS = 50_000
@@ -28,6 +25,7 @@ _WORTH_A_PROCESS = 50_000
 @dataclass(frozen=True, eq=False)
 class Context:
     model: Model  # the run's own, which is what is validated
+    spec: Spec
     calibration: Calibration  # the data, and how to fit to other data
     workers: Workers
     seed: int
@@ -37,6 +35,18 @@ class Context:
     def settings(self) -> ValidationSettings:
         return self.model.settings.validation
 
+    @property
+    def weighted(self) -> list[str]:
+        """The risks whose rows have unequal weights, which rank statistics cannot take."""
+        series = self.calibration.observations.series
+        return [name for name, one in series.items() if one.weights is not None and np.ptp(one.weights)]
+
+    @property
+    def with_ranks(self) -> list[int]:
+        """The positions of the risks whose dependence can be tested."""
+        observations, weighted = self.calibration.observations, self.weighted
+        return [index for index in observations.with_data if observations.risks[index] not in weighted]
+
     def names(self, risks: Sequence[int]) -> list[str]:
         return [self.model.copula.risks[index] for index in risks]
 
@@ -44,7 +54,7 @@ class Context:
         return RandomDraws(self.seed, 0, 0).generator(key)
 
     def replicates(self, affordable: float, what: str) -> int:
-        """A stated `bootstrap` is held. The default gives way where the data is large."""
+        """How many replicates the test `what` gets. A stated `bootstrap` is held; the default falls to `affordable`."""
         wanted = self.settings.bootstrap
         if "bootstrap" in self.settings.model_fields_set or affordable >= wanted:
             return wanted
@@ -57,7 +67,7 @@ class Context:
     ) -> list[Result]:
         """The tasks' results, in order. `rows` is their total size, and `steps` how far each advances the progress."""
         workers = self.workers if rows >= _WORTH_A_PROCESS and len(tasks) > 1 else Workers(1)
-        steps, results = steps or [1] * len(tasks), []
+        steps, results = steps or [1] * len(tasks), list[Result]()
         with progress.task(description, sum(steps)) as advance:
             for result, step in zip(workers.processes(quietly, tasks), steps, strict=True):
                 results.append(result)
@@ -65,8 +75,8 @@ class Context:
         return results
 
 
-def quietly(task: Callable[[], Any]) -> Any:
-    """The warnings and progress of a fit to invented data would only mislead."""
+def quietly(task: Callable[[], Result]) -> Result:
+    """Run a task without its warnings and progress, which for a fit to simulated data would only mislead."""
     with notices.collected(), progress.watching(progress.unwatched):
         return task()
 
@@ -75,22 +85,6 @@ def batches(count: int, size: int) -> list[range]:
     return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
 
-@dataclass(frozen=True, eq=False)
-class PackedCopula:
-    """A copula as plain data. One that has been used holds tables, which cannot be sent to another process."""
-
-    risks: tuple[str, ...]
-    state: Json
-    matrix: Array | None
-
-    @classmethod
-    def of(cls, copula: Copula) -> Self:
-        return cls(copula.risks, copula.state(), copula.matrix if isinstance(copula, MatrixCopula) else None)
-
-    @cached_property
-    def copula(self) -> Copula:
-        state = self.state
-        return COPULAS[state["family"]].restore(self.risks, state["parameters"], state.get("state", {}), self.matrix)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.risks, self.state, self.matrix)
+def bootstrap_p_value(observed: float, replicated: Sequence[float] | Array) -> float:
+    """(1 + replicates at least as large) / (1 + replicates). Equal statistics count, to rounding error."""
+    return (1 + int((np.asarray(replicated) >= observed - 1e-9 * abs(observed)).sum())) / (1 + len(replicated))

@@ -25,6 +25,9 @@ class ParameterRisk:
     """How uncertain the SCR is for having been fitted to a finite history."""
 
     scr: float  # the fitted model's, on the same `scenarios` as every replicate
+    measure: str | None = None  # of the SCR, as are the next two. Format 1 does not record them
+    level: float | None = None
+    basis: str | None = None
     simulation_error: float
     simulation_interval: Interval
     standard_deviation: float  # of `values`

@@ -80,6 +80,7 @@ class GoodnessOfFit:
     copula_cvm: HypothesisTest | None = None  # two on the empirical copula
     copula_ks: HypothesisTest | None = None
     spearman: HypothesisTest | None = None  # one on the matrix of rank correlations
+    overall: HypothesisTest | None = None  # of all those together, allowing for their number
     basis: str  # the row statistic: chi_square, f, rosenblatt or simulated
     replicates: int
     failed_replicates: int
@@ -87,7 +88,7 @@ class GoodnessOfFit:
 
     @property
     def tests(self) -> dict[str, HypothesisTest]:
-        """Those that were run, by name."""
+        """Those that were run, by name, but for `overall`."""
         return {name: test for name in COPULA_TESTS if (test := getattr(self, name))}
 
 

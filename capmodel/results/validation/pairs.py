@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from capmodel.results.record import optional
 from capmodel.results.validation.common import HypothesisTest, Interval
-from capmodel.results.validation.copulas import CandidateCopula
+from capmodel.results.validation.copulas import CandidateCopula, LikelihoodRatio
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,7 @@ class TailAsymmetry:
 class ModelCorrelation:
     """The model's dependence beside the data's. The last four fields need a copula with a matrix."""
 
-    kendall: float  # τ-b under the data's ties, where those are heavy
+    kendall: float  # τ-b under the data's ties, where the pair is `tied`
     outside: bool | None  # whether it is outside the data's bootstrap interval
     repaired: bool = False
     source: str  # stated or estimated
@@ -81,7 +81,7 @@ class PairValidation:
 
     risks: Sequence[str]
     observations: int
-    tied: bool = False  # whether either risk's ties are heavy, and are read as intervals
+    tied: bool = False  # whether ties are common enough that the model's figures are given under them
     pearson: float
     spearman: float
     kendall: float
@@ -96,6 +96,7 @@ class PairValidation:
     rolling: RollingCorrelations | None = None
     candidates: Mapping[str, CandidateCopula] = field(default_factory=dict)  # families fitted to this pair alone
     preferred: str | None = None  # among them, by AIC
+    likelihood_ratios: Sequence[LikelihoodRatio] = ()  # between them
 
     @property
     def flagged(self) -> bool:

@@ -12,7 +12,7 @@ class TailCurve:
     """The probability that all the risks are in one tail, over z."""
 
     empirical: Sequence[float]
-    fitted: Sequence[float]  # under the data's ties, where those are heavy
+    fitted: Sequence[float]  # under the data's ties, where they are common
     band: Sequence[Interval]  # holds 95% of the model's samples of the data's size and ties
     without_ties: Sequence[float] | None = optional()  # the copula's own, where `fitted` differs from it
 

@@ -23,3 +23,7 @@ def data_spec(folder, rows, *, family="empirical", data=None, **sections):
         "loss": " + ".join(names),
     }
     return {key: value for key, value in (spec | sections).items() if value is not None}
+
+
+def one_risk(tmp_path, values, family, data=None):
+    return data_spec(tmp_path, values[:, None], family=family, data=data, copula=None, correlation=None)

@@ -7,8 +7,9 @@ import pytest
 from scipy import integrate, special, stats
 
 from capmodel.analysis.validation.copulas import refits
-from capmodel.analysis.validation.copulas.candidates import Recipe, fit_candidate, partitions
-from capmodel.analysis.validation.copulas.likelihood_ratios import influence, likelihood_ratio
+from capmodel.analysis.validation.copulas.candidates import Candidates, partitions
+from capmodel.analysis.validation.copulas.fitting import Recipe, fit_candidate, fit_named
+from capmodel.analysis.validation.copulas.likelihood_ratios import bootstrapped, likelihood_ratios
 from capmodel.analysis.validation.copulas.ranks import ordinal_sample, share_below, tied_like
 from capmodel.analysis.validation.copulas.statistics import (
     basis_of,
@@ -17,18 +18,21 @@ from capmodel.analysis.validation.copulas.statistics import (
     row_percentiles,
     uniform_distances,
 )
+from capmodel.analysis.validation.copulas.vuong import influence
 from capmodel.analysis.validation.marginals.simulated_histories import Windows, censoring_limits
 from capmodel.analysis.validation.pairs import correlations
 from capmodel.analysis.validation.pairs.correlations import PairRows, resample_counts
 from capmodel.analysis.validation.pairs.tail_functions import multivariate_tau
 from capmodel.copulas.association.tail_functions import empirical_tail, exact_tail
 from capmodel.copulas.base import COPULAS
+from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.copulas.gaussian import Gaussian
 from capmodel.copulas.student.individuated import IndividuatedT
 from capmodel.copulas.student.t import StudentT
 from capmodel.marginals.base import Observed
 from capmodel.numerics.scores import rank_scores
 from capmodel.numerics.streams import RandomDraws
+from capmodel.results.validation.copulas import LikelihoodRatio
 from tests.analysis.validation.support import t_rows
 from tests.support import assert_frequency
 
@@ -102,7 +106,10 @@ def test_distances_to_the_independence_copula_with_ties():
     rows = np.round(t_rows(100, 2, 0.7, 5))
     gaps = (rows <= rows[:, None]).all(axis=2).mean(axis=1) - (stats.rankdata(rows, "max", axis=0) / 100).prod(axis=1)
     grid = np.column_stack([np.repeat(np.arange(100.0), 100), np.tile(np.arange(100.0), 100)])
-    assert copula_distances(grid, rows) == pytest.approx({"copula_cvm": gaps @ gaps, "copula_ks": 10 * max(abs(gaps))})
+    spearman = 100 * stats.spearmanr(rows).statistic ** 2
+    assert copula_distances(grid, rows) == pytest.approx(
+        {"copula_cvm": gaps @ gaps, "copula_ks": 10 * max(abs(gaps)), "spearman": spearman}
+    )
 
 
 def test_a_replicate_has_the_datas_ties():
@@ -130,15 +137,17 @@ def test_kendalls_first_order_resampling_is_close_to_the_exact(monkeypatch):
 def test_fisher_interval_and_independence_agree_with_scipy():
     x, y = t_rows(210, 2, 0.2, 50).T
     pair = PairRows(x, y, 1, 200)
-    assert pair.intervals()["pearson"]["fisher"] == pytest.approx(list(stats.pearsonr(x, y).confidence_interval()))
-    assert pair.independence()["statistic"] == pytest.approx(stats.spearmanr(x, y).statistic * math.sqrt(209))
+    assert pair.intervals()["pearson"].fisher == pytest.approx(tuple(stats.pearsonr(x, y).confidence_interval()))
+    assert pair.independence().statistic == pytest.approx(stats.spearmanr(x, y).statistic * math.sqrt(209))
 
 
 def test_tails_differ_for_clayton_but_not_for_a_floor_of_ties():
     clayton = FAMILIES[3].sample_scores(RandomDraws(1, 0, 600))
-    assert PairRows(clayton[:, 0], clayton[:, 2], 1, 200).asymmetry()["difference"] < -0.3
-    assert PairRows(clayton[:, 0], clayton[:, 1], 1, 200).asymmetry()["differs"]
-    assert not PairRows(*np.maximum(t_rows(3000, 2, 0.6, 500), 0).T, 1, 200).asymmetry()["differs"]
+    assert PairRows(clayton[:, 0], clayton[:, 2], 1, 200).asymmetry().difference < -0.3
+    assert PairRows(clayton[:, 0], clayton[:, 1], 1, 200).asymmetry().differs
+    rows = t_rows(3000, 2, 0.6, 500)
+    assert not PairRows(*np.maximum(rows, -0.8).T, 1, 200).asymmetry().differs
+    assert PairRows(*np.maximum(rows, 0).T, 1, 200).asymmetry() is None
 
 
 def test_the_empirical_tail_shares_ties():
@@ -156,13 +165,13 @@ def test_multivariate_tau_of_three_is_the_mean_of_the_pairs():
 def test_a_boundary_halves_the_p_value():
     scores = rank_scores(t_rows(150, 2, 0.5, 4))
     gaussian, t = (fit_candidate(Recipe(family), ("a", "b"), scores) for family in ("gaussian", "t"))
-    test = likelihood_ratio(gaussian, t, True)
-    assert test["p_value"] == pytest.approx(stats.chi2.sf(2 * (t.loglik - gaussian.loglik), 1) / 2)
+    (test,) = likelihood_ratios(Candidates({"gaussian": gaussian, "t": t}, {}))
+    assert test.p_value == pytest.approx(stats.chi2.sf(2 * (t.loglik - gaussian.loglik), 1) / 2)
 
 
 def test_influence_is_the_slope_of_the_likelihood_in_a_rows_weight():
     copula, scores = FAMILIES[0], rank_scores(t_rows(400, 3, 0.3, 9))
-    u, found = special.ndtr(scores), influence(FAMILIES[0], scores, FAMILIES[0].log_density(scores))
+    u, found = special.ndtr(scores), influence(FAMILIES[0], Intervals.of(scores), FAMILIES[0].log_density(scores))
 
     def slope(row, step=1e-7):
         moved = u + step * ((u > u[row]) + 0.5 * (u == u[row]) - u)
@@ -170,6 +179,56 @@ def test_influence_is_the_slope_of_the_likelihood_in_a_rows_weight():
         return copula.log_density(scores)[row] + change
 
     assert found[0] - found[1] == pytest.approx(slope(0) - slope(1), rel=2e-3)
+
+
+def test_influence_under_ties_moves_the_intervals_ends():
+    copula, rows = Gaussian(("a", "b"), MATRIX[:2, :2]), t_rows(200, 2, -0.4, 9)
+    rows = np.column_stack([np.maximum(rows[:, 0], 0), np.round(rows[:, 1]).clip(-1, 1)])
+    seen = Intervals.of(rank_scores(rows))
+    terms = copula.log_likelihoods(seen)
+
+    def slope(row, step=1e-7):
+        exact, above, same = seen.low == seen.high, rows > rows[row], rows == rows[row]
+        low, high = (
+            special.ndtri((1 - step) * special.ndtr(ends) + step * (above + same * np.where(exact, 0.5, share)))
+            for ends, share in ((seen.low, 0), (seen.high, 1))
+        )
+        return terms[row] + (copula.log_likelihoods(Intervals(seen.scores, low, high)) - terms).mean() / step
+
+    found, chosen = influence(copula, seen, terms), np.argsort(rows[:, 0])[[0, 1, 150, 190]]
+    assert np.diff(found[chosen]) == pytest.approx(np.diff([slope(row) for row in chosen]), abs=2e-3)
+
+
+def test_a_bootstrapped_ratio_counts_and_then_extrapolates():
+    drawn = (3 * stats.chi2.ppf((np.arange(100) + 0.5) / 100, 1)).tolist() + [0.0] * 100
+
+    def tested(statistic):
+        test = LikelihoodRatio(simple="gaussian", rich="t", statistic=statistic, df=1, boundary=True, p_value=0.5)
+        return bootstrapped(test, drawn)
+
+    assert tested(3 * stats.chi2.isf(0.1, 1)).p_value == 11 / 201
+    far = tested(36)
+    assert far.bootstrap_p_value == 1 / 201 and far.p_value == pytest.approx(stats.chi2.sf(12, 1) / 2, rel=0.6)
+
+
+def test_an_archimedean_candidate_is_oriented_whatever_the_order_of_risks():
+    scores = rank_scores(FAMILIES[3].sample_scores(RandomDraws(1, 0, 400)))
+    for order in ([0, 1, 2], [1, 2, 0]):
+        risks = tuple(RISKS[index] for index in order)
+        best, mirror = (fit_named(name, risks, scores[:, order]) for name in ("clayton", "survival_clayton"))
+        assert best.flipped == ["b"] and sorted(mirror.flipped) == ["a", "c"]
+        assert best.copula.theta == pytest.approx(2, abs=0.4) and best.loglik > mirror.loglik
+
+
+def test_the_bootstrap_of_many_risks_draws_from_an_unbiased_copula():
+    risks, found = tuple(map(str, range(30))), []
+    for seed in range(12):
+        fit = refits.quickly("t", risks, rank_scores(t_rows(210, 30, 0.3, 6, seed)))
+        source = refits.without_bias(fit, 210, np.random.default_rng(seed))
+        found.append([[1 / one.df, np.trace(np.linalg.inv(one.matrix)) / 30] for one in (fit, source)])
+    truth = np.array([1 / 6, (29 / 0.7 + 1 / 9.7) / 30])
+    (fitted, corrected), error = np.mean(found, axis=0), np.std(found, axis=0)[1] / 12**0.5
+    assert (fitted > truth + 2 * error).all() and (np.abs(corrected - truth) < 3 * error + 0.01 * truth).all()
 
 
 def test_the_quick_fit_of_many_risks_is_near_the_truth():

@@ -10,20 +10,12 @@ from scipy import special, stats
 from capmodel import pipeline
 from capmodel.analysis.validation import context
 from capmodel.pipeline.validating import validate
+from capmodel.results.record import from_json
+from capmodel.results.validation import Validation
 from tests.analysis.validation.support import data_spec, t_rows
-from tests.support import Z995, cli, normal_risks, small_spec
+from tests.support import cli, normal_risks, small_spec
 
-QUICK = {"candidates": ["gaussian"], "bootstrap": 20, "detailed_pairs": 0}
-DATED, LEVELS = {"date": "date"}, {"date": "date", "transform": "difference"}
-
-
-@pytest.fixture
-def validated(write_spec, tmp_path):
-    def run(spec, **settings):
-        pipeline.fit(write_spec(spec | {"validation": QUICK | settings}), tmp_path / "run", force=True)
-        return validate(tmp_path / "run", workers=1)
-
-    return run
+DATED = {"date": "date"}
 
 
 def notes(found):
@@ -67,7 +59,51 @@ def test_heavy_ties_are_not_held_against_the_true_family(validated, tmp_path):
 def test_a_likelihood_ratio_of_tied_rows_is_bootstrapped(validated, tmp_path):
     spec = data_spec(tmp_path, np.round(t_rows(200, 2, 0.6, 1e6)))
     found = validated(spec, candidates=["independence", "gaussian"])
-    assert found["likelihood_ratios"][0]["bootstrap_p_value"] == 1 / 21 and "heavily tied" in notes(found)
+    (test,) = found["likelihood_ratios"]
+    assert test["method"] == "bootstrap" and test["p_value"] < test["bootstrap_p_value"] == 1 / 21
+    assert found["sample"]["tied"] == ["a", "b"] and "read as intervals" in notes(found)
+
+
+def test_the_model_is_seen_through_the_datas_ties(validated, tmp_path):
+    """Behind 80% zeros, τ-b is far from the copula's own τ, and average ranks would favour a t."""
+    rows = np.maximum(t_rows(1500, 2, 0.6, 1e6) - 0.84, 0)
+    spec = data_spec(tmp_path, rows, correlation={"default": 0.6})
+    found = validated(spec, candidates=["gaussian", "t"], detailed_pairs=1, bootstrap=3)
+    large = np.maximum(t_rows(200_000, 2, 0.6, 1e6, seed=2) - 0.84, 0)
+    (pair,), (tails,) = found["pairs"], found["tail_functions"]
+    assert pair["tied"] and pair["model"]["kendall"] == pytest.approx(stats.kendalltau(*large.T).statistic, abs=0.01)
+    assert pair["model"]["interval"][0] < 0.6 < pair["model"]["interval"][1] and not pair["model"]["outside"]
+    assert found["candidates"]["gaussian"]["matrix"][0][1] == pytest.approx(0.6, abs=0.1)
+    assert found["preferred_by_bic"] == "gaussian" and pair["asymmetry"] is None
+    # Inside the zeros, rows share their places equally.
+    both, one = (large == 0).all(axis=1).mean(), (rows == 0).mean(axis=0)
+    at = tails["z"].index(0.1)
+    assert tails["lower"]["fitted"][at] == pytest.approx(0.1 * both / one.prod(), rel=0.03)
+    assert tails["lower"]["without_ties"][at] > 3 * tails["lower"]["fitted"][at]
+    assert tails["tau"]["fitted"] == pytest.approx(tails["tau"]["empirical"], abs=0.05)
+
+
+def test_families_are_oriented_and_tabled_pair_by_pair(validated, tmp_path):
+    rows = t_rows(150, 3, 0.6, 1e6) * [1, -1, 1]
+    found = validated(
+        data_spec(tmp_path, rows), candidates=["gaussian", "t", "gumbel", "frank"], detailed_pairs=3, bootstrap=1
+    )
+    assert found["candidates"]["frank"]["flipped"] == ["b"] and found["candidates"]["gumbel"]["loglik"] > 30
+    pair, u = found["pairs"][0], stats.rankdata(rows[:, :2], axis=0) / 151
+    x, gaussian = special.ndtri(u), pair["candidates"]["gaussian"]
+    loglik = stats.multivariate_normal(cov=gaussian["matrix"]).logpdf(x).sum() - stats.norm.logpdf(x).sum()
+    assert gaussian["loglik"] == pytest.approx(loglik) and gaussian["matrix"][0][1] < -0.4
+    assert pair["preferred"] == min(pair["candidates"], key=lambda name: pair["candidates"][name]["aic"])
+    assert [(test["simple"], test["rich"]) for test in pair["likelihood_ratios"]] == [("gaussian", "t")]
+    assert from_json(Validation, found).pairs[0].candidates["gumbel"].flipped in (("a",), ("b",))
+
+
+def test_a_fit_that_is_mere_independence_is_rejected(validated, tmp_path):
+    spec = data_spec(tmp_path, t_rows(60, 3, 0.6, 1e6) * [1, -1, 1], copula={"family": "gumbel"}, correlation=None)
+    found = validated(spec, candidates=["gumbel", "gaussian"])
+    assert found["candidates"]["gumbel"]["loglik"] == 0 and "independence" in found["candidates"]["gumbel"]["rejected"]
+    assert found["goodness_of_fit"]["gumbel"]["overall"]["p_value"] == 1 / 21
+    assert found["candidates"]["gaussian"]["rejected"] is None and "candidate(s): gumbel." in " ".join(found["verdict"])
 
 
 def test_a_stated_correlation_is_held_flagged_and_rejected(validated, tmp_path):
@@ -120,77 +156,6 @@ def test_rolling_windows_and_tails(validated, tmp_path):
     assert 1 - 2 * special.owens_t(x, math.sqrt((1 - rho) / (1 + rho))) / 0.005 == pytest.approx(
         pair["upper"]["fitted"][0]
     )
-
-
-def one_risk(tmp_path, values, family, data=None):
-    return data_spec(tmp_path, values[:, None], family=family, data=data, copula=None, correlation=None)
-
-
-def test_a_normals_errors_have_closed_forms(validated, tmp_path):
-    values = np.random.default_rng(1).normal(1e6, 3e-3, 200)
-    found, sd = validated(one_risk(tmp_path, values, "normal"))["marginals"]["a"], values.std()
-    assert found["standard_errors"] == pytest.approx({"mean": sd / 200**0.5, "sd": sd / 20}, rel=1e-3)
-    upper = found["extremes"]["upper"]
-    assert upper["standard_error"] == pytest.approx(sd * math.sqrt(1 / 200 + Z995**2 / 400), rel=1e-3)
-    assert upper["return_period"] == pytest.approx(1 / stats.norm.sf(values.max(), values.mean(), sd), rel=1e-4)
-    assert found["tests"]["ad"]["statistic"] == pytest.approx(
-        stats.goodness_of_fit(
-            stats.norm, values, known_params={"loc": values.mean(), "scale": sd}, n_mc_samples=1
-        ).statistic,
-        rel=1e-4,
-    )
-    assert found["qq"]["fitted"][-1] - 1e6 == pytest.approx(
-        stats.norm.isf(0.5 / 200, values.mean() - 1e6, sd), rel=1e-4
-    )
-
-
-def test_overlapping_windows_count_for_less(validated, tmp_path):
-    levels = np.cumsum(np.random.default_rng(4).standard_normal(601))
-    found = validated(one_risk(tmp_path, levels, "normal", LEVELS), bootstrap=200)["marginals"]["a"]
-    assert found["observations"] == 589 and found["effective_observations"] == pytest.approx(50, abs=0.1)
-    assert found["standard_errors"]["mean"] == pytest.approx(found["parameters"]["sd"] / 50**0.5, rel=0.01)
-    assert found["tests"]["ad"]["p_value"] > 0.05
-
-
-def test_censored_rows_add_no_information_to_an_exponential(validated, tmp_path):
-    values = np.random.default_rng(1).exponential(2, 300)
-    spec = data_spec(tmp_path, np.column_stack([np.minimum(values, 3), values >= 3]), copula=None, correlation=None)
-    spec |= {
-        "marginals": {"a": {"family": "exponential", "data": {"file": "data.csv", "column": "a", "censored": "b"}}},
-        "loss": "a",
-    }
-    found = validated(spec)["marginals"]["a"]
-    assert found["standard_errors"]["mean"] == pytest.approx(
-        found["parameters"]["mean"] / (values < 3).sum() ** 0.5, rel=1e-3
-    )
-    assert found["tests"]["ks"]["p_value"] > 0.05 and max(found["qq"]["probability"]) < (values < 3).mean()
-
-
-@pytest.mark.parametrize(
-    ("keys", "rejected", "method"),
-    [
-        ({"family": "normal"}, True, "curvature"),
-        ({"family": "uniform"}, True, "bootstrap"),
-        ({"family": "lognormal", "mean": 50, "cv": 1}, True, None),
-        ({"family": "spliced", "threshold": 8, "xi": 0}, False, "curvature"),
-        ({"family": "auto", "candidates": ["normal", "exponential"]}, False, "curvature"),
-    ],
-)
-def test_each_kind_of_marginal_is_tested(validated, tmp_path, keys, rejected, method):
-    spec = one_risk(tmp_path, np.round(np.random.default_rng(1).exponential(10, 200), 1) + 0.05, "normal")
-    spec["marginals"]["a"] |= keys
-    found = validated(spec)["marginals"]["a"]
-    assert (found["tests"]["ad"]["p_value"] < 0.05, found["standard_errors_from"]) == (rejected, method)
-
-
-def test_parameter_risk_of_summed_normals(validated, tmp_path):
-    """The SCR is the sum's mean and Z995 of its sd, whose errors need the marginals refitted on dependent rows."""
-    rows = t_rows(200, 2, 0.9, 1e6)
-    found = validated(data_spec(tmp_path, rows, family="normal"), parameter_risk={"replicates": 100, "scenarios": 8000})
-    risk, total = found["parameter_risk"], rows.sum(axis=1)
-    assert risk["standard_deviation"] == pytest.approx(total.std() * math.sqrt(1 / 200 + Z995**2 / 400), rel=0.21)
-    assert abs(risk["scr"] - total.mean() - Z995 * total.std()) < 4 * risk["simulation_error"]
-    assert risk["interval"][0] < risk["scr"] < risk["interval"][1] and risk["copula_refitted"]
 
 
 def test_series_that_share_few_rows(validated, tmp_path):

@@ -1,105 +1,143 @@
 """The evidence on whole copulas: the candidates, and the model's own."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import special
 
-from capmodel.analysis.validation.context import Context, PackedCopula
+from capmodel.analysis.validation.context import Context
 from capmodel.analysis.validation.copulas import refits
-from capmodel.analysis.validation.copulas.candidates import MANY_RISKS, Candidate, Candidates, fit_candidates
-from capmodel.analysis.validation.copulas.goodness_of_fit import Trial, goodness_of_fit
-from capmodel.analysis.validation.copulas.likelihood_ratios import bic_weights, compare
-from capmodel.analysis.validation.copulas.sample import Sample
-from capmodel.analysis.validation.copulas.tied_ratios import allow_for_ties
-from capmodel.numerics import Json
+from capmodel.analysis.validation.copulas.candidates import Candidates, fit_candidates
+from capmodel.analysis.validation.copulas.fitting import Candidate, Recipe, preferred
+from capmodel.analysis.validation.copulas.goodness_of_fit import Trial, bootstrap, quick_trial
+from capmodel.analysis.validation.copulas.likelihood_ratios import bootstrapped, likelihood_ratios
+from capmodel.analysis.validation.copulas.sample import MANY_RISKS, Sample
+from capmodel.analysis.validation.copulas.vuong import non_nested
+from capmodel.analysis.validation.portable import PortableCopula, PortableMarginal
+from capmodel.errors import listing
+from capmodel.numerics import Array
+from capmodel.results.validation.copulas import (
+    CandidateCopula,
+    CopulaValidation,
+    GoodnessOfFit,
+    LikelihoodRatio,
+    ModelCopula,
+)
 
 _MODEL = "the model"
 _LARGEST_REFITTED = 30  # risks, with data or not: each refit repairs the whole matrix
+_NOTICEABLE_TIES = 0.02  # the share of rows on one value beyond which χ² is not trusted
 
 
-def copula_evidence(context: Context, sample: Sample | None) -> Json:
-    if sample is None:
-        nothing = dict.fromkeys(("sample", "preferred", "preferred_by_bic", "model"))
-        return nothing | {
-            "candidates": {},
-            "goodness_of_fit": {},
-            "groupings": [],
-            "likelihood_ratios": [],
-            "non_nested": [],
-        }
-    if context.calibration.plan.through_marginals:
-        context.notes.append("Copulas are compared and tested on ranks, though the model's was fitted otherwise.")
+def copula_evidence(context: Context, sample: Sample) -> CopulaValidation:
+    """Fit the candidates to the sample, compare them two at a time, and test each of them and the model."""
+    _note_methods(context, sample)
     candidates = fit_candidates(context, sample)
-    fitted = candidates.fitted
+    fitted, ratios = candidates.fitted, likelihood_ratios(candidates)
     context.notes.extend(f"{name} is not compared: {reason}" for name, reason in candidates.refused.items())
-    trials = {name: trial for name, one in fitted.items() if (trial := _family_trial(context, sample, name, one))}
-    twin = _twin(context, fitted, trials)
+    by_bootstrap, trials = _needs_bootstrap(context, sample, ratios), {}
+    for name, candidate in fitted.items():
+        richer = {test.rich: fitted[test.rich].recipe for test in ratios if by_bootstrap and test.simple == name}
+        if trial := _family_trial(context, sample, name, candidate, richer):
+            trials[name] = trial
+    margin = context.model.copula.over(sample.columns)
+    own_rows = margin.log_likelihoods(sample.intervals) if margin else None
+    twin = _twin(context, fitted, own_rows) if context.model.copula.family in trials else None
     if twin is None and (own := _model_trial(context, sample)):
         trials[_MODEL] = own
-    if len(sample.risks) > MANY_RISKS:
-        context.notes.append(
-            f"With over {MANY_RISKS} risks, goodness of fit refits by a quick estimator and leaves out the two tests "
-            "on the empirical copula, which is then almost empty. Choose fewer with validation.risks."
-        )
-    comparisons = compare(candidates, sample.scores)
-    allow_for_ties(context, candidates, sample.scores, comparisons["likelihood_ratios"])
-    tests = goodness_of_fit(context, trials)
-    margin = refits.margin_of(context.model.copula, sample.columns)
-    densities = margin.log_density(sample.scores) if margin else None
-    model = {
-        "family": context.model.copula.family,
-        "loglik": None if densities is None else float(densities.sum()),
-        "goodness_of_fit": tests[twin] if twin else tests.pop(_MODEL, None),
-    }
-    return {
-        "sample": sample.description,
-        "preferred": min(fitted, key=lambda name: fitted[name].aic, default=None),
-        "preferred_by_bic": min(fitted, key=lambda name: fitted[name].bic, default=None),
-        "model": model,
-        "candidates": _table(candidates),
-        "groupings": [one.figures() for one in candidates.groupings],
-        **comparisons,
-        "goodness_of_fit": tests,
-    }
-
-
-def _table(candidates: Candidates) -> Json:
-    weights = bic_weights(candidates.fitted)
-    table = {name: one.figures() | {"bic_weight": weights[name]} for name, one in candidates.fitted.items()}
-    return table | {
-        name: dict.fromkeys(("loglik", "aic", "bic")) | {"reason": why} for name, why in candidates.refused.items()
-    }
-
-
-def _family_trial(context: Context, sample: Sample, name: str, candidate: Candidate) -> Trial | None:
-    packed, refit = candidate.packed, partial(refits.by_recipe, candidate.recipe, sample.risks)
-    if len(sample.risks) > MANY_RISKS and candidate.free > MANY_RISKS:
-        if name not in refits.QUICK_FAMILIES:
-            context.notes.append(
-                f"The fit of {name} is not tested: refitting it to over {MANY_RISKS} risks is too slow."
-            )
-            return None
-        refit = partial(refits.quickly, name, sample.risks)
-        packed = PackedCopula.of(refit(sample.scores))
-    return Trial(
-        packed, tuple(range(len(sample.risks))), sample.scores, refit if candidate.free else None, context.seed
+    outcomes = bootstrap(context, sample, trials)
+    if by_bootstrap or sample.intervals.tied:
+        deviances = {(name, rich): drawn for name, one in outcomes.items() for rich, drawn in one.deviances.items()}
+        ratios = [bootstrapped(test, deviances.get((test.simple, test.rich), ())) for test in ratios]
+    tests = {name: outcome.tests for name, outcome in outcomes.items()}
+    model = ModelCopula(
+        family=context.model.copula.family,
+        loglik=None if own_rows is None else float(own_rows.sum()),
+        goodness_of_fit=tests[twin] if twin else tests.pop(_MODEL, None),
+    )
+    return CopulaValidation(
+        sample=sample.description,
+        preferred=preferred(fitted),
+        preferred_by_bic=preferred(fitted, by_bic=True),
+        model=model,
+        candidates=candidate_table(candidates, tests),
+        groupings=[one.result() for one in candidates.groupings],
+        likelihood_ratios=ratios,
+        non_nested=non_nested(fitted, sample.intervals),
+        goodness_of_fit=tests,
     )
 
 
-def _twin(context: Context, fitted: dict[str, Candidate], trials: dict[str, Trial]) -> str | None:
+def candidate_table(candidates: Candidates, tests: Mapping[str, GoodnessOfFit]) -> dict[str, CandidateCopula]:
+    """Each candidate's figures, with its BIC weight, and whether its `tests` reject it."""
+    fitted, table = candidates.fitted, {}
+    weights = special.softmax([-one.bic / 2 for one in fitted.values()]).tolist() if fitted else []
+    for (name, candidate), weight in zip(fitted.items(), weights, strict=True):
+        table[name] = replace(candidate.result(), bic_weight=weight)
+        if name in tests and (overall := tests[name].overall) and overall.rejects and not candidate.collapsed:
+            table[name] = replace(table[name], rejected=f"its tests of fit together give p = {overall.p_value:.2g}.")
+    return table | {name: CandidateCopula(reason=reason) for name, reason in candidates.refused.items()}
+
+
+def _note_methods(context: Context, sample: Sample) -> None:
+    if context.calibration.plan.through_marginals:
+        context.notes.append("Copulas are compared and tested on ranks, though the model's was fitted otherwise.")
+    if tied := sample.description.tied:
+        note = f"The heavy ties of {listing(tied)} are read as intervals."
+        if len(sample.risks) > 2:
+            note += " Each log-likelihood is then a sum over pairs, so AIC, BIC and Bayes factors are rough guides."
+        context.notes.append(note)
+    if len(sample.risks) > MANY_RISKS:
+        context.notes.append(
+            f"With over {MANY_RISKS} risks, goodness of fit refits by a quick estimator and has only the five tests on "
+            "a row statistic. Choose fewer with validation.risks."
+        )
+
+
+def _needs_bootstrap(context: Context, sample: Sample, ratios: Sequence[LikelihoodRatio]) -> bool:
+    """Whether the likelihood ratios are to be bootstrapped, because ties take their law away from χ²."""
+    largest = max(np.unique(column, return_counts=True)[1].max() for column in sample.scores.T)
+    if not ratios or largest <= max(_NOTICEABLE_TIES * len(sample.scores), 1):
+        return False
+    if len(sample.risks) <= MANY_RISKS:
+        context.notes.append("The rows have ties, so the likelihood ratios' p-values are bootstrapped.")
+        return True
+    fault = "have no p-value" if sample.intervals.tied else "may have too low a p-value"
+    context.notes.append(
+        f"The rows have ties, so the likelihood ratios {fault}. Choose at most {MANY_RISKS} with validation.risks to "
+        "have it bootstrapped."
+    )
+    return False
+
+
+def _family_trial(
+    context: Context, sample: Sample, name: str, candidate: Candidate, richer: Mapping[str, Recipe]
+) -> Trial | None:
+    if len(sample.risks) <= MANY_RISKS or candidate.free <= MANY_RISKS:
+        refit = partial(refits.by_recipe, candidate.recipe, sample.risks) if candidate.free else None
+        return Trial(candidate.portable, tuple(range(len(sample.risks))), sample.scores, refit, context.seed, richer)
+    if name in refits.QUICK_FAMILIES and not sample.intervals.tied:
+        return quick_trial(name, sample.risks, sample.scores, context.seed)
+    context.notes.append(f"The fit of {name} is not tested: refitting it to over {MANY_RISKS} risks is too slow.")
+    return None
+
+
+def _twin(context: Context, fitted: Mapping[str, Candidate], own_rows: Array | None) -> str | None:
     """The candidate that is the model, where the spec leaves everything to maximum likelihood."""
     copula = context.model.copula
-    if (twin := fitted.get(copula.family)) is None or copula.family not in trials or twin.packed.risks != copula.risks:
+    twin = fitted[copula.family]
+    if own_rows is None or twin.copula.risks != copula.risks:
         return None
-    densities = copula.log_density(trials[copula.family].scores)
-    same = densities is not None and np.allclose(densities, twin.log_densities, rtol=0, atol=1e-3)
+    same = np.allclose(own_rows, twin.log_likelihoods, rtol=0, atol=1e-3)
     return copula.family if same and context.model.evidence.copula.free_parameters == twin.free else None
 
 
 def _model_trial(context: Context, sample: Sample) -> Trial | None:
     """The model as it stands: what the spec states is held, and the rest is refitted where it came from these rows."""
     model, plan, observations = context.model, context.calibration.plan, context.calibration.observations
-    held = Trial(PackedCopula.of(model.copula), sample.columns, sample.scores, None, context.seed)
+    held = Trial(PortableCopula(model.copula), sample.columns, sample.scores, None, context.seed)
     if model.copula.family == "empirical" and "file" not in plan.options:
         context.notes.append("The model's copula is the data's own ranks, so its fit is not tested.")
         return None
@@ -108,14 +146,16 @@ def _model_trial(context: Context, sample: Sample) -> Trial | None:
     if len(sample.risks) > MANY_RISKS:
         context.notes.append(f"The model's own fit is not tested: refitting it to over {MANY_RISKS} risks is too slow.")
         return None
+    if plan.correlation.margin:
+        context.notes.append("The model's own copula is tested as it stands, with its margin, and is not refitted.")
+        return held
     same_rows = sample.columns == observations.with_data and all(
         len(scores) == len(sample.scores) for scores in observations.pairs().values()
     )
     slow = len(model.marginals) > _LARGEST_REFITTED or plan.correlation.measure == "pearson" or "file" in plan.options
     if same_rows and not slow:
-        states = {risk: marginal.state() for risk, marginal in model.marginals.items()}
-        refit = partial(refits.by_plan, plan, states, sample.columns)
-        return Trial(held.fitted, sample.columns, sample.scores, refit, context.seed)
+        marginals = {risk: PortableMarginal(marginal) for risk, marginal in model.marginals.items()}
+        return replace(held, refit=partial(refits.by_plan, replace(plan, quick=True), marginals, sample.columns))
     context.notes.append(
         "The model's own copula is tested with its fitted parameters held, since they did not come from the tested "
         "rows alone or are slow to refit. Its p-values are too high if anything."

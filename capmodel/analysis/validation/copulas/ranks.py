@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from capmodel.copulas.base import Copula
 from capmodel.copulas.estimation.observations import Observations
-from capmodel.copulas.student.scale_mixture import ScaleMixture
 from capmodel.numerics import Array
 from capmodel.numerics.orthants import log_scale_curve
 from capmodel.numerics.scores import rank_scores
@@ -20,10 +18,12 @@ _CHUNK = 8192
 
 def ordinal_sample(copula: Copula, draws: Draws, risks: Sequence[int]) -> Array:
     """Rows that rank as the copula's do. It saves mapping each latent variate to a percentile."""
-    if isinstance(copula, ScaleMixture):  # its own tables are exact, but take longer to build than a refit does
-        normals, dfs = draws.normals(copula.normal_keys), [copula.dfs[risk] for risk in risks]
+    mixing_dfs, root, keys = copula.mixing_dfs, copula.root, copula.normal_keys
+    if mixing_dfs and root is not None and keys and not copula.is_gaussian:
+        # A t copula's own tables are exact, but take longer to build than a refit does.
+        normals, dfs = draws.normals(keys), [mixing_dfs[risk] for risk in risks]
         log_scales = {df: log_scale_curve(df)(normals[-1]) for df in set(dfs)}
-        correlated = copula.root[list(risks)] @ normals[:-1]
+        correlated = root[list(risks)] @ normals[:-1]
         sizes = np.logaddexp(0, np.log(np.abs(correlated)) + [log_scales[df] for df in dfs])
         return np.asarray(np.copysign(sizes, correlated).T)
     sample, latents, columns = copula.sample(draws), copula.latents, []
@@ -40,19 +40,15 @@ def tied_like(sample: Array, data: Array) -> Array:
     return found
 
 
-def heavily_tied(column: Array) -> bool:
-    """Whether one value is repeated in over 2% of the rows."""
-    return bool(np.unique(column, return_counts=True)[1].max() > max(0.02 * len(column), 1))
+def stretched_like(sample: Array, data: Array) -> Array:
+    """As `tied_like`, for a sample of another size: each of the data's values takes its share of them."""
+    return tied_like(sample, np.sort(data, axis=0)[np.arange(len(sample)) * len(data) // len(sample)])
 
 
 def untied(rows: Array, generator: np.random.Generator) -> Array:
     """The scores of ranks, with ties broken at random."""
     orders = [np.lexsort((generator.random(len(rows)), column)) for column in rows.T]
     return rank_scores(np.argsort(orders, axis=1).T.astype(float))
-
-
-def counts_at_most(column: Array) -> NDArray[np.intp]:
-    return np.searchsorted(np.sort(column), column, side="right")
 
 
 def share_below(points: Array, corners: Array) -> Array:

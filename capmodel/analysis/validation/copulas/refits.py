@@ -2,36 +2,36 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
-from capmodel.analysis.validation.copulas.candidates import Recipe
+from capmodel.analysis.validation.copulas.fitting import Recipe
 from capmodel.analysis.validation.copulas.ranks import SomeColumns
+from capmodel.analysis.validation.portable import PortableMarginal
 from capmodel.calibration.dependence.copula import DependencePlan
-from capmodel.copulas.archimedean.one_parameter import OneParameter
 from capmodel.copulas.base import Copula
+from capmodel.copulas.estimation.degrees_of_freedom import DF_RANGE
 from capmodel.copulas.estimation.matrix_likelihood import starting_matrix
 from capmodel.copulas.gaussian import Gaussian
-from capmodel.copulas.independence import Independence
-from capmodel.copulas.student.individuated import IndividuatedT
-from capmodel.copulas.student.scale_mixture import ScaleMixture
-from capmodel.copulas.student.t import DF_RANGE, StudentT
-from capmodel.marginals.base import marginal_from_state
-from capmodel.numerics import Array, Json, student
+from capmodel.copulas.student.t import StudentT
+from capmodel.numerics import Array, student
+from capmodel.numerics.scores import rank_scores
 from capmodel.numerics.search import maximise_on
 
 QUICK_FAMILIES = ("gaussian", "t")
-_SCATTER_STEPS = 6
+_SCATTER_STEPS = 4
 
 
 def by_recipe(recipe: Recipe, risks: tuple[str, ...], scores: Array) -> Copula:
     return recipe.fit(risks, scores).copula
 
 
-def by_plan(plan: DependencePlan, marginals: Mapping[str, Json], columns: tuple[int, ...], scores: Array) -> Copula:
-    """As the spec says, holding what it states. `marginals` are their states."""
-    restored = {risk: marginal_from_state(state) for risk, state in marginals.items()}
+def by_plan(
+    plan: DependencePlan, marginals: Mapping[str, PortableMarginal], columns: tuple[int, ...], scores: Array
+) -> Copula:
+    """As the spec says, holding what it states. `scores` are of these `columns` among the marginals."""
+    restored = {risk: one.marginal for risk, one in marginals.items()}
     return plan.fit(SomeColumns(tuple(marginals), columns, scores), restored).copula
 
 
@@ -43,32 +43,43 @@ def quickly(family: str, risks: tuple[str, ...], scores: Array) -> Copula:
     start = starting_matrix(scores)
     if family == "gaussian":
         return Gaussian(risks, start)
-    distinct, places = np.unique(scores, return_inverse=True)
+    (distinct, places, counts), size = np.unique(scores, return_inverse=True, return_counts=True), len(risks)
 
-    def at(log_df: float) -> StudentT:
+    def fitted(log_df: float) -> tuple[float, Array]:
+        """The log-likelihood, but for a constant, and the matrix."""
         df, matrix = math.exp(log_df), start
-        variates = student.from_scores(df, distinct)[places.reshape(scores.shape)]
-        for _ in range(_SCATTER_STEPS):
-            distances = (variates * np.linalg.solve(matrix, variates.T).T).sum(axis=1)
-            matrix = starting_matrix(variates / np.sqrt(df + distances)[:, None])
-        return StudentT(risks, matrix, df)
+        quantiles = student.from_scores(df, distinct)
+        variates = quantiles[places.reshape(scores.shape)]
+        for step in range(_SCATTER_STEPS + 1):
+            spreads = 1 + np.vecdot(variates @ np.linalg.inv(matrix), variates) / df
+            if step < _SCATTER_STEPS:
+                matrix = starting_matrix(variates / np.sqrt(spreads)[:, None])
+        each = -special.betaln(df / 2, size / 2) - (size * log_df + np.linalg.slogdet(matrix)[1]) / 2
+        joint = len(scores) * each - (df + size) / 2 * np.log(spreads).sum()
+        return float(joint - counts @ student.log_density(df, quantiles)), matrix
 
-    def likelihood(log_df: float) -> float:
-        densities = at(log_df).log_density(scores)
-        return -math.inf if densities is None else float(densities.sum())
-
-    return at(maximise_on(likelihood, math.log(0.5), math.log(DF_RANGE[1]), grid=5, precision=0.02).at)
+    log_df = maximise_on(lambda at: fitted(at)[0], math.log(0.5), math.log(DF_RANGE[1]), grid=4, precision=0.03).at
+    return StudentT(risks, fitted(log_df)[1], math.exp(log_df))
 
 
-def margin_of(copula: Copula, columns: tuple[int, ...]) -> Copula | None:
-    """The copula of some of its risks, where that is known."""
-    risks, block = tuple(copula.risks[index] for index in columns), np.ix_(columns, columns)
-    if isinstance(copula, Independence):
-        return Gaussian(risks, np.eye(len(risks)))
-    if risks == copula.risks:
-        return copula
-    if isinstance(copula, Gaussian | StudentT):
-        return replace(copula, risks=risks, matrix=copula.matrix[block])
-    if isinstance(copula, ScaleMixture):
-        return IndividuatedT(risks, copula.matrix[block], {copula.risks[index]: copula.dfs[index] for index in columns})
-    return replace(copula, risks=risks) if isinstance(copula, OneParameter) else None
+def without_bias(copula: Copula, rows: int, generator: np.random.Generator) -> Copula:
+    """The copula to bootstrap from, given a fit by `quickly` to this many rows.
+
+    With many risks a fit is more nearly singular than the truth, and its df is too low. Samples from it would fit
+    better than the data does, and the tests would reject too often. So the matrix is shrunk to undo the Wishart bias in
+    the trace of its inverse, and 1 / df is corrected by the error of one refit to a sample with stratified scales.
+    """
+    from scipy.optimize import brentq
+
+    assert copula.correlations is not None and copula.mixing_dfs is not None
+    matrix, df, size = copula.correlations, copula.mixing_dfs[0], len(copula.risks)
+    values = np.maximum(np.linalg.eigvalsh(matrix), 1e-12)
+    target = np.mean(1 / values) * (1 - size / rows)
+    share = brentq(lambda share: np.mean(1 / (values + share * (1 - values))) - target, 0, 1) if target > 1 else 1
+    matrix = matrix + share * (np.eye(size) - matrix)
+    if copula.is_gaussian:
+        return Gaussian(copula.risks, matrix)
+    log_scales = student.log_mixing_scale(df, special.ndtri((np.arange(rows) + generator.random(rows)) / rows))
+    pilot = generator.multivariate_normal(np.zeros(size), matrix, rows, method="eigh") * np.exp(log_scales)[:, None]
+    again = quickly("t", copula.risks, rank_scores(pilot)).parameters()["df"]
+    return StudentT(copula.risks, matrix, 1 / max(2 / df - 1 / again, 1 / DF_RANGE[1]))

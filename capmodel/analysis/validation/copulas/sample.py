@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from capmodel.analysis.validation.context import Context
+from capmodel.copulas.estimation.intervals import Intervals, heavily_tied
 from capmodel.errors import listing
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.scores import rank_scores
+from capmodel.results.validation.copulas import ComparedRows
 
+MANY_RISKS = 12  # beyond here a thousand exact refits of a matrix take too long
 _FEWEST_ROWS = 20
+_COST_OF_TIES = 20  # how many times longer a value takes in the likelihood of a pair with intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +23,20 @@ class Sample:
     columns: tuple[int, ...]  # among the model's risks
     risks: tuple[str, ...]
     scores: Array  # of ranks
-    description: Json
+    description: ComparedRows
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        return Intervals.of(self.scores)
+
+    @property
+    def cost(self) -> int:
+        return fitting_cost(self.intervals)
+
+
+def fitting_cost(rows: Intervals) -> int:
+    """The work of one fit, in untied values."""
+    return rows.scores.size * (_COST_OF_TIES * (rows.scores.shape[1] - 1) if rows.tied else 1)
 
 
 def rows_needed(size: int) -> int:
@@ -29,7 +47,7 @@ def rows_needed(size: int) -> int:
 def common_sample(context: Context) -> Sample | None:
     """All the risks with data or, where they share too few rows, as many as do share enough."""
     observations, stated = context.calibration.observations, context.settings.risks
-    wanted = sorted(map(observations.risks.index, stated)) if stated else list(observations.with_data)
+    wanted = sorted(map(observations.risks.index, stated)) if stated else context.with_ranks
     if len(wanted) < 2:
         if len(observations.risks) > 1:
             context.notes.append("No copula is compared or tested: that needs data for at least two risks.")
@@ -56,7 +74,29 @@ def common_sample(context: Context) -> Sample | None:
             return None
         left = listing(context.names([risk for risk in wanted if risk not in chosen]))
         context.notes.append(f"{cause} Those tests leave out {left}. Choose otherwise with validation.risks.")
+    if len(chosen) > MANY_RISKS and not stated:
+        chosen = _without_excess_ties(context, chosen)
     risks, rows = tuple(context.names(chosen)), observations.rows(chosen).values
-    left_out = [risk for risk in context.names(observations.with_data) if risk not in risks]
-    description = {"risks": risks, **observations.describe(chosen), "left_out": left_out}
+    description = ComparedRows(
+        risks=risks,
+        rows=observations.span(chosen),
+        left_out=[risk for risk in context.names(observations.with_data) if risk not in risks],
+        tied=[risk for risk, column in zip(risks, rows.T, strict=True) if heavily_tied(column)],
+    )
     return Sample(tuple(chosen), risks, rank_scores(rows), description)
+
+
+def _without_excess_ties(context: Context, risks: list[int]) -> list[int]:
+    """Many risks can be refitted often only without heavy ties. Keep the untied, or else the least tied few."""
+    columns = dict(zip(risks, context.calibration.observations.rows(risks).values.T, strict=True))
+    kept = [risk for risk in risks if not heavily_tied(columns[risk])]
+    if len(kept) < MANY_RISKS:
+        kept = sorted(
+            sorted(risks, key=lambda risk: np.unique(columns[risk], return_counts=True)[1].max())[:MANY_RISKS]
+        )
+    if left := context.names([risk for risk in risks if risk not in kept]):
+        context.notes.append(
+            f"Heavy ties make over {MANY_RISKS} risks too slow to test together, so the tests of whole copulas leave "
+            f"out {listing(left)}. Choose otherwise with validation.risks."
+        )
+    return kept

@@ -1,4 +1,4 @@
-"""How far rows of data are from a copula, by seven measures."""
+"""How far rows of data are from a copula, by eight measures."""
 
 import math
 from collections.abc import Sequence
@@ -6,16 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from capmodel.analysis.validation.copulas.ranks import counts_at_most, share_below
-from capmodel.copulas.association.tail_functions import mixing_dfs
+from capmodel.analysis.validation.copulas.ranks import share_below, stretched_like
 from capmodel.copulas.base import Copula
 from capmodel.copulas.elliptical import whitened
-from capmodel.copulas.student.scale_mixture import ScaleMixture
 from capmodel.numerics import Array, student
-from capmodel.numerics.scores import rank_scores, scores_from_tails
+from capmodel.numerics.scores import average_ranks, rank_scores, scores_from_tails
 
-FIVE = ("ad0", "ad1", "ad2", "ks1", "ks2")
-ON_THE_COPULA = ("copula_cvm", "copula_ks")
 _EDGE = 1e-15
 _ROWS_AT_ONCE = 256
 
@@ -40,29 +36,29 @@ def uniform_distances(values: Array) -> dict[str, float]:
 
 
 def basis_of(copula: Copula | None) -> str:
-    """The statistic of a row whose distribution the five distances test."""
+    """The name of the row statistic whose distribution the five distances test."""
     if copula is None:
         return "simulated"
-    if (dfs := mixing_dfs(copula)) is None:
-        return "rosenblatt" if hasattr(copula, "rosenblatt") else "simulated"
-    if np.linalg.eigvalsh(copula.matrix)[0] < 1e-9:  # type: ignore[attr-defined]
+    if copula.is_independent:
+        return "chi_square"
+    if copula.mixing_dfs is None or copula.correlations is None:
+        return "simulated" if copula.rosenblatt(np.zeros((1, len(copula.risks)))) is None else "rosenblatt"
+    if np.linalg.eigvalsh(copula.correlations)[0] < 1e-9:
         return "simulated"
-    return "chi_square" if math.isinf(dfs[0]) else "f" if copula.family == "t" else "rosenblatt"
+    return "chi_square" if copula.is_gaussian else "f" if copula.family == "t" else "rosenblatt"
 
 
 def row_percentiles(copula: Copula, scores: Array, basis: str) -> Array:
-    """Uniform, if the rows come from the copula."""
-    size = scores.shape[1]
+    """The percentile of each row's statistic. They are uniform, if the rows come from the copula."""
+    size, dfs = scores.shape[1], copula.mixing_dfs or ()
+    matrix = np.eye(size) if copula.correlations is None else copula.correlations
     if basis == "rosenblatt":
-        mixture = isinstance(copula, ScaleMixture)
-        normals = mixture_rosenblatt(copula.dfs, copula.matrix, scores) if mixture else copula.rosenblatt(scores)  # type: ignore[attr-defined]
+        normals = mixture_rosenblatt(dfs, matrix, scores) if dfs else copula.rosenblatt(scores)
+        assert normals is not None
         return np.asarray(special.chdtr(size, (normals**2).sum(axis=1)))
-    df = (mixing_dfs(copula) or ())[0]
-    found = whitened(copula.matrix, scores if basis == "chi_square" else student.from_scores(df, scores))  # type: ignore[attr-defined]
+    found = whitened(matrix, student.from_scores(dfs[0], scores) if basis == "f" else scores)
     assert found is not None
-    return np.asarray(
-        special.chdtr(size, found[0]) if basis == "chi_square" else special.fdtr(size, df, found[0] / size)
-    )
+    return np.asarray(special.fdtr(size, dfs[0], found[0] / size) if basis == "f" else special.chdtr(size, found[0]))
 
 
 def simulated_percentiles(reference: Array, scores: Array) -> Array:
@@ -91,12 +87,16 @@ def mixture_rosenblatt(dfs: Sequence[float], matrix: Array, scores: Array) -> Ar
 
 
 def copula_distances(reference: Array, scores: Array) -> dict[str, float]:
-    """Cramér-von Mises and KS between the rows' empirical copula and a large sample's.
+    """Between the rows and a large sample from the copula, which is first given the rows' own margins and ties.
 
-    Both are taken at each row's highest tied rank, where ties leave the empirical copula unbiased.
+    They are Cramér-von Mises and KS between the two empirical copulas, and n times the sum of squared gaps between the
+    two sets of Spearman correlations.
     """
-    corners = np.column_stack([counts_at_most(column) for column in scores.T])
-    # The sample's own quantiles stand for the percentiles, which takes out the noise in its margins.
-    limits = np.take_along_axis(np.sort(reference, axis=0), corners * len(reference) // len(scores) - 1, axis=0)
-    gaps = share_below(scores, scores) - share_below(reference, limits)
-    return {"copula_cvm": float(gaps @ gaps), "copula_ks": math.sqrt(len(gaps)) * float(np.abs(gaps).max())}
+    ranks = np.column_stack([average_ranks(column) for column in scores.T])
+    drawn = stretched_like(reference, ranks)
+    gaps = share_below(ranks, ranks) - share_below(drawn, ranks)
+    return {
+        "copula_cvm": float(gaps @ gaps),
+        "copula_ks": math.sqrt(len(gaps)) * float(np.abs(gaps).max()),
+        "spearman": len(gaps) * float(((np.corrcoef(ranks.T) - np.corrcoef(drawn.T)) ** 2).sum()) / 2,
+    }

@@ -1,43 +1,57 @@
 """Each marginal beside its data."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from capmodel.analysis.validation.context import FEWEST_FOR_A_TEST, Context
-from capmodel.analysis.validation.marginals.goodness_of_fit import examine
-from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory, kaplan_meier
+from capmodel.analysis.validation.marginals.candidates import candidate_names, fit_candidates
+from capmodel.analysis.validation.marginals.goodness_of_fit import MarginalBootstrap, bootstrap_marginal
+from capmodel.analysis.validation.marginals.plots import AsReported, PlotPoints
+from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory
 from capmodel.errors import listing
-from capmodel.marginals.base import Marginal, Observed
-from capmodel.marginals.empirical import Empirical, Spliced
-from capmodel.marginals.parametric import Parametric
-from capmodel.numerics import Json
 from capmodel.numerics.scores import spearman
+from capmodel.results.validation.marginals import Extreme, MarginalValidation
 
-_QQ_POINTS, _QQ_ENDS = 80, 20
 _AFFORDABLE = 10_000  # refits of two parameters to 2,000 rows, over all the risks
 _COST_OF_A_PARAMETER = 5
 
 
-def marginal_evidence(context: Context) -> dict[str, Json]:
-    """Of the risks with data."""
-    calibration, level = context.calibration, context.model.settings.report.level
+def marginal_evidence(context: Context) -> dict[str, MarginalValidation]:
+    """The tests, errors, plots and candidates of each risk that has data, by its name."""
+    level = context.model.settings.report.level
     levels = (round(min(level, 1 - level), 15), max(level, 1 - level))
-    histories, untested, few = {}, [], []
-    for name, risk in calibration.risks.items():
-        if risk.history is not None:
-            marginal = context.model.marginals[name]
-            history = RiskHistory.of(risk, marginal, calibration.observations.horizon, tail_only=True)
-            effective = (~history.data.censored).sum() * history.data.independent_share
-            if isinstance(marginal, Empirical):
-                untested.append(name)
-            elif history.fitted and not isinstance(history.marginal, Parametric):
-                context.notes.append(f"A {marginal.family} is too slow to refit, so {name} has no bootstrap tests.")
-            elif effective < FEWEST_FOR_A_TEST:
-                few.append(f"{name} ({effective:.3g})")
-            else:
-                histories[name] = history
+    names = [name for name, risk in context.calibration.risks.items() if risk.history is not None]
+    histories, outcomes = _testable(context, names), {}
+    if histories:
+        costs = (
+            max(len(one.rows) / 2000, 1) * _COST_OF_A_PARAMETER ** max(len(one.fitted) - 2, 0)
+            for one in histories.values()
+        )
+        most = context.replicates(_AFFORDABLE / sum(costs), "The tests of marginals")
+        tasks = [partial(bootstrap_marginal, *item, levels, context.seed, most) for item in histories.items()]
+        rows = most * sum(len(history.rows) for history in histories.values())
+        outcomes = dict(zip(histories, context.run("Testing marginals", tasks, rows), strict=True))
+    return {name: _entry(context, name, levels, outcomes.get(name, MarginalBootstrap())) for name in names}
+
+
+def _testable(context: Context, names: list[str]) -> dict[str, RiskHistory]:
+    """A spliced marginal is tested on its tail. Those that cannot be tested get a note."""
+    calibration, histories, untested, few = context.calibration, {}, [], []
+    for name in names:
+        marginal = context.model.marginals[name]
+        history = RiskHistory.of(calibration.risks[name], marginal.tail_part(), calibration.observations.horizon)
+        effective = (~history.data.censored).sum() * history.data.independent_share
+        if history.marginal.keeps_data:
+            untested.append(name)
+        elif history.fitted and not history.marginal.parametric:
+            context.notes.append(f"A {marginal.family} is too slow to refit, so {name} has no bootstrap tests.")
+        elif effective < FEWEST_FOR_A_TEST:
+            few.append(f"{name} ({effective:.3g})")
+        else:
+            histories[name] = history
     if untested:
         context.notes.append(f"The marginals of {listing(untested)} are the data itself, so they are not tested.")
     if few:
@@ -45,56 +59,52 @@ def marginal_evidence(context: Context) -> dict[str, Json]:
             f"{listing(few)}: too few observations to test the marginal or give standard errors, which needs "
             f"{FEWEST_FOR_A_TEST} independent ones."
         )
-    examined = {}
-    if histories:
-        sizes = [len(history.rows) for history in histories.values()]
-        costs = (
-            max(len(one.rows) / 2000, 1) * _COST_OF_A_PARAMETER ** max(len(one.fitted) - 2, 0)
-            for one in histories.values()
-        )
-        most = context.replicates(_AFFORDABLE / sum(costs), "The tests of marginals")
-        tasks = [partial(examine, name, history, levels, context.seed, most) for name, history in histories.items()]
-        examined = dict(zip(histories, context.run("Testing marginals", tasks, most * sum(sizes)), strict=True))
-    return {
-        name: _entry(context, name, levels, examined.get(name, {}))
-        for name, risk in calibration.risks.items()
-        if risk.history is not None
-    }
+    return histories
 
 
-def _entry(context: Context, name: str, levels: tuple[float, float], examined: Json) -> Json:
-    risk, marginal = context.calibration.risks[name], context.model.marginals[name]
-    data, errors = risk.request.data, examined.get("errors", {})
-    assert data is not None
-    if risk.fit.used is not None and not isinstance(marginal, Spliced):
-        data = risk.fit.used
-    worst = {"lower": data.values.min(keepdims=True), "upper": data.values.max(keepdims=True)}
+def _entry(context: Context, name: str, levels: tuple[float, float], outcome: MarginalBootstrap) -> MarginalValidation:
+    risk, marginal, errors = context.calibration.risks[name], context.model.marginals[name], outcome.errors
+    data, evidence = risk.request.needed_data(marginal.family), context.model.evidence.marginals[name]
+    if not (covered := marginal.covers(data.values)).all():
+        # A GPD is the distribution above its threshold, so the candidates are fitted as truncated there.
+        data, threshold = data.where(covered), np.full(covered.sum(), marginal.parameters()["threshold"])
+        data = replace(data, truncated=threshold if data.truncated is None else np.maximum(data.truncated, threshold))
+    points, reported = PlotPoints.of(data), AsReported(marginal, data)
+    lowest, highest = data.values.min(keepdims=True), data.values.max(keepdims=True)
     with np.errstate(all="ignore"):
-        rarity = {"lower": marginal.cdf(worst["lower"]), "upper": marginal.sf(np.nextafter(worst["upper"], -np.inf))}
+        worst = {"lower": (lowest, reported.at_most(lowest)), "upper": (highest, reported.at_least(highest))}
     extremes = {
-        side: {
-            "level": level,
-            "fitted": marginal.quantile(level),
-            # A spliced marginal was examined by its tail alone, whose quantiles are not the whole's.
-            "standard_error": None if isinstance(marginal, Spliced) else errors.get(level),
-            "observed": float(worst[side][0]),
-            "return_period": 1 / float(rarity[side][0]) if rarity[side][0] else math.inf,
-        }
-        for side, level in zip(worst, levels, strict=True)
+        side: Extreme(
+            level=level,
+            fitted=marginal.quantile(level),
+            # A spliced marginal was tested on its tail alone, whose quantiles are not the whole's.
+            standard_error=errors.quantiles.get(level) if errors and not marginal.keeps_data else None,
+            observed=float(value[0]),
+            return_period=1 / float(chance[0]) if chance[0] else math.inf,
+        )
+        for (side, (value, chance)), level in zip(worst.items(), levels, strict=True)
     }
-    return {
-        "family": marginal.family,
-        "observations": len(data.values),
-        "effective_observations": len(data.values) * data.independent_share,
-        "censored": int(data.censored.sum()),
-        "serial_correlation": _serial_correlation(context, name),
-        "parameters": marginal.parameters(),
-        "standard_errors": {key: value for key, value in errors.items() if isinstance(key, str)} or None,
-        "standard_errors_from": examined.get("method"),
-        "tests": examined.get("tests"),
-        "extremes": extremes,
-        "qq": qq_points(marginal, data),
-    }
+    request = replace(risk.request, options={}, data=data)
+    if "zeros" in evidence.fitted:  # `auto` may have fitted them unasked
+        request = replace(request, zeros="fit")
+    families = candidate_names(marginal, evidence.details.candidates)
+    independent = len(data.values) * data.independent_share
+    return MarginalValidation(
+        family=marginal.family,
+        observations=len(data.values),
+        effective_observations=independent if data.weights is None else evidence.effective_observations or independent,
+        censored=int(data.censored.sum()),
+        serial_correlation=_serial_correlation(context, name),
+        parameters=marginal.parameters(),
+        aic=None if marginal.keeps_data else evidence.aic,
+        standard_errors=errors.parameters if errors else None,
+        standard_errors_from=errors.method if errors else None,
+        tests=outcome.tests,
+        extremes=extremes,
+        qq=points.qq(marginal),
+        tails=points.tails(marginal),
+        candidates=fit_candidates(families, request, points, levels),
+    )
 
 
 def _serial_correlation(context: Context, name: str) -> float | None:
@@ -105,19 +115,3 @@ def _serial_correlation(context: Context, name: str) -> float | None:
     if rows.dates is None or len(values) <= FEWEST_FOR_A_TEST or not (np.ptp(values[1:]) and np.ptp(values[:-1])):
         return None
     return spearman(values[1:], values[:-1])
-
-
-def qq_points(marginal: Marginal, data: Observed) -> Json:
-    """Every one of the most extreme values, and an even spread between. Kaplan-Meier's curve allows for censoring."""
-    values, passing = kaplan_meier(data.values, ~data.censored)
-    probabilities = 1 - (passing + np.append(1, passing[:-1])) / 2
-    count = len(values)
-    spread = np.linspace(0, count - 1, _QQ_POINTS).round()
-    shown = np.flatnonzero(
-        np.isin(np.arange(count), spread) | (np.abs(np.arange(count) - (count - 1) / 2) > count / 2 - _QQ_ENDS)
-    )
-    return {
-        "probability": probabilities[shown],
-        "observed": values[shown],
-        "fitted": marginal.ppf(probabilities[shown]),
-    }

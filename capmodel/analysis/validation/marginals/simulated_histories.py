@@ -1,17 +1,15 @@
-"""Inventing another history of one risk, with the real one's overlaps and censoring, and fitting it again."""
+"""Simulating another history of one risk, with the real one's overlaps, censoring and truncation, and refitting it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from capmodel.analysis.validation.portable import PortableMarginal
 from capmodel.calibration.marginals.risks import FittedRisk
 from capmodel.data.periods import Period
-from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest, Observed, marginal_from_state
-from capmodel.marginals.empirical import Spliced
-from capmodel.numerics import Array, Json
+from capmodel.marginals.base import Marginal, MarginalRequest, Observed
+from capmodel.numerics import Array, Mask
 
 Positions = NDArray[np.intp]
 
@@ -34,59 +32,67 @@ class Windows:
 
 @dataclass(frozen=True, eq=False)
 class RiskHistory:
-    """All that it takes to refit one marginal in another process."""
+    """All that it takes to simulate and refit one marginal's data, in any process."""
 
-    state: Json  # of the marginal
-    options: Json
-    data: Observed
-    rows: Positions  # of `data`, among the series' rows or windows
-    windows: Windows | None
-    fitted: tuple[str, ...]
+    portable: PortableMarginal
+    request: MarginalRequest
+    fitted: tuple[str, ...]  # the parameters that came from data
+    rows: Positions  # of the request's data, among the series' rows or windows
+    windows: Windows | None = None
 
     @classmethod
-    def of(cls, risk: FittedRisk, marginal: Marginal, horizon: Period, *, tail_only: bool) -> "RiskHistory":
-        """`tail_only` takes a spliced marginal's GPD alone. The family that `auto` chose is held."""
+    def of(cls, risk: FittedRisk, marginal: Marginal, horizon: Period) -> "RiskHistory":
+        """`marginal` is the risk's, or its tail part. Only the rows that it covers are kept."""
         data, history = risk.request.data, risk.history
         assert data is not None and history is not None
-        if tail_only and isinstance(marginal, Spliced):
-            marginal = marginal.tail
-        keep = np.ones(len(data.values), dtype=bool)
-        if marginal.family == "gpd":
-            keep = data.values > marginal.parameters()["threshold"]
-        windows, series = None, history.series
+        keep, windows, series = marginal.covers(data.values), None, history.series
         if series.holds_levels and series.dates is not None:
             starts, ends = series.windows(horizon)
             windows = Windows(series.dates.astype(np.int64).astype(float), starts[keep], ends[keep])
-        options = {key: value for key, value in risk.request.options.items() if key in type(marginal).options()}
-        return cls(marginal.state(), options, data.where(keep), np.flatnonzero(keep), windows, risk.fit.fitted)
+        request = replace(risk.request, data=data.where(keep))
+        return cls(PortableMarginal(marginal), request, risk.fit.fitted, np.flatnonzero(keep), windows)
 
-    @cached_property
+    @property
     def marginal(self) -> Marginal:
-        return marginal_from_state(self.state)
+        return self.portable.marginal
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.state, self.options, self.data, self.rows, self.windows, self.fitted)
+    @property
+    def data(self) -> Observed:
+        return self.request.needed_data(self.marginal.family)
+
+    def values(self, scores: Array) -> Array:
+        """A simulated value for each row, from its normal score."""
+        return as_recorded(self.marginal, self.data).from_scores_like(scores, self.data)
 
     def scores(self, generator: np.random.Generator) -> Array:
+        """A normal score for each row, correlated where windows overlap."""
         if self.windows is None:
             return generator.standard_normal(len(self.rows))
         return self.windows.scores(generator.standard_normal(len(self.windows.days)))
 
-    def observed(self, values: Array, generator: np.random.Generator) -> Observed:
-        """The values, cut off at limits like the data's."""
+    def censored_like_data(self, values: Array, generator: np.random.Generator) -> Observed:
+        """Simulated values, cut off at limits like the data's."""
         if not self.data.censored.any():
             return replace(self.data, values=values)
         limits = censoring_limits(self.data, generator)
         return replace(self.data, values=np.minimum(values, limits), censored=values >= limits)
 
-    def refit(self, data: Observed) -> MarginalFit:
-        return MARGINALS[self.state["family"]].fit(MarginalRequest(self.options, data))
+    def refit(self, data: Observed) -> Marginal:
+        """The marginal as the spec would fit it to `data`. The family that `auto` chose is held."""
+        return self.marginal.refit(self.request.options, self.fitted, data).marginal
 
 
-def kaplan_meier(values: Array, events: NDArray[np.bool_]) -> tuple[Array, Array]:
-    """The distinct values at which events fall, and the estimated probability of passing each."""
-    times, counts = np.unique(values[events], return_counts=True)
-    return times, np.cumprod(1 - counts / (len(values) - np.searchsorted(np.sort(values), times)), dtype=float)
+def as_recorded(marginal: Marginal, data: Observed) -> Marginal:
+    """Without its `zeros` where the data has none, as in a file that lists only the claims."""
+    return marginal.without_zeros() if data.values.all() else marginal
+
+
+def kaplan_meier(values: Array, events: Mask, weights: Array | None = None) -> tuple[Array, Array]:
+    """The distinct values at which events fall, and the product-limit estimate of the probability of passing each."""
+    weights = np.ones(len(values)) if weights is None else weights
+    times, places = np.unique(values, return_inverse=True)
+    at_risk, ended = np.cumsum(np.bincount(places, weights)[::-1])[::-1], np.bincount(places, weights * events)
+    return times[ended > 0], np.cumprod(1 - ended / at_risk, dtype=float)[ended > 0]
 
 
 def censoring_limits(data: Observed, generator: np.random.Generator) -> Array:

@@ -7,18 +7,22 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import special
 
-from capmodel.analysis.validation.context import SIGNIFICANCE
-from capmodel.analysis.validation.copulas.ranks import heavily_tied, share_below, tied_like
+from capmodel.analysis.validation.copulas.ranks import share_below, tied_like
 from capmodel.capital.sampling.averages import Z95
-from capmodel.numerics import Array, Json
+from capmodel.copulas.association.tied_entries import GAUSSIAN, tied_entry
+from capmodel.copulas.association.tied_ranks import Atoms, tied_rank_correlation
+from capmodel.copulas.bivariate import Bivariate
+from capmodel.numerics import Array
 from capmodel.numerics.scores import average_ranks, kendall
 from capmodel.numerics.streams import RandomDraws
+from capmodel.results.validation.common import SIGNIFICANCE, HypothesisTest, Interval
+from capmodel.results.validation.pairs import Intervals, TailAsymmetry
 
-MEASURES = ("pearson", "spearman", "kendall")
 # Beyond this many rows a resample's Kendall sum is taken to first order in its weights. The rest is of order 1 / n.
 _EXACT_KENDALL_ROWS = 400
 _TAIL = 0.25  # the tails that are compared
 _TIED_SAMPLES = 200
+_COMMON_TIES = 0.01  # the chance that two rows tie
 
 
 @lru_cache(maxsize=4)
@@ -28,12 +32,18 @@ def resample_counts(seed: int, rows: int, resamples: int) -> Array:
     return np.column_stack([np.bincount(one, minlength=rows) for one in drawn]).astype(float)
 
 
-def fisher_interval(measure: str, value: float, rows: int) -> list[float]:
-    """Normal on the scale of atanh, where each measure has its own variance."""
+def fisher_interval(measure: str, value: float, rows: int, widening: float = 1.0) -> Interval:
+    """Normal on the scale of atanh, where each measure has its own variance, here multiplied by `widening`."""
     variances = {"pearson": 1 / (rows - 3), "spearman": (1 + value**2 / 2) / (rows - 3), "kendall": 0.437 / (rows - 4)}
     if abs(value) >= 1:
-        return [value, value]
-    return [math.tanh(math.atanh(value) + side * Z95 * math.sqrt(variances[measure])) for side in (-1, 1)]
+        return value, value
+    centre, reach = math.atanh(value), Z95 * math.sqrt(widening * variances[measure])
+    return math.tanh(centre - reach), math.tanh(centre + reach)
+
+
+def commonly_tied(column: Array) -> bool:
+    """Whether ties are common enough to move rank statistics away from the copula's own. Heavy ones always are."""
+    return Atoms.of_sample(column).squares > _COMMON_TIES
 
 
 def two_sided(statistic: float) -> float:
@@ -54,6 +64,8 @@ class _Column:
 
 @dataclass(frozen=True, eq=False)
 class PairRows:
+    """The common rows of two risks, and a bootstrap of them."""
+
     x: Array
     y: Array
     seed: int
@@ -70,10 +82,26 @@ class PairRows:
         centred = values - values.mean()
         return np.asarray(centred / np.abs(centred).max())
 
-    def independence(self) -> Json:
+    @cached_property
+    def _atoms(self) -> tuple[Atoms, Atoms]:
+        return Atoms.of_sample(self.x), Atoms.of_sample(self.y)
+
+    @cached_property
+    def tied(self) -> bool:
+        return commonly_tied(self.x) or commonly_tied(self.y)
+
+    def tied_kendall(self, pair: Bivariate) -> float:
+        """The τ-b that this copula gives two risks with the rows' ties."""
+        return tied_rank_correlation(pair, "kendall", *self._atoms)
+
+    def entry_for(self, tau: float, dfs: tuple[float, float] = GAUSSIAN) -> float:
+        """The correlation at which a Gaussian or t copula has this `tied_kendall`; ±1 where none reaches it."""
+        return tied_entry("kendall", dfs, *self._atoms, tau)
+
+    def independence(self) -> HypothesisTest:
         """Under independence Spearman's rho has the variance 1 / (n - 1), whatever the ties."""
         statistic = self.estimates["spearman"] * math.sqrt(len(self.x) - 1)
-        return {"statistic": statistic, "p_value": two_sided(statistic)}
+        return HypothesisTest(statistic=statistic, p_value=two_sided(statistic))
 
     @cached_property
     def _weights(self) -> Array:
@@ -110,17 +138,22 @@ class PairRows:
         sums = rows * share_below(ranks, corners).reshape(4, rows).sum(axis=0) - (2 * ranks - 1).sum(axis=1) + rows
         return np.asarray((2 * sums @ weights - sums.sum()) * (1 - 1 / rows))
 
-    def intervals(self) -> dict[str, dict[str, list[float]]]:
-        return {
-            measure: {
-                "fisher": fisher_interval(measure, self.estimates[measure], len(self.x)),
-                "bootstrap": np.quantile(values[~np.isnan(values)], [0.025, 0.975]).tolist(),
-            }
-            for measure, values in self.resampled().items()
-        }
+    def intervals(self) -> dict[str, Intervals]:
+        """By measure. Ties widen Fisher's interval for τ-b, as they do its variance under independence."""
+        widening, found = {"kendall": math.prod((1 - one.cubes) / (1 - one.squares) for one in self._atoms)}, {}
+        for measure, values in self.resampled().items():
+            low, high = np.quantile(values[~np.isnan(values)], [0.025, 0.975]).tolist()
+            fisher = fisher_interval(measure, self.estimates[measure], len(self.x), widening.get(measure, 1))
+            found[measure] = Intervals(fisher=fisher, bootstrap=(low, high))
+        return found
 
-    def asymmetry(self) -> Json:
-        """The mean of R(1 - z) - L(z) over the outer quarters. For a negative correlation, with y reversed."""
+    def asymmetry(self) -> TailAsymmetry | None:
+        """The mean of R(1 - z) - L(z) over the outer quarters. For a negative correlation, with y reversed.
+
+        None where one value fills an outer quarter, so that the data says nothing of that tail.
+        """
+        if any(np.mean(column == end) >= _TAIL for column in (self.x, self.y) for end in (column.min(), column.max())):
+            return None
         turn, rows = (-1 if self.estimates["kendall"] < 0 else 1), len(self.x)
         first, second = self._columns
         u, v = ((average_ranks(column) - 0.5) / rows for column in (self.x, self.y))
@@ -128,18 +161,15 @@ class PairRows:
         resampled = np.einsum("ib,ib->b", self._weights, _tail_gap(first.percentiles, second.percentiles, turn))
         error = float(resampled.std(ddof=1)) / rows
         p_value = two_sided(difference / error) if error > 1e-12 else 1.0
-        return {
-            "difference": difference,
-            "standard_error": error,
-            "p_value": p_value,
-            "differs": p_value < SIGNIFICANCE,
-        }
+        return TailAsymmetry(
+            difference=difference, standard_error=error, p_value=p_value, differs=p_value < SIGNIFICANCE
+        )
 
     def _gap_from_ties(self, u: Array, v: Array, turn: int) -> float:
         """Ties at one end blur that tail. This is the gap that they give a Gaussian copula, which has none itself."""
-        if not (heavily_tied(u) or heavily_tied(v)):
+        if not self.tied:
             return 0.0
-        rho = math.sin(math.pi / 2 * self.estimates["kendall"])
+        rho = self.entry_for(self.estimates["kendall"])
         first, other = RandomDraws(self.seed, 0, 0).generator("ties").standard_normal((2, len(u), _TIED_SAMPLES))
         tied = (
             tied_like(sample, np.broadcast_to(column[:, None], sample.shape))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from capmodel.analysis.validation.pairs.correlations import MEASURES, PairRows
+from capmodel.analysis.validation.pairs.correlations import PairRows
 from capmodel.data.pairing import CommonRows
-from capmodel.numerics import Json
+from capmodel.results.validation.common import Interval
+from capmodel.results.validation.pairs import RollingCorrelations, RollingMeasure
 
 _MOST_WINDOWS = 24
 _SHORTEST_DEFAULT = 20
@@ -14,7 +15,7 @@ def default_window(rows: int) -> int:
     return max(rows // 3, _SHORTEST_DEFAULT)
 
 
-def rolling(rows: CommonRows, window: int, seed: int, resamples: int) -> Json | None:
+def rolling(rows: CommonRows, window: int, seed: int, resamples: int) -> RollingCorrelations | None:
     """None where the rows are too few for two windows."""
     count = len(rows.values)
     ends = np.unique(np.linspace(window, max(count, window), _MOST_WINDOWS).round().astype(int))
@@ -23,17 +24,34 @@ def rolling(rows: CommonRows, window: int, seed: int, resamples: int) -> Json | 
     )
     if len(ends) < 2:
         return None
-    pairs = (PairRows(*rows.values[end - window : end].T, seed=seed, resamples=resamples) for end in ends)  # type: ignore[misc]
-    windows = [(pair.estimates, pair.intervals(), pair.independence()["p_value"]) for pair in pairs]
-    found: Json = {
-        "window": window,
-        "end": ends.tolist() if rows.dates is None else [str(date) for date in rows.dates[ends - 1]],
-        "independence_p_value": [p_value for _, _, p_value in windows],
-    }
-    for measure in MEASURES:
-        found[measure] = {"value": [estimates[measure] for estimates, _, _ in windows]}
-        for method in ("fisher", "bootstrap"):
-            each = [intervals[measure][method] for _, intervals, _ in windows]
-            low, high = max(low for low, _ in each), min(high for _, high in each)
-            found[measure] |= {method: each, f"common_{method}": [low, high] if low <= high else None}
-    return found
+    pairs = (
+        PairRows(rows.values[end - window : end, 0], rows.values[end - window : end, 1], seed, resamples)
+        for end in ends
+    )
+    estimates, intervals, tests = zip(
+        *((one.estimates, one.intervals(), one.independence()) for one in pairs), strict=True
+    )
+
+    def measure(name: str) -> RollingMeasure:
+        fisher, bootstrap = [one[name].fisher for one in intervals], [one[name].bootstrap for one in intervals]
+        return RollingMeasure(
+            value=[one[name] for one in estimates],
+            fisher=fisher,
+            common_fisher=_intersection(fisher),
+            bootstrap=bootstrap,
+            common_bootstrap=_intersection(bootstrap),
+        )
+
+    return RollingCorrelations(
+        window=window,
+        end=ends.tolist() if rows.dates is None else [str(date) for date in rows.dates[ends - 1]],
+        independence_p_value=[test.p_value for test in tests],
+        pearson=measure("pearson"),
+        spearman=measure("spearman"),
+        kendall=measure("kendall"),
+    )
+
+
+def _intersection(intervals: list[Interval]) -> Interval | None:
+    low, high = max(low for low, _ in intervals), min(high for _, high in intervals)
+    return (low, high) if low <= high else None

@@ -6,15 +6,18 @@ import numpy as np
 
 from capmodel import progress
 from capmodel.analysis.validation.context import Context
-from capmodel.analysis.validation.copulas.ranks import ordinal_sample, share_below
-from capmodel.analysis.validation.pairs.evidence import FEWEST_FOR_TAILS, Pair
-from capmodel.copulas.association.tail_functions import empirical_tail, exact_tail, mixing_dfs, shares_below
-from capmodel.copulas.student.scale_mixture import ScaleMixture
+from capmodel.analysis.validation.copulas.ranks import ordinal_sample, share_below, stretched_like
+from capmodel.analysis.validation.pairs.correlations import commonly_tied
+from capmodel.analysis.validation.pairs.evidence import FEWEST_FOR_TAILS
+from capmodel.analysis.validation.pairs.model import Pair
+from capmodel.copulas.association.tail_functions import empirical_tail, exact_tail, shares_below
 from capmodel.errors import listing
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.orthants import gaussian_correlation, pair_orthant
 from capmodel.numerics.scores import kendall
 from capmodel.numerics.streams import RandomDraws
+from capmodel.results.validation.pairs import PairValidation
+from capmodel.results.validation.tails import FarTail, GaussianEquivalent, MultivariateTau, TailCurve, TailFunctions
 
 LEVELS = np.array([0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5])
 FAR_LEVELS = np.array([1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9])
@@ -25,19 +28,21 @@ _POOL_BLOCKS, _POOL_BLOCK = 16, 16_384
 _MOST_UNEQUAL_PAIRS = 500
 
 
-def tail_evidence(context: Context, pairs: Mapping[Pair, Json], together: Sequence[int]) -> list[Json]:
+def tail_evidence(
+    context: Context, pairs: Mapping[Pair, PairValidation], together: Sequence[int]
+) -> list[TailFunctions]:
     """Of the detailed pairs, of the risks `together` if they are few, and of the spec's `tail_groups`."""
     observations, copula = context.calibration.observations, context.model.copula
     stated = [tuple(sorted(map(copula.risks.index, group))) for group in context.settings.tail_groups]
     groups: list[tuple[int, ...]] = [
-        pair for pair, entry in pairs.items() if "scatter" in entry and entry["observations"] >= FEWEST_FOR_TAILS
+        pair for pair, entry in pairs.items() if entry.scatter and entry.observations >= FEWEST_FOR_TAILS
     ]
     if len(together) > MOST_TOGETHER and not stated:
         context.notes.append(
             f"There is no tail function of all {len(together)} risks together. Name smaller sets under "
             "validation.tail_groups."
         )
-    for group in [tuple(together)] * (2 < len(together) <= MOST_TOGETHER) + stated:
+    for group in [tuple(together), *stated] if 2 < len(together) <= MOST_TOGETHER else stated:
         rows = observations.rows(group).values
         if len(rows) < FEWEST_FOR_TAILS or not np.ptp(rows, axis=0).all():
             context.notes.append(
@@ -53,7 +58,7 @@ def tail_evidence(context: Context, pairs: Mapping[Pair, Json], together: Sequen
     pool = np.vstack([ordinal_sample(copula, draws, needed) for draws in blocks])
     rows_of = {group: observations.rows(group).values for group in groups}
 
-    def entry(group: tuple[int, ...]) -> Json:
+    def entry(group: tuple[int, ...]) -> TailFunctions:
         return _tail_entry(context, group, rows_of[group], pool[:, [needed.index(risk) for risk in group]])
 
     found = []
@@ -64,28 +69,43 @@ def tail_evidence(context: Context, pairs: Mapping[Pair, Json], together: Sequen
     return found
 
 
-def _tail_entry(context: Context, group: tuple[int, ...], rows: Array, pool: Array) -> Json:
+def _tail_entry(context: Context, group: tuple[int, ...], rows: Array, pool: Array) -> TailFunctions:
     """A risk that moves against the first is read upside down: its tail meets the first's opposite one."""
     copula, names, levels = context.model.copula, context.names(group), LEVELS[len(rows) * LEVELS >= 1]
     signs = np.array([-1.0 if kendall(rows[:, 0], column) < 0 else 1.0 for column in rows.T])
     rows, pool = rows * signs, pool * signs
-    found: Json = {
-        "risks": names,
-        "flipped": [name for name, sign in zip(names, signs, strict=True) if sign < 0],
-        "observations": len(rows),
-        "z": levels,
-    }
-    symmetric, fitted = mixing_dfs(copula) is not None, None
-    bands = tail_bands(rows, pool, levels, context.generator(f"bands/{group}"))
-    for (side, turn), band in zip((("lower", 1), ("upper", -1)), bands, strict=True):
-        if fitted is None or not symmetric:
-            exact = exact_tail(copula, group, turn * signs, levels)
-            fitted = empirical_tail(turn * pool, levels) if exact is None else exact
-        found[side] = {"empirical": empirical_tail(turn * rows, levels), "fitted": fitted, "band": band}
-    found["far_tail"] = {"z": FAR_LEVELS, "fitted": exact_tail(copula, group, signs, FAR_LEVELS)} if symmetric else None
-    tau = copula.kendall(*group) if len(group) == 2 else None
-    fitted_tau = _tau_of_sample(pool) if tau is None else tau * signs[1]
-    return found | {"tau": {"empirical": multivariate_tau(rows), "fitted": fitted_tau}}
+    generator, tied = context.generator(f"bands/{group}"), any(map(commonly_tied, rows.T))
+    bands = tail_bands(rows, pool, levels, generator)
+    # The model is seen through the data's ties, as the data itself is.
+    seen = stretched_like(pool, rows) if tied else pool
+    symmetric, curves = copula.mixing_dfs is not None, list[TailCurve]()
+    exact = exact_tail(copula, group, signs, levels)
+    for turn, band in zip((1, -1), bands, strict=True):
+        if turn < 0 and not symmetric:
+            exact = exact_tail(copula, group, -signs, levels)
+        own = (empirical_tail(turn * pool, levels) if exact is None else exact).tolist()
+        curves.append(
+            TailCurve(
+                empirical=empirical_tail(turn * rows, levels).tolist(),
+                fitted=empirical_tail(turn * seen, levels).tolist() if tied else own,
+                band=[(low, high) for low, high in band.tolist()],
+                without_ties=own if tied else None,
+            )
+        )
+    far = exact_tail(copula, group, signs, FAR_LEVELS) if symmetric else None
+    tau = copula.kendall(*group) if len(group) == 2 and not tied else None
+    return TailFunctions(
+        risks=names,
+        flipped=[name for name, sign in zip(names, signs, strict=True) if sign < 0],
+        observations=len(rows),
+        z=levels.tolist(),
+        lower=curves[0],
+        upper=curves[1],
+        far_tail=None if far is None else FarTail(z=FAR_LEVELS.tolist(), fitted=far.tolist()),
+        tau=MultivariateTau(
+            empirical=multivariate_tau(rows), fitted=_tau_of_sample(seen, generator) if tau is None else tau * signs[1]
+        ),
+    )
 
 
 def tail_bands(rows: Array, pool: Array, levels: Array, generator: np.random.Generator) -> Array:
@@ -119,32 +139,37 @@ def multivariate_tau(rows: Array) -> float:
     return _scaled_tau(float(np.mean(shares)), size)
 
 
-def _tau_of_sample(pool: Array) -> float:
+def _tau_of_sample(pool: Array, generator: np.random.Generator) -> float:
     """Too many rows for every pair, so each is set against some of its neighbours, both ways round."""
-    below = [((pool[gap:] - pool[:-gap] > 0).sum(axis=1) % pool.shape[1] == 0).mean() for gap in range(1, 9)]
+    breaks, below = generator.random(pool.shape), []
+    for gap in range(1, 9):
+        rises = np.where(pool[gap:] == pool[:-gap], breaks[gap:] > breaks[:-gap], pool[gap:] > pool[:-gap])
+        below.append((rises.sum(axis=1) % pool.shape[1] == 0).mean())
     return _scaled_tau(float(np.mean(below)) / 2, pool.shape[1])
 
 
-def gaussian_equivalent(context: Context) -> Json | None:
+def gaussian_equivalent(context: Context) -> GaussianEquivalent | None:
     """The Gaussian correlations that give a t copula's joint exceedances at the SCR's level, pair by pair."""
     copula, level = context.model.copula, context.model.settings.report.level
-    if not isinstance(copula, ScaleMixture):
+    if copula.is_gaussian or copula.mixing_dfs is None or (matrix := copula.correlations) is None:
         return None
-    z, dfs = min(level, 1 - level), np.array(copula.dfs)
+    z, dfs = min(level, 1 - level), np.array(copula.mixing_dfs)
     rows, columns = np.triu_indices(len(dfs), 1)
     unequal = np.flatnonzero(dfs[rows] != dfs[columns])
     if len(unequal) > _MOST_UNEQUAL_PAIRS:
         context.notes.append(f"Gaussian equivalents are left out: over {_MOST_UNEQUAL_PAIRS} pairs have unequal df.")
         return None
-    found: Json = {"level": level, "risks": list(copula.risks)}
-    for corner, turn in (("same_side", 1), ("opposite_sides", -1)):
+
+    def equivalents(turn: int) -> list[list[float]]:
         joint = np.empty(len(rows))
         for df in np.unique(dfs):
             chosen = dfs[rows] == df
-            joint[chosen] = pair_orthant(df, turn * copula.matrix[rows, columns][chosen], z)
-        turned = copula.with_matrix(turn * copula.matrix + (1 - turn) * np.eye(len(dfs)))
+            joint[chosen] = pair_orthant(df, turn * matrix[rows, columns][chosen], z)
+        turned = copula.with_matrix(turn * matrix + (1 - turn) * np.eye(len(dfs)))
         joint[unequal] = [turned.pair_cdf(rows[k], columns[k], z, z) for k in unequal]
         distinct, places = np.unique(joint, return_inverse=True)
-        found[corner] = np.eye(len(dfs))
-        found[corner][rows, columns] = found[corner][columns, rows] = turn * gaussian_correlation(distinct, z)[places]
-    return found
+        found = np.eye(len(dfs))
+        found[rows, columns] = found[columns, rows] = turn * gaussian_correlation(distinct, z)[places]
+        return list(found.tolist())
+
+    return GaussianEquivalent(level=level, risks=copula.risks, same_side=equivalents(1), opposite_sides=equivalents(-1))

@@ -1,0 +1,1 @@
+"""How uncertain the SCR is for having been fitted to a finite history."""

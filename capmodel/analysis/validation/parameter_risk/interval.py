@@ -1,0 +1,138 @@
+"""The SCR's confidence interval, from models refitted to simulated histories."""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from capmodel import progress
+from capmodel.analysis.validation.context import Context, batches, quietly
+from capmodel.analysis.validation.parameter_risk.inversion import invertible
+from capmodel.analysis.validation.parameter_risk.nested import NestedFits
+from capmodel.analysis.validation.parameter_risk.refitting import Refit, Refitter
+from capmodel.capital.sampling.simulated import SimulatedOutcomes
+from capmodel.capital.scr import Capital, capital
+from capmodel.engine.plan import Plan
+from capmodel.errors import InputError, listing
+from capmodel.model import Model
+from capmodel.results.validation import ParameterRisk
+from capmodel.spec.settings.validation import ParameterRiskSettings
+
+_FEWEST_FOR_THE_ENDS = 39  # the least and greatest of this many are the 2.5% and 97.5% points
+
+
+def parameter_risk(context: Context, settings: ParameterRiskSettings) -> ParameterRisk | None:
+    """Every replicate is simulated on the same random numbers, so their spread is the parameters' alone.
+
+    Returns None, with a note, where nothing was fitted to data or the replicates fail.
+    """
+    model, nested = context.model, NestedFits(context)
+    refitter = Refitter.of(context, nested.leaves)
+    _note_limits(context, settings, refitter.histories)
+    if not (refitter.histories or refitter.nested or refitter.plan):
+        context.notes.append("There is no parameter risk to measure: no marginal or copula was fitted to data.")
+        return None
+    plan = Plan(context.seed, settings.scenarios)
+
+    def scr(of: Model) -> Capital:
+        return capital(SimulatedOutcomes(of, plan, context.workers))
+
+    central = quietly(lambda: scr(model))
+    values = replicated_scrs(context, refitter, nested, settings.replicates, lambda of: scr(of).value)
+    if failed := settings.replicates - len(values):
+        context.notes.append(
+            f"{failed} of the {settings.replicates} replicates of parameter risk could not be fitted or simulated, so "
+            "its interval may be too narrow."
+        )
+    if len(values) < 2:
+        return None
+    varied = {*refitter.histories, *nested.marginals}
+    varied.update(risk for name in nested.submodels for risk in model.submodels[name].risks)
+    low, high = np.quantile(values, [0.025, 0.975], method="weibull").tolist()
+    return ParameterRisk(
+        scr=central.value,
+        measure=model.total.measure,
+        level=model.total.level,
+        basis=model.total.basis,
+        simulation_error=central.standard_error,
+        simulation_interval=central.interval,
+        standard_deviation=float(np.std(values, ddof=1)),
+        interval=(low, high),
+        replicates=len(values),
+        failed_replicates=failed,
+        scenarios=settings.scenarios,
+        copula_refitted=refitter.plan is not None,
+        held=[risk for risk in model.risks if risk not in varied],
+        values=values,
+    )
+
+
+def replicated_scrs(
+    context: Context, refitter: Refitter, nested: NestedFits, count: int, scr: Callable[[Model], float]
+) -> list[float]:
+    """The `scr` of each of `count` replicates that can be fitted and simulated, rising.
+
+    An inverted marginal errs the opposite way to its history. The copula and the other marginals are plain refits, so
+    each replicate takes them from the one whose plain refits have the opposite rank in their effect on the SCR. All
+    the errors are then mirrored together, and keep their dependence.
+    """
+    work = batches(count, 5)
+    rows = refitter.calendar.size * len(refitter.marginals) + sum(len(one.rows) for _, one in refitter.nested)
+    done = context.run("Refitting", [partial(refitter, some) for some in work], count * rows, list(map(len, work)))
+    refits = [one for batch in done for one in batch if one]
+    inverted = [name for name, history in refitter.histories.items() if invertible(history)]
+    plain = [name for name in refitter.histories if name not in inverted]
+
+    def with_plain(refit: Refit) -> Model:
+        # A copy, so that the tables of hundreds of copulas are not all kept.
+        copula = replace(refit.copula.copula) if refit.copula else context.model.copula
+        return replace(_with_marginals(context.model, refit, plain), copula=copula)
+
+    def whole(refit: Refit, partner: Refit) -> Model:
+        model = _with_marginals(with_plain(partner), refit, inverted)
+        return nested.rebuilt(model, [one.marginal for one in refit.nested])
+
+    partners = refits
+    if inverted and (plain or refitter.plan):
+        effects = _each("Ranking the refits", scr, [partial(with_plain, refit) for refit in refits])
+        refits = [refits[index] for index in np.argsort(effects) if math.isfinite(effects[index])]
+        partners = refits[::-1]
+    values = _each("Parameter risk", scr, [partial(whole, *both) for both in zip(refits, partners, strict=True)])
+    return sorted(filter(math.isfinite, values))
+
+
+def _with_marginals(model: Model, refit: Refit, names: Collection[str]) -> Model:
+    return replace(model, marginals={**model.marginals, **{name: refit.marginals[name].marginal for name in names}})
+
+
+def _each(description: str, scr: Callable[[Model], float], builders: Sequence[Callable[[], Model]]) -> list[float]:
+    """NaN where a model cannot be built, or its loss is not finite."""
+
+    def attempt(build: Callable[[], Model]) -> float:
+        try:
+            return scr(build())
+        except InputError:
+            return math.nan
+
+    values = []
+    with progress.task(description, len(builders)) as advance:
+        for build in builders:
+            values.append(quietly(partial(attempt, build)))
+            advance(1)
+    return values
+
+
+def _note_limits(context: Context, settings: ParameterRiskSettings, varied: Collection[str]) -> None:
+    model, level = context.model, context.model.settings.report.level
+    if settings.replicates < _FEWEST_FOR_THE_ENDS:
+        context.notes.append(f"With under {_FEWEST_FOR_THE_ENDS} replicates, parameter risk's interval is too narrow.")
+    fitted = [name for name, evidence in model.evidence.submodels.items() if evidence.loglik is not None]
+    if held := [*fitted, *model.evidence.proxies]:
+        context.notes.append(f"Parameter risk leaves out the error in the fit of {listing(held)}.")
+    if short := [name for name in varied if model.marginals[name].extreme_observation(level)]:
+        context.notes.append(
+            f"No resample of {listing(short)} can go beyond the data, which is too short for the SCR's level, so "
+            "parameter risk's interval may be far too narrow. Fit a parametric family."
+        )

@@ -1,0 +1,88 @@
+"""Marginals that are nested in another or in a submodel, such as a compound's severity."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from capmodel.analysis.validation.context import Context, quietly
+from capmodel.calibration.marginals.risks import FittedRisk, fit_risk
+from capmodel.calibration.options import Resolver
+from capmodel.errors import InputError
+from capmodel.marginals.base import MARGINALS, Marginal
+from capmodel.marginals.fitting import fit_marginal
+from capmodel.model import Model
+from capmodel.spec.families import FamilySpec
+from capmodel.submodels.base import SUBMODELS
+
+
+def from_data(risk: FittedRisk) -> bool:
+    """Whether another history would give another marginal."""
+    return risk.history is not None and bool(risk.fit.fitted or risk.fit.marginal.keeps_data)
+
+
+def _leaves(parts: Sequence[FittedRisk]) -> Iterator[FittedRisk]:
+    for part in parts:
+        yield from [part] if from_data(part) else _leaves(part.parts)
+
+
+@dataclass(frozen=True, eq=False)
+class _Submodel:
+    options: Mapping[str, Any]  # as resolved
+    parts: Sequence[FittedRisk]
+
+
+class NestedFits:
+    """The model's marginals and submodels that hold marginals fitted to data. `leaves` are those inner ones."""
+
+    def __init__(self, context: Context) -> None:
+        self.marginals = {name: risk for name, risk in context.calibration.risks.items() if any(_leaves(risk.parts))}
+        resolved = {
+            name: _resolved(spec, context.calibration.resolver) for name, spec in context.spec.submodels.items() if spec
+        }
+        self.submodels = {name: one for name, one in resolved.items() if any(_leaves(one.parts))}
+        parts = [risk.parts for risk in self.marginals.values()] + [one.parts for one in self.submodels.values()]
+        self.leaves = [leaf for some in parts for leaf in _leaves(some)]
+
+    def rebuilt(self, model: Model, drawn: Sequence[Marginal]) -> Model:
+        """The model with `drawn` in place of the leaves, and whatever holds them fitted again."""
+        new = dict(zip(self.leaves, drawn, strict=True))
+
+        def with_parts(options: Mapping[str, Any], parts: Sequence[FittedRisk]) -> Any:
+            return _substituted(options, {id(part.fit.marginal): marginal(part) for part in parts})
+
+        def marginal(risk: FittedRisk) -> Marginal:
+            if risk in new or not any(_leaves(risk.parts)):
+                return new.get(risk, risk.fit.marginal)
+            request = replace(risk.request, options=with_parts(risk.request.options, risk.parts))
+            return fit_marginal(MARGINALS[risk.fit.marginal.family], request).marginal
+
+        marginals = {name: marginal(risk) for name, risk in self.marginals.items()}
+        submodels = {}
+        for name, one in self.submodels.items():
+            submodels[name] = (
+                SUBMODELS[model.submodels[name].family].fit(name, with_parts(one.options, one.parts)).submodel
+            )
+            if name in model.drivers:
+                with suppress(InputError):  # as in the first fit, it then does without the table of its total
+                    submodels[name] = submodels[name].for_driver()[0]
+        return replace(model, marginals={**model.marginals, **marginals}, submodels={**model.submodels, **submodels})
+
+
+def _resolved(spec: FamilySpec, resolver: Resolver) -> _Submodel:
+    parts: list[FittedRisk] = []
+
+    def fit_part(nested: FamilySpec, _: Resolver) -> Marginal:
+        parts.append(fit_risk(nested, resolver))
+        return parts[-1].fit.marginal
+
+    recording = replace(resolver, fit_marginal=fit_part)
+    return _Submodel(quietly(lambda: recording.options(SUBMODELS[spec.family].options, spec.options)), parts)
+
+
+def _substituted(value: object, by_identity: Mapping[int, Marginal]) -> object:
+    if isinstance(value, dict):
+        return {key: _substituted(item, by_identity) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_substituted(item, by_identity) for item in value]
+    return by_identity.get(id(value), value)

@@ -1,0 +1,14 @@
+import pytest
+
+from capmodel import pipeline
+
+QUICK = {"candidates": ["gaussian"], "bootstrap": 20, "detailed_pairs": 0}
+
+
+@pytest.fixture
+def validated(write_spec, tmp_path):
+    def run(spec, **settings):
+        pipeline.fit(write_spec(spec | {"validation": QUICK | settings}), tmp_path / "run", force=True)
+        return pipeline.validate(tmp_path / "run", workers=1)
+
+    return run
