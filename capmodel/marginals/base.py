@@ -16,7 +16,6 @@ from capmodel.numerics.quadrature import PROBE_SCORES, normal_expectation, tail_
 from capmodel.numerics.scores import scores_from_tails, tails_from_scores
 from capmodel.registry import Registry
 from capmodel.results.marginals import MarginalDetails
-from capmodel.results.record import from_json, plain
 
 if TYPE_CHECKING:
     from capmodel.marginals.estimation import ParameterSpace
@@ -76,11 +75,7 @@ class MarginalFit:
     loglik: float | None = None
     fitted: tuple[str, ...] = ()  # the parameters that came from data
     used: Observed | None = None  # the rows that `loglik` is of, where they are not all of the data
-    details: Any = field(default_factory=MarginalDetails)
-
-    def __post_init__(self) -> None:
-        if isinstance(self.details, dict):
-            object.__setattr__(self, "details", from_json(MarginalDetails, plain(self.details)))
+    details: MarginalDetails = field(default_factory=MarginalDetails)
 
     def aic(self, data: Observed) -> float | None:
         """Overlapping windows count each shock several times, so the likelihood is scaled to the effective size."""

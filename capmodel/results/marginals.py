@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from capmodel.results.record import inline, optional, to_json
+from capmodel.results.record import inline, optional
 from capmodel.results.reserves import TriangleEvidence
 from capmodel.results.submodels import Discretisation
 
@@ -61,9 +61,6 @@ class MarginalDetails:
 
     def __or__(self, changes: Any) -> "MarginalDetails":
         return replace(self, **changes)
-
-    def __getitem__(self, key: str) -> Any:
-        return to_json(self)[key]
 
 
 @dataclass(frozen=True, kw_only=True)

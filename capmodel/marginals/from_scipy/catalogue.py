@@ -18,7 +18,7 @@ from capmodel.numerics import Array
 _BY_QUADRATURE = "SciPy integrates its density afresh for each value, which is too slow and too rough in the tails"
 _UNUSABLE = {
     **dict.fromkeys(("genhyperbolic", "geninvgauss", "levy_stable", "studentized_range"), _BY_QUADRATURE),
-    **dict.fromkeys(("ksone", "kstwo"), "it is a test statistic that SciPy computes too slowly"),
+    **dict.fromkeys(("irwinhall", "ksone", "kstwo"), "SciPy computes it too slowly"),
     "norminvgauss": f"{_BY_QUADRATURE}, whereas `family: nig` is exact",
     "vonmises": "it is a distribution on a circle, whereas vonmises_line is one on an interval",
     "poisson_binom": "its parameter is a list",
