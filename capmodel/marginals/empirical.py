@@ -13,7 +13,7 @@ from capmodel.errors import InputError
 from capmodel.marginals.base import MARGINALS, STEP_SLACK, Marginal, MarginalFit, MarginalRequest, Observed
 from capmodel.marginals.extreme import GeneralisedPareto
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 
 _REPEATS_OF_A_LIMIT = 5
 
@@ -65,14 +65,14 @@ class Empirical(Marginal):
             return None
         return "largest" if value == self.values[-1] else "smallest" if value == self.values[0] else None
 
-    def parameters(self) -> Json:
+    def parameters(self) -> dict[str, float]:
         return {}
 
-    def extra_state(self) -> Json:
+    def extra_state(self) -> dict[str, list[float]]:
         return {"values": self.values.tolist()}
 
     @classmethod
-    def restore(cls, parameters: Json, extra: Json) -> "Empirical":
+    def restore(cls, parameters: Mapping[str, float], extra: Mapping[str, list[float]]) -> "Empirical":
         values = np.array(extra["values"], dtype=float)
         return WeightedEmpirical(values, np.array(extra["weights"])) if "weights" in extra else Empirical(values)
 
@@ -135,7 +135,7 @@ class WeightedEmpirical(Empirical):
         values, firsts = np.unique(self.values, return_index=True)
         return values, np.add.reduceat(self.weights, firsts)
 
-    def extra_state(self) -> Json:
+    def extra_state(self) -> dict[str, list[float]]:
         return {**super().extra_state(), "weights": self.weights.tolist()}
 
 
@@ -194,14 +194,14 @@ class Spliced(Marginal):
     def isf(self, q: Array) -> Array:
         return self._quantile(1 - q, q)
 
-    def parameters(self) -> Json:
+    def parameters(self) -> dict[str, float]:
         return {**self.tail.parameters(), "tail_probability": self.tail_probability}
 
-    def extra_state(self) -> Json:
+    def extra_state(self) -> dict[str, list[float]]:
         return self.body.extra_state()
 
     @classmethod
-    def restore(cls, parameters: Json, extra: Json) -> Self:
+    def restore(cls, parameters: Mapping[str, float], extra: Mapping[str, list[float]]) -> Self:
         tail = GeneralisedPareto(**{name: parameters[name] for name in GeneralisedPareto.domains})
         return cls(Empirical.restore({}, extra), tail, parameters["tail_probability"])
 

@@ -10,7 +10,7 @@ from capmodel.declare import LEVEL, REAL, Domain, MapOf, Option
 from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal, MarginalFit, MarginalRequest, Observed
 from capmodel.marginals.estimation import Form, Parameters, ParameterSpace, fit_form
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 
 
 @dataclass(frozen=True)
@@ -86,5 +86,5 @@ class Parametric(Marginal):
         held = {name: options.get(name, now[name]) for name in form.domains if name not in fitted}
         return ParameterSpace(replace(form, guess=lambda values, held: now), held, values)
 
-    def parameters(self) -> Json:
+    def parameters(self) -> dict[str, float]:
         return {name: float(getattr(self, name)) for name in self.domains}

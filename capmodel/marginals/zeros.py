@@ -123,13 +123,12 @@ class WithZeros(Marginal):
         zeros = None if "zeros" in fitted else self.zeros
         return fit_with_zeros(fit_rest, zeros, data, counts=self.rest.is_count(options))
 
-    @classmethod
-    def options(cls) -> Mapping[str, Option]:
-        raise NotImplementedError("it is no family: see `fit_with_zeros`")
+    # It is no family of its own, so these two belong to the instance.
+    def options(self) -> Mapping[str, Option]:  # type: ignore[override]
+        return self.rest.options()
 
-    @classmethod
-    def fit(cls, request: MarginalRequest) -> MarginalFit:
-        raise NotImplementedError("it is no family: see `fit_with_zeros`")
+    def fit(self, request: MarginalRequest) -> MarginalFit:  # type: ignore[override]
+        return self.refit(request.options, (), request.needed_data(self.family))
 
 
 def fit_with_zeros(

@@ -1,8 +1,7 @@
 """How each marginal was fitted: the evidence under `marginals.RISK` in model.json."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 from capmodel.results.record import inline, optional
 from capmodel.results.reserves import TriangleEvidence
@@ -58,9 +57,6 @@ class MarginalDetails:
     components: int | None = optional()
     converged: bool | None = optional()
     parameters_before_refinement: Mapping[str, float] | None = optional()
-
-    def __or__(self, changes: Any) -> "MarginalDetails":
-        return replace(self, **changes)
 
 
 @dataclass(frozen=True, kw_only=True)

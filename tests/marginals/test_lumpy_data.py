@@ -96,6 +96,12 @@ def test_a_truncated_fit_is_the_whole_distribution(family, spec, fit_spec):
     assert model.evidence.marginals["x"].share_reported == pytest.approx(len(seen) / 2000, abs=0.05)
 
 
+def test_a_fit_that_is_nearly_all_unseen_warns(warned):
+    values = 100 + np.random.default_rng(7).exponential(10, 200)
+    fit("exponential", Observed(values, np.zeros(200, dtype=bool), truncated=np.full(200, 100.0)))
+    assert "of all values reach `data.truncated`" in warned[0]
+
+
 def test_a_history_drawn_like_a_truncated_one():
     data = Observed(np.full(3, 9.0), np.zeros(3, dtype=bool), truncated=np.array([0.0, 2, 7]))
     drawn = MARGINALS["exponential"](mean=3).from_scores_like(np.zeros(3), data)
