@@ -1,20 +1,59 @@
-"""init."""
+"""init: the starter, and the example specs."""
 
-from importlib import resources
+import re
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
-from capmodel.errors import InputError, listing
+from capmodel.errors import InputError, listing, unknown
+
+SPEC = "spec.yaml"
+_STARTER = Path(__file__).parent / "starter"
+_FILE_NAME = re.compile(r"[\w./-]+\.(?:csv|parquet|xlsx|yaml|py)\b")
 
 
-def init(folder: str | PathLike[str]) -> Path:
-    """Write a commented spec and its data into a folder, overwriting nothing. Returns the spec's path."""
-    target, sources = Path(folder), list(resources.files("capmodel.pipeline").joinpath("starter").iterdir())
+def examples() -> dict[str, Path]:
+    """The example specs, by the names that `init` takes."""
+    package = Path(__file__).parents[1]
+    # A wheel has configs/ and sample_data/ inside the package, and a checkout has them beside it.
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    names = {path.relative_to(folder).with_suffix("").as_posix(): path for path in folder.glob("**/*.yaml")}
+    return {name.removeprefix("slow/"): names[name] for name in sorted(names, key=lambda name: ("/" in name, name))}
+
+
+def init(folder: str | PathLike[str] | None = None, *, example: str | None = None) -> Path:
+    """Write a commented spec and its data into a folder, overwriting nothing. Returns the spec's path.
+
+    `example` names one of the example specs, to write instead of the starter. The folder is then optional, and
+    takes the example's name.
+    """
+    if example is not None and example not in examples():
+        raise InputError(unknown("example", example, examples()))
+    if folder is None and example is None:
+        raise InputError(f"name a folder, or an --example: {listing(examples(), 30)}.")
+    target = Path(PurePosixPath(example or "").name if folder is None else folder)
+    files = _with_its_files(_STARTER / SPEC if example is None else examples()[example])
     if target.exists() and not target.is_dir():
         raise InputError(f"{target} is a file. Choose a folder.")
-    if taken := [source.name for source in sources if (target / source.name).exists()]:
+    if taken := [name for name in files if (target / name).exists()]:
         raise InputError(f"{target} already holds {listing(sorted(taken))}. Choose another folder.")
     target.mkdir(parents=True, exist_ok=True)
-    for source in sources:
-        (target / source.name).write_bytes(source.read_bytes())
-    return target / "spec.yaml"
+    for name, content in files.items():
+        (target / name).write_bytes(content)
+    return target / SPEC
+
+
+def _with_its_files(spec: Path, name: str = SPEC) -> dict[str, bytes]:
+    """The spec and each file that it names, with its paths rewritten for a folder that holds them all."""
+    files: dict[str, bytes] = {}
+
+    def moved(match: re.Match[str]) -> str:
+        path = spec.parent / match[0]
+        if path.name == spec.name:  # in a comment that says how to run it
+            return name
+        if not path.is_file():
+            return match[0]
+        files.update(_with_its_files(path, path.name) if path.suffix == ".yaml" else {path.name: path.read_bytes()})
+        return path.name
+
+    content = _FILE_NAME.sub(moved, spec.read_text(encoding="utf-8"))
+    return files | {name: re.sub(rf"\bruns/{spec.stem}\b", f"runs/{Path(name).stem}", content).encode()}

@@ -19,6 +19,7 @@ from capmodel.report.chapters.headline import alerts, cards, headline, run_line
 from capmodel.report.chapters.outdated import current_analyses
 from capmodel.report.chapters.parts import money_of
 from capmodel.report.chapters.precision import convergence
+from capmodel.report.chapters.reserves import reserves
 from capmodel.report.chapters.sensitivities import sensitivities
 from capmodel.report.document import Chapter, Document, Line
 from capmodel.report.inputs import FittedModel, Results
@@ -46,6 +47,7 @@ def _chapters(results: Results) -> Iterator[Chapter | None]:
     yield from entity_sections(summary)
     yield comparison(results.comparison) if results.comparison else None
     yield sensitivities(results.sensitivity) if results.sensitivity else None
+    yield reserves(results.model)
     yield convergence(summary, money)
     yield closed_forms(summary, results.model, money)
     yield dependence(results.model, summary.tail_dependence)
@@ -74,4 +76,4 @@ def summary_screen(summary: Summary) -> list[Chapter | Line]:
 
 def model_screen(model: FittedModel) -> list[Chapter]:
     """For the terminal, after a fit."""
-    return list(filter(None, [assumptions(model), dependence(model)]))
+    return list(filter(None, [assumptions(model), reserves(model), dependence(model)]))

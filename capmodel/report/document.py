@@ -21,6 +21,7 @@ Style = Literal[
     "score",  # one decimal place
     "correlation",  # two
     "decimal",  # three
+    "factor",  # four
     "percent",  # one decimal place
     "fine percent",  # two
     "probability",  # a percentage, to three significant digits
@@ -35,6 +36,7 @@ _FORMATS: dict[Style, Callable[[float, int], str]] = {
     "score": lambda value, _: text.amount(value, 1),
     "correlation": lambda value, _: text.amount(value, 2),
     "decimal": lambda value, _: text.amount(value, 3),
+    "factor": lambda value, _: text.amount(value, 4),
     "percent": lambda value, _: text.percent(value),
     "fine percent": lambda value, _: text.percent(value, 2),
     "probability": lambda value, _: text.probability(value),

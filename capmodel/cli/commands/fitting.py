@@ -12,9 +12,17 @@ from capmodel.report.document import Line
 from capmodel.version import FORMAT
 
 
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")]) -> Result:
+def init(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="DIR", help="Where to write them.", show_default="the example's name")
+    ] = None,
+    example: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Start from an example, such as group. `capmodel init` alone lists them."),
+    ] = None,
+) -> Result:
     """Write a commented spec and its data, ready to run."""
-    spec = pipeline.init(folder)
+    spec = pipeline.init(folder, example=example)
     return Result(
         {"format": FORMAT, "spec": str(spec)}, [Line(f"Wrote {spec} and its data. Next: capmodel run {spec}")]
     )

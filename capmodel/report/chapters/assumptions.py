@@ -54,6 +54,8 @@ def assumptions(model: FittedModel) -> Chapter:
 
 def _evidence(found: MarginalEvidence) -> str:
     """What it was fitted on; nothing, if it was stated."""
+    if triangle := found.details.triangle:
+        return f"a triangle of {len(triangle.origins)} origins"
     if not (data := found.data):
         return "; ".join(f"{part.family}: {_evidence(part)}" for part in found.parts or ())
     count, worth = found.observations, found.effective_observations

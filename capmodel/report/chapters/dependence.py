@@ -58,7 +58,10 @@ def _likelihood(copula: FittedCopula) -> str:
     if found.loglik is None or not found.rows:
         return ""
     rows = text.joined(f"{found.rows.observations:,} common rows", text.period(found.rows.start, found.rows.end))
-    return f"log-likelihood {found.loglik:,.2f}, AIC {text.amount(found.aic, 2)}, on {rows}"
+    if found.likelihood == "pairwise":
+        return f"log-likelihood {found.loglik:,.2f}, summed over pairs with ties read as intervals, on {rows}"
+    ties = " with ties read as intervals" if found.likelihood else ""
+    return f"log-likelihood {found.loglik:,.2f}{ties}, AIC {text.amount(found.aic, 2)}, on {rows}"
 
 
 def _sources(risks: int, found: CorrelationEvidence) -> str:

@@ -40,7 +40,7 @@ def _sheet_name(title: str, taken: set[str]) -> str:
 
 def _number_format(style: Style, decimals: int) -> str:
     places = {"amount": decimals, "change": decimals, "error": decimals + 1}
-    places |= {"count": 0, "score": 1, "correlation": 2, "decimal": 3, "p": 3}
+    places |= {"count": 0, "score": 1, "correlation": 2, "decimal": 3, "p": 3, "factor": 4}
     if style in places:
         return f"#,##0.{'0' * places[style]}".rstrip(".")
     shares = {"percent": "0.0%", "fine percent": "0.00%", "probability": "0.0000%", "level": "0.0#%"}
