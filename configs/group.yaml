@@ -35,12 +35,12 @@ loss:
 entities:
   # The parent has the quota share's benefit, pays the guarantee, and can lose what its participation is worth.
   life_co:
-    loss: annuities + protection - ceded + layer(with_profits, 200, 60) + min(swiss_co, 320)
+    loss: annuities + protection - ceded + layer(with_profits, 280, 60) + min(swiss_co, 320)
     own_funds: 950
     checks: {min_solvency_ratio: 1.3}
-  # The life company guarantees 60 of the fund's losses above 200.
+  # The life company guarantees 60 of the fund's losses above 280.
   wp_fund:
-    loss: with_profits - layer(with_profits, 200, 60)
+    loss: with_profits - layer(with_profits, 280, 60)
     own_funds: 380
     ring_fenced: 380
   # The Swiss Solvency Test takes the TVaR at 99%.

@@ -28,7 +28,7 @@ FAILED, BAD_INPUT, GATE_FAILED = 1, 2, 3
 class Result:
     content: Mapping[str, object]  # what --json prints
     screen: Sequence[Chapter | Line | None] | None  # what is printed otherwise; None for the JSON all the same
-    gates: Sequence[object] = ()
+    gates: Sequence["Gate"] = ()
     failures: Sequence[str] = ()  # other grounds for exit code 3
     headline: str = ""  # for the log
 
@@ -75,11 +75,7 @@ def _execute(work: Callable[[], Result], flags: _Flags) -> int:
         _show(result, as_json=flags.as_json, quiet=flags.quiet)
         if result.headline:
             session.log(result.headline)
-        from capmodel.results.capital import Gate
-        from capmodel.results.record import from_json, plain
-
-        gates = [from_json(Gate, plain(gate)) for gate in result.gates]
-        errors = [*(_gate_message(gate) for gate in gates if not gate.passed), *result.failures]
+        errors = [*(_gate_message(gate) for gate in result.gates if not gate.passed), *result.failures]
         code = GATE_FAILED if errors else 0
     except (Exception, KeyboardInterrupt) as error:
         if flags.debug:

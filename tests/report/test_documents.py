@@ -1,6 +1,5 @@
 """report.html and report.xlsx, with names that are markup, formulas or mathematics."""
 
-import base64
 import html
 import json
 import os
@@ -15,6 +14,7 @@ import yaml
 from python_calamine import CalamineWorkbook
 
 from capmodel import notices, pipeline
+from tests.report.support import images_in
 from tests.support import cli, normal_risks, small_spec
 
 SCRIPT = "<script>document.title='ran'</script>"
@@ -31,16 +31,12 @@ def run(tmp_path_factory):
         marginals={name: {**risk, "category": name} for name, risk in normal_risks(*AWKWARD).items()},
         correlation={"default": -0.4},
         loss={SCRIPT: "100 * `=1+1` + 50 * `$x$`", "@sum": "20 * `[red]` + 10 * `<b>&`"},
-        report={"own_funds": 260, "events": {"=2+2": "loss > 0"}},
+        report={"own_funds": 260, "events": {"=2+2": "loss > 0"}, "thresholds": list(range(40))},
     )
     (folder / "spec.yaml").write_text(yaml.safe_dump(spec))
     with notices.collected():
         pipeline.run(folder / "spec.yaml", folder / "run", excel=True)
     return folder / "run"
-
-
-def images_in(page):
-    return [base64.b64decode(data).decode() for data in re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)]
 
 
 def test_the_page_is_one_file_with_the_headline_first(run):
@@ -77,18 +73,22 @@ def test_the_workbook_has_real_numbers_formats_and_no_formula(run):
 @pytest.mark.skipif(
     not CHROMIUM and not os.environ.get("REQUIRE_CHROMIUM"), reason="there is no Chromium to load the page in"
 )
-def test_a_browser_loads_every_plot_and_runs_nothing(run, tmp_path):
-    """An outer page frames the report, and writes down what it finds."""
+def test_a_browser_loads_every_plot_runs_nothing_and_prints_folded_rows(run, tmp_path):
+    """An outer page frames the report, applies its rules for printing, and writes down what it finds."""
     probe = """<iframe src="%s" width="1000" onload="
         const page = this.contentDocument;
+        const hidden = () => Array.from(page.querySelectorAll('tr')).filter(row => !row.offsetHeight).length;
+        const folded = hidden(), media = Array.from(page.styleSheets[0].cssRules).filter(rule => rule.media);
+        media.forEach(rule => rule.media.mediaText = rule.media.mediaText == 'print' ? 'all' : 'not all');
         document.body.textContent = JSON.stringify({
             title: page.title, scripts: page.scripts.length, overflow: page.documentElement.scrollWidth > 1000,
-            widths: Array.from(page.images, image => image.naturalWidth)})"></iframe>"""
+            widths: Array.from(page.images, image => image.naturalWidth), folded, printed: hidden()})"></iframe>"""
     (tmp_path / "probe.html").write_text(probe % (run / "report.html").as_uri())
     flags = [
         "--headless",
         "--allow-file-access-from-files",
         "--disable-background-networking",
+        "--disable-component-update",
         f"--user-data-dir={tmp_path}/profile",
     ]
     flags += ["--no-sandbox"] * (os.geteuid() == 0)  # Chromium will not start as root otherwise
@@ -101,6 +101,7 @@ def test_a_browser_loads_every_plot_and_runs_nothing(run, tmp_path):
     found = json.loads(html.unescape(re.search(r"<body>(.*)</body>", done.stdout, re.DOTALL)[1]))
     assert found["title"].startswith(SCRIPT) and not found["scripts"] and not found["overflow"]
     assert len(found["widths"]) == len(images_in((run / "report.html").read_text())) >= 7 and all(found["widths"])
+    assert found["folded"] and not found["printed"]
 
 
 def test_a_page_never_outlives_its_summary(run, tmp_path):

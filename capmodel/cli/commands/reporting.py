@@ -37,9 +37,11 @@ def report(
     html: Html = True,
     excel: Excel = False,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> Result:
     """Give the SCR, diversification and tail probabilities."""
-    summary = pipeline.report(folder, overrides=options.overrides(assignments), html=html, excel=excel, workers=workers)
+    changes = options.overrides(assignments)
+    summary = pipeline.report(folder, overrides=changes, html=html, excel=excel, workers=workers, scheduler=scheduler)
     return _summarised(summary, folder, html, excel)
 
 

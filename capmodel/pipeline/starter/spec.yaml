@@ -47,4 +47,4 @@ report:
     lapses_in_crash: {event: lapse > 0.2, given: equity < -0.3}
 
 # A failed check still writes the run, and exits with code 3.
-checks: {max_repair: 0.05, max_scr_error: 0.01, min_solvency_ratio: 1.0}
+checks: {max_repair: 0.05, max_scr_error: 0.01, min_solvency_ratio: 1.0, require_moments: true}

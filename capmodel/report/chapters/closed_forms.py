@@ -9,12 +9,11 @@ from capmodel.report.inputs import FittedModel, FittedSubmodel
 from capmodel.report.text import Money
 from capmodel.results.capital import LossSummary
 from capmodel.results.erlang import Exact
-from capmodel.results.record import from_json, plain
 from capmodel.results.summary import Summary
 
 
 def closed_forms(summary: Summary, model: FittedModel, money: Money) -> Chapter | None:
-    parts = [*_exact(from_json(Exact, plain(summary.exact)), summary.total, money)] if summary.exact else []
+    parts = [*_exact(summary.exact, summary.total, money)] if summary.exact else []
     parts += [table for name, submodel in model.submodels.items() for table in _moments(name, submodel)]
     lead = "These figures come from formulas, and have no simulation error."
     return Chapter("Closed forms", lead, parts, money) if parts else None

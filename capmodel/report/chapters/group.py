@@ -35,7 +35,7 @@ def group(summary: Summary, money: Money) -> Chapter | None:
                 steps = [(f"Held in {len(steps)} entities", funds.value - funds.own_funds, None)]
             brief.append(_brief("Own funds", start, steps, end, beside=True))
     parts += [*brief, *(_failures(summary.failures) if summary.failures else ())]
-    return Chapter("Group", lead, parts, money)
+    return Chapter("From the entities to the group", lead, parts, money)
 
 
 def _brief(

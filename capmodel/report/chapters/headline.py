@@ -57,7 +57,7 @@ def headline(summary: Summary, money: Money, left_out: Sequence[str] = ()) -> Ch
         sentences("Warnings", summary.warnings),
         sentences("Left out of this report", left_out),
     ]
-    return Chapter("Group summary" if summary.entities else "Summary", lead, [*_lines(summary, money), *parts], money)
+    return Chapter("Summary", lead, [*_lines(summary, money), *parts], money)
 
 
 def meaning(loss: LossSummary, horizon: str) -> str:
