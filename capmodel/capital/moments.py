@@ -9,6 +9,7 @@ import numpy as np
 
 from capmodel.capital.single_risk import far_tail
 from capmodel.loss.function import TOTAL, AnchoredLoss, LossFunction
+from capmodel.loss.nodes import Name, Node, Number, Product
 from capmodel.model import Model
 from capmodel.numerics import Array
 from capmodel.numerics.quadrature import PROBE_SCORES, tail_index
@@ -52,8 +53,10 @@ def _extremes_of(model: Model) -> _Extremes:
 def heavy_tails(model: Model, function: LossFunction | None = None) -> list[HeavyTail]:
     """How fast a loss, by default the total, grows far into each risk's tails and into their joint tails."""
     loss, extremes = function or model.loss.of(TOTAL), _extremes_of(model)
-    shared = sorted({tuple(sorted(risks)) for risks in _risks_of_terms(loss) if len(risks) > 1})
-    ordinary, *rare = (AnchoredLoss(loss, point) for point in extremes.resting)
+    terms = [(risks, term) for risks, term in _terms(loss) if len(risks) > 1]
+    shared, ordinary = sorted({tuple(sorted(risks)) for risks, _ in terms}), AnchoredLoss(loss, extremes.resting[0])
+    hiding = [risks for risks, term in terms if not _is_plain_product(term, extremes.resting[0])]
+    rare = [AnchoredLoss(loss, point) for point in extremes.resting[1:]] if hiding else []
 
     def probe(risks: tuple[str, ...], sides: list[int], resting: AnchoredLoss = ordinary) -> Iterator[HeavyTail]:
         partial = resting.moving(risks)
@@ -69,7 +72,7 @@ def heavy_tails(model: Model, function: LossFunction | None = None) -> list[Heav
     alone = {risk: min(map(tail_index, extremes.tails[risk])) for risk in probed}
     found = [tail for risk in probed for tail in probe((risk,), [0, 1])]
     for risk in (risk for risk in probed if math.isfinite(alone[risk]) and alone[risk] < 100):
-        partners = {other for risks in shared if risk in risks for other in risks} - {risk}
+        partners = {other for risks in hiding if risk in risks for other in risks} - {risk}
         for resting in [*rare, *_mixed(loss, extremes, sorted(partners))] if partners else ():
             found += probe((risk,), [0, 1], resting)
     position = {risk: index for index, risk in enumerate(model.marginals)}
@@ -81,10 +84,17 @@ def heavy_tails(model: Model, function: LossFunction | None = None) -> list[Heav
     return list(dict.fromkeys(found))
 
 
-def _risks_of_terms(loss: LossFunction) -> Iterator[frozenset[str]]:
+def _terms(loss: LossFunction) -> Iterator[tuple[frozenset[str], Node]]:
+    """Each with the risks that it reads."""
     for component in loss.components.values():
-        yield from (loss.risks_in(term) for _, term in component.addends())
-    yield from (loss.risks_behind(term) for _, term in (loss.total.addends() if loss.total else ()))
+        yield from ((loss.risks_in(term), term) for _, term in component.addends())
+    yield from ((loss.risks_behind(term), Number(0)) for _, term in (loss.total.addends() if loss.total else ()))
+
+
+def _is_plain_product(term: Node, ordinary: Mapping[str, float]) -> bool:
+    """Of risks whose ordinary values are not 0, so that none hides another's tail."""
+    plain = isinstance(term, Product) and all(isinstance(factor, Name) or not factor.names for factor in term.factors)
+    return plain and all(ordinary.get(name) for name in term.names)
 
 
 def _mixed(loss: LossFunction, extremes: _Extremes, partners: list[str]) -> Iterator[AnchoredLoss]:

@@ -21,7 +21,7 @@ from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.marginals.base import Marginal
 from capmodel.notices import warn
 from capmodel.numerics import Array, Mask
-from capmodel.numerics.streams import Draws
+from capmodel.numerics.streams import Draws, correlated
 
 
 def gaussian_entries(measure: str, values: Array) -> Array:
@@ -43,7 +43,7 @@ class Gaussian(MatrixCopula, NormalScoreCopula):
         return (math.inf,) * len(self.risks)
 
     def sample(self, draws: Draws) -> Array:
-        return self.root @ draws.normals(self.normal_keys)
+        return correlated(self.root, draws.normals(self.normal_keys))
 
     def log_density(self, scores: Array) -> Array | None:
         if (found := whitened(self.matrix, scores)) is None:

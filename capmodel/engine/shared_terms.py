@@ -1,4 +1,4 @@
-"""The polynomial terms of the loss and its stand-alones, each worked out once and summed by matrix products."""
+"""The polynomial terms of the loss and its stand-alones, each worked out once."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -8,14 +8,13 @@ import numpy as np
 
 from capmodel.loss.function import Component, LossFunction
 from capmodel.loss.nodes import Call, Name, Node, Number, Product, Sum
-from capmodel.numerics import Array
+from capmodel.numerics import Array, kernels
 
 Monomial = tuple[str, ...]
 
 # A short expression gains nothing, and keeps exactly the rounding that it was written with.
 _FEWEST_TERMS = 12
 _HIGHEST_POWER = 4
-_ROWS_AT_ONCE = 8  # a megabyte, which a core's cache holds
 
 
 def _monomial(node: Node) -> tuple[float, Monomial] | None:
@@ -49,21 +48,15 @@ class SharedTerms:
         with np.errstate(all="ignore"):
             self.functions = [self._rewritten(function, frozenset(moving)) for function, moving in functions]
         row_of = {risk: row for row, risk in enumerate(risks)}
-        self._linear = np.zeros((len(self._polynomials), len(risks)))
         uses: dict[Monomial, dict[int, float]] = {}
         for output, terms in enumerate(self._polynomials):
             for term, coefficient in terms.items():
-                if len(term) == 1:
-                    self._linear[output, row_of[term[0]]] = coefficient
-                else:
-                    uses.setdefault(term, {})[output] = coefficient
-        self._batches: list[tuple[list[list[int]], list[int], Array]] = []
-        products = list(uses)
-        for first in range(0, len(products), _ROWS_AT_ONCE):
-            batch = products[first : first + _ROWS_AT_ONCE]
-            outputs = sorted({output for term in batch for output in uses[term]})
-            coefficients = np.array([[uses[term].get(output, 0.0) for term in batch] for output in outputs])
-            self._batches.append(([[row_of[name] for name in term] for term in batch], outputs, coefficients))
+                uses.setdefault(term, {})[output] = coefficient
+        # Each term's rows, and its coefficient in each polynomial; in an order that reads each risk while it is cached.
+        self._terms = sorted((sorted(row_of[name] for name in term), list(own.items())) for term, own in uses.items())
+        steps = ([len(rows), len(own), *rows, *(output for output, _ in own)] for rows, own in self._terms)
+        self._steps = np.array([number for step in steps for number in step], dtype=np.int64)
+        self._coefficients = np.array([coefficient for _, own in self._terms for _, coefficient in own])
 
     def _rewritten(self, function: LossFunction, moving: frozenset[str]) -> LossFunction:
         nodes = function.components
@@ -87,20 +80,28 @@ class SharedTerms:
         rest.sort(key=lambda addend: bool(addend.names))  # constants first, so that they are added as numbers
         return Sum((*rest, name), (False,) * (len(rest) + 1)) if rest else name
 
-    def evaluate(self, risks: Array) -> dict[str, Array] | None:
-        """From a row a risk. None if a term is not finite: 0 × ∞ would spread that to sums that do not hold it."""
+    def evaluate(self, risks: Array) -> dict[str, Array]:
+        """From a row a risk. The bits are the same with and without the compiled kernel."""
         if not self._polynomials:
             return {}
+        sums = np.zeros((len(self._polynomials), risks.shape[1]))
+        if kernels.compiled:
+            kernels.compiled.monomials(
+                np.ascontiguousarray(risks), sums, self._steps, self._coefficients, sums.shape[1]
+            )
+        else:
+            self._add_terms(risks, sums)
+        return {_name(output): row for output, row in enumerate(sums)}
+
+    def _add_terms(self, risks: Array, sums: Array) -> None:
+        product, multiple = np.empty((2, risks.shape[1]))
         with np.errstate(all="ignore"):
-            sums, rows = self._linear @ risks, np.empty((_ROWS_AT_ONCE, risks.shape[1]))
-            for terms, outputs, coefficients in self._batches:
-                for (first, second, *others), row in zip(terms, rows, strict=False):
-                    np.multiply(risks[first], risks[second], out=row)
-                    for other in others:
-                        row *= risks[other]
-                for output, addition in zip(outputs, coefficients @ rows[: len(terms)], strict=True):
-                    sums[output] += addition
-        return {_name(output): row for output, row in enumerate(sums)} if np.isfinite(sums).all() else None
+            for (first, *others), own in self._terms:
+                term = risks[first]
+                for other in others:
+                    term = np.multiply(term, risks[other], out=product)
+                for output, coefficient in own:
+                    sums[output] += np.multiply(term, coefficient, out=multiple)
 
 
 def _name(output: int) -> str:

@@ -39,10 +39,8 @@ class Simulator:
                 if column.kind != "loss":
                     self._alone.setdefault(risks, {})[name] = column
         self._partials = [model.at_base.moving(risks) for risks in self._alone]
-        self._summed = [_summed(partial.function) for partial in self._partials]
-        self._shared = SharedTerms(
-            model.risks, [(model.loss, model.risks), *zip(self._summed, self._alone, strict=True)]
-        )
+        summed = [_summed(partial.function) for partial in self._partials]
+        self._shared = SharedTerms(model.risks, [(model.loss, model.risks), *zip(summed, self._alone, strict=True)])
         self._events = {
             name: (parse(spec.event), parse(spec.given) if spec.given else None)
             for name, spec in model.settings.report.events.items()
@@ -88,8 +86,8 @@ class Simulator:
         risks = self.risks(draws)
         # On the whole block, so that no bit depends on where the run ends.
         shared = self._shared.evaluate(risks)
-        loss, *standalones = [self.model.loss, *self._summed] if shared is None else self._shared.functions
-        risks, sums = risks[:, :size], {name: row[:size] for name, row in (shared or {}).items()}
+        loss, *standalones = self._shared.functions
+        risks, sums = risks[:, :size], {name: row[:size] for name, row in shared.items()}
         values = dict(zip(self.model.risks, risks, strict=True))
         weights = draws.weights[:size] if isinstance(draws, ShiftedDraws) else None
         losses = loss.evaluate(values | sums)

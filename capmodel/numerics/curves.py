@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.numerics import Array
+from capmodel.numerics import Array, kernels
 
 Function = Callable[[Array], Array]
 
@@ -30,7 +30,7 @@ class Grid:
     shift: np.uint64
     edges: Array
     points: Array  # a row a cell: its nodes, then its check points
-    cell_of: NDArray[np.intp]  # by a float's leading bits; beyond the grid, the row after the last cell
+    cell_of: NDArray[np.int64]  # by a float's leading bits; beyond the grid, the row after the last cell
 
 
 @lru_cache(maxsize=32)
@@ -43,7 +43,7 @@ def _grid(inner: int, outer: int, bits: int) -> Grid:
     outward = np.clip(np.arange(2048 * steps) - (1023 + inner) * steps + 1, 0, side + 1)
     cell_of = np.where(np.tile(outward, 2) > side, 2 * side + 1, np.concatenate([side + outward, side - outward]))
     points = edges[:-1, None] + np.diff(edges)[:, None] * np.concatenate([_NODES, _CHECKS])
-    return Grid(np.uint64(52 - bits), edges, points, cell_of.astype(np.intp))
+    return Grid(np.uint64(52 - bits), edges, points, cell_of.astype(np.int64))
 
 
 def _cubics(x: Array, y: Array) -> Array:
@@ -79,6 +79,7 @@ class Curve:
                 self._table = np.column_stack([table, np.full(4, np.nan)])
             if self.missed < _RARE:
                 break
+        self._by_cell = np.ascontiguousarray(self._table.T)
 
     def _constants(self, grid: Grid) -> Array:
         values = self.exact(grid.edges)
@@ -98,6 +99,11 @@ class Curve:
     def __call__(self, x: Array, out: Array | None = None) -> Array:
         """The function at a row of values. `out` may be `x`."""
         x = np.ascontiguousarray(x, dtype=float)
+        if kernels.compiled and x.ndim == 1 and (out is None or (out.flags.c_contiguous and out.shape == x.shape)):
+            values, places, grid = np.empty(x.shape) if out is None else out, np.empty(len(x), np.int64), self._grid
+            if count := kernels.compiled.cubics(x, values, places, self._by_cell, grid.cell_of, int(grid.shift)):
+                values[places[:count]] = self.exact(values[places[:count]])
+            return values
         bits = (x.view(np.uint64) >> self._grid.shift).view(np.intp)
         cells = self._grid.cell_of.take(bits, mode="clip")
         terms, coefficient = self._table[3].take(cells, mode="clip"), bits.view(float)

@@ -3,11 +3,12 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import numpy as np
 
-from capmodel.numerics import Array
+from capmodel.numerics import Array, kernels
 
 
 class Draws(Protocol):
@@ -39,5 +40,40 @@ class RandomDraws:
         rows = np.empty((len(keys), self.size))
         generators = [self.generator(key) for key in keys]  # together, while their code is in the cache
         for generator, row in zip(generators, rows, strict=True):
-            generator.standard_normal(out=row)
+            _first_normals(generator, row)
         return rows
+
+
+def _first_normals(generator: np.random.Generator, out: Array) -> None:
+    """Fill `out` with a new generator's standard normals. The generator must not be used again."""
+    if kernels.compiled and len(out) >= 1024 and (layers := _ziggurat_layers()) is not None:
+        kernels.compiled.normals(out, generator.bit_generator.state["state"]["state"], layers)
+    else:
+        generator.standard_normal(out=out)
+
+
+@cache
+def _ziggurat_layers() -> Array | None:
+    """NumPy's own, for the compiled kernel. None unless the kernel then draws exactly what this NumPy does."""
+    assert kernels.compiled
+    generator, widths = np.random.Generator(np.random.SFC64(0)), np.empty(256)
+    start = generator.bit_generator.state
+    for layer in range(256):  # a state whose next word is one unit along this layer
+        words = np.array([512 + layer, 0, 0, 0], dtype=np.uint64)
+        generator.bit_generator.state = {**start, "state": {"state": words}}
+        widths[layer] = generator.standard_normal()
+    with np.errstate(all="ignore"):
+        cores = np.floor(2.0**52 * np.concatenate([[widths[255], 0], widths[1:255]]) / widths)
+        layers = np.array([widths, -widths, cores, np.append(1, np.exp(-((2.0**52 * widths[1:]) ** 2) / 2))])
+    if not (np.isfinite(layers).all() and 3 < 2.0**52 * widths[255] < 4):
+        return None
+    generator.bit_generator.state, ours = start, np.empty(50_000)
+    kernels.compiled.normals(ours, start["state"]["state"], layers)
+    return layers if np.array_equal(ours, generator.standard_normal(len(ours))) else None
+
+
+def correlated(root: Array, normals: Array) -> Array:
+    """root @ normals, written over `normals`: a second array of a block's size costs a tenth of its time to get."""
+    for first in range(0, normals.shape[1], 1024):
+        normals[:, first : first + 1024] = root @ normals[:, first : first + 1024]
+    return normals

@@ -110,6 +110,7 @@ class PartWriter:
                     write("scenarios", self._risk_columns(block))
                 else:
                     kept.append(replace(block, columns={}).where(self._kept_rows(block)))
+                del block  # so that the next one is given the same memory
             if kept:  # a row group costs as much as thousands of rows
                 write("scenarios", self._risk_columns(joined(kept)))
         content = encoded(Tally.merged(tallies))

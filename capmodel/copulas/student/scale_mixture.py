@@ -23,7 +23,7 @@ from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array, student
 from capmodel.numerics.curves import Curve
-from capmodel.numerics.streams import Draws
+from capmodel.numerics.streams import Draws, correlated
 from capmodel.numerics.student import log_mixing_scale
 
 _PAIRS_AT_ONCE = 1000
@@ -74,7 +74,7 @@ class ScaleMixture(MatrixCopula):
 
     def sample(self, draws: Draws) -> Array:
         normals = draws.normals(self.normal_keys)
-        latent = self.root @ normals[:-1]
+        latent = correlated(self.root, normals[:-1])
         scales = {df: curve(normals[-1]) for df, curve in self._mixing_curves.items()}
         for row, df in zip(latent, self.dfs, strict=True):
             if df < _SMALLEST_PLAIN_DF:

@@ -1,0 +1,10 @@
+"""The compiled inner loops of `_kernels.c`, where there was a compiler to build them. Without them all else holds."""
+
+from importlib import import_module
+from types import ModuleType
+
+compiled: ModuleType | None
+try:
+    compiled = import_module("capmodel.numerics._kernels")
+except ImportError:
+    compiled = None
