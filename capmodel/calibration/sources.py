@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from capmodel.calibration.marginals.principal_components import principal_component
 from capmodel.data.periods import Period
 from capmodel.data.series import Series, read_series
-from capmodel.data.table import Table, read_table
+from capmodel.data.table import Table, Tables
 from capmodel.data.time_steps import warn_of_time_steps
 from capmodel.errors import InputError
 from capmodel.marginals.base import Observed
@@ -26,15 +26,14 @@ class Sources:
     def __init__(self, files: InputFiles, horizon: Period) -> None:
         self.files, self.horizon = files, horizon
         self._checked_for_steps: set[Table] = set()
-        self._tables: dict[tuple[bytes, str], Table] = {}
+        self._tables = Tables()
 
     def table(self, source: FileSpec) -> Table:
-        """One object a file, however its path is spelled, so that its rows can be paired."""
-        content, reading = self.files.read(source.file), source.reading()
-        key = (content, repr(reading))
-        if key not in self._tables:
-            self._tables[key] = read_table(content, str(self.files.path_of(source.file)), **reading)
-        return self._tables[key]
+        """The rows that `source` selects. A history whose dates run across is turned."""
+        reading = source.reading()
+        if isinstance(source, DataSpec):
+            reading |= {"series": source.columns or [str(source.column)], "date": source.date}
+        return self._tables.read(self.files.read(source.file), str(self.files.path_of(source.file)), **reading)
 
     def history(self, data: DataSpec) -> History:
         """What a marginal's `data` names, as observations over the horizon."""

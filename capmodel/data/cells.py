@@ -2,8 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
 
 from capmodel import limits
 from capmodel.errors import InputError
@@ -14,6 +18,8 @@ Row = list[Cell]
 DASHES = frozenset(["-", "--", "---", "–", "—", "−"])
 _WORDS = "na n/a n.a. n.a #n/a #na <na> nan -nan nat null none missing nd n/d n.d. k.a. #nv #n/d #n/b \\n . .. ... … :"
 MISSING = frozenset(["", "#n/a n/a", *_WORDS.split(), *DASHES])
+NEVER_CALCULATED = "=(never calculated)"
+CALCULATE = "Open the workbook in a spreadsheet, recalculate it and save it, or have the script write values."
 _GAPS = re.compile(r"[\s_\u200b-]+")
 
 
@@ -32,6 +38,44 @@ class Grid:
     lines: Sequence[int]
     delimiter: str | None = None  # None for a sheet, and "" for text of one column
     sheet: str | None = None
+
+
+class LongColumn(Sequence[Cell]):
+    """A column that may be too long to go through cell by cell, and so does its own work."""
+
+    stores_numbers: bool
+
+    @abstractmethod
+    def only(self, rows: NDArray[np.intp]) -> "LongColumn": ...
+
+    @abstractmethod
+    def rows_matching(self, pattern: str) -> NDArray[np.intp]: ...
+
+    @abstractmethod
+    def coded(self) -> tuple[list[str], NDArray[np.int32]]: ...
+
+    @abstractmethod
+    def numbers(
+        self, decimal: str | None, missing: Collection[str], fallback: Callable[[str], str | None]
+    ) -> NDArray[np.float64]:
+        """As `read_numbers`."""
+
+
+def rows_matching(cells: Sequence[Cell], pattern: str) -> NDArray[np.intp]:
+    """The rows whose whole text matches, in any case."""
+    if isinstance(cells, LongColumn):
+        return cells.rows_matching(pattern)
+    matches = re.compile(rf"\s*({pattern})\s*", re.IGNORECASE).fullmatch
+    return np.flatnonzero([isinstance(cell, str) and matches(cell) is not None for cell in cells])
+
+
+def coded(cells: Sequence[Cell]) -> tuple[list[str], NDArray[np.int32]]:
+    """The distinct texts in the order of their first rows, and each row's place among them."""
+    if isinstance(cells, LongColumn):
+        return cells.coded()
+    places: dict[str, int] = {}
+    codes = np.array([places.setdefault(text_of(cell), len(places)) for cell in cells], dtype=np.int32)
+    return list(places), codes
 
 
 def text_of(cell: Cell) -> str:

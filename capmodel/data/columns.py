@@ -4,23 +4,27 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import chain
 from operator import itemgetter
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.data.cells import DASHES, MISSING, Cell, CellError, Grid, Row, folded, text_of, tidied
-from capmodel.data.dates import Dates, read_dates
-from capmodel.data.layout import SAMPLED_ROWS, is_value
-from capmodel.data.numbers import proven_marks, read_numbers
-from capmodel.errors import InputError, unknown
+from capmodel.data.cells import MISSING, Cell, CellError, Grid, LongColumn, Row, coded, folded, text_of, tidied
+from capmodel.data.dates import Dates, are_day_numbers, counted_from, read_dates
+from capmodel.data.doubts import check_column
+from capmodel.data.headings import by_key, full_names, name_key, other_names
+from capmodel.data.layout import SAMPLED_ROWS, is_date, is_value
+from capmodel.data.numbers import proven_marks, read_numbers, read_written
+from capmodel.errors import InputError, listing, unknown
 from capmodel.notices import warn
 from capmodel.numerics import Array
 
 _MONTH_WITH_POINT = re.compile(r"[01]?\d\.[12]\d{3}|[12]\d{3}\.[01]\d")
 _WHOLE = re.compile(r"-?[1-9]\d{1,2}")
+_MANY_ROWS = 1_000_000  # past which only the latest columns are kept
 _UNNAMED_INDEX = ("", "__index_level_0__")  # as pandas saves its dates
 _ENCODING = "The file is not UTF-8 and was read as Windows-1252. If it is in another code page, state `encoding`."
 
@@ -37,99 +41,116 @@ class Reading:
     header_row: int | None = None
     first_row: int | None = None
     last_row: int | None = None
-    missing: Sequence[str] = ()
+    missing: Sequence[str] | None = None  # empty says that no number is a code
+    member: str | None = None
+    epoch: str | None = None
+    frequency: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     file: str
     names: Sequence[str]
-    cells: Callable[[int], Sequence[Cell] | Array]  # of a column, by position
+    cells: Callable[[int], Sequence[Cell]]  # of a column, by position
     lines: Sequence[int] | NDArray[np.int64]  # of each row, in the file
     origin: object = field(default_factory=object)  # equal for two readings of the same rows
     reading: Reading = field(default_factory=Reading)
     top: Grid = field(default_factory=lambda: Grid([], []))  # the file's first rows, titles included
     header_line: int | None = None
+    headings: Sequence[Sequence[str]] = ()  # all the rows of a header that has several
     short_rows: Sequence[tuple[int, int]] = ()  # each row that stops early, and its number of cells
     whole_rows: Sequence[Row] = ()  # where the cells are held so, since that is the fast way through a wide table
     assumed_encoding: bool = False
+
+    # What may follow a number: provisional, estimated, forecast or revised.
+    flags: ClassVar = re.compile(r"(?<=[\d%])( +[pefr]| *\([pefr]\)| *\[[pefr]\])$", re.IGNORECASE)
 
     def error(self, message: str, row: int | None = None) -> InputError:
         return InputError(message, file=self.file, line=None if row is None else int(self.lines[row]))
 
     def has(self, column: str) -> bool:
-        return folded(column) in self._positions
+        return name_key(column) in self._positions
 
     def texts(self, column: str) -> list[str]:
         return self.texts_at(self._position(column))
 
     def texts_at(self, position: int) -> list[str]:
-        texts = ["" if cell != cell else text_of(cell) for cell in self.cells(position)]
-        if self.assumed_encoding and (foreign := next((text for text in texts if not text.isascii()), None)):
-            warn(f"{self.file}: check the letters of {foreign!r}. {_ENCODING}")
-        return texts
+        return self._with_sure_letters([text_of(cell) for cell in self.cells(position)])
 
     def categories(self, column: str) -> tuple[list[str], NDArray[np.int32]]:
-        places: dict[str, int] = {}
-        codes = np.array([places.setdefault(text, len(places)) for text in self.texts(column)], dtype=np.int32)
-        return list(places), codes
+        if (position := self._position(column)) not in self._categories:
+            self._categories[position] = coded(self.cells(position))
+        labels, codes = self._categories[position]
+        return self._with_sure_letters(list(labels)), codes.copy()
 
     def only(self, rows: NDArray[np.intp]) -> "Table":
         """These rows, in rising order."""
 
-        @cache
-        def cells(position: int) -> Sequence[Cell] | Array:
+        @lru_cache(2 if len(rows) > _MANY_ROWS else None)
+        def cells(position: int) -> Sequence[Cell]:
             whole = self.cells(position)
-            return whole[rows] if isinstance(whole, np.ndarray) else [whole[row] for row in rows.tolist()]
+            return whole.only(rows) if isinstance(whole, LongColumn) else [whole[row] for row in rows.tolist()]
 
         lengths = dict(self.short_rows)
         short = [(new, lengths[old]) for new, old in enumerate(rows.tolist() if lengths else ()) if old in lengths]
-        return replace(self, cells=cells, lines=np.asarray(self.lines)[rows], whole_rows=(), short_rows=short)
+        lines = rows + self.lines.start if isinstance(self.lines, range) else np.asarray(self.lines)[rows]
+        return replace(self, cells=cells, lines=lines, whole_rows=(), short_rows=short)
 
     def numbers(self, column: str, *, allow_missing: bool = False) -> Array:
         position = self._position(column)
-        values, cells = self.block([position])[:, 0], self.cells(position)
-        gaps = np.flatnonzero(np.isnan(values))
-        if gaps.size and not allow_missing:
-            shown = self.texts(column)[gaps[0]]
+        values = self.block([position])[:, 0]
+        for row in () if allow_missing else np.flatnonzero(np.isnan(values))[:1]:
+            shown = text_of(self.cells(position)[row])
             fault = f"holds {shown!r}, but needs a number" if shown else "is empty, but needs a number"
-            raise self.error(f"column {column!r} {fault} in every row. Fill it in.", gaps[0])
-        if not isinstance(cells, np.ndarray):
-            self._warn_of_doubts(column, cells, values)
-        if self.header_line and not self.reading.last_row:
-            self._check_for_total(column, values)
+            raise self.error(f"column {column!r} {fault} in every row. Fill it in.", row)
+        check_column(self, position, values)
         return values
 
     def block(self, positions: Sequence[int]) -> Array:
         """Columns that share one decimal mark, with NaN where missing."""
         with self._located(positions):
-            cells = self._across(positions)
-            if isinstance(cells, np.ndarray):
-                values = cells
-            else:
-                fallback = partial(self._likely_mark, cells)
-                values = read_numbers(cells, self.reading.decimal, self.reading.missing, fallback)
+            values = self._numbers(positions)
             for index in np.flatnonzero(np.isinf(values))[:1]:
                 raise CellError(index, ", which is not a finite number. Correct it.")
         if self.reading.missing:
-            codes = [float(text) for text in self.reading.missing if re.fullmatch(r"-?\d+(\.\d+)?", text)]
+            codes = [next(iter(code.values.values())) for code in map(read_written, self.reading.missing) if code]
             values[np.isin(values, codes)] = np.nan
         return values.reshape(-1, len(positions))
 
+    def date_position(self, column: str) -> int:
+        """`date` also means a first column that the header leaves without a name of its own."""
+        if folded(column) == "date" and not self.has(column):
+            if unnamed := [name for name in _UNNAMED_INDEX if name in self.names]:
+                return self.names.index(unnamed[0])
+            if self.headings and is_date(self.cells(0)[0]):
+                return 0
+        return self._position(column)
+
     def dates(self, column: str, *, allow_missing: bool = False) -> Dates:
-        unnamed = [name for name in _UNNAMED_INDEX if name in self.names and not self.has(column)]
-        position = self.names.index(unnamed[0]) if unnamed and folded(column) == "date" else self._position(column)
-        if position not in self._dates:
-            texts = ["" if cell != cell else text_of(cell) for cell in self.cells(position)]
-            rows = [row for row, text in enumerate(texts) if tidied(text).lower() not in MISSING]
-            dates = np.full(len(texts), np.datetime64("NaT", "D"))
-            with self._located([position], rows):
-                dates[rows] = read_dates([texts[row] for row in rows], self.reading.date_order)
-            self._dates[position] = dates
+        if (position := self.date_position(column)) not in self._dates:
+            self._dates[position] = self._read_dates(position)
         if not allow_missing:
             for row in np.flatnonzero(np.isnat(self._dates[position]))[:1]:
                 raise self.error(f"column {column!r} has no date. Fill it in.", row)
         return self._dates[position].copy()
+
+    def _read_dates(self, position: int) -> Dates:
+        labels, codes = coded(self.cells(position))
+        given = [code for code, text in enumerate(labels) if tidied(text).lower() not in MISSING]
+        texts, dates = [labels[code] for code in given], np.full(len(labels), np.datetime64("NaT", "D"))
+        epoch = self.reading.epoch or ("excel" if are_day_numbers(texts) else None)
+        with self._located([position]):
+            try:
+                dates[given] = counted_from(epoch, texts) if epoch else read_dates(texts, self.reading.date_order)
+            except CellError as fault:
+                raise CellError(int(np.argmax(codes == given[fault.index])), fault.message) from None
+        if epoch and not self.reading.epoch:
+            excel, sas, unix = (counted_from(name, texts[:1])[0] for name in ("excel", "sas", "unix"))
+            warn(
+                f"{self.file}: the dates are day numbers, and are counted from Excel's epoch, so {texts[0]} is "
+                f"{excel}. State `epoch: excel`; or `epoch: sas` for {sas}, or `epoch: unix` (R, Python) for {unix}."
+            )
+        return dates[codes]
 
     def refuse_short_rows(self) -> None:
         """A cell that is left out moves those after it into the wrong columns."""
@@ -138,14 +159,37 @@ class Table:
             remedy = "Give it a cell for each column, even an empty one, or if the data end above it, state `last_row`."
             raise self.error(f"{message} with {text_of(self.cells(0)[row])[:60]!r}. {remedy}", row)
 
-    def _across(self, positions: Sequence[int]) -> Sequence[Cell] | Array:
-        """The cells of these columns, row after row."""
+    def _with_sure_letters(self, texts: list[str]) -> list[str]:
+        if self.assumed_encoding and (foreign := next((text for text in texts if not text.isascii()), None)):
+            warn(f"{self.file}: check the letters of {foreign!r}. {_ENCODING}")
+        return texts
+
+    def _numbers(self, positions: Sequence[int]) -> Array:
+        """Of these columns, row after row."""
+        decimal, missing = self.reading.decimal, self.reading.missing or ()
         if self.whole_rows and len(positions) > 1:
-            return list(chain.from_iterable(map(itemgetter(*positions), self.whole_rows)))
-        columns = [self.cells(position) for position in positions]
-        if all(isinstance(column, np.ndarray) for column in columns):
-            return np.column_stack(columns).ravel()
-        return columns[0] if len(columns) == 1 else list(chain.from_iterable(zip(*columns, strict=True)))
+            cells: Sequence[Cell] = list(chain.from_iterable(map(itemgetter(*positions), self.whole_rows)))
+        else:
+            columns = [self.cells(position) for position in positions]
+            long = [one for one in columns if isinstance(one, LongColumn) and (one.stores_numbers or len(columns) == 1)]
+            if len(long) == len(columns):
+                found = [one.numbers(decimal, missing, partial(self._likely_mark, one[:SAMPLED_ROWS])) for one in long]
+                return found[0] if len(found) == 1 else np.column_stack(found).ravel()
+            cells = columns[0] if len(columns) == 1 else list(chain.from_iterable(zip(*columns, strict=True)))
+        try:
+            return read_numbers(cells, decimal, missing, partial(self._likely_mark, cells))
+        except CellError as fault:
+            if not self.flags.search(shown := text_of(cells[fault.index])):
+                raise
+            message = f"{shown!r} is read without its flag, as are others like it."
+            warn(str(self.error(message, fault.index // len(positions))))
+        cells = [self.flags.sub("", cell.strip()) if isinstance(cell, str) else cell for cell in cells]
+        return read_numbers(cells, decimal, missing, partial(self._likely_mark, cells))
+
+    @cached_property
+    def _categories(self) -> dict[int, tuple[list[str], NDArray[np.int32]]]:
+        """Many selections may be made by one column."""
+        return {}
 
     @cached_property
     def _dates(self) -> dict[int, Dates]:
@@ -154,24 +198,23 @@ class Table:
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
-        positions: dict[str, list[int]] = {}
-        for position, name in enumerate(self.names):
-            positions.setdefault(folded(name), []).append(position)
-        return positions
+        return (other_names(self.headings) if self.headings else {}) | by_key(enumerate(self.names))
 
     def _position(self, column: str) -> int:
-        if not (near := self._positions.get(folded(column))):
+        if not (near := self._positions.get(name_key(column))):
             raise self._unknown_column(column)
         found = [position for position in near if self.names[position] == column] or near
         if len(found) > 1:
-            raise InputError(f"two columns are named {column!r}. Rename one.", file=self.file, line=self.header_line)
+            apart = [repr(f"{column} {name}") for name in full_names(self.headings, found)]
+            remedy = f"Add a cell from another row of the header: {listing(apart, 6)}." if apart else "Rename one."
+            raise InputError(f"two columns are named {column!r}. {remedy}", file=self.file, line=self.header_line)
         self.refuse_short_rows()
         return found[0]
 
     def _unknown_column(self, column: str) -> InputError:
-        message = unknown("column", column, filter(None, self.names))
+        message = unknown("column", column, filter(None, chain(self.names, *self.headings)))
         for row, line in zip(self.top.rows, self.top.lines, strict=True):
-            if folded(column) in (folded(text_of(cell)) for cell in row):
+            if folded(column) in (folded(text_of(cell)) for cell in row) and not self.reading.header_row:
                 held = ", ".join(map(repr, self.names[:6]))
                 message = (
                     f"this row, which holds {held}, was taken as the header, but {column!r} is on line {line}. Remove "
@@ -185,16 +228,16 @@ class Table:
         return InputError(message, file=self.file, line=self.header_line)
 
     @contextmanager
-    def _located(self, positions: Sequence[int], rows: Sequence[int] | None = None) -> Iterator[None]:
+    def _located(self, positions: Sequence[int]) -> Iterator[None]:
         try:
             yield
         except CellError as fault:
-            rows = rows or range(len(self.lines))
-            position, row = positions[fault.index % len(positions)], rows[fault.index // len(positions)]
+            position, row = positions[fault.index % len(positions)], fault.index // len(positions)
             shown = text_of(self.cells(position)[row])[:80]
             message = f"column {self.names[position]!r} holds {shown!r}{fault.message}"
             if fault.message.startswith(", which is not") and self.header_line and row in (0, len(self.lines) - 1):
-                message += f" If the row is not data, state `{'last_row' if row else 'first_row'}`."
+                key, line = ("last_row", self.lines[row - 1]) if row else ("first_row", self.lines[0] + 1)
+                message += f" If the row is not data, state `{key}: {line}`."
             raise self.error(message, row) from None
 
     @cached_property
@@ -207,7 +250,7 @@ class Table:
             texts = [cell for cell in column if isinstance(cell, str) and cell.strip()]
             if not all(_MONTH_WITH_POINT.fullmatch(text.strip()) for text in texts):
                 try:
-                    read_numbers(texts, None, self.reading.missing, lambda _: ".")
+                    read_numbers(texts, None, self.reading.missing or (), lambda _: ".")
                 except CellError:
                     continue
                 marks |= proven_marks(texts)
@@ -224,28 +267,3 @@ class Table:
             return "." if self.top.delimiter == "," and grouped else None
         plain = self.top.delimiter == "," or not self.top.rows or (self.top.delimiter == "" and not grouped)
         return "." if plain else None
-
-    def _warn_of_doubts(self, column: str, cells: Sequence[Cell], values: Array) -> None:
-        def doubt(row: int, message: str) -> None:
-            warn(f"{self.file}:{self.lines[row]}: column {column!r} holds {text_of(cells[row])!r}{message}")
-
-        dashes = DASHES - set(self.reading.missing)
-        for row in [row for row in np.flatnonzero(np.isnan(values)).tolist() if text_of(cells[row]) in dashes][:1]:
-            doubt(row, ", which is taken as missing. If it stands for zero, write 0; if not, list it under `missing`.")
-        if any("%" in str(cell) for cell in cells[:SAMPLED_ROWS]):
-            signed = np.array(["%" in str(cell) for cell in cells])
-            for row in np.flatnonzero(~signed & (np.abs(values) > 0))[: int(signed.mean() > 0.5)]:
-                doubt(row, " among percentages. It is read as it stands, so add any % that is missing.")
-
-    def _check_for_total(self, column: str, values: Array) -> None:
-        """One with no label. Among values of both signs it may be chance."""
-        rest, last = values[:-1][np.abs(values[:-1]) > 0], len(values) - 1
-        if len(rest) > 5 and abs(rest.sum() - values[last]) < 1e-6 * abs(values[last]):
-            doubt = self.error(
-                f"column {column!r} ends in the sum of the rows above. State `last_row: {self.lines[last - 1]}` to "
-                f"leave it out, or `last_row: {self.lines[last]}` to keep it.",
-                last,
-            )
-            if (rest > 0).all():
-                raise doubt
-            warn(str(doubt))

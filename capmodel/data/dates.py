@@ -14,10 +14,35 @@ from capmodel.data.date_forms import Spelled, spellings
 Dates = NDArray[np.datetime64]
 
 _ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
-_SERIAL = re.compile(r"[0-9]{1,5}(\.[0-9]+)?")
+_SERIAL = re.compile(r"-?[0-9]{1,5}([.,][0-9]+)?")
+# Day 0. Excel's is two days before its 1 January 1900, since it counts a 29 February in that year.
+EPOCHS = {
+    "excel": "1899-12-30",
+    "excel_1904": "1904-01-01",
+    "sas": "1960-01-01",
+    "stata": "1960-01-01",
+    "unix": "1970-01-01",
+}
 _YEAR_AND_PART = re.compile(r"(?P<year>[12]\d{3})[-/:. ](?P<part>\d\d?)|(?P<first>\d)[-/:. ](?P<then>[12]\d{3})")
 _NOT_A_DATE = ", which is not a date. Write it as 2026-09-30, 2026-09, 2026Q3 or 2026."
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def are_day_numbers(texts: Sequence[str]) -> bool:
+    """Whether they count days, and are not years."""
+    if not all(map(_SERIAL.fullmatch, texts)):
+        return False
+    return 2 * sum(10_000 <= float(text.replace(",", ".")) < 80_000 for text in texts) > len(texts)
+
+
+def counted_from(epoch: str, texts: Sequence[str]) -> Dates:
+    for index, text in enumerate(texts):
+        if not _SERIAL.fullmatch(text):
+            raise CellError(
+                index, ", but `epoch` says that the dates are numbers of days. Correct it, or remove the key."
+            )
+    days = np.floor([float(text.replace(",", ".")) for text in texts]).astype(np.int64)
+    return np.asarray(np.datetime64(EPOCHS[epoch]) + days)
 
 
 def read_dates(texts: Sequence[str], order: str | None = None) -> Dates:
@@ -25,8 +50,6 @@ def read_dates(texts: Sequence[str], order: str | None = None) -> Dates:
     if all(map(_ISO.fullmatch, texts)):
         with suppress(ValueError):
             return np.array(texts, dtype="datetime64[D]")
-    if all(map(_SERIAL.fullmatch, texts)) and 2 * sum(10_000 <= float(text) < 80_000 for text in texts) > len(texts):
-        return np.datetime64("1899-12-30") + np.array(texts, dtype=float).astype(np.int64)  # a spreadsheet's days
     forms = [spellings(text) for text in _respelled(texts)]
     if {} in forms:
         raise CellError(forms.index({}), _NOT_A_DATE)

@@ -1,4 +1,4 @@
-"""Text with commas, semicolons, tabs or bars between its cells."""
+"""Text with commas, semicolons, tabs, bars or spaces between its cells."""
 
 import csv
 import gc
@@ -7,12 +7,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from capmodel.data.aligned import realigned
 from capmodel.data.cells import Grid, Row, check_size
 from capmodel.data.layout import SAMPLED_COLUMNS, SAMPLED_ROWS, is_value
+from capmodel.data.numbers import read_written
 from capmodel.errors import InputError
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
-_NO_DELIMITER = "\x1f"  # the csv module wants one, even for a single column
+NO_DELIMITER = "\x1f"  # the csv module wants one, even for a single column
 
 
 def text_grid(text: str, file: str, delimiter: str | None) -> Grid:
@@ -22,9 +24,18 @@ def text_grid(text: str, file: str, delimiter: str | None) -> Grid:
         lines[0], delimiter = "", delimiter or declared[1]
     if delimiter is None:
         delimiter = _detect([line[:1000] for line in lines[: 5 * SAMPLED_ROWS] if line.strip()][:SAMPLED_ROWS])
-    check_size(file, len(lines) + text.count(delimiter or _NO_DELIMITER), 0)
+    spaced = delimiter == " "
+    check_size(
+        file,
+        sum(len(line.split()) for line in lines) if spaced else len(lines) + text.count(delimiter or NO_DELIMITER),
+        0,
+    )
     with _without_collection():
-        rows, numbers = _records(lines, delimiter or _NO_DELIMITER, file)
+        rows, numbers = _records(
+            [line.expandtabs().strip() for line in lines] if spaced else lines, delimiter or NO_DELIMITER, file
+        )
+    if spaced:
+        rows = realigned(rows, [lines[number - 1] for number in numbers])
     return Grid(rows, numbers, delimiter)
 
 
@@ -68,6 +79,8 @@ def _is_row(cells: Sequence[str], width: int) -> bool:
 
 def _detect(lines: Sequence[str]) -> str:
     """The delimiter that leaves most of the text as whole numbers and dates. A comma loses a tie."""
+    if 2 * sum(map(_is_spaced_numbers, lines)) > len(lines):
+        return " "
     candidates = [delimiter for delimiter in "\t;|," if any(delimiter in line for line in lines)]
     scores = {delimiter: _score(lines, delimiter) for delimiter in candidates}
     best = max(scores, key=scores.__getitem__, default="")
@@ -78,6 +91,14 @@ def _detect(lines: Sequence[str]) -> str:
         if len(header) == 1 and 2 * sum(is_value(line.strip('"')) for line in body) > len(body):
             return "," if any(line.startswith('"') and "," in line for line in body) else ""
     return best
+
+
+def _is_spaced_numbers(line: str) -> bool:
+    """A label and numbers, with nothing but spaces between them."""
+    if any(mark in line for mark in "\t;|,") or read_written(line):
+        return False
+    _, *cells = line.split()
+    return bool(cells) and all(map(is_value, cells[:SAMPLED_COLUMNS]))
 
 
 def _score(lines: Sequence[str], delimiter: str) -> int:

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
 from capmodel.data.cells import DASHES, MISSING, Cell, Grid, Row, folded, text_of, tidied
 from capmodel.data.date_forms import spellings
 from capmodel.data.numbers import read_written
@@ -23,8 +25,13 @@ _NOTE_WORDS = (
     "sources?|notes?|footnotes?|n\\.?b|quellen?|hinweis|fuente|fonte|bron|copyright|disclaimer|"
     "generated|exported|downloaded|retrieved|printed|last updated?|end of"
 )
-_NOTE = re.compile(rf"(?P<word>{_NOTE_WORDS})\b|©|(?:[*†]+ ?|# |\(?[0-9a-z]\) |\[[0-9]\] )[^\W\d]", re.IGNORECASE)
-_PROSE = re.compile(r"[^\W\d]: |([^\W\d]+[,.]? ){3}[^\W\d]")
+_NOTE = re.compile(
+    rf"(?P<word>{_NOTE_WORDS})\b|©|(?:[*†]+ ?|# |\(?[0-9a-z]\) |\[[0-9]\] |[¹²³] ?)[^\W\d]", re.IGNORECASE
+)
+_PROSE = re.compile(r"[^\W\d]: |([^\W\d]+[,.]? ){3}[^\W\d]|^[^\W\d]{2}(.*? [^\W\d]{2}){2}")
+# The labels of a header's rows that may hold numbers.
+_DETAIL = re.compile(r":$|unit|multipl|scale|decimal|code|\bid\b|number|freq|matur|tenor|term|base|series|table", re.I)
+_MOST_HEADINGS = 30
 
 
 @lru_cache(maxsize=2 * SAMPLED_ROWS * SAMPLED_COLUMNS)
@@ -37,11 +44,16 @@ def is_word(cell: Cell) -> bool:
     return isinstance(cell, str) and tidied(cell).lower() not in MISSING and not is_value(cell)
 
 
+def is_date(cell: Cell) -> bool:
+    return bool(spellings(text_of(cell)))
+
+
 @dataclass(frozen=True)
 class Layout:
     header: int  # positions in the grid
     body: range
     value_columns: frozenset[int]
+    headings: Sequence[int]  # all the header's rows, where it has several
 
 
 def find_layout(grid: Grid, file: str, header_row: int | None, first_row: int | None, last_row: int | None) -> Layout:
@@ -65,9 +77,66 @@ def find_layout(grid: Grid, file: str, header_row: int | None, first_row: int | 
     elif start < end and _is_units(grid.rows[start]):
         warn(f"{file}:{grid.lines[start]}: this row is taken as units, and left out. No value is scaled by it.")
         start += 1
+    labels = [row[0] for row in grid.rows[start : min(start + SAMPLED_ROWS, end)] if any(map(is_value, row))]
+    dated = len(grid.rows[header]) > 1 and 2 * sum(map(is_date, labels)) > len(labels)
+    if dated and not first_row:
+        start = _first_dated(grid.rows, start, end)
     if not last_row:
+        end = _end_of_first_table(grid, header, range(start, end), file) if columns else end
         end = _end_of_data(grid, header, range(start, end), columns, file)
-    return Layout(header, range(start, end), columns)
+    return Layout(header, range(start, end), columns, _headings(grid, header, start, columns, dated))
+
+
+def _first_dated(rows: Sequence[Row], start: int, end: int) -> int:
+    """Past the rows of tickers, units and release dates that lie between a history's header and its first date."""
+    for index in range(start, min(end, start + _MOST_HEADINGS)):
+        label, *cells = rows[index]
+        has_numbers = any(not isinstance(cell, str) or read_written(cell) for cell in cells)
+        if is_value(label) or (has_numbers and not _DETAIL.search(text_of(label))):
+            return index
+    return start
+
+
+def _headings(grid: Grid, header: int, start: int, columns: frozenset[int], dated: bool) -> list[int]:
+    """The rows round the header that name columns too, unless the row taken for the header may be faulty data."""
+    named = grid.rows[header][:SAMPLED_COLUMNS]
+    has_labels = any(text_of(cell) for place, cell in enumerate(named) if place not in columns)
+    is_sure = not is_value(named[0]) and (dated or (len(columns) > 1 and not has_labels))
+    found, adjoining = [header], True
+    for index in reversed(range(max(header - _MOST_HEADINGS, 0), header)) if is_sure else ():
+        adjoining &= not _follows_blank(grid, index + 1)
+        filled = sum(bool(text_of(cell)) for cell in grid.rows[index][1:SAMPLED_COLUMNS])
+        if filled and (adjoining or 2 * filled >= len(named)):
+            found.insert(0, index)
+    found += (index for index in range(header + 1, start)[:_MOST_HEADINGS] if not is_value(grid.rows[index][0]))
+    return found if len(found) > 1 else []
+
+
+def _end_of_first_table(grid: Grid, header: int, body: range, file: str) -> int:
+    """After a gap and perhaps a title, another header may start a second table.
+
+    A whole matrix ends by itself. Anything else is refused, since the rows below may be more data.
+    """
+    names = [folded(text_of(cell)) for cell in grid.rows[header] if text_of(cell)]
+    gaps = np.flatnonzero(np.diff(grid.lines[body.start : body.stop]) > 1) + body.start + 1
+    for gap in gaps.tolist() if len(gaps) < len(body) / 2 + 1 else ():  # or else every other line is blank
+        for index in range(gap, min(gap + 4, body.stop - 1)):
+            cells = [cell for cell in grid.rows[index][:SAMPLED_COLUMNS] if text_of(cell)]
+            if any(map(is_value, cells)):
+                break
+            if len(cells) < 2 or not all(map(is_word, cells)) or not any(map(is_value, grid.rows[index + 1])):
+                continue
+            same = set(names[-2:]) <= {folded(text_of(cell)) for cell in grid.rows[index]}
+            labels = [folded(text_of(row[0])) for row in grid.rows[body.start : min(gap, body.start + len(names) + 1)]]
+            line, last = grid.lines[index], grid.lines[gap - 1]
+            if not same and len(labels) > 1 and sorted(labels) == sorted(names[-len(labels) :]):
+                warn(f"{file}:{line}: another table starts here, below the matrix, and is left out.")
+                return gap
+            if same or not text_of(grid.rows[index][0]):
+                remedy = f"State `last_row: {last}` to read the first, or `header_row: {line}` to read this one."
+                message = f"a second table starts here, with {text_of(cells[0])!r}. {remedy}"
+                raise InputError(message, file=file, line=line)
+    return body.stop
 
 
 def _value_columns(sample: Sequence[Row]) -> frozenset[int]:
@@ -100,11 +169,19 @@ def _find_header(sample: Sequence[Row], columns: frozenset[int]) -> int:
             break
         elif best_score[0] == 1 and columns == {0, 1} and len(cells) == 2 and not text_of(sample[best][0]):
             break  # one column beside an unnamed index, as pandas and R save it
+        elif best_score[1] and index == best + 1 and _is_one_short(sample[best], sample[index : index + 2]):
+            break
         elif 2 * len(cells) > len(columns):  # names may be numbers, such as terms in years
             if not full_rows and not any(_names_all(later, columns) for later in sample[index + 1 : index + 6]):
                 return index
             full_rows += 1
     return best
+
+
+def _is_one_short(header: Row, rows: Sequence[Row]) -> bool:
+    """Whether the rows have a label before the cells that it names, so that it is no title."""
+    labelled = all(is_date(row[0]) or (len(header) > 1 and is_word(row[0])) for row in rows)
+    return labelled and all(len(row) == len(header) + 1 for row in rows) and all(map(is_word, header))
 
 
 def _names_all(row: Row, columns: frozenset[int]) -> bool:
@@ -142,10 +219,12 @@ def _end_of_data(grid: Grid, header: int, body: range, columns: frozenset[int], 
         if mark and mark["word"] and not among_values and not text[mark.end() :].lstrip().startswith(":"):
             mark = None
         holds_data, in_dates = not all(map(is_word, filled.values())), dated and place == 0
-        if holds_data and not ((mark and (mark["word"] or mark[0] == "©")) or (prose and in_dates)):
+        leads_values = in_dates or (place == 0 and among_values and len(grid.rows[header]) > 1)
+        if holds_data and not ((mark and (mark["word"] or mark[0] == "©")) or (prose and leads_values)):
             break
-        alone = len(filled) == 1 and ((prose and among_values) or in_dates)
-        if holds_data or not (mark or alone):
+        alone = len(filled) == 1 and ((prose and among_values) or leads_values)
+        has_figures = among_values and len(grid.rows[header]) == 1 and any(map(str.isdigit, text))
+        if holds_data or not (mark or (alone and (in_dates or prose) and not has_figures)):
             doubtful.append(index)
         if mark or alone or (prose and among_values) or _follows_blank(grid, index):
             end = index

@@ -139,7 +139,7 @@ def _square(table: Table, header: Sequence[str] | dict[int, str], rows: list[str
 def _warn_of_dash(table: Table, position: int, row: int) -> bool:
     """Accounting formats show zero as a dash, and a missing entry may quietly take the default."""
     shown = text_of(table.cells(position)[row])
-    if doubtful := shown in DASHES and shown not in table.reading.missing:
+    if doubtful := shown in DASHES and shown not in (table.reading.missing or ()):
         remedy = "If it stands for zero, write 0; if not, list it under `missing`."
         warn(f"{table.file}:{table.lines[row]}: {shown!r} in {table.names[position]!r} is taken as missing. {remedy}")
     return doubtful

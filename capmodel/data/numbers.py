@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from pydantic_core import from_json
 
-from capmodel.data.cells import MISSING, Cell, CellError, tidied
+from capmodel.data.cells import CALCULATE, MISSING, NEVER_CALCULATED, Cell, CellError, tidied
 from capmodel.numerics import Array
 
 _CURRENCY = "[$£€¥₹]"
@@ -75,15 +75,25 @@ def proven_marks(cells: Iterable[Cell]) -> set[str]:
 
 
 def read_numbers(
-    cells: Sequence[Cell], decimal: str | None, missing: Collection[str], fallback: Callable[[str], str | None]
+    cells: Sequence[Cell],
+    decimal: str | None,
+    missing: Collection[str],
+    fallback: Callable[[str], str | None],
+    *,
+    stated: bool = True,
 ) -> Array:
-    """NaN where missing. `fallback` is given a cell such as 1,234 when no cell proves the mark, and may know it."""
+    """NaN where missing. `fallback` is given a cell such as 1,234 when no cell proves the mark, and may know it.
+
+    Unless `stated`, other cells of the column showed `decimal`.
+    """
     if (values := _quickly(cells, decimal, missing)) is not None:
         return values
     blank = MISSING.union(text.lower() for text in missing)
     found: dict[str, Written] = {}
     for cell in dict.fromkeys(cells):
         if isinstance(cell, str) and tidied(cell).lower() not in blank:
+            if cell == NEVER_CALCULATED:
+                raise CellError(cells.index(cell), f": a formula with no stored result. {CALCULATE}")
             if (written := read_written(cell)) is None:
                 raise CellError(cells.index(cell), ", which is not a number. Correct it, or leave the cell empty.")
             found[cell] = written
@@ -94,7 +104,7 @@ def read_numbers(
     mark = decimal or _decide_mark(cells, found, fallback)
     for cell, written in found.items():
         if mark not in written.values:
-            cause = "`decimal` says" if decimal else "other cells show"
+            cause = "`decimal` says" if decimal and stated else "other cells show"
             raise CellError(cells.index(cell), f", but {cause} that the decimal mark is a {_MARK_NAMES[mark]}.")
     worth: dict[Cell, float] = {cell: written.values[mark] for cell, written in found.items()}
     return np.array([worth.get(cell, math.nan) if isinstance(cell, str) else cell for cell in cells], dtype=float)

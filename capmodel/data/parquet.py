@@ -1,17 +1,16 @@
 """The columns of a Parquet file, each read when it is asked for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
 import pyarrow
 import pyarrow.parquet
 from pyarrow import types
 
 from capmodel import limits
-from capmodel.data.cells import Cell, check_size
+from capmodel.data.arrow_column import ArrowColumn
+from capmodel.data.cells import check_size
 from capmodel.errors import InputError
-from capmodel.numerics import Array
 
 
 class ParquetColumns:
@@ -36,29 +35,29 @@ class ParquetColumns:
         except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
             raise InputError(f"this Parquet file cannot be read: {error}", file=self._file) from error
 
-    def __call__(self, index: int) -> Sequence[Cell] | Array:
+    def __call__(self, index: int) -> ArrowColumn:
         name, kind = self.names[index], self._kinds[index]
         if types.is_nested(kind):
             raise InputError(f"column {name!r} holds {kind}, not single values. Flatten it.", file=self._file)
         with self._explained():
             if types.is_floating(kind) or types.is_decimal(kind) or types.is_integer(kind):
-                return _numbers(self._source.read([name]).column(name))
-            check_size(self._file, self.length, 1)
+                return ArrowColumn(_numbers(self._source.read([name], use_threads=False).column(name)))
             # As a dictionary, a text that is repeated on every row is held once.
             source = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(self._content), read_dictionary=[name])
-            return [text for chunk in source.read([name]).column(name).chunks for text in _texts(chunk)]
+            chunks = source.read([name], use_threads=False).column(name).chunks
+            return ArrowColumn(pyarrow.chunked_array([_texts(chunk) for chunk in chunks]))
 
 
-def _numbers(column: pyarrow.ChunkedArray) -> Array:
+def _numbers(column: pyarrow.ChunkedArray) -> pyarrow.ChunkedArray:
     if types.is_decimal(column.type) or types.is_float32(column.type):
-        column = column.cast(pyarrow.string())  # through its digits, so that a stored 0.1 is the 0.1 of a CSV file
-    return np.array(column.cast(pyarrow.float64(), safe=False).to_numpy(), dtype=float)
+        # Through its digits, so that a stored 0.1 is the 0.1 of a CSV file.
+        return column.cast(pyarrow.string()).cast(pyarrow.float64())
+    return column.cast(pyarrow.float64()) if types.is_floating(column.type) else column
 
 
-def _texts(chunk: pyarrow.Array) -> list[str]:
+def _texts(chunk: pyarrow.Array) -> pyarrow.Array:
     if types.is_dictionary(chunk.type):
-        texts = [*_texts(chunk.dictionary), ""]
-        return [texts[code] for code in chunk.indices.cast(pyarrow.int64()).fill_null(-1).to_numpy()]
+        return pyarrow.DictionaryArray.from_arrays(chunk.indices, _texts(chunk.dictionary))
     if types.is_timestamp(chunk.type):
         chunk = chunk.cast(pyarrow.date32())  # the day in the column's own time zone
-    return list(chunk.cast(pyarrow.large_string()).fill_null("").to_pylist())
+    return chunk.cast(pyarrow.string())

@@ -15,10 +15,11 @@ from capmodel.numerics import Mask
 
 def selected(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
     """The rows in which each column of `where` holds one of its values. They keep their line numbers."""
+    whole = replace(table, short_rows=()) if table.short_rows else table  # a triangle's rows stop early
     kept, met = np.ones(len(table.lines), dtype=bool), list[str]()
     for column, values in where.items():
         try:
-            labels, codes = replace(table, short_rows=()).categories(column)  # a triangle's rows stop early
+            labels, codes = whole.categories(column)
         except InputError as error:
             raise InputError(f"{error}", ("where", column)) from error
         matching = _matching(table, column, values, labels)[codes]

@@ -1,69 +1,63 @@
-"""A sheet of an Excel workbook."""
+"""A sheet of a workbook: .xlsx, .xlsb, .xls or .ods."""
 
-import html
 import io
-import posixpath
-import re
 import zipfile
-import zlib
+from collections.abc import Callable
 from datetime import date
+from functools import partial
 from typing import Any
 from xml.etree import ElementTree
 
-from capmodel import limits
-from capmodel.data.cells import Cell, Grid, Row, check_size, positions_of
-from capmodel.data.layout import SAMPLED_COLUMNS, SAMPLED_ROWS, is_value
-from capmodel.errors import InputError, listing, unknown
+from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
-_FILLED = re.compile(rb'<(?:\w+:)?c\b[^<>]*?\br="([A-Z]{1,3})([0-9]{1,7})"[^<>/]*>')
-# The library gives these as empty cells: an error such as #REF!, and a formula that was never calculated.
-_FORMULA = rb"<(?:\w+:)?f\b[^<>]*(?:/>|>[^<]*</(?:\w+:)?f>)"
-_ERROR = re.compile(rb'<(?:\w+:)?c\b([^<>]*\bt="e"[^<>]*)>\s*(?:%b)?\s*<(?:\w+:)?v>([^<]*)<' % _FORMULA)
-_UNCALCULATED = re.compile(
-    rb'<(?:\w+:)?c\b((?![^<>]*\bt="str")[^<>]*)>\s*%b\s*(?:<(?:\w+:)?v ?/>|<v></v>)?\s*</(?:\w+:)?c>()' % _FORMULA
-)
-_PLACE = re.compile(rb'\br="([A-Z]{1,3})([0-9]{1,7})"')
+from capmodel import limits
+from capmodel.data.archives import DAMAGE, ZIP
+from capmodel.data.cells import CALCULATE, Cell, Grid, Row, check_size, positions_of
+from capmodel.data.layout import SAMPLED_COLUMNS, SAMPLED_ROWS, is_value
+from capmodel.data.surveys import Survey, ods_surveys, xls_survey, xlsb_survey, xlsx_survey
+from capmodel.errors import InputError, listing, unknown
+from capmodel.notices import warn
 
 
 def sheet_grid(content: bytes, file: str, sheet: str | None) -> Grid:
-    from python_calamine import CalamineError, CalamineWorkbook
-
+    """The named sheet, or else the only visible one that holds a table."""
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        if (size := sum(entry.file_size for entry in archive.infolist())) > limits.FILE_BYTES:
-            message = f"the workbook unpacks to {size:,} bytes, and the limit is {limits.FILE_BYTES:,}."
-            raise InputError(f"{message} Save the table alone, or as Parquet.", file=file)
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError("this is an archive, but not an .xlsx workbook. Save it as .xlsx or CSV.", file=file)
-        parts, visible = _sheets(archive)
+        survey_of = _surveyor(content, file) if content.startswith(ZIP) else None
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = [_named(sheet, list(parts), file)] if sheet else visible
+        sheets = {entry.name: entry.visible for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet}
+        visible = [name for name, state in sheets.items() if state == SheetVisibleEnum.Visible]
+        names = [_named(sheet, list(sheets), file)] if sheet else visible
         found = []
         for name in names:
-            grid = _grid(book, name, archive.read(parts[name]), file)
+            survey = survey_of(name) if survey_of else xls_survey(content, list(sheets).index(name), len(sheets))
+            grid = _grid(book, name, survey, f"{file} (sheet {name})")
             if len(names) == 1 or _holds_table(grid):
                 found.append(grid)
             if len(found) > 1:
                 break
-    except (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError, RuntimeError) as error:
-        raise InputError(f"this workbook is damaged ({error}). Save it again.", file=file) from error
+    except PasswordError as error:
+        raise InputError("this workbook has a password. Save it without one.", file=file) from error
+    except BaseException as error:
+        # The library is written in Rust, and its panics are not `Exception`s.
+        known = (CalamineError, ElementTree.ParseError, LookupError, OverflowError, *DAMAGE)
+        if not isinstance(error, known) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(f"this workbook is damaged ({error}). Save it again, as .xlsx.", file=file) from error
     if len(found) != 1:
-        raise InputError(f"the workbook has the sheets {listing(parts)}. Choose one with `sheet`.", file=file)
+        raise InputError(f"the workbook has the sheets {listing(sheets)}. Choose one with `sheet`.", file=file)
     return found[0]
 
 
-def _sheets(archive: zipfile.ZipFile) -> tuple[dict[str, str], list[str]]:
-    """The archive's member for each worksheet, and the names of those that are not hidden."""
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): link.attrib["Target"] for link in links if link.attrib["Type"].endswith("/worksheet")}
-    parts, visible = {}, []
-    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
-        link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
-        if link in targets:
-            parts[sheet.attrib["name"]] = posixpath.normpath(posixpath.join("/xl", targets[link])).lstrip("/")
-            if sheet.get("state", "visible") == "visible":
-                visible.append(sheet.attrib["name"])
-    return parts, visible
+def _surveyor(content: bytes, file: str) -> Callable[[str], Survey]:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if (size := sum(entry.file_size for entry in archive.infolist())) > limits.FILE_BYTES:
+        message = f"the workbook unpacks to {size:,} bytes, and the limit is {limits.FILE_BYTES:,}."
+        raise InputError(f"{message} Save the table alone, or as Parquet.", file=file)
+    if "content.xml" not in archive.namelist():
+        return partial(xlsx_survey if "xl/workbook.xml" in archive.namelist() else xlsb_survey, archive)
+    surveys = ods_surveys(archive)  # the library fills all of such a file's sheets as it opens it
+    check_size(file, sum(survey.width * survey.height for survey in surveys.values()), 0)
+    return surveys.__getitem__
 
 
 def _named(sheet: str, names: list[str], file: str) -> str:
@@ -76,29 +70,19 @@ def _holds_table(grid: Grid) -> bool:
     return any(is_value(cell) for row in grid.rows[:SAMPLED_ROWS] for cell in row[:SAMPLED_COLUMNS])
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
-
-
-def _grid(book: Any, name: str, xml: bytes, file: str) -> Grid:
+def _grid(book: Any, name: str, survey: Survey, file: str) -> Grid:
     # The library fills the whole rectangle, so one stray cell far away could take all the memory.
-    letters, numbers = set(), set()
-    for match in _FILLED.finditer(xml):
-        letters.add(match[1])
-        numbers.add(match[2])
-    width, height = max(map(_column_number, letters), default=0), max(map(int, numbers), default=0)
-    check_size(f"{file} (sheet {name})", width * height, width)
+    check_size(file, survey.width * survey.height, survey.width)
     rows: list[Row] = [
         [cell if type(cell) in (float, str) else _cell(cell) for cell in row]
         for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     ]
-    for pattern, sign in ((_ERROR, b't="e"'), (_UNCALCULATED, b"f>")):
-        for attributes, shown in pattern.findall(xml) if sign in xml else ():
-            if place := _PLACE.search(attributes):
-                rows += [[] for _ in range(int(place[2]) - len(rows))]
-                row, column = rows[int(place[2]) - 1], _column_number(place[1])
-                row += [""] * (column - len(row))
-                row[column - 1] = html.unescape(shown.decode(errors="replace")) or "=(never calculated)"
+    for (index, column), shown in survey.faults.items():
+        rows += [[] for _ in range(index + 1 - len(rows))]
+        rows[index] += [""] * (column + 1 - len(rows[index]))
+        rows[index][column] = shown
+    for index in survey.doubtful_zeros[:1]:
+        warn(f"{file}:{index + 1}: a script stored 0 for a formula here, which may not be its result. {CALCULATE}")
     width = max(map(len, rows), default=0)
     lines = [line for line, row in enumerate(rows, 1) if any(not isinstance(c, str) or c.strip() for c in row)]
     filled = [rows[line - 1] + [""] * (width - len(rows[line - 1])) for line in lines]

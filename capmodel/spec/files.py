@@ -44,11 +44,14 @@ class FileSpec(Section):
     first_row: Row | None = None
     last_row: Row | None = None
     missing: list[Text] | None = None
+    member: Text | None = None
+    epoch: Annotated[str, one_of("excel", "excel_1904", "sas", "stata", "unix")] | None = None
+    frequency: Annotated[str, one_of("year", "half", "quarter", "month", "day")] | None = None
     where: Annotated[dict[Text, _AnyOf], Field(min_length=1)] | None = None
 
     keys_beside = (
         "sheet", "encoding", "delimiter", "decimal", "date_order", "header_row", "first_row", "last_row", "missing",
-        "where",
+        "member", "epoch", "where",
     )  # fmt: skip
 
     @model_validator(mode="before")
@@ -58,7 +61,7 @@ class FileSpec(Section):
 
     def reading(self) -> dict[str, Any]:
         """The stated keys that say how to read the file, as `read_table` takes them."""
-        stated = self.model_dump(include=set(FileSpec.keys_beside), exclude_none=True)
+        stated = self.model_dump(include=set(FileSpec.model_fields) - {"file"}, exclude_none=True)
         for key, marks in (("decimal", _DECIMALS), ("delimiter", _DELIMITERS)):
             if stated.get(key) in marks:
                 stated[key] = marks[stated[key]]

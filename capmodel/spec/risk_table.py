@@ -116,8 +116,9 @@ def _keys(table: "Table", source: FileSpec) -> dict[int, tuple[str, ...]]:
 def _values(table: "Table", position: int, key: tuple[str, ...]) -> list[str]:
     """A column's cells as a spec would write them, and "" where unstated."""
     texts = table.texts_at(position)
-    blank = (MISSING | {text.lower() for text in table.reading.missing}) - {"none"}
-    for row in [row for row, text in enumerate(texts) if text in DASHES and text not in table.reading.missing][:1]:
+    stated = table.reading.missing or ()
+    blank = (MISSING | {text.lower() for text in stated}) - {"none"}
+    for row in [row for row, text in enumerate(texts) if text in DASHES and text not in stated][:1]:
         remedy = "If it stands for zero, write 0; if not, list it under `missing`."
         notices.warn(f"{table.file}:{table.lines[row]}: {texts[row]!r} is taken as unstated. {remedy}")
     texts = ["" if text.lower() in blank else text for text in texts]

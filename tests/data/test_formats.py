@@ -14,7 +14,7 @@ import xlsxwriter
 from capmodel import limits
 from capmodel.data.table import read_table
 from capmodel.errors import InputError
-from tests.support import cli, small_spec
+from tests.support import ROOT, cli, small_spec
 
 ROWS = [["date", "x"], [date(2020, 1, 31), 1.234], [date(2020, 2, 29), 2]]
 
@@ -87,7 +87,7 @@ def test_limits_on_what_a_file_unpacks_to(monkeypatch):
 def test_damaged_files():
     other = io.BytesIO()
     with zipfile.ZipFile(other, "w") as archive:
-        archive.writestr("t.csv", "x\n1\n")
+        archive.writestr("xl/workbook.xml", "x\n1\n")
     for content in (workbook(a=ROWS)[:-100], parquet(x=[1.0])[:-10], other.getvalue()):
         with pytest.raises(InputError, match=r"^t: "):
             read_table(content, "t")
@@ -134,3 +134,74 @@ def test_a_sheet_is_named_beside_its_file_or_with_it(correlation, tmp_path, fit_
     assert fit_spec(small_spec(correlation=correlation)).copula.matrix[0, 1] == 0.3
     assert cli("repair", tmp_path / "m.xlsx", "--sheet", "corr").exit_code == 0
     assert cli("repair", tmp_path / "m.xlsx").exit_code == 2
+
+
+def formulas(*results):
+    def write(sheet):
+        for row, result in enumerate(results, 1):
+            sheet.write_formula(row, 1, "=1-1", None, result)
+
+    return workbook(write, a=[["id", "x"], *([name] for name in "abc")])
+
+
+def test_the_zero_that_a_script_stores_with_a_formula_is_no_result(warned):
+    with pytest.raises(InputError, match=r":2: .*formula.*recalculate"):
+        read_table(formulas(0, 0, 0), "t").numbers("x")
+    saved = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(formulas(0, 0, 0))) as source, zipfile.ZipFile(saved, "w") as archive:
+        for name in source.namelist():  # as a spreadsheet saves it
+            archive.writestr(name, source.read(name).replace(b' fullCalcOnLoad="1"', b""))
+    assert read_table(saved.getvalue(), "t").numbers("x").tolist() == [0, 0, 0] and not warned
+    assert read_table(formulas(5, 0, 7), "t").numbers("x").tolist() == [5, 0, 7] and ":3: a script" in warned[0]
+
+
+def test_an_array_formula_has_no_result_in_any_of_its_cells():
+    content = workbook(lambda sheet: sheet.write_array_formula("B2:C3", "{=A2:A3*2}"), a=[["a", "b", "c"], [1], [2]])
+    with pytest.raises(InputError, match="formula"):
+        read_table(content, "t").numbers("c")
+
+
+def open_document(repeats=1):
+    def row(*cells, repeats=1):
+        return f'<table:table-row table:number-rows-repeated="{repeats}">{"".join(cells)}</table:table-row>'
+
+    def cell(kind, value, more="", shown=""):
+        stated = f'office:value-type="{kind}" office:{"" if kind == "float" else f"{kind}-"}value="{value}"'
+        return f"<table:table-cell {stated} {more}><text:p>{shown or value}</text:p></table:table-cell>"
+
+    failed, script = cell("string", "", 'table:formula="of:=Z1"', "#REF!"), '<table:table-cell table:formula="of:=B3"/>'
+    rows = row(*(cell("string", name) for name in ("date", "x", "failed", "script")))
+    rows += row(cell("date", "2020-01-31"), cell("float", 1.234), cell("float", 1, 'table:number-columns-repeated="2"'))
+    rows += row(cell("date", "2020-02-29"), cell("float", 2), failed, script, repeats=repeats)
+    spaces = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
+    body = f'<office:spreadsheet><table:table table:name="data">{rows}</table:table></office:spreadsheet>'
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body>{body}</office:body></office:document-content>",
+        )
+    return content.getvalue()
+
+
+# The two samples hold the same cells as the .ods, written by xlwt and pyxlsbwriter.
+BOOKS = {kind: (ROOT / f"tests/data/samples/book.{kind}").read_bytes() for kind in ("xls", "xlsb")}
+BOOKS["ods"] = open_document()
+
+
+@pytest.mark.parametrize("kind", BOOKS)
+def test_other_kinds_of_workbook(kind):
+    table = read_table(BOOKS[kind], "t")
+    assert table.numbers("x").tolist() == [1.234, 2]
+    assert table.dates("date").astype(str).tolist() == ["2020-01-31", "2020-02-29"]
+    for column, says in (("failed", "#REF!"), ("script", "formula")):
+        if column == "failed" or kind != "xlsb":  # that format always stores a result
+            with pytest.raises(InputError, match=rf"\(sheet data\):3.*{says}"):
+                table.numbers(column, allow_missing=True)
+
+
+def test_repeated_rows_are_counted_before_they_are_filled():
+    with pytest.raises(InputError, match="limit"):
+        read_table(open_document(repeats=10**8), "t")

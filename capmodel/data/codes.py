@@ -1,0 +1,48 @@
+"""Numbers such as -99.99 and 9999, which publishers write where a value is missing."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from capmodel.data.cells import text_of
+from capmodel.numerics import Array, Mask
+
+_CODE = re.compile(r"-99|-?99\.9+|-?(9{2,}[789]|8{4,}|7{4,})(\.9+|\.25)?|-(0\.9{3,}|9\.9{2,})|-32768|-?214748364[78]")
+_HUGE = 1e20  # and above: the fill values of scientific formats
+_FEWEST_OTHERS = 3
+
+
+@dataclass(frozen=True)
+class Suspect:
+    value: float
+    row: int  # its first
+    count: int
+    far: bool  # outside the rest, by more than a real value is likely to be
+
+
+def suspects(values: Array) -> tuple[list[Suspect], tuple[float, float]]:
+    """The extreme values that look like codes, and the range of the rest."""
+    real, codes = ~np.isnan(values), list[float]()
+    while real.any() and len(codes) < 6:
+        ends = _range(values, real)
+        if not (found := [end for end in dict.fromkeys(ends) if abs(end) >= _HUGE or _CODE.fullmatch(text_of(end))]):
+            break
+        codes += found
+        real &= ~np.isin(values, found)
+    if not codes or real.sum() < _FEWEST_OTHERS:
+        return [], (0, 0)
+    (low, high), listed = _range(values, real), []
+    with np.errstate(over="ignore", invalid="ignore"):
+        spread = float(values[real][:: 1 + len(values) // 100_000].std())
+    for code in codes:
+        rows, gap = np.flatnonzero(values == code), max(low - code, code - high)
+        # A positive one may be a limit on claims, which the other claims come close to.
+        far = (code < 0 <= low or gap > 2 * spread) if code < 0 else gap > high - low and code > 2 * high
+        if far or (code < 0 and len(rows) > 1 and gap > spread / 2):
+            listed.append(Suspect(code, int(rows[0]), len(rows), far))
+    return listed, (low, high)
+
+
+def _range(values: Array, among: Mask) -> tuple[float, float]:
+    return float(values.min(where=among, initial=np.inf)), float(values.max(where=among, initial=-np.inf))
