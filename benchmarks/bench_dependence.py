@@ -21,6 +21,11 @@ COPULAS = {
     },
     "Gumbel": {"family": "gumbel", "theta": 1.5},
 }
+TENS = {f"g{group}": {"risks": RISKS[10 * group : 10 * group + 10], "tau": 0.5} for group in range(10)}
+NESTED = {
+    f"nested {generator.title()}, ten groups": {"family": "nested", "generator": generator, "tau": 0.2, "groups": TENS}
+    for generator in ("clayton", "frank", "joe")
+}
 
 
 def fit_seconds():
@@ -36,7 +41,7 @@ def measure(scratch):
 
     under_t = seconds()
     yield Figure("`simulate` process, t copula", f"{under_t:.2f} s")
-    for name, copula in COPULAS.items():
+    for name, copula in (COPULAS | NESTED).items():
         taken = seconds("--set", f"copula={json.dumps(copula)}")
-        yield at_most(f"{name}, in times under t", taken / under_t, 2, f"({taken:.2f} s)")
+        yield at_most(f"{name}, in times under t", taken / under_t, 3 if name in NESTED else 2, f"({taken:.2f} s)")
     yield at_most("individuated t fit, 210 rows of 3 risks, seconds", fit_seconds(), 0.4)

@@ -8,7 +8,7 @@ import numpy as np
 
 from capmodel.correlation.matrices import eigenvalue_slack, smallest_eigenvalue
 from capmodel.correlation.nearest import InfeasibleError, nearest_plain
-from capmodel.correlation.twins import nearest_with_twins
+from capmodel.correlation.perfect_pairs import nearest_with_perfect_pairs
 from capmodel.errors import InputError, listing
 from capmodel.numerics import Array, Json, Mask
 from capmodel.results.dependence import Move, RepairEvidence
@@ -78,7 +78,7 @@ def repair(
     if weights is None and not fixed.any():
         return Repair(tuple(risks), matrix, nearest_plain(matrix, floor), smallest)
     try:
-        nearest = nearest_with_twins(matrix, np.ones_like(matrix) if weights is None else weights, fixed, floor)
+        nearest = nearest_with_perfect_pairs(matrix, np.ones_like(matrix) if weights is None else weights, fixed, floor)
     except InfeasibleError as error:
         raise InputError(_conflict(risks, matrix, error.blame, floor)) from error
     return Repair(tuple(risks), matrix, nearest, smallest)

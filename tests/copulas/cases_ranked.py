@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from capmodel.copulas.empirical.augmented import Augmented
+from capmodel.copulas.empirical.augmented import AugmentedEmpirical
 from capmodel.copulas.empirical.copula import EmpiricalCopula
 from capmodel.copulas.empirical.iman_conover import ImanConover
 from capmodel.copulas.empirical.ranked_rows import RankedRows
@@ -17,7 +17,7 @@ WEIGHTS = np.exp(_Y)
 
 
 def augmented(weights=None):
-    blank = Augmented((*RISKS, "d"), np.eye(4), RankedRows.of(RISKS, COLUMNS, "checkerboard", weights))
+    blank = AugmentedEmpirical((*RISKS, "d"), np.eye(4), RankedRows.of(RISKS, COLUMNS, "checkerboard", weights))
     matrix = blank.own_entries()
     matrix[3] = matrix[:, 3] = [0.7, 0.6, 0.4, 1] if weights is None else [*(0.7 * matrix[0, :3]), 1]
     return blank.with_matrix(matrix)

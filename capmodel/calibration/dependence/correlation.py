@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from capmodel import notices
+from capmodel import notices, progress
 from capmodel.calibration.dependence.margin import with_margin
 from capmodel.calibration.dependence.stated import StatedCorrelations
 from capmodel.calibration.dependence.tail_matching import TailTargets
@@ -104,8 +104,11 @@ class _Assembly:
                 rows, columns = np.array(pairs).T
                 found = self._converted(copula, measure, pairs, np.array([values[pair] for pair in pairs]))
                 matrix[rows, columns] = matrix[columns, rows] = found
-            for pair in tied:
-                matrix[pair] = matrix[pair[::-1]] = copula.tied_entry(measure, pair, self.atoms[pair], values[pair])
+            if tied:
+                with progress.task("Converting rank correlations with ties", len(tied)) as advance:
+                    for i, j in tied:
+                        matrix[i, j] = matrix[j, i] = copula.tied_entry(measure, (i, j), self.atoms[i, j], values[i, j])
+                        advance(1)
         return self.tails.filled(copula, matrix)
 
     def warn_of_ranges(self, copula: MatrixCopula, matrix: Array) -> None:
@@ -115,7 +118,7 @@ class _Assembly:
         missed = []
         for pair in (pair for pair in ended if pair in self.targets):
             low, high = copula.tied_range(self.measure, pair, self.atoms[pair])
-            if not low - 1e-6 <= self.targets[pair] <= high + 1e-6:
+            if abs(self.targets[pair] - (high if matrix[pair] > 0 else low)) > 1e-6:
                 missed.append(f"{self._names([pair])} {self.targets[pair]:g} (the range is {low:.4f} to {high:.4f})")
         if missed:
             notices.warn(

@@ -7,7 +7,7 @@ import numpy as np
 from capmodel.copulas.archimedean.fitting import THETA_KEYS, fit_theta
 from capmodel.copulas.archimedean.generators import ClaytonGenerator, FrankGenerator, GumbelGenerator, JoeGenerator
 from capmodel.copulas.archimedean.one_parameter import LARGEST_THETA, OneParameter
-from capmodel.copulas.archimedean.rotation import Upright
+from capmodel.copulas.archimedean.rotation import Unrotated
 from capmodel.copulas.archimedean.without_frailty import AmhPair, FgmPair, NegativeClayton
 from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest
 from capmodel.numerics import Array
@@ -40,7 +40,7 @@ class Clayton(_Family):
         return -1 / size, LARGEST_THETA  # below, the density is infinite at the edge of the support
 
     @classmethod
-    def dependent(cls, theta: float) -> Upright:
+    def dependent(cls, theta: float) -> Unrotated:
         return ClaytonGenerator(theta) if theta > 0 else NegativeClayton(theta)
 
     @classmethod
@@ -56,7 +56,7 @@ class Gumbel(_Family):
     independence = 1.0
 
     @classmethod
-    def dependent(cls, theta: float) -> Upright:
+    def dependent(cls, theta: float) -> Unrotated:
         return GumbelGenerator(theta)
 
     @classmethod
@@ -72,7 +72,7 @@ class Joe(_Family):
     independence = 1.0
 
     @classmethod
-    def dependent(cls, theta: float) -> Upright:
+    def dependent(cls, theta: float) -> Unrotated:
         return JoeGenerator(theta)
 
 
@@ -90,7 +90,7 @@ class Frank(_Family):
         return -LARGEST_THETA if size == 2 else 0.0, LARGEST_THETA
 
     @classmethod
-    def dependent(cls, theta: float) -> Upright:
+    def dependent(cls, theta: float) -> Unrotated:
         return FrankGenerator(abs(theta))
 
     @cached_property
@@ -105,7 +105,7 @@ class AliMikhailHaq(_Family):
     most_risks = 2
 
     @classmethod
-    def dependent(cls, theta: float) -> Upright:
+    def dependent(cls, theta: float) -> Unrotated:
         return AmhPair(theta)
 
 
@@ -115,7 +115,7 @@ class FarlieGumbelMorgenstern(_Family):
     most_risks = 2
 
     @classmethod
-    def dependent(cls, theta: float) -> Upright:
+    def dependent(cls, theta: float) -> Unrotated:
         return FgmPair(theta)
 
     @classmethod

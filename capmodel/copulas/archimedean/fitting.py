@@ -11,7 +11,7 @@ from scipy import special
 from capmodel.copulas.archimedean.one_parameter import OneParameter
 from capmodel.copulas.archimedean.pearson import theta_from_pearson
 from capmodel.copulas.archimedean.rank_curves import PairKind, RankCurve, sample_measures
-from capmodel.copulas.archimedean.rotation import ORIENTATION_KEYS, Oriented, stated_orientation
+from capmodel.copulas.archimedean.rotation import ORIENTATION_KEYS, Rotated, stated_orientation
 from capmodel.copulas.base import CopulaFit, CopulaRequest
 from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
 from capmodel.declare import CORRELATION, REAL, Choice, Option
@@ -106,7 +106,7 @@ def _theta_with_atoms(curve: RankCurve, tau: float, low: float, high: float) -> 
     return theta
 
 
-def stated_kinds(copula: Oriented, request: CopulaRequest, pairs: Iterable[tuple[int, int]]) -> list[PairKind]:
+def stated_kinds(copula: Rotated, request: CopulaRequest, pairs: Iterable[tuple[int, int]]) -> list[PairKind]:
     """By the atoms of the risks' marginals."""
     atoms = request.atoms
     return [PairKind.of(copula, (i, j), (atoms[i], atoms[j])) for i, j in pairs] if any(atoms) else []
@@ -122,7 +122,7 @@ def with_data(observations: Observations) -> tuple[int, ...]:
     return known
 
 
-def warn_of_negative_links(copula: Oriented, observations: Observations, jointly: bool) -> None:
+def warn_of_negative_links(copula: Rotated, observations: Observations, jointly: bool) -> None:
     """Name the pairs that the data links negatively, beyond chance, where the fitted copula cannot.
 
     Under independence a correlation of scores has the variance 1 / (n - 1), whatever the ties.
@@ -134,7 +134,9 @@ def warn_of_negative_links(copula: Oriented, observations: Observations, jointly
     sizes = np.triu(links * np.outer(signs, signs) * np.sqrt(counts - 1), 1)
     critical = -special.ndtri(0.01 / math.comb(len(known), 2))
     negative = np.argwhere(sizes < -critical).tolist()
-    if not negative or ((copula.upright.kendall(0, 1) < 0 or copula.signs[1] != signs[1]) and (sizes < critical).all()):
+    if not negative or (
+        (copula.unrotated.kendall(0, 1) < 0 or copula.signs[1] != signs[1]) and (sizes < critical).all()
+    ):
         return
     leading = np.linalg.eigh(links)[1][:, -1]
     turned = leading * leading[known[0]] < 0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean import loglog as depths
+from capmodel.copulas.archimedean import loglog
 from capmodel.copulas.archimedean.generator import log_exponential
 from capmodel.numerics import Array
 from capmodel.numerics.scores import tails_from_scores
@@ -50,7 +50,7 @@ def log_stable(theta: float, normals: Array) -> Array:
 
 def log_logarithmic(theta: float, normals: Array) -> Array:
     """P(V = k) = (1 - e^-θ)^k / (kθ): geometric, given a uniform U, with the chance e^(-θU) of stopping."""
-    rate = depths.mirror(math.log(theta) + special.log_ndtr(normals[0]))
+    rate = loglog.mirror(math.log(theta) + special.log_ndtr(normals[0]))
     wait = log_exponential()(-normals[1]) - rate
     return np.where(wait < _LOG_WHOLE, np.log1p(np.floor(np.exp(np.minimum(wait, _LOG_WHOLE)))), wait)
 

@@ -13,8 +13,8 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean import loglog as depths
-from capmodel.copulas.archimedean.rotation import Upright
+from capmodel.copulas.archimedean import loglog
+from capmodel.copulas.archimedean.rotation import Unrotated
 from capmodel.copulas.latents import Latent, NormalLatent
 from capmodel.numerics import Array
 from capmodel.numerics.curves import Curve
@@ -33,11 +33,11 @@ def tabulated_by_score(exact: Callable[[Array], Array]) -> Curve:
 @cache
 def log_exponential() -> Curve:
     """log E of a unit exponential, by normal score. It falls as the score rises."""
-    return tabulated_by_score(depths.from_scores)
+    return tabulated_by_score(loglog.from_scores)
 
 
 @dataclass(frozen=True)
-class Generator(Upright):
+class Generator(Unrotated):
     """A completely monotone ψ: the Laplace transform of a frailty V, so that ψ(Ei / V) is a sample."""
 
     theta: float
@@ -70,13 +70,13 @@ class Generator(Upright):
 
     def log_density(self, points: Array) -> Array:
         x = self.inverse(points)
-        return np.asarray(self.log_derivative(len(x), depths.log_sum(x)) - self.log_derivative(1, x).sum(axis=0))
+        return np.asarray(self.log_derivative(len(x), loglog.log_sum(x)) - self.log_derivative(1, x).sum(axis=0))
 
     def cdf(self, points: Array) -> Array:
-        return depths.to_tails(self.depth(depths.log_sum(self.inverse(points))))[0]
+        return loglog.to_tails(self.depth(loglog.log_sum(self.inverse(points))))[0]
 
     def pair_table(self, first: Array, second: Array) -> Array:
-        return depths.to_tails(self.depth(np.logaddexp.outer(self.inverse(first), self.inverse(second))))[0]
+        return loglog.to_tails(self.depth(np.logaddexp.outer(self.inverse(first), self.inverse(second))))[0]
 
     def conditionals(self, points: Array) -> Array:
         x = self.inverse(points)
@@ -97,15 +97,15 @@ class GeneratorLatent(Latent):
     generator: Generator
 
     def tails(self, x: Array) -> tuple[Array, Array]:
-        return depths.to_tails(self.generator.depth(x))
+        return loglog.to_tails(self.generator.depth(x))
 
     @cached_property
     def octaves(self) -> tuple[int, int]:
-        ends = self.generator.inverse(depths.from_scores(np.array([-6.0, 6.0])))
+        ends = self.generator.inverse(loglog.from_scores(np.array([-6.0, 6.0])))
         return -7, math.ceil(math.log2(np.abs(ends).max()))
 
     def scores(self, x: Array) -> Array:
-        return depths.to_scores(self.generator.depth(x))
+        return loglog.to_scores(self.generator.depth(x))
 
 
 def log_coefficients(order: int, stay: Callable[[int, Array], Array], rise: Callable[[Array], Array]) -> Array:
@@ -127,4 +127,4 @@ def log_polynomial(coefficients: Array, log_y: Array) -> Array:
     if len(coefficients) == 1:
         return np.asarray(coefficients[0] + log_y)
     powers = np.multiply.outer(np.arange(1, len(coefficients) + 1), log_y)
-    return depths.log_sum((powers.T + coefficients).T)
+    return loglog.log_sum((powers.T + coefficients).T)

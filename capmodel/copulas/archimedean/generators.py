@@ -7,8 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean import frailties
-from capmodel.copulas.archimedean import loglog as depths
+from capmodel.copulas.archimedean import frailties, loglog
 from capmodel.copulas.archimedean.generator import (
     FRAILTY_KEYS,
     Generator,
@@ -27,10 +26,10 @@ class ClaytonGenerator(Generator):
     shared_keys = FRAILTY_KEYS[:1]
 
     def depth(self, x: Array) -> Array:
-        return depths.log_log1p(x + math.log(self.theta)) - math.log(self.theta)
+        return loglog.log_log1p(x + math.log(self.theta)) - math.log(self.theta)
 
     def inverse(self, depth: Array) -> Array:
-        return depths.log_expm1(depth + math.log(self.theta)) - math.log(self.theta)
+        return loglog.log_expm1(depth + math.log(self.theta)) - math.log(self.theta)
 
     def log_derivative(self, order: int, x: Array) -> Array:
         constant = np.log1p(self.theta * np.arange(order)).sum()
@@ -77,7 +76,7 @@ class GumbelGenerator(PowerGenerator):
         # ψ(t) / t^order, times a polynomial in t^(1/θ) / θ.
         coefficients = log_coefficients(order, lambda k, j: k - j + j * self.excess, np.ones_like)
         depth = self.depth(x)
-        return depths.log_lower(depth) - order * x + log_polynomial(coefficients, depth - math.log(self.theta))
+        return loglog.log_lower(depth) - order * x + log_polynomial(coefficients, depth - math.log(self.theta))
 
     def log_density(self, points: Array) -> Array:
         return np.zeros(points.shape[1]) if self.theta == 1 else super().log_density(points)
@@ -99,16 +98,16 @@ class JoeGenerator(PowerGenerator):
     shared_keys = FRAILTY_KEYS[:1]
 
     def depth(self, x: Array) -> Array:
-        return depths.mirror(depths.mirror(x) - math.log(self.theta))
+        return loglog.mirror(loglog.mirror(x) - math.log(self.theta))
 
     def inverse(self, depth: Array) -> Array:
-        return depths.mirror(depths.mirror(depth) + math.log(self.theta))
+        return loglog.mirror(loglog.mirror(depth) + math.log(self.theta))
 
     def log_derivative(self, order: int, x: Array) -> Array:
         # (1 - e^-t)^(1/θ) / θ, times a polynomial in 1 / (e^t - 1).
         coefficients = log_coefficients(order, lambda k, j: j, lambda j: j - 1 + self.excess)
-        gap = depths.log_upper(x)
-        return gap / self.theta - math.log(self.theta) + log_polynomial(coefficients, depths.log_lower(x) - gap)
+        gap = loglog.log_upper(x)
+        return gap / self.theta - math.log(self.theta) + log_polynomial(coefficients, loglog.log_lower(x) - gap)
 
     def log_frailty(self, normals: Array) -> Array:
         return frailties.log_sibuya(self.theta, normals[0])
@@ -126,31 +125,31 @@ class FrankGenerator(Generator):
 
     @cached_property
     def _log_p(self) -> float:
-        return float(depths.log_upper(np.log(self.theta)))
+        return float(loglog.log_upper(np.log(self.theta)))
 
     @cached_property
     def _depth_of_p(self) -> float:
-        return float(depths.mirror(np.log(self.theta)))
+        return float(loglog.mirror(np.log(self.theta)))
 
     def shifted(self, x: Array) -> Array:
         """The depth of p e^-t."""
         return np.asarray(np.logaddexp(x, self._depth_of_p))
 
     def depth(self, x: Array) -> Array:
-        lower = depths.mirror(self.shifted(x))
-        upper = depths.log_log1p(self.theta + self._log_p + depths.log_upper(x))
-        return depths.from_logs(lower - math.log(self.theta), upper - math.log(self.theta))
+        lower = loglog.mirror(self.shifted(x))
+        upper = loglog.log_log1p(self.theta + self._log_p + loglog.log_upper(x))
+        return loglog.from_logs(lower - math.log(self.theta), upper - math.log(self.theta))
 
     def inverse(self, depth: Array) -> Array:
         # e^-t = (1 - e^(-θu)) / p, and 1 - e^-t = e^(-θu) (1 - e^(-θ(1 - u))) / p.
-        scaled = math.log(self.theta) + depths.log_lower(depth)
-        upper = depths.log_upper(math.log(self.theta) + depths.log_upper(depth)) - np.exp(scaled)
-        return depths.from_logs(depths.log_upper(scaled) - self._log_p, upper - self._log_p)
+        scaled = math.log(self.theta) + loglog.log_lower(depth)
+        upper = loglog.log_upper(math.log(self.theta) + loglog.log_upper(depth)) - np.exp(scaled)
+        return loglog.from_logs(loglog.log_upper(scaled) - self._log_p, upper - self._log_p)
 
     def log_derivative(self, order: int, x: Array) -> Array:
         # A polylogarithm of negative order, which is a polynomial in the odds of p e^-t.
         coefficients = log_coefficients(order, lambda k, j: j, lambda j: j)
-        return log_polynomial(coefficients, -depths.log_expm1(self.shifted(x))) - math.log(self.theta)
+        return log_polynomial(coefficients, -loglog.log_expm1(self.shifted(x))) - math.log(self.theta)
 
     def log_frailty(self, normals: Array) -> Array:
         return frailties.log_logarithmic(self.theta, normals)

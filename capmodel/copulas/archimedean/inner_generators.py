@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from capmodel.copulas.archimedean import group_frailties as direct
-from capmodel.copulas.archimedean import loglog as depths
+from capmodel.copulas.archimedean import loglog
 from capmodel.copulas.archimedean.generator import Generator
 from capmodel.copulas.archimedean.generators import FrankGenerator, JoeGenerator
 from capmodel.numerics import Array
@@ -34,7 +34,7 @@ def _log_falling(index: float, excess: float, count: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Link(ABC):
+class InnerGenerator(ABC):
     whole: ClassVar[bool] = False  # whether frailties are whole numbers
     outer: Generator
     inner: Generator
@@ -120,7 +120,7 @@ class Link(ABC):
         return np.where(log_root < _LOG_LARGE, np.log(members - seen), log_root)
 
 
-class GumbelLink(Link):
+class InnerGumbel(InnerGenerator):
     """g = t^α."""
 
     def log_derivatives(self, count: int, x: Array) -> Array:
@@ -130,7 +130,7 @@ class GumbelLink(Link):
         return log_gamma - x
 
 
-class ClaytonLink(GumbelLink):
+class InnerClayton(InnerGumbel):
     """g = ((1 + θt)^α - 1) / θ0, which is Gumbel's at the time t + 1/θ, but for constants."""
 
     def _later(self, x: Array) -> Array:
@@ -150,7 +150,7 @@ class ClaytonLink(GumbelLink):
         return direct.log_tilted_stable(self.index, log_rate, random) + math.log(self.inner.theta)
 
 
-class JoeLink(Link):
+class InnerJoe(InnerGenerator):
     """e^-g = 1 - (1 - e^-t)^α, which is itself a Joe generator."""
 
     whole = True
@@ -158,15 +158,15 @@ class JoeLink(Link):
     def log_derivatives(self, count: int, x: Array) -> Array:
         member = JoeGenerator(1 / self.index)
         derivatives = [member.log_derivative(order, x) for order in range(1, count + 1)]
-        return np.array(derivatives) - depths.log_lower(member.depth(x))
+        return np.array(derivatives) - loglog.log_lower(member.depth(x))
 
     def log_root_terms(self, count: int, x: Array) -> Array:
-        theta, odds = self.outer.theta, np.outer(np.arange(1, count + 1), -depths.log_expm1(x))
-        return np.asarray(_log_falling(1 / theta, (theta - 1) / theta, count) + depths.log_upper(x) / theta + odds)
+        theta, odds = self.outer.theta, np.outer(np.arange(1, count + 1), -loglog.log_expm1(x))
+        return np.asarray(_log_falling(1 / theta, (theta - 1) / theta, count) + loglog.log_upper(x) / theta + odds)
 
     def log_jump(self, x: Array, log_gamma: Array, random: np.random.Generator) -> Array:
         # One more than a negative binomial.
-        log_mean = log_gamma - depths.log_expm1(x)
+        log_mean = log_gamma - loglog.log_expm1(x)
         drawn = np.log1p(random.poisson(np.exp(np.minimum(log_mean, _LOG_LARGE))))
         return np.where(log_mean < _LOG_LARGE, drawn, log_mean)
 
@@ -185,7 +185,7 @@ class JoeLink(Link):
         return found
 
 
-class FrankLink(JoeLink):
+class InnerFrank(InnerJoe):
     """e^-g is proportional to Joe's at the time t - log(1 - e^-θ)."""
 
     outer: FrankGenerator
@@ -200,7 +200,7 @@ class FrankLink(JoeLink):
 
     def log_root_terms(self, count: int, x: Array) -> Array:
         orders = np.arange(1, count + 1)
-        odds = np.outer(orders, -depths.log_expm1(self.outer.shifted(x)))
+        odds = np.outer(orders, -loglog.log_expm1(self.outer.shifted(x)))
         return np.asarray(special.gammaln(orders)[:, None] - math.log(self.outer.theta) + odds)
 
     def log_jump(self, x: Array, log_gamma: Array, random: np.random.Generator) -> Array:

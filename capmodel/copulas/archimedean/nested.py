@@ -9,14 +9,13 @@ from typing import Any, Self, TypedDict, cast
 import numpy as np
 
 from capmodel import progress
-from capmodel.copulas.archimedean import fitting
-from capmodel.copulas.archimedean import inner_generators as links
+from capmodel.copulas.archimedean import fitting, inner_generators
 from capmodel.copulas.archimedean.families import Clayton, Frank, Gumbel, Joe
 from capmodel.copulas.archimedean.generator import Generator
 from capmodel.copulas.archimedean.one_parameter import OneParameter
 from capmodel.copulas.archimedean.rank_curves import PairKind, RankCurve, sample_measures
-from capmodel.copulas.archimedean.rotation import ORIENTATION_KEYS, Oriented, stated_orientation
-from capmodel.copulas.archimedean.tree import Branch, Tree
+from capmodel.copulas.archimedean.rotation import ORIENTATION_KEYS, Rotated, stated_orientation
+from capmodel.copulas.archimedean.tree import Branch, NestedTree
 from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest
 from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
 from capmodel.declare import NON_NEGATIVE, PROBABILITY, Choice, ListOf, MapOf, Record, Required, RiskName, Text
@@ -25,11 +24,11 @@ from capmodel.notices import warn
 from capmodel.numerics import Array
 from capmodel.results.dependence import CopulaDetails
 
-_GENERATORS: Mapping[str, tuple[type[OneParameter], type[links.Link]]] = {
-    "clayton": (Clayton, links.ClaytonLink),
-    "frank": (Frank, links.FrankLink),
-    "gumbel": (Gumbel, links.GumbelLink),
-    "joe": (Joe, links.JoeLink),
+_GENERATORS: Mapping[str, tuple[type[OneParameter], type[inner_generators.InnerGenerator]]] = {
+    "clayton": (Clayton, inner_generators.InnerClayton),
+    "frank": (Frank, inner_generators.InnerFrank),
+    "gumbel": (Gumbel, inner_generators.InnerGumbel),
+    "joe": (Joe, inner_generators.InnerJoe),
 }
 _STRENGTH = {"theta": NON_NEGATIVE, "tau": PROBABILITY}
 _GROUP = Record({"risks": Required(ListOf(RiskName(), shortest=2)), **_STRENGTH})
@@ -42,7 +41,7 @@ class Group(TypedDict):
 
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
-class Nested(Oriented):
+class Nested(Rotated):
     """Two risks of one group have its theta; any other two have the root's, which may be no larger."""
 
     family = "nested"
@@ -65,16 +64,16 @@ class Nested(Oriented):
         return _GENERATORS[self.generator][0]
 
     @cached_property
-    def upright(self) -> Tree:
+    def unrotated(self) -> NestedTree:
         def branch(key: str, theta: float, risks: Sequence[str]) -> Branch:
             members = [index for index, risk in enumerate(self.risks) if risk in risks]
-            return Branch(key, cast(Generator, self.flat.upright_at(theta)), members)
+            return Branch(key, cast(Generator, self.flat.unrotated_at(theta)), members)
 
         grouped = {risk for group in self.groups.values() for risk in group["risks"]}
         branches = [branch(f"group/{name}", group["theta"], group["risks"]) for name, group in self.groups.items()]
         rest = branch("rest", self.theta, [risk for risk in self.risks if risk not in grouped])
         filled = tuple(one for one in (*branches, rest) if one.members)
-        return Tree(rest.generator, filled, _GENERATORS[self.generator][1], self.direct_frailties)
+        return NestedTree(rest.generator, filled, _GENERATORS[self.generator][1], self.direct_frailties)
 
     def over(self, positions: Sequence[int]) -> Self:
         fewer = self._with_risks(positions)
@@ -227,7 +226,7 @@ class _Search:
                 copula = replace(self.copula_at(steps), risks=risks)
                 if rows.tied:  # each risk is in d - 1 pairs, so this keeps the scale of a density
                     return -copula.tied_log_likelihood(rows) / (len(scores) * (len(risks) - 1))
-                return -float(copula.upright.log_density(points).mean())
+                return -float(copula.unrotated.log_density(points).mean())
 
             bounds, stopping = [(0, reach) for reach in self.reach], {"ftol": 1e-12, "gtol": 1e-6, "eps": 1e-7}
             found = minimize(cost, start, method="L-BFGS-B", bounds=bounds, options=stopping)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from capmodel.copulas.archimedean.generators import INDEPENDENT
-from capmodel.copulas.archimedean.rotation import Oriented, Upright
+from capmodel.copulas.archimedean.rotation import Rotated, Unrotated
 from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.errors import InputError
 from capmodel.numerics import Array
@@ -24,7 +24,7 @@ _NEGLIGIBLE = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
-class OneParameter(Oriented):
+class OneParameter(Rotated):
     independence: ClassVar[float] = 0.0  # the theta at which the risks are independent
     most_risks: ClassVar[float] = math.inf
     shown = ("theta", "survival", "flip")
@@ -42,16 +42,16 @@ class OneParameter(Oriented):
 
     @classmethod
     @abstractmethod
-    def dependent(cls, theta: float) -> Upright:
+    def dependent(cls, theta: float) -> Unrotated:
         """The copula, at a theta other than `independence`."""
 
     @classmethod
-    def upright_at(cls, theta: float) -> Upright:
+    def unrotated_at(cls, theta: float) -> Unrotated:
         return INDEPENDENT if abs(theta - cls.independence) < _NEGLIGIBLE else cls.dependent(theta)
 
     @cached_property
-    def upright(self) -> Upright:
-        return self.upright_at(self.theta)
+    def unrotated(self) -> Unrotated:
+        return self.unrotated_at(self.theta)
 
     def with_theta(self, theta: float) -> Self:
         return replace(self, theta=theta)
@@ -77,7 +77,7 @@ class OneParameter(Oriented):
         nodes, weights = legendre(np.zeros(()), np.full((), np.pi / 2), 64)
         u, mass = np.sin(nodes) ** 2, weights * np.sin(2 * nodes)  # crowded towards both ends
         first, second = np.repeat(u, len(u)), np.outer(u, u).ravel()
-        excess = copula.upright.cdf(copula.points(special.ndtri(np.column_stack([first, second])))) - first * second
+        excess = copula.unrotated.cdf(copula.points(special.ndtri(np.column_stack([first, second])))) - first * second
         return float(24 * np.outer(mass * u, mass).ravel() @ excess)
 
     @classmethod
@@ -114,6 +114,6 @@ class OneParameter(Oriented):
                 return copula.tied_log_likelihood(rows)
             if (key := copula.signs.tobytes()) not in points:
                 points[key] = copula.points(rows.scores)
-            return float(copula.upright.log_density(points[key]).sum())
+            return float(copula.unrotated.log_density(points[key]).sum())
 
         return at

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from capmodel.copulas.archimedean import loglog as depths
+from capmodel.copulas.archimedean import loglog
 from capmodel.copulas.archimedean.one_parameter import OneParameter
 from capmodel.copulas.association.pearson import (
     SLACK,
@@ -52,7 +52,7 @@ def _mean_correlation(start: OneParameter, risks: Sequence[Standardised], theta:
 
     @cache
     def on_grid(first: bytes, second: bytes) -> Array:
-        return copula.upright.pair_table(*(depths.from_scores(np.frombuffer(side)) for side in (first, second)))
+        return copula.unrotated.pair_table(*(loglog.from_scores(np.frombuffer(side)) for side in (first, second)))
 
     # Covariance is linear in a risk's steps, so the earlier risks that step at the same scores are taken as one.
     earlier: dict[tuple[bool, bytes], tuple[Steps, int]] = {}

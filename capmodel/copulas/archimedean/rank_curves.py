@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from capmodel.copulas.archimedean.one_parameter import OneParameter
-from capmodel.copulas.archimedean.rotation import Oriented
+from capmodel.copulas.archimedean.rotation import Rotated
 from capmodel.copulas.association.tied_ranks import SAMPLE_MEASURES, Atoms, tied_rank_correlation
 from capmodel.copulas.estimation.intervals import heavily_tied
 from capmodel.copulas.estimation.observations import Observations
@@ -22,7 +22,7 @@ class PairKind:
     reversed: tuple[bool, bool] = (False, False)
 
     @classmethod
-    def of(cls, copula: Oriented, pair: tuple[int, int], atoms: tuple[Atoms, Atoms]) -> "PairKind":
+    def of(cls, copula: Rotated, pair: tuple[int, int], atoms: tuple[Atoms, Atoms]) -> "PairKind":
         first, second = (copula.stated_signs()[list(pair)] < 0).tolist()
         return cls(atoms, (first, second)) if any(atoms) else cls()
 
@@ -58,7 +58,7 @@ class RankCurve:
 
 
 def sample_measures(
-    copula: Oriented, observations: Observations, measure: str
+    copula: Rotated, observations: Observations, measure: str
 ) -> Mapping[tuple[int, int], tuple[float, PairKind]]:
     """Kendall's or Spearman's correlation of each pair that has enough rows, with the flips undone, and its kind."""
     found, signs = {}, copula.stated_signs()

@@ -1,4 +1,4 @@
-"""A copula as the textbooks give it, and what becomes of it when some risks are turned upside down."""
+"""Rotations: the survival form of a copula, and the forms in which some risks have 1 - u in place of u."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ from typing import Any, Self, TypedDict
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean import loglog as depths
+from capmodel.copulas.archimedean import loglog
 from capmodel.copulas.base import Copula, normal_key
 from capmodel.copulas.bivariate import Bivariate
 from capmodel.copulas.estimation.intervals import Intervals
@@ -27,8 +27,8 @@ ORIENTATION_KEYS: Mapping[str, Option] = {"survival": Flag(), "flip": ListOf(Ris
 _MOST_REVERSED = 12
 
 
-class Upright(ABC):
-    """Arrays have a row a risk. Percentiles come and go as depths."""
+class Unrotated(ABC):
+    """A copula as the textbooks give it. Arrays have a row a risk, and percentiles are depths: log(-log u)."""
 
     # The streams of the normals that `sample` takes beside the risks' own, and whether it draws nothing else.
     shared_keys: tuple[str, ...] = ()
@@ -60,7 +60,7 @@ class Upright(ABC):
     @abstractmethod
     def kendall(self, i: int, j: int) -> float: ...
 
-    def joining(self, i: int, j: int) -> "Upright":
+    def joining(self, i: int, j: int) -> "Unrotated":
         """The exchangeable copula of two of its risks."""
         return self
 
@@ -73,24 +73,24 @@ class Upright(ABC):
 class RotatedPair(Bivariate):
     """Two risks of an exchangeable copula. One whose sign is -1 is reversed."""
 
-    upright: Upright
+    unrotated: Unrotated
     signs: tuple[float, float]
 
     def _points(self, x: Array, y: Array) -> Array:
-        return depths.from_scores(np.array([self.signs[0] * x, self.signs[1] * y]))
+        return loglog.from_scores(np.array([self.signs[0] * x, self.signs[1] * y]))
 
     def cdf(self, x: Array, y: Array) -> Array:
-        found = self.upright.cdf(self._points(x, y))
+        found = self.unrotated.cdf(self._points(x, y))
         if self.signs[0] < 0:
             found = special.ndtr(self.signs[1] * y) - found
         return np.asarray(special.ndtr(x) - found) if self.signs[1] < 0 else found
 
     def conditional(self, x: Array, y: Array) -> tuple[Array, Array]:
-        lower, upper = depths.to_tails(self.upright.conditionals(self._points(x, y))[0])
+        lower, upper = loglog.to_tails(self.unrotated.conditionals(self._points(x, y))[0])
         return (lower, upper) if self.signs[1] > 0 else (upper, lower)
 
     def log_density(self, x: Array, y: Array) -> Array:
-        return self.upright.log_density(self._points(x, y))
+        return self.unrotated.log_density(self._points(x, y))
 
     def swapped(self) -> Self:
         return replace(self, signs=(self.signs[1], self.signs[0]))
@@ -98,21 +98,21 @@ class RotatedPair(Bivariate):
 
 @dataclass(frozen=True)
 class ReversedLatent(Latent):
-    upright: Latent
+    unrotated: Latent
 
     def tails(self, x: Array) -> tuple[Array, Array]:
-        return self.upright.tails(x)[::-1]
+        return self.unrotated.tails(x)[::-1]
 
     @property
     def octaves(self) -> tuple[int, int]:
-        return self.upright.octaves
+        return self.unrotated.octaves
 
     def scores(self, x: Array) -> Array:
-        return -self.upright.scores(x)
+        return -self.unrotated.scores(x)
 
 
 @dataclass(frozen=True, eq=False)
-class Oriented(Copula):
+class Rotated(Copula):
     """`survival` replaces every u by 1 - u, and `flip` then does so for the risks that it names."""
 
     survival: bool = field(default=False, kw_only=True)
@@ -120,11 +120,11 @@ class Oriented(Copula):
 
     @property
     @abstractmethod
-    def upright(self) -> Upright: ...
+    def unrotated(self) -> Unrotated: ...
 
     @cached_property
     def signs(self) -> Array:
-        """-1 for each risk that is the reverse of the upright copula's."""
+        """-1 for each risk that is the reverse of the unrotated copula's."""
         return self.stated_signs()
 
     def stated_signs(self) -> Array:
@@ -135,34 +135,34 @@ class Oriented(Copula):
         return replace(fewer, flip=tuple(risk for risk in self.flip if risk in fewer.risks))
 
     def pair(self, i: int, j: int) -> Bivariate:
-        return RotatedPair(self.upright.joining(i, j), (float(self.signs[i]), float(self.signs[j])))
+        return RotatedPair(self.unrotated.joining(i, j), (float(self.signs[i]), float(self.signs[j])))
 
     def points(self, scores: Array) -> Array:
-        """Rows of scores, as the upright copula takes them."""
-        return depths.from_scores(np.ascontiguousarray((scores * self.signs).T))
+        """Rows of scores, as the unrotated copula takes them."""
+        return loglog.from_scores(np.ascontiguousarray((scores * self.signs).T))
 
     @property
     def latents(self) -> tuple[Latent, ...]:
-        found = map(self.upright.latent, range(len(self.risks)))
+        found = map(self.unrotated.latent, range(len(self.risks)))
         return tuple(one if sign > 0 else ReversedLatent(one) for one, sign in zip(found, self.signs, strict=True))
 
     @property
     def _keys(self) -> tuple[str, ...]:
-        return (*map(normal_key, self.risks), *self.upright.shared_keys)
+        return (*map(normal_key, self.risks), *self.unrotated.shared_keys)
 
     @property
     def normal_keys(self) -> tuple[str, ...] | None:
-        return self._keys if self.upright.only_normals else None
+        return self._keys if self.unrotated.only_normals else None
 
     def sample(self, draws: Draws) -> Array:
         own, shared = np.split(draws.normals(self._keys), [len(self.risks)])
         # So that every risk rises with its own normal, as it does under the copulas that this may be compared with.
         for index in np.flatnonzero(self.signs < 0):
             own[index] *= -1
-        return self.upright.sample(own, shared, draws)
+        return self.unrotated.sample(own, shared, draws)
 
     def log_density(self, scores: Array) -> Array | None:
-        return self.upright.log_density(self.points(scores))
+        return self.unrotated.log_density(self.points(scores))
 
     def tied_log_likelihood(self, rows: Intervals) -> float:
         """The sum over all rows and pairs of risks."""
@@ -171,7 +171,7 @@ class Oriented(Copula):
 
     def rosenblatt(self, scores: Array) -> Array:
         """The score of each risk given those before it. Under this copula the columns are independent normals."""
-        given = depths.to_scores(self.upright.conditionals(self.points(scores))).T * self.signs[1:]
+        given = loglog.to_scores(self.unrotated.conditionals(self.points(scores))).T * self.signs[1:]
         return np.column_stack([scores[:, 0], np.clip(given, -LARGEST_SCORE, LARGEST_SCORE)])
 
     def cdf(self, scores: Array) -> Array | None:
@@ -188,16 +188,16 @@ class Oriented(Copula):
     def _cdf_of(self, risks: Sequence[int], scores: Array) -> Array:
         """By inclusion and exclusion over the reversed risks."""
         points = np.full((len(self.risks), len(scores)), -math.inf)
-        points[list(risks)] = depths.from_scores((scores * self.signs[list(risks)]).T)
+        points[list(risks)] = loglog.from_scores((scores * self.signs[list(risks)]).T)
         turned = [risk for risk in risks if self.signs[risk] < 0]
         values, total = points[turned], np.zeros(len(scores))
         for kept in product((False, True), repeat=len(turned)):
             points[turned] = np.where(np.array(kept, dtype=bool)[:, None], values, -math.inf)
-            total += (-1) ** sum(kept) * (self.upright.cdf(points) if any(kept) or len(turned) < len(risks) else 1)
+            total += (-1) ** sum(kept) * (self.unrotated.cdf(points) if any(kept) or len(turned) < len(risks) else 1)
         return np.clip(total, 0, 1)
 
     def kendall(self, i: int, j: int) -> float:
-        return float(self.signs[i] * self.signs[j] * self.upright.kendall(i, j)) + 0.0
+        return float(self.signs[i] * self.signs[j] * self.unrotated.kendall(i, j)) + 0.0
 
     def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
         return self._corners(i, j, self.signs[j])
@@ -206,7 +206,7 @@ class Oriented(Copula):
         return self._corners(i, j, -self.signs[j])
 
     def _corners(self, i: int, j: int, second_sign: float) -> tuple[float, float]:
-        lower, upper, across = self.upright.corners(i, j)
+        lower, upper, across = self.unrotated.corners(i, j)
         if self.signs[i] != second_sign:
             return across, across
         return (lower, upper) if second_sign > 0 else (upper, lower)

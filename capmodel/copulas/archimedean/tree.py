@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean import frailties
-from capmodel.copulas.archimedean import loglog as depths
+from capmodel.copulas.archimedean import frailties, loglog
 from capmodel.copulas.archimedean.generator import FRAILTY_KEYS, Generator, log_exponential
 from capmodel.copulas.archimedean.generators import INDEPENDENT
-from capmodel.copulas.archimedean.inner_generators import GumbelLink, Link
-from capmodel.copulas.archimedean.rotation import Upright
+from capmodel.copulas.archimedean.inner_generators import InnerGenerator, InnerGumbel
+from capmodel.copulas.archimedean.rotation import Unrotated
 from capmodel.copulas.latents import Latent
 from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
@@ -26,12 +25,12 @@ class Branch:
 
 
 @dataclass(frozen=True, eq=False)
-class Tree(Upright):
+class NestedTree(Unrotated):
     """Every risk is in one branch. Those in no group make a branch that has the root's generator."""
 
     root: Generator
     branches: tuple[Branch, ...]
-    link: type[Link]
+    link: type[InnerGenerator]
     direct_frailties: bool
 
     @cached_property
@@ -39,7 +38,7 @@ class Tree(Upright):
         return {member: branch for branch in self.branches for member in branch.members}
 
     @cached_property
-    def _links(self) -> dict[Generator, Link]:
+    def _links(self) -> dict[Generator, InnerGenerator]:
         return {branch.generator: self.link(self.root, branch.generator) for branch in self.branches}
 
     def joining(self, i: int, j: int) -> Generator:
@@ -57,7 +56,7 @@ class Tree(Upright):
     @cached_property
     def only_normals(self) -> bool:  # type: ignore[override]
         """Whether each group's frailty has a formula."""
-        return self.root == INDEPENDENT or self.link is GumbelLink
+        return self.root == INDEPENDENT or self.link is InnerGumbel
 
     @cached_property
     def shared_keys(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -92,7 +91,7 @@ class Tree(Upright):
         if (rest := np.flatnonzero(np.isnan(found))).size:
             # The shares of a sum of exponentials are independent of the sum, so only Γ / V is needed.
             last = link.log_last_arrival(log_root[rest], count, random, format_1=not self.direct_frailties)
-            found[rest] = depths.log_sum(own[np.ix_(np.array(branch.members), rest)]) - last
+            found[rest] = loglog.log_sum(own[np.ix_(np.array(branch.members), rest)]) - last
         return found
 
     def _inverses(self, points: Array) -> list[Array]:
@@ -100,19 +99,19 @@ class Tree(Upright):
 
     def _root_argument(self, sums: list[Array]) -> Array:
         inner = [branch.generator.depth(x) for branch, x in zip(self.branches, sums, strict=True)]
-        return depths.log_sum(self.root.inverse(np.array(inner)))
+        return loglog.log_sum(self.root.inverse(np.array(inner)))
 
     def cdf(self, points: Array) -> Array:
-        sums = list(map(depths.log_sum, self._inverses(points)))
-        return depths.to_tails(self.root.depth(self._root_argument(sums)))[0]
+        sums = list(map(loglog.log_sum, self._inverses(points)))
+        return loglog.to_tails(self.root.depth(self._root_argument(sums)))[0]
 
     def _log_mixed(self, inverses: list[Array], count: int) -> Array:
         """The size of C's derivative in the t of each of the first `count` risks, by Faà di Bruno's formula."""
-        sums = list(map(depths.log_sum, inverses))
+        sums = list(map(loglog.log_sum, inverses))
         orders = [sum(member < count for member in branch.members) for branch in self.branches]
         parts = [(branch.generator, x, order) for branch, x, order in zip(self.branches, sums, orders, strict=True)]
         if self.root == INDEPENDENT:
-            logs = [one.log_derivative(n, x) if n else depths.log_lower(one.depth(x)) for one, x, n in parts]
+            logs = [one.log_derivative(n, x) if n else loglog.log_lower(one.depth(x)) for one, x, n in parts]
             return np.asarray(np.sum(logs, axis=0))
         weights = np.zeros((1, len(sums[0])))  # of the root's terms, by order from 0
         for inner, x, order in parts:
@@ -120,7 +119,7 @@ class Tree(Upright):
                 bell = _log_bell(self._links[inner].log_derivatives(order, x))
                 weights = _log_product(weights, bell, falling=self.link.whole)
         terms = self.link(self.root, self.root).log_root_terms(count, self._root_argument(sums))
-        return depths.log_sum(weights[1:] + terms)
+        return loglog.log_sum(weights[1:] + terms)
 
     def log_density(self, points: Array) -> Array:
         inverses = self._inverses(points)
@@ -143,7 +142,7 @@ def _log_bell(derivatives: Array) -> Array:
     for n in range(1, count + 1):  # B(n, k) = Σ binomial(n - 1, i - 1) x(i) B(n - i, k - 1)
         i = np.arange(n, 0, -1)
         factors = derivatives[i - 1] - (math.log(n) + special.betaln(i, n - i + 1))[:, None]
-        table[n, 1 : n + 1] = depths.log_sum(table[:n, :n] + factors[:, None])
+        table[n, 1 : n + 1] = loglog.log_sum(table[:n, :n] + factors[:, None])
     return table[count, 1:]
 
 

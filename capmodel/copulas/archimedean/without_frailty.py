@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean import frailties
-from capmodel.copulas.archimedean import loglog as depths
+from capmodel.copulas.archimedean import frailties, loglog
 from capmodel.copulas.archimedean.generator import FRAILTY_KEYS, log_exponential, tabulated_by_score
-from capmodel.copulas.archimedean.rotation import Upright
+from capmodel.copulas.archimedean.rotation import Unrotated
 from capmodel.numerics import Array
 from capmodel.numerics.scores import scores_from_tails, tails_from_scores
 from capmodel.numerics.streams import Draws
@@ -19,7 +18,7 @@ Tails = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
-class NegativeClayton(Upright):
+class NegativeClayton(Unrotated):
     """C = max(1 - Σ si, 0)^(-1/θ) with si = 1 - ui^-θ, for -1/(d - 1) ≤ θ < 0.
 
     The si and what they leave of 1 are Dirichlet(1, ..., 1, 1 - d - 1/θ).
@@ -39,7 +38,7 @@ class NegativeClayton(Upright):
 
     def _log_left(self, points: Array) -> Array:
         """log(1 - s1 - ... - sk) for each k; -inf outside the support."""
-        logs = -self.theta * depths.log_lower(points)
+        logs = -self.theta * loglog.log_lower(points)
         used = np.cumsum(-np.expm1(logs), axis=0)
         with np.errstate(divide="ignore"):
             return np.vstack([logs[:1], np.log1p(-np.minimum(used[1:], 1))])
@@ -48,7 +47,7 @@ class NegativeClayton(Upright):
         size, left = len(points), self._log_left(points)[-1]
         with np.errstate(divide="ignore", invalid="ignore"):
             constant = np.log1p(np.maximum(self.theta * np.arange(size), -1)).sum()
-            inside = constant - (1 / self.theta + size) * left - (1 + self.theta) * depths.log_lower(points).sum(axis=0)
+            inside = constant - (1 / self.theta + size) * left - (1 + self.theta) * loglog.log_lower(points).sum(axis=0)
         return np.where(np.isfinite(left), inside, -math.inf)
 
     def cdf(self, points: Array) -> Array:
@@ -56,10 +55,10 @@ class NegativeClayton(Upright):
 
     def conditionals(self, points: Array) -> Array:
         # (1 - sk / what was left)^(-1/θ - k + 1)
-        share = np.minimum(depths.log_upper(points[1:] + math.log(-self.theta)) - self._log_left(points)[:-1], 0)
+        share = np.minimum(loglog.log_upper(points[1:] + math.log(-self.theta)) - self._log_left(points)[:-1], 0)
         powers = np.maximum(-1 / self.theta - np.arange(1, len(points)), 1e-300)
         with np.errstate(divide="ignore"):
-            return np.asarray(depths.from_logs(np.log(-np.expm1(share)), share) + np.log(powers)[:, None])
+            return np.asarray(loglog.from_logs(np.log(-np.expm1(share)), share) + np.log(powers)[:, None])
 
     def kendall(self, i: int, j: int) -> float:
         return self.theta / (self.theta + 2)
@@ -69,7 +68,7 @@ class NegativeClayton(Upright):
 
 
 @dataclass(frozen=True)
-class PairCopula(Upright):
+class PairCopula(Unrotated):
     """Sampled by conditional inversion. Each percentile is a pair, (u, 1 - u), and no formula subtracts from 1."""
 
     theta: float
@@ -98,14 +97,14 @@ class PairCopula(Upright):
         return own
 
     def log_density(self, points: Array) -> Array:
-        return np.log(self.density(*map(depths.to_tails, points)))
+        return np.log(self.density(*map(loglog.to_tails, points)))
 
     def cdf(self, points: Array) -> Array:
-        return self.distribution(*map(depths.to_tails, points))
+        return self.distribution(*map(loglog.to_tails, points))
 
     def conditionals(self, points: Array) -> Array:
         with np.errstate(divide="ignore"):
-            return depths.from_logs(*np.log(self.conditional(*map(depths.to_tails, points))))[None]
+            return loglog.from_logs(*np.log(self.conditional(*map(loglog.to_tails, points))))[None]
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def _to_scores(means: Array, spread: float, weights: Array | None) -> Curve:
 
 
 @dataclass(frozen=True, eq=False)
-class Augmented(OfRows, MatrixCopula):
+class AugmentedEmpirical(OfRows, MatrixCopula):
     """The matrix is that of the rows' normal scores and those sums. `copula` entries are of the final normal scores."""
 
     conversion_settles_within = 1e-4

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest
-from capmodel.copulas.empirical.augmented import Augmented
+from capmodel.copulas.empirical.augmented import AugmentedEmpirical
 from capmodel.copulas.empirical.ranked_rows import RankedRows
 from capmodel.copulas.empirical.row_sources import (
     OPTIONS,
@@ -20,7 +20,7 @@ from capmodel.numerics.streams import Draws
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
 class EmpiricalCopula(OfRows):
-    """Where the rows cover only some of the risks, `Augmented` takes its place."""
+    """Where the rows cover only some of the risks, `AugmentedEmpirical` takes its place."""
 
     options = OPTIONS
     may_use_matrix = True
@@ -51,11 +51,11 @@ class EmpiricalCopula(OfRows):
 
     @classmethod
     def of_rows(cls, risks: tuple[str, ...], rows: RankedRows, matrix: Array | None) -> Copula:
-        return cls(risks, rows) if matrix is None else Augmented.of_rows(risks, rows, matrix)
+        return cls(risks, rows) if matrix is None else AugmentedEmpirical.of_rows(risks, rows, matrix)
 
     @classmethod
     def variant(cls, request: CopulaRequest) -> type[Copula]:
-        return cls if covered_risks(request) == request.risks else Augmented
+        return cls if covered_risks(request) == request.risks else AugmentedEmpirical
 
     @classmethod
     def fit(cls, request: CopulaRequest) -> CopulaFit:

@@ -66,7 +66,8 @@ def informative_pairs(
     if perfect := {risk for risks in free.values() if informed.isdisjoint(risks) for risk in risks}:
         raise InputError(
             f"df cannot be fitted, because every correlation of {observations.names(sorted(perfect & paired))} that "
-            "has data is 1 or -1, and risks in perfect step say nothing of it. State df, or use the gaussian copula."
+            "has data is 1 or -1, and risks in perfect step say nothing of it. State df, or use the gaussian or "
+            "comonotonic copula."
         )
     return informative
 

@@ -82,7 +82,7 @@ def test_grouped_t(refit, ties, estimate):
         Gumbel(TRIPLE, 1.8, flip=["b"]),
         Joe(PAIR, 2.0),
         Frank(PAIR, -4.0),
-        AliMikhailHaq(PAIR, 0.6, survival=True),  # upright, its dependence would hide behind the zeros
+        AliMikhailHaq(PAIR, 0.6, survival=True),  # unrotated, its dependence would hide behind the zeros
         FarlieGumbelMorgenstern(PAIR, -0.5),
     ],
     ids=lambda truth: truth.family,

@@ -142,7 +142,7 @@ def test_the_gamma_expansion_is_exact_in_the_tails(variance):
 @pytest.mark.parametrize("copula", [Clayton(names(2), 200), Gumbel(names(2), 2), Frank(names(2), 9), Joe(names(2), 20)])
 def test_both_far_tails_reach_the_risk_through_the_table(copula):
     scores = np.array([-9.0, -3, 0.1, 3, 9])
-    latent = copula.upright.inverse(copula.points(np.column_stack([scores, scores])))[0]
+    latent = copula.unrotated.inverse(copula.points(np.column_stack([scores, scores])))[0]
     curve = risk_curve(MARGINALS["lognormal"].restore({"mu": 0, "sigma": 1}, {}), copula.latents[0])
     assert curve.exact(latent) == pytest.approx(np.exp(scores), rel=1e-12)
     # The table promises 1e-8 of the value or the spread, and 1e-6 of the distance to the end of the support.

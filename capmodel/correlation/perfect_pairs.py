@@ -13,7 +13,7 @@ from capmodel.numerics import Array, Mask
 _ROUNDING = 1e-12
 
 
-def nearest_with_twins(matrix: Array, weights: Array, fixed: Mask, floor: float) -> Array:
+def nearest_with_perfect_pairs(matrix: Array, weights: Array, fixed: Mask, floor: float) -> Array:
     """As `nearest_constrained`."""
     members = _members(np.where(fixed & (np.abs(matrix) == 1), matrix, 0))
     if floor == 0 and members.shape[1] < len(matrix):
@@ -25,7 +25,7 @@ def nearest_with_twins(matrix: Array, weights: Array, fixed: Mask, floor: float)
 
 
 def _members(links: Array) -> Array:
-    """A row a risk and a column a set of twins: 1 or -1 in the risk's own set, and else 0."""
+    """A row a risk and a column a set of perfectly correlated risks: 1 or -1 in the risk's own set, and else 0."""
     sets, signs = np.arange(len(links)), np.ones(len(links))
     for i, j in np.argwhere(np.triu(links)):
         if sets[i] != sets[j]:
