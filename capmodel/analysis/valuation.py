@@ -1,61 +1,111 @@
-"""The SCRs of several models on one run's random numbers, and the errors of their differences."""
+"""The capital of several models on one run's random numbers, and the errors of their differences."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import reduce
+from operator import add
+from typing import Self, TypeVar
 
+from capmodel.capital.own_funds import Solvency
 from capmodel.capital.sampling.averages import Averages, Estimate
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.capital.sampling.simulated import SimulatedOutcomes
 from capmodel.capital.scr import Capital, capital
-from capmodel.engine.columns import LOSS
-from capmodel.engine.scenarios import Scenarios
+from capmodel.engine import columns
+from capmodel.engine.common_draws import SharedRisks, SharingSimulator
+from capmodel.engine.simulator import Simulator
+from capmodel.errors import InputError
 from capmodel.loss.function import LossFunction
 from capmodel.loss.parser import parse
-from capmodel.model import UNCATEGORISED, Model
-from capmodel.numerics import Array
-from capmodel.spec.settings.report import ReportSettings
+from capmodel.model import UNCATEGORISED, Model, NamedLoss
+from capmodel.submodels.base import Submodel
+
+Figures = TypeVar("Figures")
+
+# Models that are simulated together share their normals. More of them than this would gain little, and hold more.
+_MOST_TOGETHER, _MOST_BYTES_TOGETHER = 12, 10**8
 
 
 @dataclass(frozen=True)
 class Valuation:
+    """The capital of each named loss of one model."""
+
     outcomes: Outcomes
-    report: ReportSettings
-    scr: Capital
+    capitals: Mapping[str, Capital]
 
     @classmethod
-    def of(cls, outcomes: Outcomes, report: ReportSettings | None = None) -> Self:
-        report = report or outcomes.model.settings.report
-        return cls(
-            outcomes,
-            report,
-            capital(
-                outcomes, replace(outcomes.model.total, **report.model_dump(include={"measure", "level", "basis"}))
-            ),
-        )
+    def of(cls, outcomes: Outcomes, measured_as: Mapping[str, NamedLoss]) -> Self:
+        """Of the losses in `measured_as`, each on the measure, level and basis that it has there."""
+        return cls(outcomes, {name: capital(outcomes, named) for name, named in measured_as.items()})
 
-    def of_model(self, model: Model) -> Self:
-        """Another model, on the same random numbers."""
-        bare = replace(model, categories=dict.fromkeys(model.risks, UNCATEGORISED))  # no stand-alone is wanted
-        return self.of(SimulatedOutcomes(bare, self.outcomes.plan, self.outcomes.workers))
+    @classmethod
+    def with_solvency(cls, outcomes: Outcomes) -> tuple[Self, dict[str, float | None]]:
+        """On the model's own settings, with each loss's solvency ratio."""
+        solvency = Solvency.of(outcomes)
+        ratios = {name: solvency.ratio(name) for name in solvency.capitals}
+        return cls(outcomes, solvency.capitals), {name: None if math.isnan(r) else r for name, r in ratios.items()}
 
-    @property
-    def solvency_ratio(self) -> float | None:
-        funds = self.report.own_funds
-        return funds / self.scr.value if funds is not None and self.scr.value > 0 else None
+    def changes_from(self, other: "Valuation") -> dict[str, Estimate]:
+        """For each loss that both have. The two errors cancel as far as the same scenarios cause them."""
+        names = [name for name in self.capitals if name in other.capitals]
+        wanted = list(map(columns.loss, names))
+        plan = self.outcomes.plan if self.outcomes.plan.whole_blocks else other.outcomes.plan
 
-    def change_from(self, other: "Valuation") -> Estimate:
-        """The two errors cancel as far as the same scenarios cause them."""
-        first, *rest = (
-            Averages.of(
-                self.outcomes.plan, Scenarios(mine.numbers, {}), [self._influence(mine) - other._influence(theirs)]
-            )
-            for mine, theirs in zip(self.outcomes.chunks([LOSS]), other.outcomes.chunks([LOSS]), strict=True)
-        )
-        return Estimate(self.scr.value - other.scr.value, sum(rest, first).estimates()[0].standard_error)
+        def of_part(part: int) -> Averages:
+            mine, theirs = self.outcomes.read(part, wanted), other.outcomes.read(part, wanted)
+            rows = [
+                self.capitals[name].influence(mine[column]) - other.capitals[name].influence(theirs[column])
+                for name, column in zip(names, wanted, strict=True)
+            ]
+            return Averages.of(plan, mine, rows)
 
-    def _influence(self, chunk: Scenarios) -> Array:
-        return self.scr.influence(chunk[LOSS]) * (1 if chunk.weights is None else chunk.weights)
+        errors = reduce(add, map(of_part, plan.parts)).errors().tolist()
+        return {
+            name: Estimate(self.capitals[name].value - other.capitals[name].value, error)
+            for name, error in zip(names, errors, strict=True)
+        }
+
+
+@dataclass(frozen=True)
+class ChangedModel:
+    """A model to simulate on a run's random numbers."""
+
+    make: Callable[[], Model]
+    same_risks: bool = False  # whether its risks take the run's own values in every scenario
+
+
+def revalued(run: Outcomes, models: Sequence[ChangedModel]) -> Iterator[Outcomes | InputError]:
+    """The named losses of each model on the run's random numbers, or the reason why it has none."""
+    plan, workers = run.plan, run.workers
+    held = 8 * plan.scenarios * (len(run.model.losses) + (plan.proposal is not None))
+    # A cluster's worker keeps the tables of very few models.
+    together = 1 if workers.scheduler else min(max(_MOST_BYTES_TOGETHER // held, 1), _MOST_TOGETHER)
+    shared = SharedRisks(run.simulator)
+
+    def simulator_for(changed: ChangedModel) -> Simulator | InputError:
+        try:
+            model = changed.make()
+            model = replace(model, categories=dict.fromkeys(model.risks, UNCATEGORISED))  # no stand-alone is wanted
+            return SharingSimulator(model, shared) if changed.same_risks else Simulator(model)
+        except InputError as fault:
+            return fault
+
+    for first in range(0, len(models), together):
+        made = list(map(simulator_for, models[first : first + together]))
+        results = SimulatedOutcomes.together([one for one in made if isinstance(one, Simulator)], plan, workers)
+        for one in made:
+            yield results.pop(0) if isinstance(one, Simulator) else one
+
+
+def of_kind(kind: str, losses: Mapping[str, NamedLoss], figures: Mapping[str, Figures]) -> dict[str, Figures] | None:
+    """The figures of the `entities`, or of the `views`. None where there are none."""
+    return {name: own for name, own in figures.items() if losses[name].kind == kind} or None
+
+
+def linked_risks(submodels: Mapping[str, Submodel], drivers: Mapping[str, str]) -> set[str]:
+    """The copula's risks on which these submodels depend."""
+    return {*drivers.values(), *(factor for part in submodels.values() for factor in part.factors)}
 
 
 def substituted(loss: LossFunction, expressions: Mapping[str, str]) -> LossFunction:

@@ -1,6 +1,7 @@
 """The map from a copula's latent variate to a risk, tabulated and checked against the quantile function."""
 
 from functools import lru_cache, partial
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -15,6 +16,8 @@ _PRECISION = 5e-9
 _PRECISION_NEAR_END = 1e-6
 _OFTEN = 0.05  # a share of values that miss the table
 _TAIL_ERROR = 1e-9
+
+_curves: WeakValueDictionary[tuple[int, Latent], Curve] = WeakValueDictionary()
 
 
 @lru_cache(maxsize=16)
@@ -53,6 +56,14 @@ def _bracketed(marginal: Marginal, small_tail: Curve, tolerance: Function, exact
 
 
 def risk_curve(marginal: Marginal, latent: Latent) -> Curve:
+    """The risk as a function of the latent variate. Models that hold the same marginal share it while any uses it."""
+    key = id(marginal), latent  # the curve refers to its marginal, so the id cannot be reused while it lives
+    if (curve := _curves.get(key)) is None:
+        curve = _curves[key] = _tabulated(marginal, latent)
+    return curve
+
+
+def _tabulated(marginal: Marginal, latent: Latent) -> Curve:
     def exact(x: Array) -> Array:
         return marginal.from_tails(*(_grid_tails(latent, x.tobytes()) if building else latent.tails(x)))
 

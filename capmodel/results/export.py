@@ -15,5 +15,5 @@ class Export:
     scenarios: int
     entity: str | None = optional()  # the entity or the view by whose loss they are ranked; else the total's
     measure: str = "var"
-    around: float  # the VaR, unless a loss was asked for
+    around: float  # the VaR or the TVaR, unless a loss was asked for
     losses: tuple[float, float]  # the least and the largest in the file

@@ -1,124 +1,143 @@
-"""A model's loss as a constant plus parts, whose dependence on each other is then left open."""
+"""A loss as a constant plus parts, whose dependence on each other is then left open."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
-import numpy as np
-
-from capmodel.analysis.bounds.summands import Part, Tabulated, part_of_risk, part_of_sample
-from capmodel.capital.moments import HeavyTail, heavy_tails
-from capmodel.capital.sampling.outcomes import Outcomes
-from capmodel.engine import columns
 from capmodel.errors import InputError, listing
-from capmodel.loss.function import LossFunction
-from capmodel.loss.nodes import Number
+from capmodel.loss.function import TOTAL, LossFunction
+from capmodel.loss.nodes import Name, Node, Number, sum_of
 from capmodel.loss.separation import Term, terms_of
-from capmodel.model import Model
-from capmodel.numerics import Array
+from capmodel.model import Model, NamedLoss
+
+_PLURALS = {"risk": "risks", "category": "categories", "component": "components", "entity": "entities"}
+# A group with more of the risks than this keeps so much of the dependence that the bounds would say little.
+_LARGEST_GROUP = 0.8
 
 
 @dataclass(frozen=True)
-class SplitLoss:
-    constant: float
-    parts: Mapping[str, Part]
-    meanless: list[HeavyTail]  # the tails of parts that have no mean
+class Summand:
+    """What `function` adds to its value at base when only `risks` move."""
+
+    function: LossFunction
+    risks: tuple[str, ...]
 
 
-def split_loss(model: Model, by: str, outcomes: Callable[[], Outcomes]) -> SplitLoss:
-    """`outcomes` is called only for a part that has no marginal of its own."""
-    at_base = float(model.at_base.at_point.total)
-    if not math.isfinite(at_base):
-        raise InputError("the loss is undefined with every risk at its `base`. State bases at which it is a number.")
-    # Restricting turns constant variables into numbers, through which a product can then be split.
-    terms = terms_of(model.at_base.moving(model.risks).function)
-    if not terms:
-        raise InputError("the loss depends on no risk, so there is nothing to bound.")
-    if obstacle := _obstacle(model, terms, by):
-        raise InputError(f"there are no bounds by {by}, because {obstacle}. {_offer(model, terms, by)}")
-    if by == "component":
-        makers, tails = _by_component(model, outcomes)
-    else:
-        makers, tails = _by_group(model, _groups(model, by), outcomes), heavy_tails(model)
-    parts = {}
-    for name, make in makers.items():
-        try:
-            parts[name] = make()
-        except InputError as error:
-            raise InputError(f"the {by} {name}: {error}") from error
-    return SplitLoss(at_base, parts, [tail for tail in tails if tail.order <= 1])
+@dataclass(frozen=True)
+class Split:
+    """With `by` as standalone, one more part is what the summands leave of the loss."""
+
+    by: str
+    summands: Mapping[str, Summand]
+
+    def described(self) -> str:
+        """What is bounded, in a sentence."""
+        count = len(self.summands)
+        if self.by == "standalone":
+            return (
+                f"Every dependence between the stand-alone losses of {count:,} risks and their interaction, which "
+                "keeps the distribution that it has in this model."
+            )
+        if count == 1:
+            return f"The loss has a single {self.by}, so there is no dependence to vary."
+        if self.by == "risk":
+            return f"Every copula of the {count:,} risks."
+        if self.by == "group":
+            joined = listing([name for name, summand in self.summands.items() if summand.risks[1:]])
+            kept = f" The model's own is kept only between risks that share a term: {joined}." if joined else ""
+            return f"Every dependence between {count:,} groups of risks.{kept}"
+        return f"Every dependence between {count:,} {_PLURALS[self.by]}. The model's own is kept inside each."
 
 
-def _groups(model: Model, by: str) -> Mapping[str, tuple[str, ...]]:
-    return model.top_categories if by == "category" else {risk: (risk,) for risk in model.risks}
+class Splitter:
+    """The ways in which one named loss is a sum."""
+
+    def __init__(self, model: Model, named: NamedLoss) -> None:
+        self._model, self._named = model, named
+        if not math.isfinite(named.at_base):
+            raise InputError(
+                "the loss is undefined with every risk at its `base`. State bases at which it is a number."
+            )
+        # Restricting turns constant variables into numbers, through which a product can then be split.
+        self._terms = terms_of(named.anchored.moving(model.risks).function)
+        read = frozenset[str]().union(*(term.risks for term in self._terms))
+        self._risks = [risk for risk in model.risks if risk in read]
+        if not self._risks:
+            raise InputError("the loss depends on no risk, so there is nothing to bound.")
+
+    def finest(self) -> Split:
+        """By risk if it can be; or else the split with the most parts. Every loss has the last resort."""
+        if isinstance(by_risk := self._attempt("risk"), Split):
+            return by_risk
+        usable = [split for by in ("group", "entity", "component") if (split := self._informative(by))]
+        return max(usable, key=lambda split: len(split.summands)) if usable else self.split("standalone")
+
+    def split(self, by: str) -> Split:
+        """Raises an InputError that says why it cannot be split so, and what would do."""
+        if isinstance(found := self._attempt(by), Split):
+            return found
+        others = [f"`--by {other}`" for other in ("group", *_PLURALS) if self._informative(other)]
+        offer = f"Use {' or '.join(others)}, or leave" if others else "Leave"
+        raise InputError(f"there are no bounds by {by}, because {found}. {offer} `by` unset for the finest split.")
+
+    def _informative(self, by: str) -> Split | None:
+        if not isinstance(found := self._attempt(by), Split) or len(found.summands) < 2:
+            return None
+        largest = max(len(summand.risks) for summand in found.summands.values())
+        return None if by == "group" and largest > _LARGEST_GROUP * len(self._risks) else found
+
+    def _attempt(self, by: str) -> Split | str:
+        """The split, or else what stands in its way."""
+        if by == "component":
+            function = self._named.function
+            return self._by_name(by, _total_of(function), {})
+        if by == "entity":
+            loss, name = self._model.loss, self._named.name
+            if not loss.entities:
+                return "the model has no entities"
+            total = {**loss.entities, **loss.views, TOTAL: loss.total or sum_of(map(Name, loss.entities))}[name]
+            inner = {read: _total_of(loss.of(read)) for read in total.names if read in self._model.losses}
+            return self._by_name(by, total, inner) if inner else "the loss names no entity"
+        groups: Mapping[str, Sequence[str]] = {risk: (risk,) for risk in self._risks}
+        if by == "category":
+            groups = self._model.top_categories
+        elif by == "group":
+            groups = {" & ".join(risks): risks for risks in _joined(self._risks, self._terms)}
+        group_of = {risk: name for name, risks in groups.items() for risk in risks}
+        for term in () if by == "standalone" else self._terms:
+            if len(met := sorted({group_of[risk] for risk in term.risks})) > 1:
+                place = "`total`" if term.component is None else f"the component {term.component}"
+                return f"the loss is not a sum of terms of one {by} each: a term of {place} joins {listing(met)}"
+        moving = {name: tuple(risk for risk in risks if risk in self._risks) for name, risks in groups.items()}
+        return Split(by, {name: Summand(self._named.function, risks) for name, risks in moving.items() if risks})
+
+    def _by_name(self, by: str, total: Node, written_out: Mapping[str, Node]) -> Split | str:
+        """A part is what one name in `total` adds to it, with the other names at base."""
+        loss, point = self._model.loss, self._model.at_base.at_point
+        at_base = {**point.inputs, **point.components, **point.named}
+        constants = {name: Number(float(value)) for name, value in at_base.items() if name in total.names}
+        summands = {}
+        for name in constants:
+            alone = total.substituted({**constants, name: written_out.get(name, Name(name))})
+            function = LossFunction(
+                loss.variables, {c: n for c, n in loss.components.items() if c in alone.names}, alone
+            )
+            if risks := tuple(risk for risk in self._model.risks if risk in function.risks):
+                summands[name] = Summand(function, risks)
+        for _, term in total.addends():
+            if len(met := sorted(term.names & summands.keys())) > 1:
+                return f"a term of `total` joins the {_PLURALS[by]} {listing(met)}"
+        return Split(by, summands)
 
 
-def _obstacle(model: Model, terms: list[Term], by: str) -> str | None:
-    if by == "component":
-        joined = (term.node.names for term in terms if term.component is None and len(term.node.names) > 1)
-        names = next(joined, None)
-        return f"a term of `total` joins the components {listing(sorted(names))}" if names else None
-    group_of = {risk: name for name, risks in _groups(model, by).items() for risk in risks}
-    for term in terms:
-        if len(groups := sorted({group_of[risk] for risk in term.risks})) > 1:
-            place = "`total`" if term.component is None else f"the component {term.component}"
-            return f"the loss is not a sum of terms of one {by} each: a term of {place} joins {listing(groups)}"
-    return None
+def _total_of(function: LossFunction) -> Node:
+    return function.total or sum_of(map(Name, function.components))
 
 
-def _offer(model: Model, terms: list[Term], refused: str) -> str:
-    counts = {"component": len(model.loss.components), "category": len(model.top_categories)}
-    usable = [by for by, count in counts.items() if by != refused and count > 1 and not _obstacle(model, terms, by)]
-    if usable:
-        flags = " or ".join(f"`--by {by}`" for by in usable)
-        return f"On a simulated run, use {flags}: the dependence inside each is kept, and that between them is bounded."
-    if _obstacle(model, terms, "component"):
-        return "Remove `total`, or make it a sum, and use `--by component` on a simulated run."
-    return "Write `loss` as named components, and use `--by component` on a simulated run."
-
-
-Makers = dict[str, Callable[[], Part]]
-
-
-def _by_group(model: Model, groups: Mapping[str, tuple[str, ...]], outcomes: Callable[[], Outcomes]) -> Makers:
-    at_base, simulated = float(model.at_base.at_point.total), columns.standalone_columns(model)
-
-    def make(risks: tuple[str, ...]) -> Part:
-        risk, *others = (risk for risk in risks if risk in model.loss.risks)
-        if others or (marginal := model.marginal_of(risk)) is None:
-            return Tabulated(outcomes().distribution(simulated[risks]), at_base)
-        alone = model.at_base.moving([risk])
-        return part_of_risk(lambda x: np.asarray(alone.evaluate({risk: x}).total) - at_base, marginal)
-
-    return {name: partial(make, risks) for name, risks in groups.items() if not model.loss.risks.isdisjoint(risks)}
-
-
-def _by_component(model: Model, outcomes: Callable[[], Outcomes]) -> tuple[Makers, list[HeavyTail]]:
-    """A component's part is what it adds to the total, with the other components at base."""
-    loss, point = model.loss, model.at_base.at_point
-
-    def make(name: str) -> Part:
-        def added(values: Array) -> Array:
-            if loss.total is None:
-                return values - point.components[name]
-            with np.errstate(all="ignore"):
-                return np.asarray(loss.total.evaluate({**point.components, name: values})) - point.total
-
-        risk, *others = loss.risks_in(loss.components[name])
-        if not others and (marginal := model.marginal_of(risk)) is not None:
-            alone = model.at_base.moving([risk])
-            return part_of_risk(lambda x: added(np.asarray(alone.evaluate({risk: x}).components[name])), marginal)
-        distribution = outcomes().distribution(columns.component(name))
-        origin = float(point.components[name])
-        return part_of_sample(added, distribution) if loss.total else Tabulated(distribution, origin)
-
-    def tails_of(name: str) -> list[HeavyTail]:
-        """One component may have no mean although another cancels its tail."""
-        others = {other: Number(float(value)) for other, value in point.components.items()}
-        alone = LossFunction(loss.variables, {**others, name: loss.components[name]}, loss.total)
-        return heavy_tails(replace(model, loss=alone))
-
-    read = loss.total.names if loss.total else loss.components
-    names = [name for name, node in loss.components.items() if name in read and loss.risks_in(node)]
-    return {name: partial(make, name) for name in names}, [tail for name in names for tail in tails_of(name)]
+def _joined(risks: Sequence[str], terms: Iterable[Term]) -> list[tuple[str, ...]]:
+    """The smallest groups of the risks such that no term reads two groups."""
+    group_of = {risk: frozenset([risk]) for risk in risks}
+    for read in {term.risks for term in terms}:
+        merged = frozenset[str]().union(*(group_of[risk] for risk in read))
+        group_of |= dict.fromkeys(merged, merged)
+    return [tuple(risk for risk in risks if risk in group) for group in dict.fromkeys(group_of.values())]

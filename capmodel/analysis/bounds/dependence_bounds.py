@@ -1,92 +1,165 @@
-"""How far the VaR and the TVaR could move if only the parts' own distributions were known."""
+"""How far the VaR and the TVaR of each loss could move if only its parts' own distributions were known."""
 
 import math
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
 from capmodel import notices
-from capmodel.analysis.bounds.decomposition import SplitLoss, split_loss
+from capmodel.analysis.bounds.decomposition import Split, Splitter
+from capmodel.analysis.bounds.distributions import Sampling, distributions
+from capmodel.analysis.bounds.problem import Problem
 from capmodel.analysis.bounds.tvar import best_tvar
-from capmodel.analysis.bounds.var import Bracket, Problem, var_bracket
+from capmodel.analysis.bounds.var import var_bracket
+from capmodel.analysis.valuation import of_kind
+from capmodel.capital.measures.base import measure_of
+from capmodel.capital.moments import HeavyTail
 from capmodel.capital.sampling.outcomes import Outcomes
-from capmodel.errors import listing
-from capmodel.model import Model
-from capmodel.numerics import Json, ratio
-from capmodel.version import FORMAT
+from capmodel.engine import columns
+from capmodel.engine.executors.workers import Workers
+from capmodel.engine.plan import Plan
+from capmodel.engine.simulator import Simulator
+from capmodel.errors import InputError, listing
+from capmodel.model import TOTAL, Model, NamedLoss
+from capmodel.numerics import ratio
+from capmodel.results.bounds import Bounds, Bracket, LossBounds, ModelFigures, TvarBounds, VarBounds
 
 _QUARTILES = np.array([0.25, 0.75])
+_NO_BRACKET = Bracket(lower=math.nan, upper=math.nan, gap=math.nan, points=0, converged=False, proof="no mean")
 
 
-def dependence_bounds(model: Model, outcomes: Callable[[], Outcomes], *, simulated: bool) -> Json:
-    """What bounds.json holds. `outcomes` raises where the run is not `simulated`."""
-    settings, report, outcomes = model.settings.bounds, model.settings.report, cache(outcomes)
+def dependence_bounds(
+    model: Model, run: Outcomes | None, workers: Workers, asked: Sequence[str] | None = None
+) -> Bounds:
+    """The bounds of the total, and of entities and views.
+
+    Args:
+        model: the fitted model.
+        run: its scenarios, if it is simulated.
+        workers: for simulating the parts that have no marginal of their own.
+        asked: the entities and views that are wanted. By default, all that can be bounded.
+    """
+    simulation = model.settings.simulation
+    plan = run.plan if run else Plan(simulation.seed or 0, simulation.scenarios)
+    sampling = Sampling(cache(lambda: Simulator(model)), plan, workers)
     with notices.collected(pass_on=True) as warnings, np.errstate(over="ignore"):
-        split = split_loss(model, settings.by, outcomes)
-        parts, level = list(split.parts.values()), report.level
-        ranges = (float(np.ptp(part.quantiles(_QUARTILES, _QUARTILES[::-1]))) for part in parts)
-        least_size = max(sum(ranges) / 10, 1e-300)
-        problem = Problem(parts, split.constant, level, settings.tolerance, settings.max_cells, least_size)
-        tvar, own = _tvar_bounds(problem, split), None
-        best = var_bracket(problem, worst=False)
-        ceiling = math.inf if tvar["worst"] is None else tvar["worst"] + 1e-9 * abs(tvar["worst"])  # past its rounding
-        worst = var_bracket(problem, worst=True, ceiling=ceiling)
-        _warn_of_gap("best", best, problem)
-        _warn_of_gap("worst", worst, problem)
-        vars_of_parts, spread = {name: part.var(level) for name, part in split.parts.items()}, worst.upper - best.lower
-        if simulated:
-            (var,), (own_tvar,) = outcomes().loss.var([level]), outcomes().loss.tvar([level])
-            position = ratio(var - best.lower, spread)
-            own = {"var": var, "tvar": None if tvar["worst"] is None else own_tvar, "position": position}
-        mean = None
-        if report.basis == "mean" and not split.meanless:
-            mean = split.constant + math.fsum(part.mean() for part in parts)
-    return {
-        "format": FORMAT,
-        "name": model.name,
-        "units": model.units,
-        "level": level,
-        "by": settings.by,
-        "tolerance": settings.tolerance,
-        "best": asdict(best),
-        "worst": asdict(worst),
-        "comonotonic": split.constant + math.fsum(vars_of_parts.values()),
-        "spread": spread,
-        "model": own,
-        "tvar": tvar,
-        "basis": report.basis,
-        "mean": mean,
-        "at_base": split.constant,
-        "parts": vars_of_parts,
-        "warnings": warnings,
+        found = {TOTAL: _of_loss(model, model.total, run, sampling)}
+        for name in (name for name in model.losses if name != TOTAL and (asked is None or name in asked)):
+            named = model.losses[name]
+            with notices.about(f"{named.kind}.{name}"):
+                try:
+                    found[name] = _of_loss(model, named, run, sampling)
+                except InputError as fault:
+                    if asked is not None:
+                        raise InputError(str(fault), (named.kind, name)) from fault
+                    notices.warn(f"has no bounds: {fault}")
+    return Bounds(
+        name=model.name,
+        units=model.units,
+        tolerance=model.settings.bounds.tolerance,
+        total=found[TOTAL],
+        entities=of_kind("entities", model.losses, found),
+        views=of_kind("views", model.losses, found),
+        warnings=warnings,
+    )
+
+
+def _split(model: Model, named: NamedLoss) -> Split:
+    """An entity or a view that cannot be split as the total was asked to be takes its own finest split."""
+    by, splitter = model.settings.bounds.by, Splitter(model, named)
+    if by != "auto":
+        if named.kind == "total":
+            return splitter.split(by)
+        with suppress(InputError):
+            return splitter.split(by)
+    split = splitter.finest()
+    if split.by == "standalone":
+        notices.warn(
+            "the loss is not a sum over its risks or components. So these bounds hold the interaction between the "
+            "risks at this model's distribution, and a copula that changes it may pass them."
+        )
+    return split
+
+
+def _of_loss(model: Model, named: NamedLoss, run: Outcomes | None, sampling: Sampling) -> LossBounds:
+    settings, level, constant = model.settings.bounds, named.level, named.at_base
+    split = _split(model, named)
+    found = distributions(model, named, split, sampling)
+    parts = list(found.parts.values())
+    least_size = max(sum(float(np.ptp(part.quantiles(_QUARTILES, _QUARTILES[::-1]))) for part in parts) / 10, 1e-300)
+    problem = Problem(parts, constant, level, settings.tolerance, settings.max_cells, least_size)
+
+    has_tvar = all(tail.of_gains for tail in found.meanless)
+    vars_of_parts = [part.var(level) for part in parts]
+    tvars_of_parts = [part.tvar(level) if has_tvar else math.nan for part in parts]
+    var = VarBounds(
+        best=var_bracket(problem, worst=False),
+        worst=var_bracket(problem, worst=True),
+        comonotonic=constant + math.fsum(vars_of_parts),
+    )
+    # TVaR is subadditive and adds up under comonotonicity, so its worst case is the sum of the parts'.
+    worst_tvar = constant + math.fsum(tvars_of_parts)
+    tvar = _tvar_bounds(problem, var, worst_tvar, found.meanless)
+    exact_worst = problem.bracket(worst_tvar, worst_tvar, "subadditivity") if has_tvar else _NO_BRACKET
+    by_measure = {
+        "var": (var.best, var.worst, vars_of_parts),
+        "tvar": (tvar.best_bracket or _NO_BRACKET, exact_worst, tvars_of_parts),
     }
+    if named.measure not in by_measure:
+        raise InputError(f"there are no bounds for the measure {named.measure}. Use `--set report.measure=var`.")
+    (best, worst, of_parts), measure = by_measure[named.measure], measure_of(named)
+    _warn_of_gap(f"best {measure.label}", best, problem)
+    _warn_of_gap(f"worst {measure.label}", worst, problem)
 
-
-def _warn_of_gap(name: str, bracket: Bracket, problem: Problem) -> None:
-    if not bracket.converged:
-        notices.warn(
-            f"the {name} VaR is known only to lie between {bracket.lower:.6g} and {bracket.upper:.6g}, after "
-            f"{bracket.points:,} points a part: a gap of {bracket.gap:.2g}, not {problem.tolerance:g}. "
-            "Raise `bounds.max_cells` or `bounds.tolerance`. With discrete parts the bound may jump at this very "
-            "level; then the gap never closes."
+    spread, own = worst.upper - best.lower, None
+    if run is not None:
+        loss = run.distribution(columns.loss(named.name))
+        own_tvar = loss.tvar([level])[0] if has_tvar else None
+        own = ModelFigures(
+            var=loss.var([level])[0], tvar=own_tvar, position=ratio(measure.of(loss) - best.lower, spread)
         )
+    source = f" {found.simulated:,} of the parts come from {found.scenarios:,} scenarios, with their simulation error."
+    has_mean = named.less_mean and not found.meanless
+    return LossBounds(
+        measure=named.measure,
+        level=level,
+        by=split.by,
+        bounded=split.described() + (source if found.simulated else ""),
+        best=best,
+        worst=worst,
+        comonotonic=constant + math.fsum(of_parts),
+        spread=spread,
+        model=own,
+        var=var,
+        tvar=tvar,
+        basis=named.basis,
+        mean=constant + math.fsum(part.mean() for part in parts) if has_mean else None,
+        at_base=constant,
+        parts=dict(zip(found.parts, of_parts, strict=True)),
+    )
 
 
-def _tvar_bounds(problem: Problem, split: SplitLoss) -> Json:
-    """TVaR is subadditive and adds up under comonotonicity, so its worst case is the sum of the parts'."""
-    found: Json = {"best": None, "worst": None, "converged": None}
-    if all(tail.of_gains for tail in split.meanless):
-        found["worst"] = problem.constant + math.fsum(part.tvar(problem.level) for part in problem.parts)
-    if split.meanless:
-        causes = listing(dict.fromkeys(" with ".join(tail.risks) for tail in split.meanless))
-        missing = "best or worst" if found["worst"] is None else "best"
+def _tvar_bounds(problem: Problem, var: VarBounds, worst: float, meanless: Sequence[HeavyTail]) -> TvarBounds:
+    if meanless:
+        causes = listing(dict.fromkeys(" with ".join(tail.risks) for tail in meanless))
+        missing = "best or worst" if math.isnan(worst) else "best"
         notices.warn(f"there is no {missing} TVaR: the mean is infinite, because of the tail of {causes}.")
-        return found
-    best = best_tvar(problem)
-    if not best.converged:
-        notices.warn(
-            f"the best TVaR moved by {best.change:.2g} of itself at its last refinement. Raise `bounds.max_cells`."
-        )
-    return found | {"best": min(best.value, found["worst"]), "converged": best.converged}
+        return TvarBounds(best=None, worst=None if math.isnan(worst) else worst, converged=None)
+    estimate, bracket = best_tvar(problem, var.best.lower, worst)
+    return TvarBounds(best=estimate, worst=worst, converged=bracket.converged, best_bracket=bracket)
+
+
+def _warn_of_gap(figure: str, bracket: Bracket, problem: Problem) -> None:
+    if bracket.converged or bracket is _NO_BRACKET:
+        return
+    estimate = (
+        "" if bracket.estimate is None else f" The rearrangement's estimate, {bracket.estimate:.6g}, is unproved."
+    )
+    cramped = 12 * bracket.points * len(problem.parts) > problem.max_cells
+    notices.warn(
+        f"the {figure} is known only to lie between {bracket.lower:.6g} and {bracket.upper:.6g}: a gap of "
+        f"{bracket.gap:.2g}, not {problem.tolerance:g}.{estimate}"
+        + (" A larger `bounds.max_cells` may narrow it." if cramped else "")
+    )

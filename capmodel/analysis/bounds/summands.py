@@ -4,7 +4,7 @@ A point of a distribution is given by the probabilities below and above it, so t
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -20,11 +20,22 @@ from capmodel.numerics.quadrature import normal_mass
 _LAST_SCORE = 8.0
 _LEAST_TAIL = float(special.ndtr(-_LAST_SCORE))
 _TABLE_CELLS = 2**15
+_MOST_JUMPS = 64
 
 
 def _score_edges(cells: int) -> Array:
     """Densest where the probability is."""
     return np.asarray(_LAST_SCORE * np.sinh(np.linspace(-2, 2, cells + 1)) / np.sinh(2))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A distribution cut at some points. Between each and the next: a least value, the mean and a largest value."""
+
+    lows: Array
+    means: Array
+    highs: Array
+    doubts: Array  # how far a jump inside the cell may have put its mean out
 
 
 class Part(ABC):
@@ -36,48 +47,66 @@ class Part(ABC):
     def var(self, level: float) -> float: ...
 
     @abstractmethod
-    def tvar(self, level: float) -> float: ...
+    def area_above(self, below: float, above: float) -> float:
+        """The integral of the quantiles above a point."""
+
+    def area_below(self, below: float, above: float) -> float:
+        """The integral of the quantiles below a point."""
+        return self.mean() - self.area_above(below, above)
 
     @abstractmethod
     def mean(self) -> float: ...
+
+    def tvar(self, level: float) -> float:
+        return self.area_above(level, 1 - level) / (1 - level)
+
+    def atoms(self) -> tuple[Array, Array] | None:
+        """The values in rising order and their probabilities, where the part is discrete."""
+        return None
 
     def quantiles(self, below: Array, above: Array) -> Array:
         low, high = self.enclosure(below, above)
         return (low + high) / 2
 
-    def cell_means(self, below: Array, above: Array) -> Array:
-        """The mean between each point and the next, by Simpson's rule."""
-        edges = self.quantiles(below, above)
+    def cells(self, below: Array, above: Array) -> Cells:
+        """The means are by Simpson's rule, which a jump can put out by a third of its height."""
+        low, high = self.enclosure(below, above)
+        edges = (low + high) / 2
         middles = self.quantiles((below[1:] + below[:-1]) / 2, (above[1:] + above[:-1]) / 2)
-        return (edges[1:] + 4 * middles + edges[:-1]) / 6
+        bends, rises = np.abs(edges[1:] + edges[:-1] - 2 * middles), np.diff(edges)
+        means = (edges[1:] + 4 * middles + edges[:-1]) / 6
+        return Cells(low[:-1], means, high[1:], np.where(bends > rises / 2, rises / 3, 0))
 
 
-@dataclass(frozen=True)
-class Tabulated(Part):
-    """Values with probabilities: a discrete risk's, or a run's scenarios less a constant."""
+class Discrete(Part):
+    """Values with probabilities: a discrete risk's, or a run's scenarios."""
 
-    distribution: Distribution
-    origin: float = 0.0
+    def __init__(self, values: Array, probabilities: Array) -> None:
+        possible = probabilities > 0
+        self._values, places = np.unique(_defined(values[possible]), return_inverse=True)
+        self._probabilities = np.bincount(places, probabilities[possible]).astype(float)
+        self._distribution = Distribution(self._values, self._probabilities, count=1)
+
+    def atoms(self) -> tuple[Array, Array]:
+        return self._values, self._probabilities
 
     def enclosure(self, below: Array, above: Array) -> tuple[Array, Array]:
-        values = np.array(self.distribution.var(below)) - self.origin
+        values = np.array(self._distribution.var(below))
         return values, values
 
     def var(self, level: float) -> float:
-        return self.distribution.var([level])[0] - self.origin
+        return self._distribution.var([level])[0]
 
-    def tvar(self, level: float) -> float:
-        return self.distribution.tvar([level])[0] - self.origin
+    def area_above(self, below: float, above: float) -> float:
+        return above * self._distribution.tvar([below])[0]
 
     def mean(self) -> float:
-        return self.distribution.mean - self.origin
+        return float(self._values @ self._probabilities)
 
-    def cell_means(self, below: Array, above: Array) -> Array:
-        edges, areas = (
-            self.quantiles(below, above),
-            (1 - below) * (np.array(self.distribution.tvar(below)) - self.origin),
-        )
-        return np.asarray(np.clip(np.diff(areas) / np.diff(above), edges[:-1], edges[1:]))
+    def cells(self, below: Array, above: Array) -> Cells:
+        edges, areas = self.quantiles(below, above), (1 - below) * np.array(self._distribution.tvar(below))
+        means = np.clip(np.diff(areas) / np.diff(above), edges[:-1], edges[1:])
+        return Cells(edges[:-1], means, edges[1:], np.zeros(len(means)))
 
 
 @dataclass(frozen=True)
@@ -85,7 +114,6 @@ class _OfRisk(Part):
     function: Function
     marginal: Marginal
     direction: int  # 1 if the function never falls, -1 if it never rises, else 0
-    _vars: dict[float, float] = field(default_factory=dict)  # by level
 
     def enclosure(self, below: Array, above: Array) -> tuple[Array, Array]:
         if self.direction:
@@ -100,13 +128,15 @@ class _OfRisk(Part):
         return np.array(low.var(below)), np.array(high.var(below))
 
     def var(self, level: float) -> float:
-        if level not in self._vars:
-            self._vars[level] = var_of(self.function, self.marginal, level)
-        return self._vars[level]
+        return var_of(self.function, self.marginal, level)
 
-    def tvar(self, level: float) -> float:
-        var = self.var(level)
-        return var + mean_of(lambda x: np.maximum(self.function(x) - var, 0), self.marginal) / (1 - level)
+    def area_above(self, below: float, above: float) -> float:
+        quantile = float(self.quantiles(np.array([below]), np.array([above]))[0])
+        return above * quantile + mean_of(lambda x: np.maximum(self.function(x) - quantile, 0), self.marginal)
+
+    def area_below(self, below: float, above: float) -> float:
+        quantile = float(self.quantiles(np.array([below]), np.array([above]))[0])
+        return below * quantile - mean_of(lambda x: np.maximum(quantile - self.function(x), 0), self.marginal)
 
     def mean(self) -> float:
         return mean_of(self.function, self.marginal)
@@ -118,21 +148,39 @@ def _defined(values: Array) -> Array:
     return values
 
 
-def _of_atoms(values: Array, probabilities: Array) -> Tabulated:
-    possible = probabilities > 0
-    return Tabulated(Distribution(_defined(values[possible]), probabilities[possible], count=1))
-
-
 def part_of_risk(function: Function, marginal: Marginal) -> Part:
+    """The distribution of function(X), from the marginal of X."""
     if (atoms := marginal.atoms()) is not None:
-        return _of_atoms(function(atoms[0]), atoms[1])
-    values = _defined(function(marginal.from_scores(_score_edges(4096))))
+        return Discrete(function(atoms[0]), atoms[1])
+    scores = _score_edges(4096)
+    values = _defined(function(marginal.from_scores(scores)))
+    if steps := _step_function(lambda z: function(marginal.from_scores(z)), scores, values):
+        return steps
     rises, falls = (values[1:] > values[:-1]).any(), (values[1:] < values[:-1]).any()
     return _OfRisk(function, marginal, 0 if rises and falls else -1 if falls else 1)
 
 
-def part_of_sample(function: Function, distribution: Distribution) -> Part:
-    """A function of a simulated figure, from a table of its quantiles that is far finer than their noise."""
+def part_of_sample(values: Array, weights: Array) -> Part:
+    """The distribution of a simulated figure. Many values are thinned to a table far finer than their noise."""
+    part = Discrete(values, weights / weights.sum())
+    if len(part.atoms()[0]) <= _TABLE_CELLS:
+        return part
     edges = _score_edges(_TABLE_CELLS)
-    values = np.array(distribution.var(special.ndtr((edges[:-1] + edges[1:]) / 2)))
-    return _of_atoms(function(values), normal_mass(edges[:-1], edges[1:]))
+    middles = (edges[:-1] + edges[1:]) / 2
+    return Discrete(part.quantiles(special.ndtr(middles), special.ndtr(-middles)), normal_mass(edges[:-1], edges[1:]))
+
+
+def _step_function(function: Function, scores: Array, values: Array) -> Discrete | None:
+    """A function of a normal score that only jumps, as an event does, is discrete. Bisection finds each jump."""
+    jumps = np.flatnonzero(values[1:] != values[:-1])
+    if len(jumps) > _MOST_JUMPS:
+        return None
+    low, high = scores[jumps], scores[jumps + 1]
+    for _ in range(45 if len(jumps) else 0):
+        found = function(middle := (low + high) / 2)
+        before = found == values[jumps]
+        if not (before | (found == values[jumps + 1])).all():
+            return None
+        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    edges = np.concatenate([[-np.inf], high, [np.inf]])
+    return Discrete(np.append(values[0], values[jumps + 1]), normal_mass(edges[:-1], edges[1:]))

@@ -1,65 +1,103 @@
-"""The best TVaR of a sum over all copulas: rearrange the whole distributions, and read the TVaR of the row sums."""
+"""A bracket for the best TVaR of a sum over all copulas.
+
+The whole distributions are cut into cells and rearranged. The TVaR of the rows' means estimates the best. Putting each
+row's probability on its two ends instead, with the same mean, overstates the TVaR of that arrangement (the
+Edmundson-Madansky inequality), and gives the upper end. The lower end is a dual bound.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from capmodel import progress
+from capmodel.analysis.bounds.convolution import tvar_floor
+from capmodel.analysis.bounds.linear_programme import least_tvar
+from capmodel.analysis.bounds.problem import MOST_POINTS, Problem
 from capmodel.analysis.bounds.summands import Part
-from capmodel.analysis.bounds.var import MOST_POINTS, Problem
 from capmodel.capital.sampling.distribution import Distribution
 from capmodel.numerics import Array
 from capmodel.numerics.rearrangement import Arrangement
+from capmodel.results.bounds import Bracket
 
 _SLICES = 256
 _LAST_TAIL = 1e-12
+_ROUNDING = 1e-7  # of the cells' margins, which are held in single precision
 
 
-@dataclass(frozen=True)
-class Refined:
-    value: float
-    change: float  # relative, at the last refinement
-    converged: bool
+@dataclass(frozen=True, order=True)
+class _Arranged:
+    estimate: float
+    attained: float
+    doubt: float  # how far jumps inside cells may have put the estimate out
 
 
-def best_tvar(problem: Problem) -> Refined:
-    count = len(problem.parts)
+def best_tvar(problem: Problem, best_var: float, worst_tvar: float) -> tuple[float, Bracket]:
+    """An estimate of the best TVaR, and its bracket.
+
+    Args:
+        problem: the sum, each of whose parts has a mean.
+        best_var: a value that the VaR is never below.
+        worst_tvar: the sum of the parts' TVaRs, and the constant.
+    """
+    count, tolerance = len(problem.parts), problem.tolerance
     if count == 1:
-        return Refined(problem.constant + problem.parts[0].tvar(problem.level), 0, True)
+        return worst_tvar, problem.bracket(worst_tvar, worst_tvar, "one part")
     most = max(min(problem.max_cells // (4 * count), MOST_POINTS), 9)
     points = min(max(4 * count, math.ceil(20 / (1 - problem.level))), most // 3)
-    with progress.task("Rearranging for the best TVaR") as advance:
-        value, spiked = min((_rearranged(problem, points, spiked), spiked) for spiked in (False, True))
+    with progress.task("Bracketing the best TVaR"):
+        lower, upper, proof = max(tvar_floor(problem), best_var), worst_tvar, "dual bound"
+        if programmed := least_tvar(problem.parts, problem.level, best_var - problem.constant):
+            floor, upper = (problem.constant + end for end in programmed)
+            lower, proof = max((lower, proof), (floor, "linear programme"))
+            if (bracket := problem.bracket(min(lower, upper), upper, proof)).converged:
+                return upper, bracket
+        # Parts that can offset each other have a best TVaR near 0, which is better judged against the whole range.
+        judged = replace(problem, least_size=max(problem.least_size, (worst_tvar - lower) / 4))
+        found, spiked = min((_rearranged(problem, points, spiked), spiked) for spiked in (False, True))
         while True:
-            advance(1)
             points *= 3
-            earlier, value = value, _rearranged(problem, points, spiked)
-            change = problem.relative(value - earlier, value)
-            if change <= problem.tolerance / 2 or 3 * points > most:
-                return Refined(value, change, change <= problem.tolerance)
+            earlier, found = found, _rearranged(problem, points, spiked)
+            upper = min(upper, earlier.attained, found.attained)
+            if count == 2 and found.estimate - found.doubt > lower:
+                lower, proof = found.estimate - found.doubt, "opposite order, the best for two parts"
+            estimate = min(max(found.estimate, lower), upper)
+            bracket = judged.bracket(min(lower, upper), upper, proof, points, estimate)
+            settled = problem.relative(found.estimate - earlier.estimate, estimate) <= tolerance / 2
+            # Once the upper end is near the estimate, more points cannot close what is left of the gap.
+            near = bracket.converged or judged.relative(upper - estimate, estimate) <= max(tolerance, bracket.gap) / 4
+            if (settled and near) or problem.relative(upper - lower, upper) <= tolerance or 3 * points > most:
+                return estimate, bracket
 
 
-def _rearranged(problem: Problem, points: int, spiked: bool) -> float:
-    """Each cell is taken at its mean; but the two end cells of each part, where a heavy tail lives, are sliced.
+def _rearranged(problem: Problem, points: int, spiked: bool) -> _Arranged:
+    """Each cell is arranged by its mean; but the two end cells of each part, where a heavy tail lives, are sliced.
 
     If `spiked`, a top cell is arranged as if at its largest value, so that its row gets the least of the other parts.
     With many heavy tails that comes much nearer the best.
     """
     tails = np.exp(math.log(_LAST_TAIL * points) * np.linspace(1, 0, _SLICES) ** 2) / points
     widths = np.diff(tails, prepend=0)
-    half = np.concatenate([tails, np.arange(2, points - 1) / points])
-    below = np.concatenate([half, 1 - tails[::-1]])
-    columns, slices, peaks, origin = [], [], [], problem.constant
+    below = np.concatenate([tails, np.arange(2, points - 1) / points, 1 - tails[::-1]])
+    columns, margins, slices, peaks, origin, doubt = [], [], [], [], problem.constant, 0.0
     for part in problem.parts:
-        means = part.cell_means(below, below[::-1])
-        bottom, top = _with_far_ends(part, tails, means)
-        bottom_mean, top_mean = float(bottom @ widths) * points, float(top @ widths) * points
-        peaks.append(float(top[0]) - top_mean if spiked else 0.0)
-        middle = means[_SLICES - 1 : 1 - _SLICES]
-        origin += (centre := float(middle[len(middle) // 2]))
-        columns.append(np.concatenate([[top_mean + peaks[-1]], middle[::-1], [bottom_mean]]) - centre)
-        slices.append((top - top_mean, bottom - bottom_mean))
+        cells = part.cells(below, below[::-1])
+        doubt += float(cells.doubts @ np.diff(below)) / (1 - problem.level)
+        # Each cell's mean, and how far it reaches under and over that, from the top down.
+        figures = np.array([cells.means, cells.means - cells.lows, cells.highs - cells.means])[:, ::-1]
+        top, bottom = (
+            np.column_stack([[end, 0, 0], figures[:, ::side][:, : _SLICES - 1]])
+            for side, end in zip((1, -1), _far_ends(part, tails), strict=True)
+        )
+        top_mean, bottom_mean = float(top[0] @ widths) * points, float(bottom[0] @ widths) * points
+        top[0] -= top_mean
+        bottom[0] -= bottom_mean
+        slices += [top, bottom]
+        peaks.append(float(top[0, 0]) if spiked else 0.0)
+        middle = figures[:, _SLICES - 1 : 1 - _SLICES]
+        origin += (centre := float(middle[0, middle.shape[1] // 2]))
+        columns.append(np.concatenate([[top_mean + peaks[-1]], middle[0], [bottom_mean]]) - centre)
+        margins.append(middle[1:].astype(np.float32))
     arrangement = Arrangement(len(columns), points)
 
     def without_peaks(sums: Array) -> Array:
@@ -71,21 +109,27 @@ def _rearranged(problem: Problem, points: int, spiked: bool) -> float:
     def slack(reached: float) -> float:
         return problem.tolerance / 50 * max(abs(origin - reached), problem.least_size)
 
-    sums = without_peaks(arrangement.level(columns.__getitem__, merit, slack))
+    sums = np.zeros((3, points))
+    sums[0] = without_peaks(arrangement.level(columns.__getitem__, merit, slack))
+    for own_rows, own in zip(arrangement.rows, margins, strict=True):
+        sums[1:, own_rows[1:-1]] += own
     rows, place = np.unique(arrangement.rows[:, [0, -1]].ravel(), return_inverse=True)
-    sliced = np.repeat(sums[rows, None], _SLICES, axis=1)
-    np.add.at(sliced, place, np.reshape(slices, (-1, _SLICES)))  # a top and a bottom in one row offset each other
-    values = np.append(np.delete(sums, rows), sliced)
+    sliced = np.repeat(sums.T[rows, :, None], _SLICES, axis=2)
+    np.add.at(sliced, place, np.array(slices))  # a top and a bottom in one row offset each other
+    means, under, over = np.hstack([np.delete(sums, rows, axis=1), sliced.transpose(1, 0, 2).reshape(3, -1)])
     weights = np.append(np.full(points - len(rows), 1 / points), np.tile(widths, len(rows)))
-    return origin + Distribution(values, weights, count=1).tvar([problem.level])[0]
+    at_top = weights * np.divide(under, under + over, out=np.zeros(len(under)), where=under + over > 0).clip(0, 1)
+    ends = Distribution(np.append(means - under, means + over), np.append(weights - at_top, at_top), count=1)
+    estimate, attained = (origin + one.tvar([problem.level])[0] for one in (Distribution(means, weights, 1), ends))
+    return _Arranged(estimate, attained + doubt + _ROUNDING * abs(attained - origin), doubt)
 
 
-def _with_far_ends(part: Part, tails: Array, means: Array) -> tuple[Array, Array]:
-    """The means of the bottom and the top slices, outermost first. Past the last point a tail goes on as a power."""
+def _far_ends(part: Part, tails: Array) -> tuple[float, float]:
+    """The means of the outermost top and bottom slices. Past the last point a tail goes on as a power."""
     below = np.concatenate([tails[:2], 1 - tails[1::-1]])
     quantiles, found = part.quantiles(below, below[::-1]), []
-    for side in (1, -1):
+    for side in (-1, 1):
         last, before = quantiles[::side][:2].tolist()
         growth = math.log(last / before) / math.log(tails[1] / tails[0]) if last * before > 0 else 0
-        found.append(np.append(last / (1 - growth) if 0 < growth < 1 else last, means[::side][: _SLICES - 1]))
+        found.append(last / (1 - growth) if 0 < growth < 1 else last)
     return found[0], found[1]

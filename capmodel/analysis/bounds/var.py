@@ -1,108 +1,140 @@
-"""Best and worst VaR of a sum over all copulas (Embrechts, Puccetti and Rüschendorf)."""
+"""Brackets for the best and the worst VaR of a sum over all copulas.
+
+The inner end is attained, by the rearrangement algorithm of Embrechts, Puccetti and Rüschendorf. That finds a good
+arrangement, not always the best, so the outer end is proved apart: by a dual bound, or by a linear programme.
+"""
 
 import math
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from collections.abc import Generator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from capmodel import progress
-from capmodel.analysis.bounds.summands import Part
+from capmodel.analysis.bounds import linear_programme
+from capmodel.analysis.bounds.convolution import least_sum_ceiling
+from capmodel.analysis.bounds.problem import MOST_POINTS, Problem, Side
 from capmodel.errors import InputError
 from capmodel.numerics import Array
 from capmodel.numerics.rearrangement import CHEAP_CELLS, Arrangement
-
-MOST_POINTS = 2**21
-
-
-@dataclass(frozen=True)
-class Problem:
-    parts: Sequence[Part]
-    constant: float
-    level: float
-    tolerance: float
-    max_cells: int
-    least_size: float  # a bound nearer to 0 than this has its gap measured against this
-
-    def relative(self, difference: float, size: float) -> float:
-        return abs(difference) / max(abs(size), self.least_size) if difference else 0.0
+from capmodel.results.bounds import Bracket
 
 
 @dataclass(frozen=True)
-class Bracket:
-    lower: float
-    upper: float
-    gap: float
-    points: int  # the rows of the last matrix
-    converged: bool
+class _Range:
+    """What is known of a side's largest least sum, with the signed constant."""
+
+    attained: float
+    ceiling: float
+    proof: str
+    points: int = 0
+    estimate: float = math.nan
 
 
-def var_bracket(problem: Problem, *, worst: bool, ceiling: float = math.inf) -> Bracket:
-    """Refine until the gap meets the tolerance, stops shrinking, or would need too large a matrix.
-
-    `ceiling` is a value that the worst VaR is known not to pass.
-    """
-    count, tolerance = len(problem.parts), problem.tolerance
-    if count == 1:
+def var_bracket(problem: Problem, *, worst: bool) -> Bracket:
+    """The worst VaR at the problem's level, or else the best."""
+    if len(problem.parts) == 1:
         var = problem.constant + problem.parts[0].var(problem.level)
-        return Bracket(var, var, 0, 0, True)
-    most = max(min(problem.max_cells // count, MOST_POINTS), count + 1)
-    points, attained, earlier_gap = min(max(1024, 4 * count), most), -math.inf, math.inf
-    with progress.task(f"Rearranging for the {'worst' if worst else 'best'} VaR") as advance:
-        while True:
-            results = _rearranged(problem, points, worst)
-            attained = max(attained, next(results))
-            near_ceiling = points * count > CHEAP_CELLS and problem.relative(ceiling - attained, attained) <= tolerance
-            unclipped = ceiling if near_ceiling else next(results)
-            results.close()
-            advance(1)
-            outer = max(min(unclipped, ceiling), attained)
-            size = max(abs(attained), abs(outer))
-            gap = problem.relative(outer - attained, size)
-            # While it costs little, go on until the gap is small beside the bound itself, however near 0 that is.
-            cheap = 4 * points * count <= CHEAP_CELLS
-            excess = ((outer - attained) / size if cheap and size else gap) / tolerance
-            if excess <= 1 or points == most or (points * count > CHEAP_CELLS and gap > 0.9 * earlier_gap):
-                lower, upper = (attained, outer) if worst else (0 - outer, 0 - attained)
-                return Bracket(lower, upper, gap, points, gap <= tolerance)
-            # The gap falls about as 1 / points. A long way off, aim short, to learn how much is really needed.
-            excess *= (unclipped - attained) / (outer - attained)
-            growth = max(1.08 * excess, 1.5) if excess < 12 else excess / 6
-            points, earlier_gap = min(math.ceil(points * min(growth, 16 if gap > tolerance else 2)), most), gap
+        return problem.bracket(var, var, "one part")
+    side = Side(problem.parts, problem.level, 1 if worst else -1)
+    with progress.task(f"Bracketing the {'worst' if worst else 'best'} VaR"):
+        floor = next(_rearranged(problem, side, len(side.parts) + 1))
+        ceiling = side.sign * problem.constant + least_sum_ceiling(problem, side)
+        found = _Range(floor, max(_on_lattice(problem, side, ceiling), floor), "dual bound")
+        halves = linear_programme.halves(side)
+        if halves is None or not all(stairs.exact for half in halves for stairs in half):
+            found = _refined(problem, side, found)
+        if halves is not None:
+            found = _programmed(problem, side, halves, found)
+    lower, upper = (found.attained, found.ceiling) if worst else (0 - found.ceiling, 0 - found.attained)
+    estimate = None if math.isnan(found.estimate) else side.sign * found.estimate
+    return problem.bracket(lower, upper, found.proof, found.points, estimate)
 
 
-def _rearranged(problem: Problem, points: int, worst: bool) -> Generator[float, None, None]:
-    """The largest least row sum, with each cell of the tail at its smallest value, and then at its largest.
+def _on_lattice(problem: Problem, side: Side, ceiling: float) -> float:
+    """Where every part moves in multiples of one amount, so does the sum, and the ceiling can be rounded down."""
+    atoms = [stairs.over for part in side.parts if (stairs := linear_programme.atoms_of(side, part))]
+    if len(atoms) < len(side.parts) or not math.isfinite(ceiling):
+        return ceiling
+    origin = side.sign * problem.constant + math.fsum(values[-1] for values in atoms)
+    rises = np.concatenate([values - values[-1] for values in atoms])
+    if not rises.any():
+        return origin
+    grain = 10.0 ** (math.floor(math.log10(rises.max())) - 6)
+    if np.abs(rises / grain - (whole := np.round(rises / grain))).max() > 1e-7:
+        return ceiling
+    unit = grain * int(np.gcd.reduce(whole.astype(np.int64)))
+    return min(origin + unit * math.floor((ceiling - origin) / unit + 1e-6), ceiling)
 
-    The worst VaR depends only on the tails above the level. The best is minus the worst of the negated parts,
-    which depends only on what is below the level.
-    """
-    share, sign = np.arange(points + 1) / points, 1 if worst else -1  # from the far end towards the level
-    if worst:
-        above = (1 - problem.level) * share
-        below = problem.level + above[::-1]
+
+def _programmed(problem: Problem, side: Side, halves: linear_programme.Halves, found: _Range) -> _Range:
+    """Exact for few atoms. Else staircases over the parts may lower the ceiling, and those under attain more."""
+    stairs, constant = [own for half in halves for own in half], side.sign * problem.constant
+    low, high = found.attained - constant, found.ceiling - constant
+    allowed = problem.tolerance * max(abs(found.attained), abs(found.ceiling), problem.least_size)
+    if all(own.exact for own in stairs):
+        low, ceiling = linear_programme.largest_least_sum(halves, over=True, low=low, high=high, slack=0)
     else:
-        below = problem.level * share
-        above = (1 - problem.level) + below[::-1]
-    enclosures = [part.enclosure(below, above)[::sign] for part in problem.parts]
+        coarseness = sum(float(np.median(own.over - own.under)) for own in stairs)
+        if high - low <= max(allowed, coarseness / 2):
+            return found
+        slack = max(allowed, coarseness) / 4
+        ceiling = linear_programme.largest_least_sum(halves, over=True, low=low, high=high, slack=slack)[1]
+        if ceiling - low > max(allowed, 2 * coarseness):
+            low = linear_programme.largest_least_sum(halves, over=False, low=low, high=ceiling, slack=slack)[0]
+    proof = "linear programme" if ceiling < high else found.proof
+    return replace(found, attained=constant + low, ceiling=constant + ceiling, proof=proof)
+
+
+def _refined(problem: Problem, side: Side, found: _Range) -> _Range:
+    """Rearrange on more points until the gap meets the tolerance, stops shrinking, or needs too large a matrix."""
+    count, tolerance = len(side.parts), problem.tolerance
+    most = max(min(problem.max_cells // count, MOST_POINTS), count + 1)
+    points, earlier = min(max(1024, 4 * count), most), math.inf
+    attained, ceiling, proof = found.attained, found.ceiling, found.proof
+    while True:
+        results, cheap = _rearranged(problem, side, points), 4 * points * count <= CHEAP_CELLS
+        attained = max(attained, next(results))
+        near_ceiling = not cheap and problem.relative(ceiling - attained, attained) <= tolerance
+        outer = ceiling if near_ceiling else max(next(results), attained)
+        results.close()
+        if count == 2 and outer < ceiling:
+            ceiling, proof = outer, "opposite order, the best for two parts"
+        # While it costs little, go on until the gap is small beside the bound itself, however near 0 that is.
+        size = max(abs(attained), abs(min(outer, ceiling)), 1e-300 if cheap else problem.least_size)
+        gap, reach = (ceiling - attained) / size, (outer - attained) / size
+        # More points can gain about half of the reach. They are of no use once the rest is the ceiling's own excess.
+        wanted = tolerance / 2 if cheap else tolerance
+        excess = reach / np.clip(2 * (wanted - gap) + reach, tolerance / 3 if cheap else tolerance, 2 * tolerance)
+        if gap <= wanted or excess <= 1 or points == most or (points * count > CHEAP_CELLS and reach > 0.9 * earlier):
+            return _Range(attained, max(ceiling, attained), proof, points, (attained + min(outer, ceiling)) / 2)
+        # The reach falls about as 1 / points. A long way off, aim short, to learn how much is really needed.
+        growth = min(max(1.08 * excess, 1.5) if excess < 12 else excess / 6, 16)
+        points, earlier = min(math.ceil(points * growth), most), reach
+
+
+def _rearranged(problem: Problem, side: Side, points: int) -> Generator[float, None, None]:
+    """The least row sum after rearranging, with each cell at its smallest value, and then at its largest."""
+    depths = side.mass * (np.arange(points + 1) / points)
+    enclosures = [side.enclosure(part, depths) for part in side.parts]
     arrangement = Arrangement(len(enclosures), points)
     # The second matrix is nowhere smaller and starts from the first one's order, so its result is no smaller.
-    for ends in ([inner[1:] for inner, _ in enclosures], [outer[:-1] for _, outer in enclosures]):
-        yield _least_row_sum(problem, arrangement, ends, sign)
+    for ends in ([under[1:] for under, _ in enclosures], [over[:-1] for _, over in enclosures]):
+        yield _least_row_sum(problem, arrangement, ends, side.sign * problem.constant)
 
 
-def _least_row_sum(problem: Problem, arrangement: Arrangement, ends: list[Array], sign: int) -> float:
-    floors = [sign * float(values[-1]) for values in ends]
-    origin = sign * problem.constant + math.fsum(floors)
+def _least_row_sum(problem: Problem, arrangement: Arrangement, ends: list[Array], constant: float) -> float:
+    floors = [float(values[-1]) for values in ends]
+    origin = constant + math.fsum(floors)
     # Some row misses the top `rank` values of every column, so no least row sum passes `cap`, and larger values may
     # be cut to it. That removes infinities, and keeps a heavy tail from swamping the other values of its row.
     rank = (len(ends[0]) - 1) // len(ends)
-    cap = sum(sign * float(values[rank]) - floor for values, floor in zip(ends, floors, strict=True))
-    if not abs(origin) + cap < 1e290:
+    cap = sum(float(values[rank]) - floor for values, floor in zip(ends, floors, strict=True))
+    if not abs(origin) + cap < 1e240:
         raise InputError("the bounds are too large for a number. Check the marginals' parameters.")
 
     def column(index: int) -> Array:
-        values = ends[index] - floors[index] if sign > 0 else -floors[index] - ends[index]
+        values = ends[index] - floors[index]
         return np.minimum(values, cap, out=values)
 
     def slack(reached: float) -> float:

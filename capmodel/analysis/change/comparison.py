@@ -1,103 +1,177 @@
-"""The movement of the SCR from one run to another, split by cause."""
+"""The movement of each loss's SCR from one run to another, split by cause."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
 
 from capmodel import progress
-from capmodel.analysis.change.differences import differences
-from capmodel.analysis.change.steps import Step, Transition
-from capmodel.analysis.valuation import Valuation
+from capmodel.analysis.change.differences import Sections, differences
+from capmodel.analysis.change.steps import METHOD, Transition
+from capmodel.analysis.valuation import ChangedModel, Valuation, of_kind, revalued
 from capmodel.capital.gates import at_most
 from capmodel.capital.sampling.averages import Estimate
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.errors import InputError
+from capmodel.model import TOTAL, NamedLoss
 from capmodel.notices import warn
-from capmodel.numerics import Json, ratio
+from capmodel.numerics import ratio
+from capmodel.results.comparison import ChangeStep, ComparedRun, ComparedRuns, Comparison, LossComparison
 from capmodel.store.manifest import MODEL
 from capmodel.store.run import Run
-from capmodel.version import FORMAT
 
 _NOTHING = Estimate(0.0, 0.0)
-Move = tuple[str, str, Estimate]  # the cause, its description and its change
 
 
-def comparison(old_run: Run, old_outcomes: Outcomes, new_run: Run, new_outcomes: Outcomes) -> Json:
-    """Every step is on the new run's random numbers. What those do to the old model is the simulation noise."""
-    old, new = Valuation.of(old_outcomes), Valuation.of(new_outcomes)
+@dataclass(frozen=True)
+class _Move:
+    cause: str
+    description: str
+    changes: Mapping[str, Estimate]  # for each loss to which it applies
+
+
+class _Side:
+    """One of the two runs."""
+
+    def __init__(self, run: Run, outcomes: Outcomes) -> None:
+        self.run, self.outcomes, self.losses = run, outcomes, outcomes.model.losses
+        self.valuation, self._ratios = Valuation.with_solvency(outcomes)
+
+    def described(self, name: str) -> ComparedRun | None:
+        if name not in self.losses:
+            return None
+        named, scr, plan = self.losses[name], self.valuation.capitals[name], self.run.plan
+        return ComparedRun(
+            name=self.run.model.name,
+            scr=scr.value,
+            standard_error=scr.standard_error,
+            measure=named.measure,
+            level=named.level,
+            basis=named.basis,
+            own_funds=named.own_funds,
+            scenarios=plan.scenarios,
+            seed=plan.seed,
+            sampler=plan.sampler,
+            solvency_ratio=self._ratios[name],
+            model_sha256=self.run.hashes[MODEL],
+        )
+
+    def circumstances(self) -> Sections:
+        plan, manifest = self.run.plan, self.run.manifest
+        return {
+            "simulation": {"scenarios": plan.scenarios, "seed": plan.seed, "sampler": plan.sampler},
+            "inputs": {name: f"SHA-256 {entry['sha256'][:12]}" for name, entry in manifest["inputs"].items()},
+            "versions": manifest["simulation"]["versions"],
+        }
+
+
+def comparison(
+    old_run: Run, old_outcomes: Outcomes, new_run: Run, new_outcomes: Outcomes, warnings: Sequence[str]
+) -> Comparison:
+    """Every step is on the new run's random numbers. What those do to the old model is the simulation noise.
+
+    `warnings` is the list in which the caller collects them.
+    """
+    old, new = _Side(old_run, old_outcomes), _Side(new_run, new_outcomes)
     transition = Transition(old_outcomes.model, new_outcomes.model)
     for key in ("units", "horizon"):
         if (before := getattr(transition.old, key)) != (after := getattr(transition.new, key)):
             warn(f"the runs differ in `{key}` ({before} and {after}), and nothing is converted.")
-    steps, running = [], old.scr.value
-    for cause, description, change in _moves(list(transition.steps()), old, new):
-        running += change.value
-        figures = {"change": change.value, "standard_error": change.standard_error, "scr": running}
-        steps.append({"cause": cause, "description": description, **figures})
-    move = new.scr.value - old.scr.value
-    relative = ratio(move, abs(old.scr.value)) if move else 0.0
-    limit = transition.new.settings.checks.max_scr_change
-    return {
-        "format": FORMAT,
-        "units": transition.new.units,
-        "old": old.scr.value,
-        "new": new.scr.value,
-        "change": move,
-        "relative_change": relative,
-        "runs": {"old": _described(old_run, old), "new": _described(new_run, new)},
-        "steps": steps,
-        "differences": differences(transition, _circumstances(old_run), _circumstances(new_run)),
-        "checks": at_most("max_scr_change", limit, "the size of the SCR's relative change", abs(relative)),
-    }
+    moves = list(_moves(transition, old, new))
+    losses = new.losses | {name: named for name, named in old.losses.items() if name not in new.losses}
+    found = {name: _of_loss(named, old, new, moves) for name, named in losses.items()}
+    return Comparison(
+        units=transition.new.units,
+        total=replace(found[TOTAL], checks=[gate for own in found.values() for gate in own.checks]),
+        entities=of_kind("entities", losses, found),
+        views=of_kind("views", losses, found),
+        differences=differences(transition, old.circumstances(), new.circumstances()),
+        warnings=tuple(warnings),
+    )
 
 
-def _moves(steps: list[Step], old: Valuation, new: Valuation) -> list[Move]:
-    plans = [replace(side.outcomes.plan, store="", target_error=None, max_scenarios=None) for side in (old, new)]
-    same_draws = plans[0].to_json() == plans[1].to_json()
-    changes = [step for step in steps if step.model is not None]
+def _of_loss(named: NamedLoss, old: _Side, new: _Side, moves: Sequence[_Move]) -> LossComparison:
+    runs = ComparedRuns(old=old.described(named.name), new=new.described(named.name))
+    before, after = (run.scr if run else 0.0 for run in (runs.old, runs.new))
+    own = [(move, move.changes[named.name]) for move in moves if named.name in move.changes]
+    running = list(accumulate((change.value for _, change in own), initial=before))[1:]
+    relative = ratio(after - before, abs(before)) if after != before else 0.0
+    limit, what = named.checks.max_scr_change if runs.new else None, "the size of the SCR's relative change"
+    return LossComparison(
+        measure=named.measure,
+        old=before,
+        new=after,
+        change=after - before,
+        relative_change=relative,
+        runs=runs,
+        steps=[
+            ChangeStep(
+                cause=m.cause, description=m.description, change=e.value, standard_error=e.standard_error, scr=scr
+            )
+            for (m, e), scr in zip(own, running, strict=True)
+        ],
+        checks=at_most(
+            "max_scr_change", limit, what if named.kind == "total" else f"{what} for {named.name}", abs(relative)
+        ),
+    )
+
+
+def _moves(transition: Transition, old: _Side, new: _Side) -> Iterator[_Move]:
+    """The losses that both runs have stay on the old measure, level and basis until the model has changed."""
+    common = {name: named for name, named in old.losses.items() if name in new.losses}
+    plans = [replace(side.run.plan, store="", target_error=None, max_scenarios=None) for side in (old, new)]
+    # A renamed risk has another stream of random numbers.
+    same_draws = plans[0].to_json() == plans[1].to_json() and not transition.renamed
+    steps = list(transition.steps())
+    models = [transition.old, *(step.model for step in steps if step.model is not None)]
     # The new run's own scenarios are the last model's, so the steps end exactly at its SCR.
-    end = Valuation.of(new.outcomes, old.report)
-    moves: list[Move] = []
-    with progress.task("Comparing", len(changes)) as advance:
-        start = current = end if not changes else old if same_draws else new.of_model(old.outcomes.model)
+    end, known_start = Valuation.of(new.outcomes, common), same_draws or len(models) == 1
+    wanted = models[1 if known_start else 0 : -1]
+    simulated = revalued(new.outcomes, [ChangedModel(partial(replace, model)) for model in wanted])
+
+    def next_valuation() -> Valuation:
+        if isinstance(result := next(simulated), InputError):
+            raise result
+        return Valuation.of(result, common)
+
+    with progress.task("Comparing", len(models) - 1) as advance:
+        start = current = end if len(models) == 1 else old.valuation if same_draws else next_valuation()
         for step in steps:
-            description, change = step.description, _NOTHING
+            description, changes = step.description, dict.fromkeys(common, _NOTHING)
             if step.model is not None:
                 try:
-                    following = end if step is changes[-1] else new.of_model(step.model)
-                    change, current = following.change_from(current), following
+                    following = end if step.model is models[-1] else next_valuation()
+                    changes, current = following.changes_from(current), following
                 except InputError as fault:
                     warn(f"the step {step.cause} is counted with the next, as the model between them fails: {fault}")
                     description += "; counted with the next change"
                 advance(1)
-            moves.append((step.cause, description, change))
-    measures = [f"level {side.report.level:g}, basis {side.report.basis}" for side in (old, new)]
-    if (old.report.level, old.report.basis) != (new.report.level, new.report.basis):
-        moves.append(("measure", " to ".join(measures), new.change_from(end)))
-    errors = old.scr.standard_error, start.scr.standard_error
-    if plans[0].seed == plans[1].seed and plans[0].sampler == plans[1].sampler == "random":
-        error = math.sqrt(abs(errors[0] ** 2 - errors[1] ** 2))  # the shorter run is the start of the longer
-    else:
-        error = math.hypot(*errors)
-    noise = Estimate(start.scr.value - old.scr.value, 0.0 if same_draws else error)
-    return [*moves, ("simulation_noise", "the same random numbers" if same_draws else "other random numbers", noise)]
+            if step.cause != METHOD or any(change.value for change in changes.values()):
+                yield _Move(step.cause, description, changes)
+    yield from _changes_of_measure(old, new, end)
+    nested = plans[0].seed == plans[1].seed and plans[0].sampler == plans[1].sampler == "random"
+    noise = {}
+    for name in common:
+        before, after = old.valuation.capitals[name], start.capitals[name]
+        error = math.hypot(before.standard_error, after.standard_error)
+        if nested and not transition.renamed:  # the shorter run is the start of the longer
+            error = math.sqrt(abs(before.standard_error**2 - after.standard_error**2))
+        noise[name] = Estimate(after.value - before.value, 0.0 if same_draws else error)
+    yield _Move("simulation_noise", "the same random numbers" if same_draws else "other random numbers", noise)
+    for cause, side, sign, word in (("added", new, 1, "new"), ("removed", old, -1, "old")):
+        alone = {name: scr for name, scr in side.valuation.capitals.items() if name not in common}
+        changes = {name: Estimate(sign * scr.value, scr.standard_error) for name, scr in alone.items()}
+        yield _Move(cause, f"only the {word} run has it", changes)
 
 
-def _circumstances(run: Run) -> dict[str, Json]:
-    plan = run.plan
-    return {
-        "simulation": {"scenarios": plan.scenarios, "seed": plan.seed, "sampler": plan.sampler},
-        "inputs": {name: f"SHA-256 {entry['sha256'][:12]}" for name, entry in run.manifest["inputs"].items()},
-        "versions": run.manifest["simulation"]["versions"],
-    }
-
-
-def _described(run: Run, valuation: Valuation) -> Json:
-    return {
-        "name": run.model.name,
-        "scr": valuation.scr.value,
-        "standard_error": valuation.scr.standard_error,
-        **valuation.report.model_dump(include={"level", "basis", "own_funds"}),
-        **_circumstances(run)["simulation"],
-        "solvency_ratio": valuation.solvency_ratio,
-        "model_sha256": run.hashes[MODEL],
-    }
+def _changes_of_measure(old: _Side, new: _Side, end: Valuation) -> Iterator[_Move]:
+    changes = None
+    for name in end.capitals:
+        before, after = old.losses[name], new.losses[name]
+        if (before.measure, before.level, before.basis) != (after.measure, after.level, after.basis):
+            changes = changes or new.valuation.changes_from(end)
+            texts = [f"level {named.level:g}, basis {named.basis}" for named in (before, after)]
+            if before.measure != after.measure:
+                texts = [f"{named.measure}, {text}" for named, text in zip((before, after), texts, strict=True)]
+            yield _Move("measure", " to ".join(texts), {name: changes[name]})

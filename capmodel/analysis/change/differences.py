@@ -3,26 +3,31 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 from capmodel.analysis.change.steps import Transition
+from capmodel.loss.function import LossFunction
 from capmodel.model import Model
-from capmodel.numerics import Json
+from capmodel.results.comparison import Difference
+from capmodel.spec.settings.entities import ViewSpec
 
 _MOST_PAIRS = 50
 _LONGEST = 200
 
 
-def differences(transition: Transition, old_run: Json, new_run: Json) -> list[Json]:
-    """Each run has further sections to compare, each a mapping of items."""
-    old, new = _sections(transition.old) | old_run, _sections(transition.new) | new_run
-    rows: list[Json] = []
+Sections = dict[str, Mapping[str, object]]  # each a mapping of items
+
+
+def differences(transition: Transition, old_run: Sections, new_run: Sections) -> list[Difference]:
+    """Each run has further sections to compare."""
+    old = _sections(transition.old, transition.old_loss) | old_run
+    new = _sections(transition.new, transition.new.loss) | new_run
+    rows = [_row("renamed", risk, risk, name) for risk, name in transition.renamed.items()]
     for section in old:
         if section == "copula":
             rows += _correlations(transition)
-        for item in old[section] | new[section]:
+        for item in {**old[section], **new[section]}:
             before, after = old[section].get(item), new[section].get(item)
             of_common_risk = section not in ("base", "category") or None not in (before, after)
             if before != after and of_common_risk:
@@ -30,8 +35,13 @@ def differences(transition: Transition, old_run: Json, new_run: Json) -> list[Js
     return rows
 
 
-def _sections(model: Model) -> dict[str, Json]:
-    loss, report = model.loss.state(), model.settings.report
+def _sections(model: Model, function: LossFunction) -> Sections:
+    loss, settings = function.state(), model.settings
+
+    def stated(specs: Mapping[str, ViewSpec]) -> dict[str, object]:
+        keys = (own.model_dump(exclude={"checks", "thresholds"}, exclude_none=True) for own in specs.values())
+        return {f"{name}.{key}": value for name, own in zip(specs, keys, strict=True) for key, value in own.items()}
+
     return {
         "marginals": {risk: marginal.state() for risk, marginal in model.marginals.items()},
         "submodels": {
@@ -44,15 +54,17 @@ def _sections(model: Model) -> dict[str, Json]:
         "variables": loss["variables"],
         "loss": loss["components"],
         "total": {"total": loss["total"]},
+        "entities": stated(settings.entities),
+        "views": stated(settings.views),
         "report": {
             "units": model.units,
             "horizon": model.horizon,
-            **report.model_dump(include={"level", "basis", "own_funds"}),
+            **settings.report.model_dump(include={"measure", "level", "basis", "own_funds"}),
         },
     }
 
 
-def _correlations(transition: Transition) -> Iterator[Json]:
+def _correlations(transition: Transition) -> Iterator[Difference]:
     if (matrices := transition.matrices) is None:
         return
     (old, new), risks = matrices, transition.common
@@ -66,21 +78,26 @@ def _correlations(transition: Transition) -> Iterator[Json]:
         yield _row("correlation", rest, "as they were", f"moved by at most {sizes[tuple(moved[_MOST_PAIRS])]:.3g}")
 
 
-def _row(section: str, item: str, old: Any, new: Any) -> Json:
-    """With as many digits as it takes to tell the two apart."""
+def _row(section: str, item: str, old: object, new: object) -> Difference:
+    """With as many digits as it takes to tell the two apart. Long texts are cut to where they first differ."""
     for digits in (4, 8, 17):
-        texts = [None if value is None else _text(value, digits) for value in (old, new)]
-        if texts[0] != texts[1]:
+        before, after = (None if value is None else _text(value, digits) for value in (old, new))
+        if before != after:
             break
-    if texts[0] and texts[1] and max(map(len, texts)) > _LONGEST:  # type: ignore[arg-type]
-        first = next((i for i, (a, b) in enumerate(zip(texts[0], texts[1], strict=False)) if a != b), _LONGEST)
+    start = 0
+    if before and after and max(len(before), len(after)) > _LONGEST:
+        first = next((i for i, (a, b) in enumerate(zip(before, after, strict=False)) if a != b), _LONGEST)
         start = max(first - _LONGEST // 4, 0)
-        texts = ["…" * bool(start) + text[start:] for text in (texts[0], texts[1])]
-    before, after = (text and text[:_LONGEST] + "…" * (len(text) > _LONGEST) for text in texts)
-    return {"section": section, "item": item, "old": before, "new": after}
+    return Difference(section=section, item=item, old=_excerpt(before, start), new=_excerpt(after, start))
 
 
-def _text(value: Any, digits: int) -> str:
+def _excerpt(text: str | None, start: int) -> str | None:
+    if text is None:
+        return None
+    return ("…" if start else "") + text[start : start + _LONGEST] + ("…" if len(text) > start + _LONGEST else "")
+
+
+def _text(value: object, digits: int) -> str:
     if isinstance(value, float):
         return f"{value:.{max(digits, min(len(f'{abs(value):.0f}'), 15))}g}"
     if isinstance(value, Mapping):

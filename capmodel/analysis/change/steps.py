@@ -1,18 +1,21 @@
 """A path from one model to another that changes one thing at a time."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from capmodel.analysis.valuation import substituted
-from capmodel.copulas.matrix import MatrixCopula
+from capmodel.analysis.change.renaming import under_new_names
+from capmodel.analysis.change.saved_state import without
+from capmodel.analysis.valuation import linked_risks, substituted
+from capmodel.correlation.repair import repair
 from capmodel.errors import listing
 from capmodel.loss.function import LossFunction
 from capmodel.model import Model
 from capmodel.numerics import Array
-from capmodel.submodels.base import Submodel
+
+METHOD = "method"  # the cause of a change in how a model is drawn
 
 
 @dataclass(frozen=True)
@@ -23,9 +26,11 @@ class Step:
 
 
 class Transition:
-    """A risk that only one model has is held at its base while the rest change."""
+    """A risk that only one model has is held at its base while the rest change. `old` has any new names."""
 
     def __init__(self, old: Model, new: Model) -> None:
+        self.old_loss = old.loss  # as it was written
+        old, self.renamed = under_new_names(old, new)
         self.old, self.new = old, new
         self.removed = [risk for risk in old.risks if risk not in new.bases]
         self.added = [risk for risk in new.risks if risk not in old.bases]
@@ -36,10 +41,8 @@ class Transition:
     @property
     def matrices(self) -> tuple[Array, Array] | None:
         """The old and the new correlations of the common risks, where both copulas have a matrix."""
-        old, new = self.old.copula, self.new.copula
-        if not isinstance(old, MatrixCopula) or not isinstance(new, MatrixCopula):
-            return None
-        return old.matrix[self._block(self.old)], new.matrix[self._block(self.new)]
+        old, new = self.old.copula.correlations, self.new.copula.correlations
+        return None if old is None or new is None else (old[self._block(self.old)], new[self._block(self.new)])
 
     @property
     def copula_changed(self) -> bool:
@@ -52,22 +55,26 @@ class Transition:
     @property
     def _has_new_parameters(self) -> bool:
         unshared = set(self.old.marginals).symmetric_difference(self.new.marginals)
-        return bool(_without(self.old.copula.state(), unshared) != _without(self.new.copula.state(), unshared))
+        return bool(without(self.old.copula.state(), unshared) != without(self.new.copula.state(), unshared))
 
     def _moves_own_entries(self, before: Array, after: Array) -> bool:
         """Whether the old copula cannot take the new matrix, as one over a scenario file cannot take another file's."""
-        assert isinstance(self.old.copula, MatrixCopula)
         held = ~np.isnan(self.old.copula.own_entries()[self._block(self.old)])
         return bool((np.abs(after - before)[held] > 1e-12).any())
 
-    def _block(self, model: Model) -> Any:
+    def _block(self, model: Model) -> tuple[NDArray[np.intp], ...]:
         place = {risk: index for index, risk in enumerate(model.marginals)}
-        rows = np.array([place[risk] for risk in self.common], dtype=int)
+        rows = np.array([place[risk] for risk in self.common], dtype=np.intp)
         return np.ix_(rows, rows)
 
     def steps(self) -> Iterator[Step]:
         """The last model is the new one, in all but its settings."""
         old, new = self.old, self.new
+        if self.renamed:
+            yield Step("risks_renamed", listing(f"{risk} to {name}" for risk, name in self.renamed.items()), None)
+        if old.format != new.format:
+            old = replace(old, format=new.format)
+            yield Step(METHOD, f"the old model, drawn as format {new.format} draws it", old)
         model = replace(old, bases={**new.bases, **old.bases}, loss=_held(old.loss, old, self.removed))
         if self.removed:
             model = self._without_removed(model)
@@ -87,10 +94,7 @@ class Transition:
         elif self._moves_own_entries(*matrices):
             yield Step("correlations", "counted with the copula, whose rows decide some of them", None)
         elif pairs := int((np.abs(matrices[1] - matrices[0]) > 1e-12).sum()) // 2:
-            assert isinstance(model.copula, MatrixCopula)
-            matrix = np.eye(len(model.marginals))
-            matrix[self._block(model)] = matrices[1]
-            model = replace(model, copula=model.copula.with_matrix(matrix))
+            model = self._with_correlations(model, matrices[1])
             yield Step("correlations", f"{pairs:,} pair(s) changed", model)
         else:
             yield Step("correlations", "unchanged", None)
@@ -109,27 +113,36 @@ class Transition:
                 yield Step("submodels", of_submodels, model)
         if old.loss.state() != new.loss.state():
             model = replace(model, loss=_held(new.loss, new, self.added))
-            yield Step("loss_function", "changed", model)
+            yield Step("loss_function", self._change_of_loss(), model)
         else:
             yield Step("loss_function", "unchanged", None)
         if self.added:
             yield Step("risks_added", f"newly modelled: {listing(self.added)}", replace(new, settings=old.settings))
 
+    def _change_of_loss(self) -> str:
+        before, after = self.old.losses, self.new.losses
+        added, removed = [name for name in after if name not in before], [name for name in before if name not in after]
+        notes = [f"{word} {listing(names)}" for word, names in (("adds", added), ("removes", removed)) if names]
+        return "; ".join(["changed", *notes])
+
+    def _with_correlations(self, model: Model, common: Array) -> Model:
+        """A factor that is on its way out keeps its own correlations, as nearly as the new ones let it."""
+        assert model.copula.correlations is not None
+        matrix, fixed = model.copula.correlations.copy(), ~np.isnan(model.copula.own_entries())
+        matrix[self._block(model)], fixed[self._block(model)] = common, True
+        if len(matrix) > len(common):
+            matrix = repair(model.copula.risks, matrix, fixed=fixed).matrix
+        return replace(model, copula=model.copula.with_matrix(matrix))
+
     def _without_removed(self, model: Model) -> Model:
         """A smaller copula mixes the random numbers differently. That noise belongs in this step, not a later one."""
-        copula, gone = model.copula, set(self.removed) - _links(model.submodels, model.drivers)
+        gone = set(self.removed) - linked_risks(model.submodels, model.drivers)
         rows = [row for row, risk in enumerate(model.marginals) if risk not in gone]
         marginals = {risk: marginal for risk, marginal in model.marginals.items() if risk not in gone}
         if self.matrices is None and not self.copula_changed and set(marginals) == set(self.new.marginals):
             return replace(model, marginals={r: marginals[r] for r in self.new.marginals}, copula=self.new.copula)
-        if not isinstance(copula, MatrixCopula) or not rows:
-            return model
-        own = ~np.isnan(np.diag(copula.own_entries()))
-        if own.any() and not own[rows].any():  # a scenario file cannot lose its last column
-            return model
-        shape = _without(copula.parameters(), gone), _without(copula.extra_state(), gone)
-        smaller = copula.restore(tuple(marginals), *shape, copula.matrix[np.ix_(rows, rows)])
-        return replace(model, marginals=marginals, copula=smaller)
+        smaller = model.copula.over(rows) if rows else None
+        return model if smaller is None else replace(model, marginals=marginals, copula=smaller)
 
     def _with_new_submodels(self, model: Model) -> Model | None:
         """None where they cannot run beside the old copula: they need a new risk, or a risk changes its kind."""
@@ -137,7 +150,7 @@ class Transition:
         kept = {name: part for name, part in new.submodels.items() if not set(part.risks) <= set(self.added)}
         drivers = {name: driver for name, driver in new.drivers.items() if name in kept}
         changes_kind = any(risk in model.marginals or risk in new.marginals for risk in self.changed_outputs)
-        if changes_kind or not _links(kept, drivers) <= set(self.common):
+        if changes_kind or not linked_risks(kept, drivers) <= set(self.common):
             return None
         return replace(model, submodels=kept, drivers=drivers)
 
@@ -146,23 +159,9 @@ def _held(loss: LossFunction, model: Model, risks: Collection[str]) -> LossFunct
     return substituted(loss, {risk: repr(float(model.bases[risk])) for risk in risks})
 
 
-def _links(submodels: Mapping[str, Submodel], drivers: Mapping[str, str]) -> set[str]:
-    """The copula's risks on which these submodels depend."""
-    return {*drivers.values(), *(factor for part in submodels.values() for factor in part.factors)}
-
-
-def _source(model: Model, risk: str) -> Any:
+def _source(model: Model, risk: str) -> object:
     """All that decides a submodel's output. None for a risk of the copula."""
     for name, part in model.submodels.items():
         if risk in part.risks:
             return name, part.family, part.state(), model.drivers.get(name)
     return None
-
-
-def _without(state: Any, risks: set[str]) -> Any:
-    """A copula's state, with no mention of these risks."""
-    if isinstance(state, dict):
-        return {key: _without(item, risks) for key, item in state.items() if key not in risks or isinstance(item, dict)}
-    if isinstance(state, list | tuple):
-        return [_without(item, risks) for item in state if not (isinstance(item, str) and item in risks)]
-    return state

@@ -1,13 +1,14 @@
 """The sensitivities that are run where a spec names none. They change the fitted model, and refit nothing."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
 import numpy as np
 
-from capmodel.analysis.valuation import substituted
+from capmodel.analysis.sensitivity.directions import directions_through_submodels
+from capmodel.analysis.valuation import ChangedModel, substituted
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.capital.sampling.side_sample import SideSample
 from capmodel.capital.scr import capital
@@ -15,11 +16,10 @@ from capmodel.capital.standalone import standalones
 from capmodel.capital.summary.variance_covariance import Formula
 from capmodel.copulas.base import Copula
 from capmodel.copulas.gaussian import Gaussian
-from capmodel.copulas.matrix import MatrixCopula
 from capmodel.copulas.student.t import StudentT
 from capmodel.correlation.repair import repair
 from capmodel.model import UNCATEGORISED, Model
-from capmodel.numerics import Array, Json, Mask
+from capmodel.numerics import Array, Mask
 
 _SHIFT, _SCALE, _DF = 0.1, 1.1, 5.0
 _MOST_PAIRED_CATEGORIES, _MOST_CATEGORIES = 5, 10
@@ -30,27 +30,39 @@ _MOST_RISKS, _LEAST_SHARE_OF_LARGEST = 10, 0.1
 class Variant:
     name: str
     description: str
-    model: Callable[[], Model]
-    overrides: Json | None = None
+    model: ChangedModel
+    overrides: Mapping[str, object] | None = None
 
 
 def default_variants(outcomes: Outcomes) -> Iterator[Variant]:
+    """Shifts of the correlations, other copulas, and each large risk scaled up. Adverse means adverse for the total."""
     model, capitals = outcomes.model, standalones(outcomes).by_risk
-    sizes = {risk: abs(np.nan_to_num(value)) for risk, value in capitals.items()}
     if (count := len(model.marginals)) > 1:
         formula, copula = Formula(outcomes, capital(outcomes), capitals, SideSample(outcomes)), model.copula
-        if copula.family == "independence":
+        if copula.is_independent:
             copula = Gaussian(copula.risks, np.eye(count))
-        if isinstance(copula, MatrixCopula):
-            directions = np.array([formula.directions[risk] for risk in model.marginals])
-            yield from _correlations(model, copula, np.outer(directions, directions), sizes)
-        matrix = copula.matrix if isinstance(copula, MatrixCopula) else formula.matrix[:count, :count]
-        yield from _copulas(model, copula, matrix)
+        if (matrix := copula.correlations) is not None:
+            directions = formula.directions | directions_through_submodels(model)
+            signs = np.array([directions[risk] for risk in model.marginals])
+            yield from _correlations(model, copula, matrix, np.outer(signs, signs), _sizes(capitals))
+        yield from _copulas(model, copula, formula.matrix[:count, :count] if matrix is None else matrix)
+    largest = _largest(capitals, _MOST_RISKS)
+    for named in model.losses.values():
+        if named.kind != "total":  # the risk that matters most to a small entity may be far down the total's list
+            largest += _largest(standalones(outcomes, named).by_risk, 1)
+    for risk in dict.fromkeys(risk for risk in largest if risk in model.loss.risks):
+        description = f"{risk} moves {_SCALE - 1:.0%} further from its base"
+        yield Variant(f"scale {risk}", description, ChangedModel(partial(_scaled, model, risk), same_risks=True))
+
+
+def _sizes(capitals: Mapping[str, float]) -> dict[str, float]:
+    return {risk: abs(float(np.nan_to_num(value))) for risk, value in capitals.items()}
+
+
+def _largest(capitals: Mapping[str, float], count: int) -> list[str]:
+    sizes = _sizes(capitals)
     ranked = sorted(sizes, key=lambda risk: -sizes[risk])
-    for risk in ranked[:_MOST_RISKS]:
-        if sizes[risk] >= _LEAST_SHARE_OF_LARGEST * sizes[ranked[0]] and risk in model.loss.risks:
-            description = f"{risk} moves {_SCALE - 1:.0%} further from its base"
-            yield Variant(f"scale {risk}", description, partial(_scaled, model, risk))
+    return [risk for risk in ranked[:count] if sizes[risk] >= _LEAST_SHARE_OF_LARGEST * sizes[ranked[0]]]
 
 
 def _scaled(model: Model, risk: str) -> Model:
@@ -72,7 +84,7 @@ def _blocks(model: Model, sizes: Mapping[str, float]) -> Iterator[tuple[str, Mas
     members = {name: rows for name, rows in members.items() if name in largest[:_MOST_CATEGORIES]}
     for name, rows in members.items():
         if rows.sum() > 1:
-            yield f"within {name}" + " risks" * (name == UNCATEGORISED), between(rows, rows)
+            yield f"within {name} risks" if name == UNCATEGORISED else f"within {name}", between(rows, rows)
     if len(members) <= _MOST_PAIRED_CATEGORIES:
         for first, second in combinations(members, 2):
             yield f"between {first} and {second}", between(members[first], members[second])
@@ -80,12 +92,14 @@ def _blocks(model: Model, sizes: Mapping[str, float]) -> Iterator[tuple[str, Mas
         yield from ((f"between {name} and the rest", between(rows, ~rows)) for name, rows in members.items())
 
 
-def _correlations(model: Model, copula: MatrixCopula, harm: Array, sizes: Mapping[str, float]) -> Iterator[Variant]:
+def _correlations(
+    model: Model, copula: Copula, matrix: Array, harm: Array, sizes: Mapping[str, float]
+) -> Iterator[Variant]:
     """Up is the way that makes the two risks hurt together, whatever the sign of their correlation."""
     held = ~np.isnan(copula.own_entries())  # such as those between the columns of a scenario file
 
     def shifted(block: Mask, sign: int) -> Model:
-        wanted = np.clip(copula.matrix + sign * _SHIFT * harm * (block & ~held), -1, 1)
+        wanted = np.clip(matrix + sign * _SHIFT * harm * (block & ~held), -1, 1)
         return replace(model, copula=copula.with_matrix(repair(copula.risks, wanted, fixed=held).matrix))
 
     for label, block in _blocks(model, sizes):
@@ -93,23 +107,20 @@ def _correlations(model: Model, copula: MatrixCopula, harm: Array, sizes: Mappin
             continue
         for word, sign, how in (("up", 1, "more"), ("down", -1, "less")):
             description = f"correlations {label} are {_SHIFT} {how} adverse, then repaired if need be"
-            yield Variant(f"correlations {label} {word}", description, partial(shifted, block, sign))
+            yield Variant(f"correlations {label} {word}", description, ChangedModel(partial(shifted, block, sign)))
 
 
 def _copulas(model: Model, copula: Copula, matrix: Array) -> Iterator[Variant]:
     def variant(name: str, description: str, other: Copula) -> Variant:
-        return Variant(name, description, lambda: replace(model, copula=other))
+        return Variant(name, description, ChangedModel(lambda: replace(model, copula=other)))
 
-    parameters, own = copula.parameters(), isinstance(copula, MatrixCopula)
-    kept = "the same matrix" if own else "matching rank correlations"
-    if has_df := own and "df" in parameters:
-        df = parameters["df"]
-        for word, factor in (("halved", 0.5), ("doubled", 2.0)):
-            changed = {risk: value * factor for risk, value in df.items()} if isinstance(df, dict) else df * factor
-            other = copula.restore(copula.risks, parameters | {"df": changed}, copula.extra_state(), matrix)
+    kept = "matching rank correlations" if copula.correlations is None else "the same matrix"
+    halved, doubled = copula.with_dfs_scaled(0.5), copula.with_dfs_scaled(2)
+    for word, other in (("halved", halved), ("doubled", doubled)):
+        if other is not None:
             yield variant(f"df {word}", f"the copula's degrees of freedom are {word}", other)
-    if not isinstance(copula, Gaussian):
+    if not copula.is_gaussian:
         yield variant("gaussian copula", f"a Gaussian copula with {kept}", Gaussian(copula.risks, matrix))
-    if not has_df:
+    if halved is None:
         description = f"a t copula with {_DF:g} degrees of freedom and {kept}"
         yield variant("t copula", description, StudentT(copula.risks, matrix, _DF))

@@ -1,76 +1,95 @@
-"""How the SCR moves under each of some changes to the model, on the run's own random numbers."""
+"""How the capital of each loss moves under some changes to the model, on the run's own random numbers."""
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from capmodel import notices, progress
 from capmodel.analysis.sensitivity.default_set import Variant, default_variants
-from capmodel.analysis.valuation import Valuation
+from capmodel.analysis.valuation import ChangedModel, Valuation, of_kind, revalued
+from capmodel.capital.sampling.averages import Estimate
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.errors import InputError, Problem
-from capmodel.model import Model
-from capmodel.numerics import Json, ratio
-from capmodel.version import FORMAT
+from capmodel.model import TOTAL, Model
+from capmodel.numerics import ratio
+from capmodel.results.sensitivity import BaseCapital, LossSensitivities, Sensitivities, Sensitivity
+
+_UNKNOWN = Estimate(math.nan, math.nan)
 
 
-def sensitivities(outcomes: Outcomes, named: Mapping[str, Model]) -> Json:
-    """`named` has the refitted model of each sensitivity in the spec. With none, the default set is run."""
-    model, base = outcomes.model, Valuation.of(outcomes)
-    variants = [_stated(name, model, changed) for name, changed in named.items()] or list(default_variants(outcomes))
-    found = {}
+def sensitivities(outcomes: Outcomes, stated: Mapping[str, Model], warnings: Sequence[str]) -> Sensitivities:
+    """Revalue a run under each sensitivity.
+
+    Args:
+        outcomes: the run.
+        stated: the refitted model of each sensitivity in the spec. With none, the default set is run.
+        warnings: the list in which the caller collects them.
+    """
+    model = outcomes.model
+    base, ratios = Valuation.with_solvency(outcomes)
+    variants = [_stated(name, model, changed) for name, changed in stated.items()] or list(default_variants(outcomes))
+    rows, results = {}, revalued(outcomes, [variant.model for variant in variants])
     with progress.task("Sensitivities", len(variants)) as advance:
         for variant in variants:
+            result = next(results)
             with notices.about(f"sensitivities.{variant.name}"):
-                found[variant.name] = _figures(variant, base)
+                rows[variant.name] = _figures(variant, result, base)
             advance(1)
-    return {
-        "format": FORMAT,
-        "name": model.name,
-        "units": model.units,
-        "level": base.report.level,
-        "basis": base.report.basis,
-        "scenarios": outcomes.plan.scenarios,
-        "seed": outcomes.plan.seed,
-        "default_set": not named,
-        "base": {
-            "scr": base.scr.value,
-            "standard_error": base.scr.standard_error,
-            "solvency_ratio": base.solvency_ratio,
-        },
-        "sensitivities": found,
+    found = {
+        name: LossSensitivities(
+            measure=named.measure,
+            level=named.level,
+            basis=named.basis,
+            base=BaseCapital(
+                scr=base.capitals[name].value,
+                standard_error=base.capitals[name].standard_error,
+                solvency_ratio=ratios[name],
+            ),
+            sensitivities={variant: row[name] for variant, row in rows.items()},
+        )
+        for name, named in model.losses.items()
     }
+    return Sensitivities(
+        name=model.name,
+        units=model.units,
+        scenarios=outcomes.plan.scenarios,
+        seed=outcomes.plan.seed,
+        default_set=not stated,
+        total=found[TOTAL],
+        entities=of_kind("entities", model.losses, found),
+        views=of_kind("views", model.losses, found),
+        warnings=tuple(warnings),
+    )
 
 
 def _stated(name: str, model: Model, changed: Model) -> Variant:
     overrides = model.settings.sensitivities[name]
     texts = (f"{key} = {json.dumps(value, ensure_ascii=False)}".replace('"', "") for key, value in overrides.items())
-    return Variant(name, "; ".join(texts), lambda: changed, overrides)
+    return Variant(name, "; ".join(texts), ChangedModel(lambda: changed), overrides)
 
 
-def _figures(variant: Variant, base: Valuation) -> Json:
-    scr = change = error = math.nan
-    solvency = None
+def _figures(variant: Variant, result: Outcomes | InputError, base: Valuation) -> dict[str, Sensitivity]:
+    """For each loss of the base. One that the changed model lacks has no figures."""
+    changes: dict[str, Estimate] = {}
+    ratios: dict[str, float | None] = {}
     try:
-        changed = base.of_model(variant.model())
+        if isinstance(result, InputError):
+            raise result
+        changed, ratios = Valuation.with_solvency(result)
+        changes = changed.changes_from(base)
     except InputError as fault:
         if variant.overrides is not None:
             raise InputError(Problem(str(p), ("sensitivities", variant.name)) for p in fault.problems) from fault
         notices.warn(f"has no figure: {fault}")  # the user did not ask for this one, so it must not stop the rest
-    else:
-        estimate = changed.change_from(base)
-        scr, change, error, solvency = (
-            changed.scr.value,
-            estimate.value,
-            estimate.standard_error,
-            changed.solvency_ratio,
-        )
     return {
-        "description": variant.description,
-        "overrides": variant.overrides,
-        "scr": scr,
-        "change": change,
-        "relative_change": ratio(change, abs(base.scr.value)),
-        "standard_error": error,
-        "solvency_ratio": solvency,
+        name: Sensitivity(
+            description=variant.description,
+            overrides=variant.overrides,
+            scr=changed.capitals[name].value if name in changes else math.nan,
+            change=changes.get(name, _UNKNOWN).value,
+            relative_change=ratio(changes.get(name, _UNKNOWN).value, abs(scr.value)),
+            standard_error=changes.get(name, _UNKNOWN).standard_error,
+            solvency_ratio=ratios.get(name),
+        )
+        for name, scr in base.capitals.items()
     }

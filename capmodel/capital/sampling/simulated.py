@@ -5,17 +5,20 @@ import weakref
 from collections.abc import Sequence
 from functools import partial
 from tempfile import SpooledTemporaryFile
+from typing import Self
 
 import numpy as np
 
 from capmodel import progress
 from capmodel.capital.sampling.outcomes import Outcomes
-from capmodel.engine.columns import Column, Figure, loss_columns
-from capmodel.engine.executors.workers import Workers
-from capmodel.engine.plan import PART, Plan
+from capmodel.engine.columns import Column, Figure, loss, loss_columns
+from capmodel.engine.common_draws import keeping_normals
+from capmodel.engine.executors.workers import Workers, one_blas_thread
+from capmodel.engine.plan import BLOCK, PART, Plan
 from capmodel.engine.planning import reorders_blocks
 from capmodel.engine.scenarios import Scenarios, joined
 from capmodel.engine.simulator import Simulator
+from capmodel.errors import InputError
 from capmodel.model import Model
 from capmodel.notices import warn
 from capmodel.numerics import Array
@@ -27,19 +30,28 @@ class SimulatedOutcomes(Outcomes):
     """It has the named losses and the components, which go to a temporary file when they are many."""
 
     def __init__(self, model: Model | Simulator, plan: Plan, workers: Workers, description: str = "Simulating") -> None:
-        if isinstance(model, Simulator):  # its tables serve again
-            self.simulator, model = model, model.model
-        super().__init__(model, plan, workers)
-        if plan.sampler != "random" and reorders_blocks(model) and not plan.whole_blocks:
+        simulator = model if isinstance(model, Simulator) else _simulator(model)
+        self._open(simulator, plan, workers, loss_columns(simulator.model))
+        if fault := _fill([self], plan, workers, description)[0]:
+            raise fault
+
+    @classmethod
+    def together(cls, simulators: Sequence[Simulator], plan: Plan, workers: Workers) -> list[Self | InputError]:
+        """Several models on one drawing of the normals, with only their named losses. A failure gives its error."""
+        each = [cls.__new__(cls) for _ in simulators]
+        for outcomes, simulator in zip(each, simulators, strict=True):
+            outcomes._open(simulator, plan, workers, [loss(name) for name in simulator.model.losses])
+        faults = _fill(each, plan, workers, "Simulating")
+        return [fault or outcomes for outcomes, fault in zip(each, faults, strict=True)]
+
+    def _open(self, simulator: Simulator, plan: Plan, workers: Workers, columns: Sequence[Column]) -> None:
+        super().__init__(simulator.model, plan, workers)
+        if plan.sampler != "random" and reorders_blocks(self.model) and not plan.whole_blocks:
             warn(f"the run's {plan.sampler} sampler was not set up for reordering, so this error may be understated.")
-        self._columns = loss_columns(model)
+        self.simulator, self._columns = simulator, columns
         self._file = SpooledTemporaryFile(_MOST_BYTES_HELD)  # noqa: SIM115 (it lives as long as this does)
         weakref.finalize(self, self._file.close)
         self._reading = threading.Lock()
-        with progress.task(description, plan.scenarios) as advance:
-            for rows in workers.anywhere(partial(_losses_of_part, self.simulator, plan, self._columns), plan.parts):
-                self._file.write(rows.data)
-                advance(rows.shape[1])
 
     def _row(self, part: int, row: int) -> Array:
         size, rows = self.plan.scenarios_in(part), len(self._columns) + (self.plan.proposal is not None)
@@ -57,11 +69,47 @@ class SimulatedOutcomes(Outcomes):
         return joined([block.where((block[loss] >= lowest) & (block[loss] <= highest)) for block in blocks])
 
 
-def _losses_of_part(simulator: Simulator, plan: Plan, wanted: Sequence[Column], part: int) -> Array:
-    """A row a column, and then the weights if there are any."""
-    pieces = []
-    for number in plan.blocks_in(part):
-        block = simulator.block(plan, number, losses_only=True)
-        weights = [] if block.weights is None else [block.weights]
-        pieces.append(np.array([*(block[column] for column in wanted), *weights]))
-    return np.hstack(pieces)
+def _simulator(model: Model) -> Simulator:
+    with one_blas_thread():
+        return Simulator(model)
+
+
+def _fill(each: Sequence[SimulatedOutcomes], plan: Plan, workers: Workers, description: str) -> list[InputError | None]:
+    """Simulate every part. Returns each model's first error, and stops once all have one."""
+    faults: list[InputError | None] = [None] * len(each)
+    job = partial(_losses_of_part, [(outcomes.simulator, outcomes._columns) for outcomes in each], plan)
+    with progress.task(description, plan.scenarios) as advance:
+        for part, results in enumerate(workers.anywhere(job, plan.parts)):
+            for index, rows in enumerate(results):
+                if isinstance(rows, InputError):
+                    faults[index] = faults[index] or rows
+                else:
+                    each[index]._file.write(rows.data)
+            if all(faults):
+                break
+            advance(plan.scenarios_in(part))
+    return faults
+
+
+def _losses_of_part(
+    models: Sequence[tuple[Simulator, Sequence[Column]]], plan: Plan, part: int
+) -> list[Array | InputError]:
+    """For each model a row a column, and then the weights if there are any."""
+    numbers, weighted = plan.numbers_in(part), plan.proposal is not None
+    found: list[Array | InputError] = [np.empty((len(wanted) + weighted, len(numbers))) for _, wanted in models]
+    for place, number in enumerate(plan.blocks_in(part)):
+        draws, span = plan.draws(number), slice(place * BLOCK, (place + 1) * BLOCK)
+        draws = keeping_normals(draws) if len(models) > 1 else draws
+        for index, (simulator, wanted) in enumerate(models):
+            if isinstance(rows := found[index], InputError):
+                continue
+            try:
+                block = simulator.scenarios(draws, numbers[span], losses_only=True)
+            except InputError as fault:
+                found[index] = fault
+                continue
+            for row, column in zip(rows, wanted, strict=False):
+                row[span] = block[column]
+            if block.weights is not None:
+                rows[-1, span] = block.weights
+    return found

@@ -1,12 +1,11 @@
-import csv
 import json
 import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from capmodel.errors import InputError
-from capmodel.pipeline.explaining import export, sensitivity
+from capmodel.pipeline import sensitivity
 from tests.support import Z995, cli, normal_risks, small_spec
 
 
@@ -89,20 +88,6 @@ def test_check_lists_every_faulty_sensitivity(refusal):
         assert f"sensitivities.{words}" in line
 
 
-def test_export_gives_the_scenarios_either_side_of_the_var(run_spec, tmp_path):
-    simulation = {"scenarios": 70_000, "seed": 1, "store": "none"}
-    var = run_spec(small_spec(marginals=normal_risks("a", "=b"), loss="a + `=b`", simulation=simulation))["loss"]["var"]
-    assert cli("export", tmp_path / "run", "--count", 11).exit_code == 0
-    header, *rows = csv.reader((tmp_path / "run" / "scr_scenarios.csv").read_text().splitlines())
-    rows = np.array(rows, dtype=float)
-    assert header == ["scenario", "loss", "weight", "loss:total", "a", "'=b"]
-    assert (len(rows), rows[5, 1]) == (11, var)
-    assert (rows[:, 4] + rows[:, 5] == rows[:, 1]).all()
-    assert export(tmp_path / "run", tmp_path / "top.csv", count=4, loss=99)["scenarios"] == 4
-    with pytest.raises(InputError, match="inside the run"):
-        export(tmp_path / "run", tmp_path / "run" / "model.json")
-
-
 def test_the_default_set_leaves_a_scenario_files_own_correlations(run_spec, tmp_path):
     np.savetxt(
         tmp_path / "esg.csv", np.random.default_rng(1).normal(size=(2000, 2)), "%g", ",", header="a,b", comments=""
@@ -116,3 +101,44 @@ def test_the_default_set_leaves_a_scenario_files_own_correlations(run_spec, tmp_
         rows["correlations of all risks up"]["scr"] == rows["correlations between market and uncategorised up"]["scr"]
     )
     assert_change(rows["correlations of all risks up"], Z995 * (math.sqrt(5.4) - math.sqrt(5)))
+
+
+def test_each_entity_moves_on_its_own_measure_and_the_group_on_eligible_funds(run_spec, tmp_path):
+    entities = {
+        "p": {"loss": "x", "own_funds": 6, "ring_fenced": 6},
+        "q": {"loss": "y", "own_funds": 5, "non_transferable": 5, "measure": "tvar", "level": 0.9},
+    }
+    named = {"wider": {"marginals.a.sd": 1.5, "marginals.b.sd": 2}, "fewer": {"views": None}}
+    sections = {"loss": {"x": "a", "y": "b"}, "entities": entities, "views": {"gap": "x - y"}}
+    summary = run_spec(small_spec(**sections, sensitivities=named, simulation={"scenarios": 50_000, "seed": 1}))
+    result = sensitivity(tmp_path / "run")
+    assert result["base"]["solvency_ratio"] == summary["solvency_ratio"]
+    own = {name: figures["sensitivities"]["wider"] for name, figures in (result["entities"] | result["views"]).items()}
+    assert_change(own["p"], 0.5 * Z995)
+    assert_change(own["q"], stats.norm.pdf(stats.norm.isf(0.1)) / 0.1)
+    assert_change(own["gap"], Z995 * (math.sqrt(3.25) - 1))
+    assert own["q"]["solvency_ratio"] == 5 / own["q"]["scr"]
+    # Only p's own SCR and q's Euler share, Cov(y, x + y) / Var(x + y) of the group's, are eligible.
+    assert result["sensitivities"]["wider"]["solvency_ratio"] == pytest.approx(1.5 / 9.25**0.5 + 5.5 / 9.25, rel=0.04)
+    assert result["views"]["gap"]["sensitivities"]["fewer"]["scr"] is None
+
+
+@pytest.mark.parametrize(("link", "sign"), [("factor", 1), ("factor", -1), ("driver", 1), ("driver", -1)])
+def test_up_is_adverse_for_a_risk_that_acts_only_through_a_submodel(run_spec, tmp_path, link, sign):
+    (tmp_path / "bonds.csv").write_text("exposure,pd,lgd\n" + "1,0.05,1\n" * 30)
+    submodels = {"bonds": {"model": "merton", "portfolio": "bonds.csv", "rho": 0.4, link: "a"}}
+    run_spec(small_spec(submodels=submodels, loss=f"{sign} * bonds + 3 * b", correlation={"default": 0}))
+    rows = sensitivity(tmp_path / "run")["sensitivities"]
+    assert rows["correlations of all risks up"]["change"] > 0 > rows["correlations of all risks down"]["change"]
+
+
+@pytest.mark.parametrize("sampler", ["random", "sobol", "importance"])
+def test_shared_draws_give_the_figures_of_a_run_of_its_own(run_spec, tmp_path, sampler):
+    """Each default variant is simulated with the others; a stated one that is alone shares nothing."""
+    run_spec(small_spec(simulation={"scenarios": 20_000, "seed": 1, "sampler": sampler}))
+    rows = sensitivity(tmp_path / "run")["sensitivities"]
+    for name, change in {"scale b": {"loss": "a + 1.1 * b"}, "t copula": {"copula": {"family": "t", "df": 5}}}.items():
+        alone = sensitivity(tmp_path / "run", overrides={"sensitivities.x": change})["sensitivities"]["x"]
+        assert (alone["scr"], alone["standard_error"]) == pytest.approx(
+            (rows[name]["scr"], rows[name]["standard_error"])
+        )

@@ -1,17 +1,12 @@
-"""The bounds against formulas, a linear programme, and the model's own simulation."""
+"""The bounds against formulas and the model's own simulation."""
 
 import json
 import math
-from itertools import product
 
-import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 from capmodel import pipeline
-from capmodel.analysis.bounds.summands import Tabulated
-from capmodel.analysis.bounds.var import Problem, var_bracket
-from capmodel.capital.sampling.distribution import Distribution
 from capmodel.errors import InputError
 from capmodel.pipeline.bounding import bounds
 from tests.support import Z995, cli, normal_risks, small_spec
@@ -49,6 +44,7 @@ def test_pareto_risks_match_the_formulas(bounded):
     # At best one risk at a time is in its top 1/800, while the other seven are in their bottom 7/800.
     bottom = 2 * (1 - math.sqrt(1 - 7 / 800)) * 800 - 7
     assert found["tvar"]["best"] == pytest.approx(2 * math.sqrt(800) - 1 + bottom, rel=0.002)
+    assert_brackets(found["tvar"]["best_bracket"], 2 * math.sqrt(800) - 1 + bottom)
     assert found["model"] is None and not found["warnings"]
 
 
@@ -72,7 +68,8 @@ def test_gains_constants_variables_and_a_linear_total(bounded):
     assert_brackets(found["worst"], 5 + 4 * stats.norm.isf(0.0025))
     assert_brackets(found["best"], 5 + 4 * stats.norm.ppf(0.995 / 2))
     assert found["comonotonic"] == pytest.approx(5 + 4 * Z995)
-    assert found["tvar"] == pytest.approx({"best": 5, "worst": 5 + 4 * NORMAL_TVAR, "converged": True}, rel=1e-6)
+    assert (found["tvar"]["best"], found["tvar"]["worst"]) == pytest.approx((5, 5 + 4 * NORMAL_TVAR), rel=1e-6)
+    assert_brackets(found["tvar"]["best_bracket"], 5)
 
 
 def test_a_bound_of_zero_converges(bounded):
@@ -99,35 +96,25 @@ def test_discrete_risks_and_capped_terms(bounded):
     assert_brackets(bounded([NORMAL] * 3, "clip(r0, 0, 1) + (r1 > 0) + (r2 < 1)")["worst"], 3)
 
 
-def test_a_bound_that_jumps_at_the_level_ends_with_a_warning(bounded):
-    found = bounded([{"family": "bernoulli", "p": 0.005}] * 2, bounds={"max_cells": 50_000})
-    assert (found["worst"]["lower"], found["worst"]["upper"], found["worst"]["converged"]) == (1, 2, False)
-    assert "between 1 and 2" in found["warnings"][0]
+@pytest.mark.parametrize(("p", "worst"), [(0.0025, 0), (0.005, 1), (0.00501, 2)])
+def test_a_bound_that_jumps_at_the_level_takes_the_vars_own_side(bounded, p, worst):
+    found = bounded([{"family": "bernoulli", "p": p}] * 2)["worst"]
+    assert (found["lower"], found["upper"]) == (worst, worst)
 
 
-def most_probability(chosen, probabilities):
-    """The largest probability that any joint distribution gives to the chosen combinations of atoms."""
-    cells = np.array(list(product(*map(range, map(len, probabilities)))))
-    margins = [cells[:, risk] == atom for risk, own in enumerate(probabilities) for atom in range(len(own))]
-    return -optimize.linprog(-1.0 * chosen, A_eq=margins, b_eq=np.concatenate(probabilities)).fun
+def test_events_on_continuous_risks_are_discrete(bounded):
+    chances, amounts = [0.0046, 0.002, 0.0031, 0.0027, 0.0046, 0.0012, 0.0039], [70, 190, 160, 20, 270, 220, 100]
+    terms = (f"{x} * (r{i} > {stats.norm.isf(p)})" for i, (p, x) in enumerate(zip(chances, amounts, strict=True)))
+    found = bounded([NORMAL] * 7, " + ".join(terms))["worst"]
+    assert (found["lower"], found["upper"], found["proof"]) == (580, 580, "linear programme")
 
 
-def discrete_case(seed):
-    rng = np.random.default_rng(seed)
-    count = 3 + seed % 2
-    values, probabilities = rng.integers(0, 20, (count, 4)).astype(float), rng.dirichlet(np.ones(4), count)
-    sums = np.array([sum(row) for row in product(*values)])
-    worst = max(s for s in np.unique(sums) if most_probability(sums >= s, probabilities) > 0.4)
-    best = min(s for s in np.unique(sums) if most_probability(sums <= s, probabilities) >= 0.6)
-    parts = [Tabulated(Distribution(*pair, count=1)) for pair in zip(values, probabilities, strict=True)]
-    return Problem(parts, 0, 0.6, 0.002, 10**6, 1e-3), best, worst
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_discrete_bounds_are_those_of_the_linear_programme(seed):
-    problem, best, worst = discrete_case(seed)
-    for exact, bracket in ((best, var_bracket(problem, worst=False)), (worst, var_bracket(problem, worst=True))):
-        assert bracket.lower == exact == bracket.upper
+def test_a_bracket_that_is_too_wide_says_so(bounded):
+    found = bounded([{"family": "pareto", "shape": 2, "scale": 1}] * 8, bounds={"max_cells": 1000})
+    worst = found["worst"]
+    assert not worst["converged"] and worst["lower"] < 2 * math.sqrt(8 * 7 / 0.005) - 8 < worst["upper"]
+    assert worst["lower"] < worst["estimate"] <= worst["upper"]
+    assert any("worst VaR is known only" in text and "unproved" in text for text in found["warnings"])
 
 
 def test_one_risk_has_no_spread(bounded):
@@ -136,19 +123,51 @@ def test_one_risk_has_no_spread(bounded):
 
 
 @pytest.mark.parametrize(
-    ("loss", "sections", "message"),
+    ("loss", "by", "message"),
     [
-        ({"a": "r0 * r1", "b": "r1"}, {}, "the component a joins r0, r1. On a simulated run, use `--by component`"),
-        ("max(r0, r1)", {}, "Write `loss` as named components"),
-        ({"a": "r0", "b": "r1"}, {"total": "max(a + b, 0)"}, "Remove `total`"),
-        ({"a": "r0 * r1", "b": "r1"}, {"bounds": {"by": "component"}}, "fitted but not simulated"),
-        ("sqrt(r0 + 1) + r1", {}, "the risk r0: .*NaN"),
-        ("r0 - r0 + 0 * r1", {}, "depends on no risk"),
+        ({"a": "r0 * r1", "b": "r1"}, "risk", "the component a joins r0, r1. Use `--by component`, or leave `by`"),
+        ("max(r0, r1)", "risk", "Leave `by` unset"),
+        ("r0 + r1", "entity", "no entities"),
+        ("sqrt(r0 + 1) + r1", "auto", "the risk r0: .*NaN"),
+        ("r0 - r0 + 0 * r1", "auto", "depends on no risk"),
     ],
 )
-def test_other_losses_are_refused_with_the_reason(bounded, loss, sections, message):
+def test_a_split_that_cannot_be_had_is_refused_with_the_reason(bounded, loss, by, message):
     with pytest.raises(InputError, match=message):
-        bounded([NORMAL] * 2, loss, **sections)
+        bounded([NORMAL] * 2, loss, bounds={"by": by})
+
+
+def test_with_no_flags_only_risks_that_share_a_term_keep_their_dependence(bounded):
+    found = bounded([NORMAL] * 3, "max(r0 + r1, -99) + sqrt(2) * r2", simulation={"scenarios": 200_000, "seed": 1})
+    assert (found["by"], list(found["parts"])) == ("group", ["r0 & r1", "r2"])
+    assert "r0 & r1" in found["bounded"] and "200,000 scenarios" in found["bounded"]
+    # The simulated half has a standard error of 0.5% of itself.
+    assert found["worst"]["upper"] == pytest.approx(2 * math.sqrt(2) * stats.norm.isf(0.0025), rel=0.01)
+
+
+def test_a_loss_that_is_no_sum_is_bounded_with_its_interaction(run_spec, tmp_path):
+    run_spec(small_spec(loss={"x": "a", "y": "b"}, total="max(x + y, 0)"))
+    found = bounds(tmp_path / "run")
+    assert list(found["parts"]) == ["a", "b", "(interaction)"] and "may pass them" in found["warnings"][0]
+    assert found["best"]["upper"] < found["model"]["var"] < found["worst"]["lower"]
+
+
+def test_each_entity_and_view_has_its_own_measure_and_level(run_spec, tmp_path):
+    entities = {"p": {"loss": "x + y"}, "q": {"loss": "2 * y - a", "measure": "tvar", "level": 0.9}}
+    views = {"net": {"loss": "loss - q", "level": 0.9}, "none": "0 * x"}
+    run_spec(small_spec(loss={"x": "a", "y": "b"}, entities=entities, views=views))
+    found = bounds(tmp_path / "run")
+    assert_brackets(found["entities"]["p"]["worst"], 2 * stats.norm.isf(0.0025))
+    assert_brackets(found["views"]["net"]["worst"], 2 * stats.norm.isf(0.05))
+    own, tvar = found["entities"]["q"], stats.norm.pdf(stats.norm.isf(0.1)) / 0.1
+    assert_brackets(own["worst"], 3 * tvar)
+    assert_brackets(own["best"], tvar)
+    assert own["var"]["worst"]["upper"] < own["worst"]["lower"] and "views.none: has no bounds" in found["warnings"][0]
+    by_entity = bounds(tmp_path / "run", overrides={"bounds.by": "entity"}, entities=["p"])
+    assert by_entity["parts"] == pytest.approx({"p": 3**0.5 * Z995, "q": 3**0.5 * Z995}, rel=0.06)
+    assert list(by_entity["entities"]) == ["p"] and "views" not in by_entity
+    with pytest.raises(InputError, match="Did you mean 'net'"):
+        bounds(tmp_path / "run", entities=["nett"])
 
 
 @pytest.mark.parametrize("sampler", ["random", "importance"])

@@ -2,9 +2,10 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from capmodel import pipeline
-from capmodel.pipeline.explaining import compare
+from capmodel.pipeline import compare
 from tests.support import Z995, cli, normal_risks, small_spec
 
 MANY = {"scenarios": 100_000, "seed": 1}
@@ -120,3 +121,64 @@ def test_the_noise_of_losing_the_copula_stays_with_the_removed_risk(compared, co
     alone = {"marginals": normal_risks("a"), "copula": None, "correlation": None, "loss": "a", "simulation": FEW}
     _, steps = compared({"copula": copula, "simulation": FEW}, alone)
     assert [name for name, step in steps.items() if step["change"]] == ["risks_removed"]
+
+
+def with_bonds(path, factor="f", name="bonds", link="factor", rho=0.4, **sections):
+    path.write_text("exposure,pd,lgd\n" + "1,0.05,1\n" * 30)
+    submodels = {name: {"model": "merton", "portfolio": path.name, "rho": rho, link: factor}}
+    spec = {"marginals": normal_risks(factor, "a", "b"), "submodels": submodels, "correlation": {"default": -0.4}}
+    return spec | {"loss": f"`{name}` + 3 * a + b - `{factor}`", "simulation": FEW} | sections
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "causes"),
+    [
+        ({}, {"factor": "the economy"}, []),
+        ({"link": "driver"}, {"link": "driver", "factor": "g", "name": "credit"}, []),
+        ({}, {"factor": "g", "rho": 0.2, "correlation": {"default": 0.3}}, ["submodels", "correlations"]),
+    ],
+)
+def test_a_renamed_factor_or_submodel_is_no_step(compared, tmp_path, old, new, causes):
+    result, steps = compared(with_bonds(tmp_path / "bonds.csv", **old), with_bonds(tmp_path / "bonds.csv", **new))
+    assert [name for name, step in steps.items() if step["change"]] == [*causes, "simulation_noise"]
+    assert {"section": "renamed", "item": "f", "old": "f", "new": new["factor"]} in result["differences"]
+    assert abs(steps["simulation_noise"]["change"]) < 4 * steps["simulation_noise"]["standard_error"]
+
+
+@pytest.mark.parametrize(
+    "copula",
+    [
+        lambda a, b: {"family": "individuated_t", "df": {a: 3, b: 5, "c": 9}},
+        lambda a, b: {"family": "clayton", "theta": 2},
+    ],
+)
+def test_renamed_risks_are_known_by_their_effects(compared, copula):
+    def spec(a, b, sd):
+        marginals = normal_risks(b, "c") | {a: {"family": "normal", "mean": 0, "sd": sd}}
+        return {"marginals": marginals, "copula": copula(a, b), "loss": f"{a} + 2 * {b} + {a} * c", "simulation": FEW}
+
+    _, steps = compared(spec("a", "b", 1), spec("y", "x", 2))
+    assert steps["risks_renamed"]["description"] == "b to x, a to y"
+    assert [name for name, step in steps.items() if step["change"]] == ["marginals", "simulation_noise"]
+
+
+def test_entities_come_change_and_go(compared, tmp_path):
+    loss, gated = {"x": "a", "y": "b"}, {"loss": "2 * x", "measure": "tvar", "checks": {"max_scr_change": 0.5}}
+    old = {"loss": loss, "entities": {"stays": {"loss": "x"}, "goes": {"loss": "y"}}, "views": {"same": "y"}}
+    new = {"loss": loss, "entities": {"stays": gated, "comes": {"loss": "y"}}, "views": {"same": "y"}}
+    result, steps = compared(old, new)
+    assert_step(steps["loss_function"], 3, 7)
+    for own in result["entities"].values():
+        assert own["steps"][-1]["scr"] == pytest.approx(own["new"], abs=1e-12)
+    stays = {step["cause"]: step for step in result["entities"]["stays"]["steps"]}
+    assert_step(stays["loss_function"], 1, 4)
+    exact = 2 * (stats.norm.pdf(Z995) / 0.005 - Z995)
+    assert abs(stays["measure"]["change"] - exact) < 4 * stays["measure"]["standard_error"] and "measure" not in steps
+    assert [step["cause"] for name in ("comes", "goes") for step in result["entities"][name]["steps"]] == [
+        "added",
+        "removed",
+    ]
+    assert result["entities"]["comes"]["runs"]["old"] is None and result["views"]["same"]["change"] == 0
+    assert [(gate["passed"], gate["what"][-5:]) for gate in result["checks"]] == [(False, "stays")]
+    relaxed = compare(tmp_path / "old", tmp_path / "new", overrides={"entities.stays.checks.max_scr_change": 2})
+    assert relaxed["checks"][0]["passed"]

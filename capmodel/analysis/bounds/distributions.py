@@ -1,0 +1,97 @@
+"""The distribution of each part of a split loss: from its risk's marginal where it has one, and else by simulation."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from capmodel import progress
+from capmodel.analysis.bounds.decomposition import Split
+from capmodel.analysis.bounds.summands import Part, part_of_risk, part_of_sample
+from capmodel.capital.moments import HeavyTail, heavy_tails
+from capmodel.engine import columns
+from capmodel.engine.executors.workers import Workers
+from capmodel.engine.plan import BLOCK, Plan
+from capmodel.engine.simulator import Simulator
+from capmodel.errors import InputError
+from capmodel.loss.function import AnchoredLoss, PartialLoss
+from capmodel.loss.nodes import Values
+from capmodel.model import Model, NamedLoss
+from capmodel.numerics import Array
+
+INTERACTION = "(interaction)"
+_MOST_VALUES, _LEAST_BLOCKS, _MOST_BLOCKS = 2**25, 8, 256
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The scenarios from which a part is taken, if it must be."""
+
+    simulator: Callable[[], Simulator]
+    plan: Plan
+    workers: Workers
+
+
+@dataclass(frozen=True)
+class Distributions:
+    parts: Mapping[str, Part]
+    meanless: list[HeavyTail]  # the tails of parts that have no mean
+    simulated: int  # how many parts come from scenarios
+    scenarios: int
+
+
+def distributions(model: Model, named: NamedLoss, split: Split, sampling: Sampling) -> Distributions:
+    """Each part is measured from its value at base."""
+    anchored = cache(lambda function: AnchoredLoss(function, model.bases))
+    added = {}
+    for name, summand in split.summands.items():
+        at_base = anchored(summand.function)
+        added[name] = partial(_added, at_base.moving(summand.risks), float(at_base.at_point.total))
+    risks = {name: summand.risks for name, summand in split.summands.items()}
+    marginals = {name: own for name in added if not risks[name][1:] and (own := model.marginal_of(risks[name][0]))}
+    names = [*added, INTERACTION] if split.by == "standalone" else list(added)
+    drawn = [name for name in names if name not in marginals]
+
+    def of_block(simulator: Simulator, number: int) -> Array:
+        block = simulator.block(sampling.plan, number, losses_only=True)
+        assert block.risks is not None
+        values = dict(zip(model.risks, block.risks, strict=True))
+        rows = [added[name](values) for name in drawn if name in added]
+        if split.by == "standalone":
+            rows.append(block[columns.loss(named.name)] - named.at_base - sum(own(values) for own in added.values()))
+        return np.array([*rows, np.ones(len(block)) if block.weights is None else block.weights])
+
+    samples = _sampled(of_block, len(drawn), sampling) if drawn else []
+
+    def part(name: str) -> Part:
+        try:
+            if name in marginals:
+                return part_of_risk(lambda x: added[name]({risks[name][0]: x}), marginals[name])
+            values, weights = (np.concatenate([rows[row] for rows in samples]) for row in (drawn.index(name), -1))
+            return part_of_sample(values, weights)
+        except InputError as error:
+            raise InputError(f"the {split.by} {name}: {error}") from error
+
+    # One component may have no mean although another cancels its tail, so each function is probed on its own.
+    functions = dict.fromkeys(summand.function for summand in split.summands.values())
+    meanless = [tail for function in functions for tail in heavy_tails(model, function) if tail.order <= 1]
+    if split.by == "standalone":  # the interaction may have any of these tails, with either sign
+        meanless = [HeavyTail(tail.risks, tail.order, of_gains=False) for tail in meanless]
+    scenarios = sum(rows.shape[1] for rows in samples)
+    return Distributions({name: part(name) for name in names}, meanless, len(drawn), scenarios)
+
+
+def _added(function: PartialLoss, at_base: float, values: Values) -> Array:
+    return np.asarray(function.evaluate(values).total) - at_base
+
+
+def _sampled(job: Callable[[Simulator, int], Array], parts: int, sampling: Sampling) -> list[Array]:
+    """The job's result on the plan's first blocks, as many as there is room for."""
+    room = min(max(_MOST_VALUES // (BLOCK * (parts + 1)), _LEAST_BLOCKS), _MOST_BLOCKS)
+    blocks, found = range(min(-(-sampling.plan.scenarios // BLOCK), room)), []
+    with progress.task("Simulating the parts", len(blocks)) as advance:
+        for rows in sampling.workers.threads(partial(job, sampling.simulator()), blocks):
+            found.append(rows)
+            advance(1)
+    return found

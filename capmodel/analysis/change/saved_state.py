@@ -1,0 +1,33 @@
+"""The saved state of a copula, a submodel or a loss, with some risks renamed or left out."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+_NAME = re.compile(r"`([^`]+)`|([^\W\d]\w*)(?!\w|\s*\()")
+_KINDS = ("family", "model", "kind")  # their values are never risks, whatever the risks are called
+
+
+def renamed(state: Any, names: Mapping[str, str]) -> Any:
+    """With each name replaced wherever it is a key, a value, or a word of an expression."""
+
+    def word(match: re.Match[str]) -> str:
+        new = names.get(match[1] or match[2])
+        return match[0] if new is None else new if new.isidentifier() else f"`{new}`"
+
+    if isinstance(state, str):
+        return names.get(state) or _NAME.sub(word, state)
+    if isinstance(state, dict):
+        return {renamed(key, names): item if key in _KINDS else renamed(item, names) for key, item in state.items()}
+    if isinstance(state, list | tuple) and state and not isinstance(state[0], float):
+        return type(state)(renamed(item, names) for item in state)
+    return state
+
+
+def without(state: Any, risks: Collection[str]) -> Any:
+    """With no mention of these risks."""
+    if isinstance(state, dict):
+        return {key: without(item, risks) for key, item in state.items() if key not in risks or isinstance(item, dict)}
+    if isinstance(state, list | tuple):
+        return [without(item, risks) for item in state if not (isinstance(item, str) and item in risks)]
+    return state
