@@ -59,10 +59,6 @@ class CopulaEvidence:
     details: CopulaDetails = inline(CopulaDetails())
     refinement: Refinement | None = optional()
 
-    def __getitem__(self, key: str) -> float | None:
-        """For the one caller that still reads `aic` by name."""
-        return {"aic": self.aic}[key]
-
 
 @dataclass(frozen=True, kw_only=True)
 class Move:

@@ -136,3 +136,15 @@ def test_a_sum_of_jumps_has_its_laplace_transform(index, decay):
 
     logs = log_sibuya_sums(index, decay, np.full(50_000, 3), np.random.default_rng(1))
     assert_laplace_transform(logs, [1e-5, 0.01, 0.5], lambda t: (sibuya(t + decay) / sibuya(decay)) ** 3)
+
+
+@pytest.mark.parametrize("case", [case for case in MODERATE if case[0] != "gumbel"], ids=str)
+def test_a_model_saved_without_direct_frailties_keeps_the_arrival_sampler(case):
+    new = fitted(np.empty((0, 6)), case[0], {"one": {"theta": case[2]}, "two": {"theta": case[3]}}, theta=case[1])
+    state = new.copula.state()
+    assert state["state"] == {"direct_frailties": True}
+    old = Nested.restore(RISKS, state["parameters"], {}, None)
+    assert "state" not in old.state()
+    scores = old.sample_scores(RandomDraws(2, 0, 10_000))
+    assert not np.array_equal(scores, new.copula.sample_scores(RandomDraws(2, 0, 10_000)))
+    assert_frequency((scores <= 0.2).all(axis=1), old.cdf(np.full((1, 6), 0.2))[0])

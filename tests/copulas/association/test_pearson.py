@@ -3,13 +3,13 @@ import math
 import numpy as np
 import pytest
 from scipy import special, stats
-from tests.copulas.test_scale_mixtures import pair
 
 from capmodel.copulas.association.pearson import attainable_range, linear_correlation, standardised
 from capmodel.copulas.association.pearson_matrix import pearson_entries
 from capmodel.marginals.base import MARGINALS, MarginalRequest
 from capmodel.marginals.empirical import Empirical
 from capmodel.numerics.streams import RandomDraws
+from tests.copulas.student.test_scale_mixtures import pair
 from tests.support import small_spec
 
 RHOS = np.array([-1, -0.999, -0.5, 0, 0.3, 0.97, 0.999, 1])
