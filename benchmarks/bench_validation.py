@@ -6,7 +6,7 @@ import numpy as np
 import yaml
 
 from benchmarks.timing import at_most, capmodel, recipe_seconds, seconds_of
-from capmodel.analysis.validation.copulas.candidates import Recipe
+from capmodel.analysis.validation.copulas.fitting import Recipe
 from capmodel.copulas.student.individuated import IndividuatedT
 from capmodel.engine.executors.workers import one_blas_thread
 from capmodel.numerics.scores import rank_scores

@@ -1,64 +1,83 @@
-"""How often each of validate's tests rejects at 5%, under a true hypothesis and under a false one.
+"""How often each of validate's tests rejects at 5%, and how often parameter risk's interval holds the true SCR.
 
-    python -m benchmarks.study_validation [--sets N] [--workers N] [--only PART]
+    python -m benchmarks.study_validation [--sets N] [--workers N] [--only PART] [--rows TEXT]
 
 Every figure is seeded, and does not depend on the number of workers. A bootstrap test is studied at warp speed: each
 data set gets one replicate, and the replicates of all the sets together give the critical value.
 """
 
 import argparse
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import yaml
 from scipy import special
 
-from capmodel.analysis.validation.context import PackedCopula, quietly
+from capmodel.analysis.validation.context import Context, quietly
 from capmodel.analysis.validation.copulas import refits
-from capmodel.analysis.validation.copulas.candidates import Recipe, fit_candidate
-from capmodel.analysis.validation.copulas.goodness_of_fit import Trial
-from capmodel.analysis.validation.copulas.likelihood_ratios import influence, likelihood_ratio, vuong
-from capmodel.analysis.validation.copulas.statistics import FIVE, ON_THE_COPULA
-from capmodel.analysis.validation.copulas.tied_ratios import deviances
+from capmodel.analysis.validation.copulas.candidates import Candidates
+from capmodel.analysis.validation.copulas.fitting import Recipe, fit_candidate
+from capmodel.analysis.validation.copulas.goodness_of_fit import Trial, largest_standardised, quick_trial
+from capmodel.analysis.validation.copulas.likelihood_ratios import deviance, likelihood_ratios
+from capmodel.analysis.validation.copulas.vuong import non_nested
 from capmodel.analysis.validation.marginals.goodness_of_fit import marginal_statistics, replicate
 from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory, Windows
-from capmodel.analysis.validation.pairs.correlations import PairRows, two_sided
+from capmodel.analysis.validation.pairs.correlations import PairRows
+from capmodel.analysis.validation.parameter_risk.interval import replicated_scrs
+from capmodel.analysis.validation.parameter_risk.nested import NestedFits
+from capmodel.analysis.validation.parameter_risk.refitting import Refitter
+from capmodel.analysis.validation.portable import PortableCopula, PortableMarginal
+from capmodel.calibration.calibrate import calibrate
+from capmodel.copulas.base import COPULAS
+from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.engine.executors.workers import Workers
 from capmodel.marginals.base import MARGINALS, MarginalRequest, Observed
+from capmodel.marginals.fitting import fit_marginal
 from capmodel.numerics.scores import rank_scores
 from capmodel.numerics.streams import RandomDraws
+from capmodel.results.validation.copulas import COPULA_TESTS
+from capmodel.spec.reader import read_spec
 
 ROWS = 210
 MATRIX = np.array([[1, -0.484, 0.159], [-0.484, 1, -0.281], [0.159, -0.281, 1]])  # the IFoA study's t fit
-TIED_VALUES = 12
+LEVEL = 0.995
 
 
 def copula(family, size=3, matrix=None, **parameters):
     matrix = MATRIX[:size, :size] if matrix is None else matrix + (1 - matrix) * np.eye(size)
-    return PackedCopula(tuple(f"r{k}" for k in range(size)), {"family": family, "parameters": parameters}, matrix)
+    return PortableCopula(COPULAS[family].restore(tuple(f"r{k}" for k in range(size)), parameters, {}, matrix))
 
 
 GAUSSIAN, T = copula("gaussian"), copula("t", df=4.44)
-INDIVIDUATED = copula("individuated_t", df={"r0": 2.51, "r1": 2.885, "r2": 11.708})
-UNEQUAL = copula("individuated_t", matrix=0.7, df={"r0": 1.5, "r1": 1.5, "r2": 30.0})
+GAUSSIAN_30, T_30 = copula("gaussian", 30, 0.3), copula("t", 30, 0.3, df=6.0)
+GAUSSIAN_2, T_2 = copula("gaussian", 2, 0.5), copula("t", 2, 0.5, df=3.0)
 GUMBEL, CLAYTON = copula("gumbel", theta=1.5), copula("clayton", theta=1.0)
 NORMAL, STUDENT = MARGINALS["normal"](mean=0, sd=1), MARGINALS["student_t"](df=4, location=0, scale=1)
 LOGNORMAL, GAMMA = MARGINALS["lognormal"](mu=0, sigma=1), MARGINALS["gamma"](shape=1.5, scale=1)
+EXPONENTIAL, GPD = MARGINALS["exponential"](mean=1), MARGINALS["gpd"](xi=0.2, beta=1, threshold=0)
 
 
-def sample(truth, number, tied=False):
-    """Tied data takes a dozen values, and a quarter of it the lowest, as small claims do."""
+def sample(truth, ties, number):
+    """`counts` take a dozen values, with a quarter of the rows on the lowest. With `zeros`, 60% of the rows are 0."""
     scores = truth.copula.sample_scores(RandomDraws(2026, number, ROWS))
-    return np.floor(np.maximum(special.ndtr(scores) * (TIED_VALUES + 2), 2.5) - 0.5) if tied else scores
+    if ties == "counts":
+        return np.floor(np.maximum(special.ndtr(scores) * 14, 2.5) - 0.5)
+    return np.maximum(scores - special.ndtri(0.6), 0) if ties == "zeros" else scores
 
 
-def copula_fit(family, truth, tied, number):
-    scores, risks = rank_scores(sample(truth, number, tied)), truth.risks
-    refit = (
-        partial(refits.quickly, family, risks) if len(risks) > 12 else partial(refits.by_recipe, Recipe(family), risks)
-    )
-    trial = Trial(PackedCopula.of(refit(scores)), tuple(range(len(risks))), scores, refit, number)
-    both = trial.observed(), trial.replicate(1) or {}
-    return [[found.get(test, np.nan) for test in (*FIVE, *ON_THE_COPULA)] for found in both]
+def copula_fit(family, truth, ties, number):
+    scores, risks = rank_scores(sample(truth, ties, number)), truth.copula.risks
+    if len(risks) > 12:
+        trial = quick_trial(family, risks, scores, number)
+    else:
+        refit = partial(refits.by_recipe, Recipe(family), risks)
+        trial = Trial(PortableCopula(refit(scores)), tuple(range(len(risks))), scores, refit, number)
+    return [
+        [found.get(test, np.nan) for test in COPULA_TESTS]
+        for found in (trial.observed(), trial.replicate(1).statistics)
+    ]
 
 
 def marginal_fit(family, truth, kind, number):
@@ -67,41 +86,80 @@ def marginal_fit(family, truth, kind, number):
     if kind == "overlapping":  # every twelve-month change in fifty years
         windows = Windows(np.arange(601.0), np.arange(589), np.arange(12, 601))
         scores, count = windows.scores(generator.standard_normal(601)), 589
-    values = truth.from_scores(scores)
+    thresholds = generator.choice([0.3, 1.0], count) if kind == "truncated" else None
+    values = truth.from_scores_like(scores, Observed(scores, np.zeros(count, dtype=bool), truncated=thresholds))
     if kind == "rounded":
         values = np.round(values * 4) / 4
+    if kind == "zeros":
+        values *= generator.random(count) > 0.6
     if kind == "censored":
         limits = generator.choice([2.0, 5.0, np.inf], count)
-    data = Observed(np.minimum(values, limits), values >= limits)
-    fit = MARGINALS[family].fit(MarginalRequest({}, data))
-    history = RiskHistory(fit.marginal.state(), {}, data, np.arange(count), windows, fit.fitted)
+    data = Observed(np.minimum(values, limits), values >= limits, truncated=thresholds)
+    request = MarginalRequest({}, data, "fit" if kind == "zeros" else None)
+    fit = fit_marginal(MARGINALS[family], request)
+    history = RiskHistory(PortableMarginal(fit.marginal), request, fit.fitted, np.arange(count), windows)
     return [marginal_statistics(fit.marginal, data, generator), replicate(history, generator)[0]]
 
 
-def nested(simple, rich, truth, tied, number):
-    scores = rank_scores(sample(truth, number, tied))
-    fits = (fit_candidate(recipe, truth.risks, scores) for recipe in (simple, rich))
-    return [likelihood_ratio(*fits, boundary=simple.family == "gaussian")["p_value"] < 0.05]
+def fits(recipes, truth, ties, number):
+    scores = rank_scores(sample(truth, ties, number))
+    return {str(k): fit_candidate(recipe, truth.copula.risks, scores) for k, recipe in enumerate(recipes)}, scores
 
 
-def tied_deviance(truth, number):
-    scores = rank_scores(sample(truth, number, tied=True))
-    simple, rich = (fit_candidate(Recipe(family), truth.risks, scores) for family in ("gaussian", "t"))
-    return [[max(2 * (rich.loglik - simple.loglik), 0)], deviances(simple, rich.recipe, scores, number, range(1))]
+def by_chi_square(simple, rich, *data):
+    return [likelihood_ratios(Candidates(fits([Recipe(simple), Recipe(rich)], *data)[0], {}))[0].p_value < 0.05]
 
 
-def non_nested(truth, tied, number):
-    scores = rank_scores(sample(truth, number, tied))
-    fits = [fit_candidate(Recipe("gumbel", {"survival": turned}), truth.risks, scores) for turned in (False, True)]
-    first, second = (influence(fit.packed.copula, scores, fit.log_densities) for fit in fits)
-    return [two_sided(vuong(*fits, first - second)) < 0.05]
+def by_vuong(*data):
+    fitted, scores = fits([Recipe("gumbel", {"survival": turned}) for turned in (False, True)], *data)
+    return [non_nested(fitted, Intervals.of(scores))[0].p_value < 0.05]
 
 
-def pair_tests(truth, tied, number):
-    pair = PairRows(*sample(truth, number, tied).T, seed=number, resamples=400)
-    intervals, tau = pair.intervals()["kendall"], truth.copula.kendall(0, 1)
-    outside = [not low <= claim <= high for claim in (tau, tau + 0.15) for low, high in intervals.values()]
-    return [pair.independence()["p_value"] < 0.05, pair.asymmetry()["differs"], *outside]
+def by_bootstrap(truth, ties, number):
+    fitted, scores = fits([Recipe("gaussian"), Recipe("t")], truth, ties, number)
+    (simple, rich), risks = fitted.values(), truth.copula.risks
+    refit = partial(refits.by_recipe, simple.recipe, risks)
+    trial = Trial(simple.portable, tuple(range(len(risks))), scores, refit, number, {"t": rich.recipe})
+    return [[deviance(simple.loglik, rich.loglik)], [trial.replicate(1).deviances.get("t", np.nan)]]
+
+
+def pair_tests(truth, ties, number):
+    pair = PairRows(*sample(truth, ties, number).T, seed=number, resamples=400)
+    tau = pair.tied_kendall(truth.copula.pair(0, 1)) if pair.tied else truth.copula.kendall(0, 1)
+    intervals, tails = pair.intervals()["kendall"], pair.asymmetry()
+    outside = [not low <= tau <= high for low, high in (intervals.fisher, intervals.bootstrap)]
+    return [pair.independence().rejects, tails.differs if tails else np.nan, *outside]
+
+
+def exact_scr(model):
+    """Of one risk, or of the sum of normal risks under a Gaussian copula."""
+    marginals = list(model.marginals.values())
+    if len(marginals) == 1:
+        return marginals[0].quantile(LEVEL)
+    sds = np.array([one.sd for one in marginals])
+    return sum(one.mean for one in marginals) + special.ndtri(LEVEL) * np.sqrt(sds @ model.copula.matrix @ sds)
+
+
+def coverage(truth, rows, size, number):
+    """The least and greatest of 39 replicates are the 95% interval. Each SCR is exact, in place of a simulated one."""
+    joint = copula("gaussian", size, 0.5).copula
+    values = truth.from_scores(joint.sample_scores(RandomDraws(2026, number, rows)))
+    keys = {"family": truth.family} | ({"threshold": 0} if truth.family == "gpd" else {})
+    content = {"marginals": {risk: keys | {"data": {"file": "data.csv", "column": risk}} for risk in joint.risks}}
+    content |= {
+        "copula": {"family": "gaussian"},
+        "correlation": {"estimate": "spearman"},
+        "loss": "+".join(joint.risks),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(Path(folder, "data.csv"), values, delimiter=",", header=",".join(joint.risks), comments="")
+        Path(folder, "spec.yaml").write_text(yaml.safe_dump(content))
+        spec = read_spec(Path(folder, "spec.yaml"))
+        calibration = calibrate(spec)
+    context = Context(calibration.model, spec, calibration, Workers(1), number)
+    found = replicated_scrs(context, Refitter.of(context, []), NestedFits(context), 39, exact_scr)
+    scr = truth.quantile(LEVEL) * np.sqrt(joint.matrix.sum())
+    return [found[0] <= scr <= found[-1], scr < found[0], scr > found[-1]]
 
 
 def warp_speed(results):
@@ -112,81 +170,67 @@ def warp_speed(results):
     ]
 
 
+def warp_speed_and_overall(results):
+    """The statistics are standardised by the replicates alone, as they nearly are in a full bootstrap."""
+    table = np.array(results)[:, :, ~np.isnan(results[0][0])]
+    overall = [[largest_standardised(np.vstack([seen, table[:, 1]]))[0]] for seen in table[:, 0]]
+    return warp_speed(results) + warp_speed(np.stack([overall, largest_standardised(table[:, 1])[:, None]], axis=1))
+
+
 def share(results):
     return np.mean(results, axis=0)
 
 
-GROUPED = Recipe("grouped_t", {"groups": {"a": {"risks": ["r0", "r1"]}, "b": {"risks": ["r2"]}}})
-PAIR = {
-    "Gaussian": copula("gaussian", 2, 0.5),
-    "Gumbel": copula("gumbel", 2, theta=1.5),
-    "Frank": copula("frank", 2, theta=3.3),
-}
 # A part: its columns, how its results become rates, and its rows, each with a share of the data sets.
 PARTS = {
     "copulas": (
-        ["AD0", "AD1", "AD2", "KS1", "KS2", "CvM", "KS"],
+        ["AD0", "AD1", "AD2", "KS1", "KS2", "CvM", "KS", "Spearman", "overall"],
+        warp_speed_and_overall,
+        [
+            ("Gaussian, true, 30 risks", 2, partial(copula_fit, "gaussian", GAUSSIAN_30, None)),
+            ("t, true, 30 risks", 2, partial(copula_fit, "t", T_30, None)),
+            ("Gaussian, true", 0.5, partial(copula_fit, "gaussian", GAUSSIAN, None)),
+            ("Gaussian, true, zeros", 0.5, partial(copula_fit, "gaussian", GAUSSIAN, "zeros")),
+            ("t, true", 0.5, partial(copula_fit, "t", T, None)),
+            ("Gumbel, true", 0.5, partial(copula_fit, "gumbel", GUMBEL, None)),
+            ("Gaussian, on t data", 0.1, partial(copula_fit, "gaussian", T, None)),
+            ("Gaussian, on t data, 30 risks", 0.1, partial(copula_fit, "gaussian", T_30, None)),
+            ("Gumbel, on Clayton data", 0.1, partial(copula_fit, "gumbel", CLAYTON, None)),
+        ],
+    ),
+    "bootstrapped ratios": (
+        ["rejects"],
         warp_speed,
         [
-            ("Gaussian, true", 1, partial(copula_fit, "gaussian", GAUSSIAN, False)),
-            ("Gaussian, true, tied", 1, partial(copula_fit, "gaussian", GAUSSIAN, True)),
-            ("t, true", 1.2, partial(copula_fit, "t", T, False)),
-            ("t, true, tied", 0.4, partial(copula_fit, "t", T, True)),
-            ("individuated t, true", 1.2, partial(copula_fit, "individuated_t", INDIVIDUATED, False)),
-            ("Gumbel, true", 1, partial(copula_fit, "gumbel", GUMBEL, False)),
-            ("Gumbel, true, tied", 1, partial(copula_fit, "gumbel", GUMBEL, True)),
-            ("Gaussian, true, 30 risks", 1, partial(copula_fit, "gaussian", copula("gaussian", 30, 0.3), False)),
-            ("t, true, 30 risks", 1.2, partial(copula_fit, "t", copula("t", 30, 0.3, df=6.0), False)),
-            ("Gaussian, on t data", 0.2, partial(copula_fit, "gaussian", T, False)),
-            ("Gaussian, on t data, tied", 0.2, partial(copula_fit, "gaussian", T, True)),
-            (
-                "Gaussian, on t data, 30 risks",
-                0.2,
-                partial(copula_fit, "gaussian", copula("t", 30, 0.3, df=6.0), False),
-            ),
-            ("t, on Clayton data", 0.1, partial(copula_fit, "t", CLAYTON, False)),
-            ("individuated t, on Clayton data", 0.1, partial(copula_fit, "individuated_t", CLAYTON, False)),
-            ("Gumbel, on Clayton data", 0.2, partial(copula_fit, "gumbel", CLAYTON, False)),
-            ("Gumbel, on Clayton data, tied", 0.2, partial(copula_fit, "gumbel", CLAYTON, True)),
+            ("Gaussian within t, true, counts", 0.4, partial(by_bootstrap, GAUSSIAN, "counts")),
+            ("Gaussian within t, true, zeros, 2 risks", 0.4, partial(by_bootstrap, GAUSSIAN_2, "zeros")),
+            ("Gaussian within t, on t data, counts", 0.04, partial(by_bootstrap, T, "counts")),
         ],
     ),
     "comparisons": (
         ["rejects"],
         share,
         [
-            ("Gaussian within t, true", 0.3, partial(nested, Recipe("gaussian"), Recipe("t"), GAUSSIAN, False)),
-            ("Gaussian within t, true, tied", 0.3, partial(nested, Recipe("gaussian"), Recipe("t"), GAUSSIAN, True)),
-            ("t within grouped t, true", 0.2, partial(nested, Recipe("t"), GROUPED, T, False)),
-            ("t within individuated t, true", 0.2, partial(nested, Recipe("t"), Recipe("individuated_t"), T, False)),
-            ("Vuong, equally close", 0.5, partial(non_nested, PAIR["Frank"], False)),
-            ("Gaussian within t, on t data", 0.1, partial(nested, Recipe("gaussian"), Recipe("t"), T, False)),
-            ("t within grouped t, on unequal df", 0.05, partial(nested, Recipe("t"), GROUPED, UNEQUAL, False)),
+            ("Gaussian within t, true", 0.3, partial(by_chi_square, "gaussian", "t", GAUSSIAN, None)),
             (
-                "t within individuated t, on unequal df",
-                0.05,
-                partial(nested, Recipe("t"), Recipe("individuated_t"), UNEQUAL, False),
+                "Gaussian within t, true, counts, 2 risks",
+                0.3,
+                partial(by_chi_square, "gaussian", "t", GAUSSIAN_2, "counts"),
             ),
-            ("Vuong, on Gumbel data", 0.2, partial(non_nested, PAIR["Gumbel"], False)),
-        ],
-    ),
-    "ties": (
-        ["rejects"],
-        warp_speed,
-        [
-            ("Gaussian within t, true, tied, bootstrapped", 0.3, partial(tied_deviance, GAUSSIAN)),
-            ("Gaussian within t, on t data, tied, bootstrapped", 0.1, partial(tied_deviance, T)),
+            ("t within individuated t, true", 0.2, partial(by_chi_square, "t", "individuated_t", T, None)),
+            ("Vuong, equally close", 0.3, partial(by_vuong, GAUSSIAN_2, None)),
+            ("Gaussian within t, on t data", 0.05, partial(by_chi_square, "gaussian", "t", T, None)),
         ],
     ),
     "pairs": (
-        ["independence", "tails differ", "τ, Fisher", "τ, bootstrap", "τ + 0.15, Fisher", "τ + 0.15, bootstrap"],
+        ["independence", "tails differ", "τ, Fisher", "τ, bootstrap"],
         share,
         [
-            ("independent", 1, partial(pair_tests, copula("gaussian", 2, 0.0), False)),
-            ("independent, tied", 0.5, partial(pair_tests, copula("gaussian", 2, 0.0), True)),
-            ("Gaussian", 1, partial(pair_tests, PAIR["Gaussian"], False)),
-            ("Gaussian, tied", 0.5, partial(pair_tests, PAIR["Gaussian"], True)),
-            ("t", 1, partial(pair_tests, copula("t", 2, df=4.44), False)),
-            ("Clayton", 0.5, partial(pair_tests, copula("clayton", 2, theta=1.0), False)),
+            ("independent", 0.5, partial(pair_tests, copula("gaussian", 2, 0.0), None)),
+            ("independent, zeros", 0.5, partial(pair_tests, copula("gaussian", 2, 0.0), "zeros")),
+            ("Gaussian, zeros", 0.5, partial(pair_tests, GAUSSIAN_2, "zeros")),
+            ("t", 0.5, partial(pair_tests, T_2, None)),
+            ("Clayton", 0.1, partial(pair_tests, copula("clayton", 2, theta=1.0), None)),
         ],
     ),
     "marginals": (
@@ -194,19 +238,25 @@ PARTS = {
         warp_speed,
         [
             *(
-                (f"normal, true, {kind}", 2, partial(marginal_fit, "normal", NORMAL, kind))
+                (f"normal, true, {kind}", 1, partial(marginal_fit, "normal", NORMAL, kind))
                 for kind in ("plain", "rounded", "overlapping")
             ),
-            ("lognormal, true, censored", 0.5, partial(marginal_fit, "lognormal", LOGNORMAL, "censored")),
+            ("lognormal, true, zeros", 1, partial(marginal_fit, "lognormal", LOGNORMAL, "zeros")),
             *(
-                (f"normal, on t data, {kind}", 0.5, partial(marginal_fit, "normal", STUDENT, kind))
-                for kind in ("plain", "rounded", "overlapping")
+                (f"exponential, true, {kind}", 0.4, partial(marginal_fit, "exponential", EXPONENTIAL, kind))
+                for kind in ("censored", "truncated")
             ),
-            (
-                "lognormal, on gamma data, censored",
-                0.2,
-                partial(marginal_fit, "lognormal", GAMMA, "censored"),
-            ),
+            ("normal, on t data", 0.2, partial(marginal_fit, "normal", STUDENT, "plain")),
+            ("lognormal, on gamma data, zeros", 0.2, partial(marginal_fit, "lognormal", GAMMA, "zeros")),
+        ],
+    ),
+    "parameter risk": (
+        ["covers", "SCR below", "SCR above"],
+        share,
+        [
+            ("lognormal, 12 rows", 0.4, partial(coverage, LOGNORMAL, 12, 1)),
+            ("sum of two normals, 15 rows", 0.2, partial(coverage, NORMAL, 15, 2)),
+            ("GPD, 30 rows", 0.06, partial(coverage, GPD, 30, 1)),
         ],
     ),
 }
@@ -217,11 +267,12 @@ def main():
     parser.add_argument("--sets", type=int, default=1000, help="data sets for a cheap row; the others take a share")
     parser.add_argument("--workers", type=int, default=Workers().count)
     parser.add_argument("--only", choices=PARTS)
+    parser.add_argument("--rows", default="", help="only the rows whose names hold this text")
     arguments = parser.parse_args()
     for part in [arguments.only] if arguments.only else PARTS:
         columns, rates, rows = PARTS[part]
         print(f"\n| {part} | sets | {' | '.join(columns)} |\n|---|{'---:|' * (len(columns) + 1)}")
-        for name, portion, job in rows:
+        for name, portion, job in (row for row in rows if arguments.rows in row[0]):
             sets = max(round(portion * arguments.sets), 2)
             results = list(Workers(arguments.workers).processes(quietly, (partial(job, k) for k in range(sets))))
             cells = ("" if np.isnan(rate) else f"{100 * rate:.1f}" for rate in rates(results))

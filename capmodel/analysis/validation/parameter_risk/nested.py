@@ -1,19 +1,18 @@
 """Marginals that are nested in another or in a submodel, such as a compound's severity."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from capmodel.analysis.validation.context import Context, quietly
 from capmodel.calibration.marginals.risks import FittedRisk, fit_risk
 from capmodel.calibration.options import Resolver
-from capmodel.errors import InputError
 from capmodel.marginals.base import MARGINALS, Marginal
 from capmodel.marginals.fitting import fit_marginal
 from capmodel.model import Model
 from capmodel.spec.families import FamilySpec
 from capmodel.submodels.base import SUBMODELS
+from capmodel.submodels.driver import prepared
 
 
 def from_data(risk: FittedRisk) -> bool:
@@ -64,8 +63,7 @@ class NestedFits:
                 SUBMODELS[model.submodels[name].family].fit(name, with_parts(one.options, one.parts)).submodel
             )
             if name in model.drivers:
-                with suppress(InputError):  # as in the first fit, it then does without the table of its total
-                    submodels[name] = submodels[name].for_driver()[0]
+                submodels[name] = prepared(submodels[name])[0]
         return replace(model, marginals={**model.marginals, **marginals}, submodels={**model.submodels, **submodels})
 
 
