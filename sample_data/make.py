@@ -4,14 +4,12 @@ The argument is the file of that name in the statsmodels package. Without it onl
 """
 
 import csv
-import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
 
 HERE = Path(__file__).parent
-STARTER = HERE.parent / "capmodel" / "pipeline" / "starter"
 
 
 def write(name, header, rows):
@@ -60,4 +58,3 @@ if __name__ == "__main__":
         macro(Path(sys.argv[1]))
     markets()
     loss_ratios()
-    shutil.copy(HERE / "synthetic_markets.csv", STARTER)

@@ -7,15 +7,16 @@ from pathlib import Path, PurePosixPath
 from capmodel.errors import InputError, listing, unknown
 
 SPEC = "spec.yaml"
-_STARTER = Path(__file__).parent / "starter"
+_PACKAGE = Path(__file__).parents[1]
+# A wheel has configs/ and sample_data/ inside the package, and a checkout has them beside it.
+_ROOT = _PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent
+_STARTER = Path(__file__).parent / "starter" / SPEC
 _FILE_NAME = re.compile(r"[\w./-]+\.(?:csv|parquet|xlsx|yaml|py)\b")
 
 
 def examples() -> dict[str, Path]:
     """The example specs, by the names that `init` takes."""
-    package = Path(__file__).parents[1]
-    # A wheel has configs/ and sample_data/ inside the package, and a checkout has them beside it.
-    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    folder = _ROOT / "configs"
     names = {path.relative_to(folder).with_suffix("").as_posix(): path for path in folder.glob("**/*.yaml")}
     return {name.removeprefix("slow/"): names[name] for name in sorted(names, key=lambda name: ("/" in name, name))}
 
@@ -31,7 +32,7 @@ def init(folder: str | PathLike[str] | None = None, *, example: str | None = Non
     if folder is None and example is None:
         raise InputError(f"name a folder, or an --example: {listing(examples(), 30)}.")
     target = Path(PurePosixPath(example or "").name if folder is None else folder)
-    files = _with_its_files(_STARTER / SPEC if example is None else examples()[example])
+    files = _with_its_files(_STARTER if example is None else examples()[example])
     if target.exists() and not target.is_dir():
         raise InputError(f"{target} is a file. Choose a folder.")
     if taken := [name for name in files if (target / name).exists()]:
@@ -47,7 +48,7 @@ def _with_its_files(spec: Path, name: str = SPEC) -> dict[str, bytes]:
     files: dict[str, bytes] = {}
 
     def moved(match: re.Match[str]) -> str:
-        path = spec.parent / match[0]
+        path = (_ROOT / "sample_data" if spec == _STARTER else spec.parent) / match[0]
         if path.name == spec.name:  # in a comment that says how to run it
             return name
         if not path.is_file():

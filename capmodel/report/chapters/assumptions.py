@@ -58,14 +58,16 @@ def _evidence(found: MarginalEvidence) -> str:
         return f"a triangle of {len(triangle.origins)} origins"
     if not (data := found.data):
         return "; ".join(f"{part.family}: {_evidence(part)}" for part in found.parts or ())
-    count, worth = found.observations, found.effective_observations
+    count = found.observations
+    worth = None if found.effective_observations == count else found.effective_observations
     counts = {"in the tail": found.observations_in_tail, "censored": found.censored, "missing": data.missing}
     return text.joined(
-        f"{count:,} observations" if worth in (None, count) else f"{count:,} overlapping, worth {worth:,.0f}",
+        f"{count:,} {'overlapping' if worth and not data.weight else 'observations'}",
+        data.weight and f"weighted by {data.weight}",
+        f"worth {worth:,.0f}" if worth else "",
         *(f"{number:,} {what}" for what, number in counts.items() if number),
         "" if data.truncated is None else f"truncated at {data.truncated}",
         "" if found.share_reported is None else f"{text.percent(found.share_reported, 0)} of all values reach it",
-        data.weight and f"weighted by {data.weight}",
         text.period(data.start, data.end),
     )
 
@@ -77,9 +79,13 @@ def _candidates(model: FittedModel) -> Iterator[Table]:
             Column("Log-likelihood", "score", "log-likelihood"),
             Column("AIC", "score", "AIC"),
             Column("", brief=""),
+            Column("Why"),
         ]
         tried = marginal.evidence.details.candidates or {}
-        rows = [(name, one.loglik, one.aic, one.reason) for name, one in tried.items()]
+        rows = [
+            (name, one.loglik, one.aic, one.reason and ("not fitted" if one.aic is None else "passed over"), one.reason)
+            for name, one in tried.items()
+        ]
         yield Table(f"Candidates for {risk}", columns, rows, brief=Brief(rows=None), folded=True)
 
 

@@ -102,7 +102,11 @@ def _residuals(triangle: TriangleEvidence) -> list[Panel]:
     residuals, *places = zip(*cells, strict=True)
     guides = [Rule(y=[0]), Rule(y=[-2, 2], dashed=True)]
     return [
-        Panel([*guides, Points(x, residuals, radius=2.5, opacity=0.7)], Axis("The first is 1"), title=f"By {name}")
+        Panel(
+            [*guides, Points(x, residuals, radius=2.5, opacity=0.7)],
+            Axis(f"{name.capitalize()}, from 1"),
+            title=f"By {name}",
+        )
         for x, name in zip(places, ("origin", "development period", "calendar period"), strict=True)
     ]
 

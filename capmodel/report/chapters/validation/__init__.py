@@ -76,8 +76,11 @@ def _parameter_risk(risk: ParameterRisk, money: Money) -> Iterator[Part]:
         ("Refits that failed", risk.failed_replicates, "count"),
         ("Copula refitted", risk.copula_refitted, "count"),
     ]
+    what = "as the spec defined it"  # format 1 does not say
+    if risk.measure and risk.level and risk.basis:
+        what = f"the {text.definition(risk.measure, risk.level, risk.basis)}"
     note = text.joined(
-        "It is at the level, basis and measure of the spec as fitted.",
+        f"This SCR is {what}.",
         f"Held fixed: {listing(risk.held)}." if risk.held else "",
         by=" ",
     )

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from capmodel.report import text
-from capmodel.report.document import Brief, Cell, Column, Plot
+from capmodel.report.document import Brief, Cell, Column, Plot, Table
 from capmodel.report.plots.marks import Panel
 from capmodel.results.validation.common import HypothesisTest
-from capmodel.results.validation.copulas import CandidateCopula
+from capmodel.results.validation.copulas import CandidateCopula, LikelihoodRatio
 
 _MOST_OPEN_PANELS = 6
 
@@ -54,3 +54,19 @@ def remarks(candidate: CandidateCopula, *more: str) -> str:
         *(candidate.warnings or ()),
         by="; ",
     )
+
+
+def likelihood_ratios(tests: Sequence[tuple[str | None, LikelihoodRatio]]) -> Table:
+    """Each test comes with the pair that it is of, if it is of one."""
+    columns = [Column("Pair"), Column("Simpler"), Column("Richer"), Column("Deviance", "number")]
+    columns.append(Column("Degrees of freedom", "count"))
+    columns += [Column(name, "p") for name in ("p-value", "By chi-square", "By bootstrap")]
+    columns += [Column(name, "count") for name in ("On a boundary", "Groupings tried", "Orientations tried")]
+    rows = [
+        [
+            *(pair, t.simple, t.rich, t.statistic, t.df, t.p_value, t.chi_square_p_value, t.bootstrap_p_value),
+            *(t.boundary, t.groupings_tried, t.orientations_tried),
+        ]
+        for pair, t in tests
+    ]
+    return Table("Likelihood-ratio tests", columns, rows, folded=len(rows) > 10)

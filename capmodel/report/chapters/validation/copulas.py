@@ -7,7 +7,7 @@ from itertools import combinations
 from capmodel.errors import listing
 from capmodel.report import text
 from capmodel.report.chapters.parts import pair_name
-from capmodel.report.chapters.validation.common import numbers_in, remarks
+from capmodel.report.chapters.validation.common import likelihood_ratios, numbers_in, remarks
 from capmodel.report.document import Brief, Cell, Chapter, Column, Line, Part, Table
 from capmodel.results.validation.copulas import COPULA_TESTS, CandidateCopula, CopulaValidation, LikelihoodRatio
 
@@ -32,7 +32,7 @@ def copulas(found: CopulaValidation) -> Chapter | None:
         _candidates(found, fitted),
         *map(_ratio_line, found.likelihood_ratios),
         *_goodness_of_fit(found),
-        _likelihood_ratios(found.likelihood_ratios),
+        likelihood_ratios([(None, test) for test in found.likelihood_ratios]),
         _non_nested(found),
         _groupings(found.groupings),
         _parameters(found, sample.risks),
@@ -69,20 +69,6 @@ def _ratio_line(test: LikelihoodRatio) -> Line:
     )
 
 
-def _likelihood_ratios(tests: Sequence[LikelihoodRatio]) -> Table:
-    columns = [Column("Simpler"), Column("Richer"), Column("Deviance", "number"), Column("Degrees of freedom", "count")]
-    columns += [Column(name, "p") for name in ("p-value", "By chi-square", "By bootstrap")]
-    columns += [Column(name, "count") for name in ("On a boundary", "Groupings tried", "Orientations tried")]
-    rows = [
-        [
-            *(t.simple, t.rich, t.statistic, t.df, t.p_value, t.chi_square_p_value, t.bootstrap_p_value),
-            *(t.boundary, t.groupings_tried, t.orientations_tried),
-        ]
-        for t in tests
-    ]
-    return Table("Likelihood-ratio tests", columns, rows)
-
-
 def _non_nested(found: CopulaValidation) -> Table:
     columns = [Column("First"), Column("Second"), Column("Vuong's statistic", "number"), Column("p-value", "p")]
     columns += [Column("Favours"), Column("Log Bayes factor", "score"), Column("Bayes factor", "number")]
@@ -107,12 +93,14 @@ def _goodness_of_fit(found: CopulaValidation) -> Iterator[Table]:
     if found.model and found.model.goodness_of_fit:
         fits["the model"] = found.model.goodness_of_fit
     names = [name.removeprefix("copula_").upper() if name != "spearman" else "Spearman" for name in COPULA_TESTS]
-    tests = {family: [fit.tests.get(name) for name in COPULA_TESTS] for family, fit in fits.items()}
+    names.append("Overall")
+    tests = {family: [*map(fit.tests.get, COPULA_TESTS), fit.overall] for family, fit in fits.items()}
     yield Table(
         "Goodness of fit: bootstrap p-values",
         [Column("Copula", brief="Fit: p-values"), *(Column(name, "p", name) for name in names)],
         [[family, *(test.p_value if test else None for test in row)] for family, row in tests.items()],
-        "AD0 to KS2 test a statistic of each row; CVM and KS, the empirical copula; Spearman, the rank correlations.",
+        "AD0 to KS2 test a statistic of each row; CVM and KS, the empirical copula; Spearman, the rank correlations. "
+        "Overall takes them together, allowing for their number.",
         brief=Brief(rows=None),
     )
     columns = [Column("Copula"), *(Column(name, "number") for name in names), Column("Row statistic")]

@@ -7,6 +7,7 @@ from capmodel.report.chapters.parts import pair_name
 from capmodel.report.chapters.validation.common import (
     brief,
     importance,
+    likelihood_ratios,
     numbers_in,
     outcome,
     outcome_columns,
@@ -38,6 +39,7 @@ def pairs(found: Pairs, capital: Mapping[str, float]) -> Chapter | None:
         _tests(ranked),
         _intervals(ranked),
         _candidates(ranked),
+        likelihood_ratios([(pair_name(pair.risks), test) for pair in ranked for test in pair.likelihood_ratios]),
         *_windows(ranked),
     ]
     lead = "Each pair is taken on the rows that its two risks share. Intervals are at 95%."
@@ -85,18 +87,20 @@ def _families(found: Pairs) -> Table:
 
 
 def _candidates(found: Pairs) -> Table:
+    fits = [(pair_name(pair.risks), family, one) for pair in found for family, one in pair.candidates.items()]
+    names = list(dict.fromkeys(name for _, _, one in fits for name, _ in numbers_in(one.parameters)))
     columns = [Column("Pair"), Column("Family"), Column("Free parameters", "count")]
     columns += [Column(name, "score") for name in ("Log-likelihood", "AIC", "BIC")]
-    columns += [Column("BIC weight", "percent"), Column("Correlation", "decimal"), Column("Parameters"), Column("")]
+    columns += [Column("BIC weight", "percent"), Column("Correlation", "decimal")]
+    columns += [*(Column(name, "number") for name in names), Column("")]
     rows = [
         [
-            *(pair_name(pair.risks), family, one.free_parameters, one.loglik, one.aic, one.bic, one.bic_weight),
+            *(pair, family, one.free_parameters, one.loglik, one.aic, one.bic, one.bic_weight),
             one.matrix[0][1] if one.matrix else None,
-            text.parameters(dict(numbers_in(one.parameters))),
+            *map(dict(numbers_in(one.parameters)).get, names),
             remarks(one),
         ]
-        for pair in found
-        for family, one in pair.candidates.items()
+        for pair, family, one in fits
     ]
     return Table("The fit of each family to each pair", columns, rows, folded=True)
 

@@ -48,7 +48,7 @@ def _far_tails(found: Sequence[TailFunctions]) -> Table:
         return [_name(one), one.observations, one.tau.empirical, one.tau.fitted, *map(far.get, levels)]
 
     columns = [Column("Risks"), Column("Rows", "count"), Column("Tau of the data", "decimal")]
-    columns += [Column("Tau of the model", "decimal"), *(Column(f"At {text.level(z)}", "decimal") for z in levels)]
+    columns += [Column("Tau of the model", "decimal"), *(Column(f"z = {z:g}", "decimal") for z in levels)]
     return Table("Concordance, and the model's tail function beyond the data", columns, list(map(row, found)))
 
 
