@@ -67,6 +67,7 @@ def model_differences(stored: Json, refitted: Json) -> list[str]:
             "correlation": pick(model["correlation"], "risks", "matrix"),
             "submodels": {name: pick(s, "model", "state", "driver") for name, s in model["submodels"].items()},
             "loss": model["loss"],
+            "treaties": model.get("treaties"),
         }
 
     return _differing_keys(essence(stored), essence(refitted), "")

@@ -11,11 +11,13 @@ from capmodel.calibration.loss.entities import has_faulty_entities
 from capmodel.calibration.loss.function import FittedLoss, fit_loss
 from capmodel.calibration.marginals.risks import FittedRisk, fit_nested_marginal, fit_risk
 from capmodel.calibration.options import Resolver
+from capmodel.calibration.reinsurance import fit_programme, fit_sources, sources_in
 from capmodel.calibration.sources import Sources
 from capmodel.calibration.submodels import FittedSubmodel, fit_submodel
 from capmodel.data.periods import Period
 from capmodel.errors import InputError, Problems, listing
 from capmodel.model import Model
+from capmodel.reinsurance.programme import Programme
 from capmodel.results.evidence import Evidence
 from capmodel.results.record import from_json, plain
 from capmodel.spec.reader import RESERVED_NAMES, Spec
@@ -57,13 +59,17 @@ def _calibrate(spec: Spec, warnings: list[str]) -> Calibration:
                 with problems.gather("marginals", name), notices.about(f"marginals.{name}"):
                     risks[name] = fit_risk(marginal, resolver)
             advance(1)
-    submodels: dict[str, FittedSubmodel] = {}
+    submodels, sources = fit_sources(spec, resolver, problems), sources_in(spec)
     for name, submodel in spec.submodels.items():
-        if submodel is not None:
+        if submodel is not None and name not in sources:
             with problems.gather("submodels", name), notices.about(f"submodels.{name}"):
                 submodels[name] = fit_submodel(name, submodel, resolver, among=len(spec.submodels))
+    submodels = {name: submodels[name] for name in spec.submodels if name in submodels}
+    names, programme = _risk_names(spec, problems), Programme()
     with problems.gather():
-        loss = fit_loss(spec, _risk_names(spec, problems), resolver.sources)
+        programme = fit_programme(spec, names)
+    with problems.gather():
+        loss = fit_loss(spec, names, resolver.sources, programme)
     funds = [entity.own_funds for entity in spec.settings.entities.values()]
     funded = spec.settings.report.own_funds is not None or (funds and None not in funds) or has_faulty_entities(spec)
     if spec.settings.checks.min_solvency_ratio is not None and not funded:
@@ -84,7 +90,7 @@ def _calibrate(spec: Spec, warnings: list[str]) -> Calibration:
                     dependence = plan.fit(observations, marginals)
     problems.raise_if_any()
     _warn_of_idle_risks(spec, submodels, loss)
-    model = _assemble(spec, risks, submodels, dependence, loss, tuple(warnings))
+    model = _assemble(spec, risks, submodels, dependence, loss, programme, tuple(warnings))
     return Calibration(model, risks, observations, plan, resolver)
 
 
@@ -141,6 +147,7 @@ def _assemble(
     submodels: Mapping[str, FittedSubmodel],
     dependence: Dependence,
     loss: FittedLoss,
+    programme: Programme,
     warnings: tuple[str, ...],
 ) -> Model:
     bases = {name: risk.base for name, risk in risks.items()}
@@ -173,4 +180,5 @@ def _assemble(
             ),
         ),
         warnings=warnings,
+        programme=programme,
     )

@@ -33,7 +33,7 @@ def closed_forms(
     factor = max(coefficients.values())
     if factor <= 0 or not math.isclose(factor, min(coefficients.values()), rel_tol=1e-14):
         return None
-    constant = float(loss.evaluate(dict.fromkeys(model.risks, np.float64(0))).total)
+    constant = float(loss.evaluate(dict.fromkeys(model.rows, np.float64(0))).total)
     quantile, (mean, variance) = total.quantile(level), total.moments()
     var, mean = constant + factor * quantile, constant + factor * mean
     tvar = var + factor * float(total.stop_loss(np.array([quantile]))[0]) / (1 - level)

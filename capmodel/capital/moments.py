@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,6 +14,8 @@ from capmodel.loss.nodes import Name, Node, Number, Product
 from capmodel.model import Model
 from capmodel.numerics import Array
 from capmodel.numerics.quadrature import PROBE_SCORES, tail_index
+from capmodel.reinsurance.cession import in_one_occurrence
+from capmodel.submodels.sources.base import Source
 
 # The scores at which the other risks rest while one is probed. At a base of 0 a product would hide its other factor,
 # and so it does at any ordinary value of a rare event.
@@ -43,11 +46,28 @@ def _extremes_of(model: Model) -> _Extremes:
         with np.errstate(all="ignore"):
             values: dict[str, Array | None] = {r: m.from_scores(scores) for r, m in model.marginals.items()}
             values |= {r: part.extremes(r, scores) for part in model.submodels.values() for r in part.risks}
+            for source in model.sources.values():
+                values |= {risk: _through_factors(model, source, risk, scores) for risk in source.risks}
         known = {risk: row for risk, row in values.items() if row is not None}
         ordinary = {**model.bases, **{risk: row[0] for risk, row in known.items() if model.marginal_of(risk)}}
-        rare = [{**ordinary, **{risk: row[side] for risk, row in known.items()}} for side in (1, 2)]
+        with np.errstate(all="ignore"):
+            layers = [in_one_occurrence(model.programme, {risk: row}) for risk, row in known.items()]
+        rows = [item for each in (known, *layers) for item in each.items()]
+        rare = [{**ordinary, **{name: row[side] for name, row in rows}} for side in (1, 2)]
         _extremes[model] = _Extremes({risk: np.split(row[3:], 2) for risk, row in known.items()}, [ordinary, *rare])
     return _extremes[model]
+
+
+def _through_factors(model: Model, source: Source, risk: str, scores: Array) -> Array | None:
+    """A source's upper tail is the heavier of its claims' own, and of what its `intensity` and `scale` make of them."""
+    if (own := source.extremes(risk, scores)) is None:
+        return None
+    resting = {name: model.marginals[name].from_scores(scores[:1]) for name in source.factors}
+    for factor, side in product(source.factors, (-1, 1)):
+        point = {**resting, factor: model.marginals[factor].from_scores(side * scores)}
+        multiple = math.prod(formula.evaluate(point) for formula in source.multipliers.values())
+        own = np.where(scores > _RARE, np.fmax(own, own[2] * multiple), own)
+    return own
 
 
 def heavy_tails(model: Model, function: LossFunction | None = None) -> list[HeavyTail]:
@@ -60,9 +80,15 @@ def heavy_tails(model: Model, function: LossFunction | None = None) -> list[Heav
 
     def probe(risks: tuple[str, ...], sides: list[int], resting: AnchoredLoss = ordinary) -> Iterator[HeavyTail]:
         partial = resting.moving(risks)
+
+        def losses_at(rows: Array) -> Array:
+            """A heavy-tailed sum is large because one of its claims is."""
+            values = dict(zip(risks, rows, strict=True))
+            return np.asarray(partial.evaluate(values | in_one_occurrence(model.programme, values)).total)
+
         for side in sides:
             far = np.array([extremes.tails[risk][side] for risk in risks])
-            losses = far_tail(lambda x: np.asarray(partial.evaluate(dict(zip(risks, x, strict=True))).total), far)
+            losses = far_tail(losses_at, far)
             if len(losses) > 1 and np.isfinite(losses[0]) and (order := tail_index(losses)) <= 2:
                 yield HeavyTail(risks, order, bool(losses[-1] < 0))
             elif len(losses) > 1 and np.isinf(losses[0]) and resting is ordinary:

@@ -23,6 +23,8 @@ class Combination:
 Figure = Column | Combination
 
 LOSS = Column("loss")
+UNREINSURED = Column("unreinsured", TOTAL)  # the total without any treaty or premium
+TREATY_FIGURES = ("recoveries", "premium", "attached", "exhausted")
 
 
 def loss(name: str) -> Column:
@@ -41,6 +43,30 @@ def event(name: str) -> Column:
 
 def condition(name: str) -> Column:
     return Column("given", name)
+
+
+def gross(source: str) -> Column:
+    """The year's total, over all its risks."""
+    return Column("gross", source)
+
+
+def largest_occurrence(source: str) -> Column:
+    return Column("largest", source)
+
+
+def table_year(catalogue: str) -> Column:
+    """The year's place in its catalogue, which is ranked from the largest loss down."""
+    return Column("year", catalogue)
+
+
+def of_treaty(figure: str, treaty: str) -> Column:
+    """One of `TREATY_FIGURES`."""
+    return Column("treaty", f"{figure}:{treaty}")
+
+
+def without(treaty: str) -> Column:
+    """The total loss, had this treaty not been bought."""
+    return Column("treaty", f"without:{treaty}")
 
 
 def columns_in(figures: Iterable[Figure]) -> list[Column]:

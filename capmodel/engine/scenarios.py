@@ -17,7 +17,7 @@ class Scenarios:
     numbers: NDArray[np.int64]
     columns: Mapping[Figure, Array]
     weights: Array | None = None  # likelihood ratios; None where all are 1
-    risks: Array | None = None  # a row a risk, in the model's order
+    risks: Array | None = None  # a row for each of the model's `rows`: the risks, then any layer losses
 
     def __len__(self) -> int:
         return len(self.numbers)

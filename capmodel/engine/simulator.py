@@ -1,6 +1,6 @@
 """One block of scenarios: the risks, and what they cost."""
 
-import json
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from capmodel.engine import columns
 from capmodel.engine.columns import LOSS, Column, Figure
 from capmodel.engine.executors.workers import one_blas_thread
+from capmodel.engine.occurrences import Ceded, TreatyColumns, cede
 from capmodel.engine.plan import BLOCK, Plan
 from capmodel.engine.samplers.importance.proposal import ShiftedDraws
 from capmodel.engine.scenarios import Scenarios
@@ -18,10 +19,10 @@ from capmodel.errors import InputError, Key, listing
 from capmodel.loss.function import Component, Losses, LossFunction
 from capmodel.loss.nodes import Node, Value, sum_of
 from capmodel.loss.parser import parse
-from capmodel.model import Model
+from capmodel.model.model import Model, PackedModel
 from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
-from capmodel.results.record import plain
+from capmodel.reinsurance.cession import Case, cases_of
 from capmodel.submodels.driver import driven
 
 
@@ -41,6 +42,10 @@ class Simulator:
         self._partials = [model.at_base.moving(risks) for risks in self._alone]
         summed = [_summed(partial.function) for partial in self._partials]
         self._shared = SharedTerms(model.risks, [(model.loss, model.risks), *zip(summed, self._alone, strict=True)])
+        self._cases = cases_of(model.programme, model.risks)
+        self._cases_alone = [cases_of(model.programme, risks) for risks in self._alone]
+        self._treaties = TreatyColumns(model)
+        self._all_cases = {*self._cases, *self._treaties.cases, *(c for cases in self._cases_alone for c in cases)}
         self._events = {
             name: (parse(spec.event), parse(spec.given) if spec.given else None)
             for name, spec in model.settings.report.events.items()
@@ -48,10 +53,19 @@ class Simulator:
 
     def __reduce__(self) -> tuple[object, ...]:
         """Another process makes its own tables, from the model as it is saved."""
-        return simulator_of, (json.dumps(plain(self.model.to_json())),)
+        return simulator_of, (PackedModel.of(self.model),)
 
-    def risks(self, draws: Draws) -> Array:
-        """A row a risk."""
+    def risks(self, draws: Draws, moves: Mapping[str, float] | None = None) -> Array:
+        """A row for each of the model's `rows`: the risks, and then any layer losses.
+
+        `moves` are added to risks under `marginals`, and so reach a source's `intensity` and `scale`. They do not
+        reach a `driver` or Merton's `factor`, which read a risk's percentile.
+        """
+        return self._drawn(draws, self._cases, moves or {}, described=False)[0]
+
+    def _drawn(
+        self, draws: Draws, cases: Collection[Case], moves: Mapping[str, float], *, described: bool
+    ) -> tuple[Array, Ceded]:
         model = self.model
         # A copula that is not a function of its normals alone may rank a block, which is wrong for shifted ones.
         latent = model.copula.sample(
@@ -59,36 +73,52 @@ class Simulator:
         )
         rows = dict(zip(model.marginals, latent, strict=True))
         # Submodels still need the latent variates. Otherwise the risks take their place, which spares the cache.
-        values = np.empty((len(model.risks), draws.size)) if model.submodels else np.require(latent, float, ["C", "W"])
+        values = np.empty((len(model.rows), draws.size)) if model.submodels else np.require(latent, float, ["C", "W"])
         with np.errstate(over="ignore", invalid="ignore"):
             for curve, source, target in zip(self._curves, latent, values, strict=False):
                 curve(source, out=target)
-        first = len(latent)
+        named = model.values_in(values)
+        for risk, move in moves.items():
+            values[list(model.marginals).index(risk)] += move
+        drivers = {risk: self._latents[risk].scores(rows[risk]) for risk in set(model.drivers.values())}
+        ceded = cede(model, draws, named, drivers, cases, described=described)
+        for name, row in {**ceded.totals, **ceded.layer_losses(self._cases)}.items():
+            named[name][:] = row
         for name, submodel in model.submodels.items():
+            if name in model.sources:
+                continue
+            first = model.risks.index(submodel.risks[0])
             scores = {risk: self._latents[risk].scores(rows[risk]) for risk in submodel.factors}
             target = values[first : first + len(submodel.risks)]
             if driver := model.drivers.get(name):
-                driving, shifted = self._latents[driver].scores(rows[driver]), isinstance(draws, ShiftedDraws)
-                target[:] = driven(submodel, draws, driving, format=model.format, shifted=shifted)
+                shifted = isinstance(draws, ShiftedDraws)
+                target[:] = driven(submodel, draws, drivers[driver], format=model.format, shifted=shifted)
             else:
                 target[:] = submodel.sample(draws, scores)
-            first += len(target)
-        return values
+        return values, ceded
 
     def block(self, plan: Plan, number: int, *, losses_only: bool = False) -> Scenarios:
-        """`losses_only` leaves out the stand-alone and event columns."""
+        """`losses_only` leaves out the columns of stand-alones, events, sources and treaties."""
         numbers = np.arange(number * BLOCK, number * BLOCK + plan.size_of(number))
         return self.scenarios(plan.draws(number), numbers, losses_only=losses_only)
 
-    def scenarios(self, draws: Draws, numbers: NDArray[np.int64], *, losses_only: bool = False) -> Scenarios:
-        """The first of these draws, one for each of `numbers`."""
-        size = len(numbers)
-        risks = self.risks(draws)
+    def scenarios(
+        self, draws: Draws, numbers: NDArray[np.int64], *, losses_only: bool = False, risks: Array | None = None
+    ) -> Scenarios:
+        """The first of these draws, one for each of `numbers`.
+
+        `risks` may give what `self.risks(draws)` would, if that is at hand. It implies `losses_only`.
+        """
+        size, ceded = len(numbers), None
+        if risks is None and not losses_only:
+            risks, ceded = self._drawn(draws, self._all_cases, {}, described=True)
+        elif risks is None:
+            risks = self.risks(draws)
         # On the whole block, so that no bit depends on where the run ends.
-        shared = self._shared.evaluate(risks)
+        shared = self._shared.evaluate(risks[: len(self.model.risks)])
         loss, *standalones = self._shared.functions
         risks, sums = risks[:, :size], {name: row[:size] for name, row in shared.items()}
-        values = dict(zip(self.model.risks, risks, strict=True))
+        values = self.model.values_in(risks)
         weights = draws.weights[:size] if isinstance(draws, ShiftedDraws) else None
         losses = loss.evaluate(values | sums)
         found: dict[Figure, Value] = {LOSS: losses.total}
@@ -101,12 +131,15 @@ class Simulator:
         for name, node in self.model.loss.views.items():
             self._require_finite(losses.named[name], ("views", name, "loss"), node, losses, numbers)
         found |= {columns.loss(name): losses.named[name] for name in self.model.losses}
-        if not losses_only:
-            for wanted, partial, function in zip(self._alone.values(), self._partials, standalones, strict=True):
-                moving = {risk: values[risk] for risk in partial.risks}
+        if ceded is not None:
+            alone = zip(self._alone.values(), self._partials, standalones, self._cases_alone, strict=True)
+            for wanted, partial, function, cases in alone:
+                moving = {risk: values[risk] for risk in partial.risks} | ceded.layer_losses(cases, size)
                 named = function.evaluate({**partial.held, **moving, **sums}).named
                 found |= {column: named[name] for name, column in wanted.items()}
             found |= self._event_flags(losses, numbers)
+            found |= {column: row[:size] for column, row in ceded.figures.items()}
+            found |= self._treaties(loss, losses, values | sums, ceded, size)
         return Scenarios(numbers, {column: np.broadcast_to(v, size) for column, v in found.items()}, weights, risks)
 
     def _event_flags(self, losses: Losses, numbers: NDArray[np.int64]) -> dict[Figure, Value]:
@@ -152,7 +185,7 @@ def _summed(function: LossFunction) -> LossFunction:
 
 
 @lru_cache(maxsize=2)
-def simulator_of(saved: str) -> Simulator:
-    """From the text of model.json. A worker keeps it from one job to the next."""
+def simulator_of(packed: PackedModel) -> Simulator:
+    """A worker keeps it from one job to the next."""
     with one_blas_thread():
-        return Simulator(Model.from_json(json.loads(saved)))
+        return Simulator(packed.unpacked())

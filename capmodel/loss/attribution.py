@@ -26,12 +26,13 @@ Operation = Callable[..., Value]
 class Attribution:
     def __init__(self, loss: LossFunction, bases: Mapping[str, float], risks: Sequence[str]) -> None:
         self._loss, self._rows = loss, {risk: row for row, risk in enumerate(risks)}
-        self._at_base = loss.evaluate({name: np.float64(value) for name, value in bases.items()})
+        self._at_base = loss.at(bases)
         self._baselines = Baseline(self._at_base.inputs), Baseline({**self._at_base.inputs, **self._at_base.components})
 
     def shares(self, risks: Array, components: Values) -> Array:
-        """A row a risk, as in `risks`. They add up to the loss less its base wherever every step is defined."""
-        values, shares = self._loss.inputs(dict(zip(self._rows, risks, strict=True))), np.zeros_like(risks)
+        """A row a risk, from a row for each risk and layer loss. They add up to the loss less its base, if defined."""
+        values = self._loss.inputs(dict(zip((*self._rows, *self._loss.layer_losses), risks, strict=True)))
+        shares = np.zeros_like(risks[: len(self._rows)])
         with np.errstate(all="ignore"):
             of_components: Mapping[str, Value] = dict.fromkeys(components, 1.0)
             if self._loss.total:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from capmodel.errors import InputError, listing
 from capmodel.loss.nodes import Baseline, Name, Node, Value, Values, sum_of
 from capmodel.loss.parser import Expression, parse
 from capmodel.numerics import Json, Mask
@@ -59,6 +60,8 @@ class LossFunction:
     total: Node | None = None  # if there is none, the sum of the entities, or else of the components
     entities: Mapping[str, Node] = field(default_factory=dict)
     views: Mapping[str, Node] = field(default_factory=dict)
+    # Inputs beside the risks, which treaties read, each with the risk to which it belongs. They are 0 at base.
+    layer_losses: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def _named(self) -> dict[str, Node]:
@@ -74,7 +77,7 @@ class LossFunction:
             return replace(self, views={}) if self.views else self
         total = self._written_out[name]
         components = {key: node for key, node in self.components.items() if name == TOTAL or key in total.names}
-        function = LossFunction(self.variables, components, total)
+        function = LossFunction(self.variables, components, total, layer_losses=self.layer_losses)
         is_sum = function.linear_part == (dict.fromkeys(components, 1.0), False)
         return replace(function, total=None) if is_sum and not (name == TOTAL and self.total) else function
 
@@ -99,6 +102,7 @@ class LossFunction:
     def inputs(self, risks: Values) -> dict[str, Value]:
         """The risks and the variables."""
         values = dict(risks)
+        _require(self.layer_losses, values)
         with np.errstate(all="ignore"):
             for name, variable in self.variables.items():
                 values[name] = variable.evaluate(values)
@@ -114,9 +118,14 @@ class LossFunction:
                 scope[name] = node.evaluate(scope)
         return Losses(scope[TOTAL], components, values, {name: scope[name] for name in self._named})
 
+    def at(self, point: Mapping[str, float]) -> Losses:
+        """At one value of each risk. A layer loss that `point` lacks is 0, as it is at base."""
+        whole = {**dict.fromkeys(self.layer_losses, 0.0), **point}
+        return self.evaluate({name: np.float64(value) for name, value in whole.items()})
+
     @cached_property
     def _risks_of_variables(self) -> dict[str, frozenset[str]]:
-        found: dict[str, frozenset[str]] = {}
+        found = {name: frozenset([risk]) for name, risk in self.layer_losses.items()}
         for name, variable in self.variables.items():
             found[name] = frozenset().union(*(found.get(read, {read}) for read in variable.names))
         return found
@@ -159,6 +168,14 @@ class LossFunction:
         )
 
 
+def _require(layer_losses: Mapping[str, str], values: Values) -> None:
+    if risks := dict.fromkeys(risk for name, risk in layer_losses.items() if name not in values):
+        raise InputError(
+            f"a treaty acts on each claim or event of {listing(risks)}, so its recoveries do not follow from a year's "
+            "total, which is all that is given here."
+        )
+
+
 def _state_of(node: Node) -> Any:
     if isinstance(node, Component):
         return {"kind": node.family, **node.state()}
@@ -175,14 +192,15 @@ class AnchoredLoss:
 
     def __init__(self, loss: LossFunction, point: Mapping[str, float]) -> None:
         self._loss = loss
-        self.at_point = loss.evaluate({name: np.float64(value) for name, value in point.items()})
+        self.at_point = loss.at(point)
         self._baseline = Baseline(self.at_point.inputs)
 
     def moving(self, risks: Iterable[str]) -> "PartialLoss":
         """The loss as a function of these risks, with only the terms that hold them."""
         loss, risks = self._loss, tuple(risks)
         variables = [name for name, node in loss.variables.items() if not loss.risks_in(node).isdisjoint(risks)]
-        names = frozenset([*risks, *variables])
+        layer_losses = {name: risk for name, risk in loss.layer_losses.items() if risk in risks}
+        names = frozenset([*risks, *layer_losses, *variables])
         with np.errstate(all="ignore"):
             restricted = LossFunction(
                 {name: loss.variables[name].restricted(names, self._baseline) for name in variables},
@@ -190,6 +208,7 @@ class AnchoredLoss:
                 loss.total,
                 loss.entities,
                 loss.views,
+                layer_losses,
             )
         return PartialLoss(restricted, risks, self._baseline.values)
 
@@ -201,8 +220,10 @@ class PartialLoss:
     held: Values
 
     def evaluate(self, values: Values) -> Losses:
-        """Reads only its own risks from `values`. Each result has their shape."""
-        losses = self.function.evaluate({**self.held, **{risk: values[risk] for risk in self.risks}})
+        """Reads only its own risks and their layer losses from `values`. Each result has their shape."""
+        _require(self.function.layer_losses, values)
+        moving = {name: values[name] for name in (*self.risks, *self.function.layer_losses)}
+        losses = self.function.evaluate({**self.held, **moving})
         shape = np.shape(values[self.risks[0]])
         components: dict[str, Value] = {name: np.broadcast_to(v, shape) for name, v in losses.components.items()}
         return replace(losses, total=np.broadcast_to(losses.total, shape), components=components)

@@ -1,7 +1,8 @@
 """A fitted model. It is complete: simulating it needs no spec and no data file."""
 
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -11,12 +12,15 @@ from capmodel.copulas.base import COPULAS, Copula
 from capmodel.loss.function import TOTAL, AnchoredLoss, LossFunction
 from capmodel.marginals.base import Marginal, marginal_from_state
 from capmodel.model.named_loss import NamedLoss, named_losses
-from capmodel.numerics import Json
+from capmodel.numerics import Array, Json
+from capmodel.reinsurance.programme import Programme
+from capmodel.reinsurance.treaty import Treaty
 from capmodel.results.evidence import Evidence
-from capmodel.results.record import from_json, to_json
+from capmodel.results.record import from_json, plain, to_json
 from capmodel.spec.fields import validated
 from capmodel.spec.settings import Settings
 from capmodel.submodels.base import SUBMODELS, Submodel
+from capmodel.submodels.sources.base import Arrays, Source
 from capmodel.version import FORMAT
 
 UNCATEGORISED = "uncategorised"
@@ -33,15 +37,49 @@ class Model:
     drivers: Mapping[str, str]  # by submodel
     bases: Mapping[str, float]  # by risk
     categories: Mapping[str, str]  # by risk
-    loss: LossFunction
+    loss: LossFunction  # with the programme's variables
     settings: Settings
     evidence: Evidence = field(default_factory=Evidence)
     warnings: tuple[str, ...] = ()
     format: int = FORMAT  # that under which it was fitted, which decides its draws
+    programme: Programme = field(default_factory=Programme)  # change it with `with_programme`
 
     @cached_property
     def risks(self) -> tuple[str, ...]:
         return (*self.marginals, *(risk for submodel in self.submodels.values() for risk in submodel.risks))
+
+    @cached_property
+    def rows(self) -> tuple[str, ...]:
+        """What the engine simulates: the risks, and then the treaties' layer losses."""
+        return (*self.risks, *self.programme.layer_losses)
+
+    def values_in(self, rows: Array) -> dict[str, Array]:
+        """What a loss function reads, from an array with an entry for each of `rows`."""
+        return dict(zip(self.rows, rows, strict=True))
+
+    @cached_property
+    def sources(self) -> dict[str, Source]:
+        """The submodels that give single claims or events."""
+        return {name: submodel for name, submodel in self.submodels.items() if isinstance(submodel, Source)}
+
+    @cached_property
+    def simulated_sources(self) -> list[str]:
+        """Those whose own figures must come from the scenarios: all but a year table that stands as it is."""
+        return [name for name, source in self.sources.items() if not source.is_exact]
+
+    @property
+    def arrays(self) -> Arrays:
+        """The sources' tables, by the digests that stand for them in `to_json`."""
+        return {source.digests[key]: a for source in self.sources.values() for key, a in source.arrays.items()}
+
+    @property
+    def written_loss(self) -> LossFunction:
+        """The loss function as the spec writes it, which reads the treaties' names and does not define them."""
+        return self.programme.taken_from(self.loss)
+
+    def with_programme(self, programme: Programme, written_loss: LossFunction | None = None) -> Self:
+        """Under other treaties, and perhaps with another loss function, whose every name they must give."""
+        return replace(self, programme=programme, loss=programme.added_to(written_loss or self.written_loss))
 
     def marginal_of(self, risk: str) -> Marginal | None:
         if risk in self.marginals:
@@ -102,17 +140,28 @@ class Model:
                 for name, submodel in self.submodels.items()
             },
             "proxies": evidence["proxies"],
-            "loss": self.loss.state(),
+            "loss": self.written_loss.state(),
             "settings": self.settings.stated(),
             "warnings": list(self.warnings),
         }
+        if self.programme.treaties:
+            saved["treaties"] = {name: to_json(treaty) for name, treaty in self.programme.treaties.items()}
         if self.copula.correlations is not None:
             matrix = {"risks": list(self.copula.risks), "matrix": self.copula.correlations.tolist()}
             saved["correlation"] = {**(evidence["correlation"] or {}), **matrix}
         return saved
 
     @classmethod
-    def from_json(cls, saved: Json) -> Self:
+    def from_json(cls, saved: Json, arrays: Arrays | None = None) -> Self:
+        """`arrays` are needed where it has tables."""
+
+        def restored(name: str, entry: Json) -> Submodel:
+            family = SUBMODELS.named(entry["model"])
+            if issubclass(family, Source):
+                return family.restore_with(name, entry["state"], arrays or {})
+            return family.restore(name, entry["state"])
+
+        programme = Programme({name: from_json(Treaty, terms) for name, terms in saved.get("treaties", {}).items()})
         marginals, submodels, copula = saved["marginals"], saved["submodels"], saved["copula"]
         correlation = saved["correlation"] or {}
         matrix = np.array(correlation["matrix"], dtype=float) if "matrix" in correlation else None
@@ -125,15 +174,29 @@ class Model:
             copula=COPULAS.named(copula["family"]).restore(
                 tuple(marginals), copula["parameters"], copula.get("state", {}), matrix
             ),
-            submodels={
-                name: SUBMODELS.named(entry["model"]).restore(name, entry["state"]) for name, entry in submodels.items()
-            },
+            submodels={name: restored(name, entry) for name, entry in submodels.items()},
             drivers={name: entry["driver"] for name, entry in submodels.items() if entry["driver"]},
             bases={risk: place["base"] for risk, place in places.items()},
             categories={risk: place["category"] for risk, place in places.items()},
-            loss=LossFunction.from_state(saved["loss"]),
+            loss=programme.added_to(LossFunction.from_state(saved["loss"])),
             settings=validated(Settings, saved["settings"]),
             evidence=from_json(Evidence, saved if "repair" in correlation else saved | {"correlation": None}),
             warnings=tuple(saved["warnings"]),
             format=saved["format"],
+            programme=programme,
         )
+
+
+@dataclass(frozen=True)
+class PackedModel:
+    """A model on its way to another process. Its text has the arrays' digests, so that alone tells two apart."""
+
+    text: str
+    arrays: Arrays = field(compare=False)
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        return cls(json.dumps(plain(model.to_json())), model.arrays)
+
+    def unpacked(self) -> Model:
+        return Model.from_json(json.loads(self.text), self.arrays)

@@ -17,6 +17,10 @@ class Draws(Protocol):
     @property
     def size(self) -> int: ...
 
+    @property
+    def first(self) -> int:
+        """The number of its first scenario."""
+
     def normals(self, keys: Sequence[str]) -> Array:
         """A new array of standard normals, a row a key. A sampler may shift or stratify these."""
 
@@ -31,6 +35,10 @@ class RandomDraws:
     seed: int
     block: int
     size: int
+
+    @property
+    def first(self) -> int:
+        return self.block * self.size
 
     def generator(self, key: str) -> np.random.Generator:
         digest = hashlib.blake2b(f"{self.seed}/{self.block}/{key}".encode(), digest_size=16).digest()

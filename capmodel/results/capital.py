@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from capmodel.results.record import optional
+from capmodel.results.reinsurance import TableError
 
 Figures = TypeVar("Figures")
 
@@ -31,6 +32,7 @@ class Scr:
     standard_error: float
     interval: tuple[float, float]  # 95%
     caveat: str | None = optional()  # why the figure cannot be relied on, such as a mean that does not exist
+    year_tables: TableError | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from capmodel.results.erlang import Exact
 from capmodel.results.evidence import ProxyValidation
 from capmodel.results.group import EligibleOwnFunds, Failures, GroupBridge
 from capmodel.results.record import inline, optional
+from capmodel.results.reinsurance import ProgrammeFigures, SourceFigures, TreatyFigures
 from capmodel.version import FORMAT
 
 
@@ -125,6 +126,9 @@ class Summary:
     eligible_own_funds: EligibleOwnFunds | None = optional()
     group_bridge: GroupBridge | None = optional()
     failures: Failures | None = optional()
+    sources: Mapping[str, SourceFigures] | None = optional()
+    treaties: Mapping[str, TreatyFigures] | None = optional()
+    programme: ProgrammeFigures | None = optional()
     exact: Exact | None  # null where the model has no closed form
     sampling: Sampling
     events: Mapping[str, Event]

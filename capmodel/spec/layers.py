@@ -14,12 +14,15 @@ from capmodel.spec.document import Document, read_document
 from capmodel.spec.files import InputFiles
 from capmodel.spec.overrides import Override, apply_overrides
 from capmodel.spec.risk_table import add_risk_table
+from capmodel.spec.treaties import add_treaty_table
+
+_TABLES = {"risk_table": add_risk_table, "treaty_table": add_treaty_table}
 
 
 def whole_document(path: Path, source: bytes, overrides: Sequence[Override], files: InputFiles) -> Document:
-    """The spec with what it extends, the rows of its `risk_table`, and the overrides.
+    """The spec with what it extends, the rows of its `risk_table` and `treaty_table`, and the overrides.
 
-    The rows enter with the last file that states `risk_table`, so that later files and overrides can change them.
+    The rows enter with the last file that states their table, so that later files and overrides can change them.
     """
 
     def overrides_of(key: str) -> list[Override]:
@@ -28,15 +31,16 @@ def whole_document(path: Path, source: bytes, overrides: Sequence[Override], fil
     top = _read(source, str(path), path.name)
     apply_overrides(top, overrides_of("extends"))
     layers = _chain(top, path, files)
-    with_table = ([layer for layer in layers if "risk_table" in layer.content] or layers)[-1]
+    with_table = {key: ([layer for layer in layers if key in layer.content] or layers)[-1] for key in _TABLES}
     whole = layers[0]
     for layer in layers:
         if layer is not whole:
             whole = _laid_over(whole, layer)
-        if layer is with_table:
-            apply_overrides(whole, overrides_of("risk_table"))
-            add_risk_table(whole, files)
-    apply_overrides(whole, [override for override in overrides if override.steps[0] not in ("extends", "risk_table")])
+        for key, add_rows in _TABLES.items():
+            if layer is with_table[key]:
+                apply_overrides(whole, overrides_of(key))
+                add_rows(whole, files)
+    apply_overrides(whole, [override for override in overrides if override.steps[0] not in ("extends", *_TABLES)])
     return whole
 
 

@@ -21,7 +21,7 @@ from capmodel.spec.layers import whole_document
 from capmodel.spec.loss import ComponentSpec, TableOrCode, components_of, read_component, read_expression
 from capmodel.spec.overrides import Override, apply_overrides
 from capmodel.spec.settings import Settings
-from capmodel.spec.treaties import read_treaties
+from capmodel.spec.treaties import read_treaty
 from capmodel.submodels.base import SUBMODELS
 
 RESERVED_NAMES = ("loss", "scenario", "weight", AT_BASE, OF_TOTAL)
@@ -30,7 +30,8 @@ MODEL_SECTIONS = {  # with their types, for the JSON Schema
     "risk_table": FileSpec,
     "marginals": GenericAlias(dict, (str, read_marginal.annotation)),
     "submodels": GenericAlias(dict, (str, read_submodel.annotation)),
-    "treaties": Any,
+    "treaty_table": FileSpec,
+    "treaties": GenericAlias(dict, (str, read_treaty.annotation)),
     "copula": read_copula.annotation,
     "correlation": CorrelationSpec,
     "variables": dict[str, Text],
@@ -60,7 +61,7 @@ class Spec:
     heading: Heading
     marginals: Mapping[str, FamilySpec | None]
     submodels: Mapping[str, FamilySpec | None]
-    treaties: Any  # what `read_treaties` gives; None where there are none
+    treaties: Mapping[str, FamilySpec | None]
     copula: FamilySpec | None
     correlation: CorrelationSpec | None
     variables: Mapping[str, str | None]
@@ -158,7 +159,7 @@ class _SpecReader:
             heading=validated(Heading, self.keys_of(Heading)),
             marginals=marginals,
             submodels=submodels,
-            treaties=self.section(read_treaties, "treaties"),
+            treaties=self.entries(read_treaty, "treaties"),
             copula=self.section(read_copula, "copula"),
             correlation=self.section(partial(validated, CorrelationSpec), "correlation"),
             variables=self.entries(read_expression, "variables"),

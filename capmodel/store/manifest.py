@@ -64,6 +64,7 @@ def hashes_in(manifest: Json) -> dict[str, str]:
     """Every file that capmodel wrote, but for the manifest itself, by its path within the run."""
     copies = [manifest["spec"], *manifest["inputs"].values()]
     hashes: dict[str, str] = {copy["copy"]: copy["sha256"] for copy in copies} | manifest["outputs"]
+    hashes |= manifest.get("arrays", {})
     for name in hashes:
         if PurePosixPath(name).is_absolute() or ".." in PurePosixPath(name).parts or "\\" in name:
             raise InputError(f"it lists {name}, which is outside the run. Restore the manifest.", file=MANIFEST)

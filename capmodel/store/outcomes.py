@@ -20,7 +20,8 @@ from capmodel.engine.scenarios import Scenarios, joined
 from capmodel.model import Model
 from capmodel.numerics import Array
 from capmodel.results.record import plain
-from capmodel.store.parts import PartReader, place_of
+from capmodel.store.arrays import array_names, read_arrays
+from capmodel.store.parts import DATASETS, PartReader, place_of
 from capmodel.store.tallies import TallyFiles, encoded, tally_name
 
 
@@ -72,9 +73,10 @@ class StoredOutcomes(Outcomes):
     @cached_property
     def _saved(self) -> str:
         """What a worker needs to read the run. It cannot check the hashes, so they are checked here."""
-        for dataset in ("losses", "derived", "scenarios"):
+        for dataset in DATASETS:
             self._check(dataset)
-        return json.dumps(plain([self.model.to_json(), self.plan.to_json(), self._own_tallies]))
+        arrays = array_names(self.model.arrays)
+        return json.dumps(plain([self.model.to_json(), arrays, self.plan.to_json(), self._own_tallies]))
 
     def _columns(self, dataset: str, part: int, names: Sequence[str]) -> dict[str, Array]:
         self._check(dataset)
@@ -95,11 +97,14 @@ class StoredOutcomes(Outcomes):
         if self._tallied and (rows := self._tallied.rows(self.model, part, loss, lowest, highest)) is not None:
             return rows
         chunk, risks = self.read(part, loss_columns(self.model)), self.model.risks
+        layers = list(self.model.programme.layer_losses)
         tail = chunk.where((chunk[loss] >= lowest) & (chunk[loss] <= highest))
         places = np.flatnonzero(np.isin(self._columns("scenarios", part, ["scenario"])["scenario"], tail.numbers))
-        if len(places) == len(tail):
-            stored = self._columns("scenarios", part, risks)
-            values = np.array([stored[risk][places] for risk in risks])
+        if not len(tail):
+            values = np.empty((len(self.model.rows), 0))
+        elif len(places) == len(tail) and (self.plan.proposal or not layers):
+            stored = self._columns("scenarios", part, risks) | (self._columns("layers", part, layers) if layers else {})
+            values = np.array([stored[name][places] for name in self.model.rows])
         else:
             blocks = self.simulated_again(part, np.unique(tail.numbers // BLOCK).tolist(), False)
             values = joined([block.where(np.isin(block.numbers, tail.numbers)) for block in blocks]).risks  # type: ignore[assignment]
@@ -125,8 +130,8 @@ def _tally_again(outcomes: Outcomes, parts: range) -> bytes:
 
 @lru_cache(maxsize=2)
 def _opened(folder: str, saved: str) -> StoredOutcomes:
-    model, plan, tallied = json.loads(saved)
-    model = Model.from_json(model)
+    model, arrays, plan, tallied = json.loads(saved)
+    model = Model.from_json(model, read_arrays(Path(folder), arrays))
     return StoredOutcomes(Path(folder), model, Plan.from_json(plan), Workers(1), model if tallied else None)
 
 

@@ -1,7 +1,8 @@
 """The Parquet datasets: one file of each for every part of the plan.
 
-losses/ has the named losses and the components, scenarios/ the risks, and derived/ the total's stand-alone losses and
-the events' flags. Each part also has a tally.
+losses/ has the named losses and the components, scenarios/ the risks, and derived/ the total's stand-alone losses, the
+events' flags and the sources' figures. Each part also has a tally. Under importance sampling a tally has no rows, so
+layers/ has the treaties' layer losses for the rows of scenarios/.
 """
 
 import math
@@ -29,7 +30,7 @@ from capmodel.numerics import Array, Mask
 from capmodel.store.files import file_sha256, replacing, sha256, write_bytes
 from capmodel.store.tallies import encoded, tally_name
 
-DATASETS = ("losses", "scenarios", "derived")
+DATASETS = ("losses", "scenarios", "derived", "layers")
 _PARTS_WITH_FOOTERS_KEPT = 16
 _SPARE_ROWS = 64
 
@@ -71,10 +72,11 @@ def bytes_needed(model: Model, plan: Plan) -> int:
     tail = 0.6 if plan.proposal else min(sum(_kept_share(named.level) for named in model.losses.values()), 1)
     kept = {"all": 1, "tail": tail, "none": 0}[plan.store]
     derived = len(set(kinds.standalone_columns(model).values()) - {LOSS}) + len(model.settings.report.events) / 4
+    derived += 2 * len(model.sources) + bool(model.programme.treaties)
     losses = 1 + len(kinds.loss_columns(model)) + (plan.proposal is not None)
     tallied = sum(_kept_share(level) for level in tallied_figures(model).values())
-    rows = 0 if plan.proposal else tail / 2 * (losses + len(model.risks))
-    return math.ceil(8 * (losses + derived + (derived > 0) + kept * (1 + len(model.risks)) + tallied + rows))
+    rows = 0 if plan.proposal else tail / 2 * (losses + len(model.rows))
+    return math.ceil(8 * (losses + derived + (derived > 0) + kept * (1 + len(model.rows)) + tallied + rows))
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,14 @@ class PartWriter:
                     writers[name] = stack.enter_context(writer)
                 writers[name].write_table(table)
 
+            def write_risks(scenarios: Scenarios) -> None:
+                assert scenarios.risks is not None
+                model = self.simulator.model
+                values, numbers = model.values_in(scenarios.risks), {"scenario": scenarios.numbers}
+                write("scenarios", numbers | {risk: values[risk] for risk in model.risks})
+                if self.plan.proposal and model.programme.layer_losses:
+                    write("layers", numbers | {name: values[name] for name in model.programme.layer_losses})
+
             tallies, kept = [], []
             for number in self.plan.blocks_in(part):
                 block = self.simulator.block(self.plan, number)
@@ -107,12 +117,12 @@ class PartWriter:
                 for dataset, columns in _datasets(block).items():
                     write(dataset, columns)
                 if self.plan.store == "all":
-                    write("scenarios", self._risk_columns(block))
+                    write_risks(block)
                 else:
                     kept.append(replace(block, columns={}).where(self._kept_rows(block)))
                 del block  # so that the next one is given the same memory
             if kept:  # a row group costs as much as thousands of rows
-                write("scenarios", self._risk_columns(joined(kept)))
+                write_risks(joined(kept))
         content = encoded(Tally.merged(tallies))
         write_bytes(self.folder / tally_name(part), content)
         return {name: _sealed(self.folder / name) for name in writers} | {tally_name(part): sha256(content)}
@@ -120,10 +130,6 @@ class PartWriter:
     @cached_property
     def _tallier(self) -> Tallier:
         return Tallier(self.simulator.model)
-
-    def _risk_columns(self, scenarios: Scenarios) -> dict[str, NDArray[Any]]:
-        assert scenarios.risks is not None
-        return {"scenario": scenarios.numbers, **dict(zip(self.simulator.model.risks, scenarios.risks, strict=True))}
 
     def _kept_rows(self, block: Scenarios) -> Mask:
         """For `tail`, each named loss's largest in the block: enough to hold its tail, with a wide margin."""

@@ -15,6 +15,7 @@ from capmodel.numerics import Json
 from capmodel.spec.files import InputFiles
 from capmodel.spec.overrides import Override
 from capmodel.spec.reader import Spec, overridden_settings, read_spec
+from capmodel.store.arrays import read_arrays
 from capmodel.store.files import file_sha256, read_json
 from capmodel.store.manifest import MANIFEST, MODEL, hashes_in, replayed
 
@@ -73,7 +74,9 @@ class Run:
     def model(self) -> Model:
         saved = self.result(MODEL)
         assert saved is not None
-        return Model.from_json(saved)
+        arrays = self.manifest.get("arrays", {})
+        self.require_intact(arrays)
+        return Model.from_json(saved, read_arrays(self.path, arrays))
 
     def model_with(self, overrides: Sequence[Override], allowed: Sequence[str]) -> Model:
         """The model, with settings below the `allowed` keys changed."""

@@ -105,12 +105,12 @@ class TallyFiles:
         largest, kept = self._largest_in(part, loss), loss_columns(model)
         wanted = largest.where((largest[loss] >= lowest) & (largest[loss] <= highest))
         start, count = self._entries_of(part)[-1, [_START, _COUNT]].astype(int).tolist()
-        width = len(kept) + (self._plan.proposal is not None) + len(model.risks)
+        width = len(kept) + (self._plan.proposal is not None) + len(model.rows)
         table = np.zeros((width, 0))
         if len(wanted):
             places = np.searchsorted(self._doubles(part, start, count), wanted.numbers)
             mapped = np.memmap(self._folder / tally_name(part), _DOUBLE, "r", 8 * (start + count), (count, width))
             table = np.ascontiguousarray(np.asarray(mapped)[places].T)
         return Scenarios(
-            wanted.numbers, dict(zip(kept, table, strict=False)), wanted.weights, table[-len(model.risks) :]
+            wanted.numbers, dict(zip(kept, table, strict=False)), wanted.weights, table[-len(model.rows) :]
         )

@@ -14,6 +14,7 @@ from capmodel.numerics import Json
 from capmodel.spec.overrides import Override
 from capmodel.spec.reader import Spec
 from capmodel.spec.settings.simulation import SimulationSettings
+from capmodel.store.arrays import write_arrays
 from capmodel.store.checkpoint import Checkpoint
 from capmodel.store.files import json_text, sha256, write_bytes, write_json
 from capmodel.store.manifest import MANIFEST, MODEL, environment, new_manifest, recorded, replayed
@@ -39,6 +40,8 @@ def write_model(stage: Path, spec: Spec, model: Model, overrides: Sequence[Overr
     saved = json_text(model.to_json()).encode()
     write_bytes(stage / MODEL, saved)
     manifest = new_manifest(spec_entry, inputs, sha256(saved))
+    if model.arrays:
+        manifest["arrays"] = write_arrays(stage, model.arrays)
     write_json(
         stage / MANIFEST, manifest | {"seed": model.settings.simulation.seed, "timings": {"fit": round(seconds, 3)}}
     )

@@ -6,12 +6,15 @@ from dataclasses import dataclass, field
 from capmodel.calibration.loss.components import fit_component
 from capmodel.calibration.loss.entities import has_faulty_entities, parse_named_losses, warn_of_entities
 from capmodel.calibration.names import parse_in
+from capmodel.calibration.reinsurance import treaty_names
 from capmodel.calibration.sources import Sources
 from capmodel.errors import InputError, Problems, format_key, listing
 from capmodel.loss.function import LossFunction
 from capmodel.loss.nodes import Node
 from capmodel.loss.parser import parse
 from capmodel.notices import about, warn
+from capmodel.reinsurance.programme import Programme
+from capmodel.reinsurance.treaty import premium_name
 from capmodel.results.evidence import ProxyEvidence
 from capmodel.spec.reader import Spec
 
@@ -22,10 +25,10 @@ class FittedLoss:
     proxies: Mapping[str, ProxyEvidence] = field(default_factory=dict)  # for model.json
 
 
-def fit_loss(spec: Spec, risks: Collection[str] | None, sources: Sources) -> FittedLoss:
+def fit_loss(spec: Spec, risks: Collection[str] | None, sources: Sources, programme: Programme) -> FittedLoss:
     """`risks` is None where an earlier fault leaves them uncertain; names are then not checked."""
     problems = Problems()
-    known = None if risks is None else dict.fromkeys(risks)
+    known = None if risks is None else dict.fromkeys([*risks, *treaty_names(spec)])
     variables: dict[str, Node] = {}
     for name, text in spec.variables.items():
         with problems.gather("variables", name):
@@ -64,19 +67,26 @@ def fit_loss(spec: Spec, risks: Collection[str] | None, sources: Sources) -> Fit
     problems.raise_if_any()
     function = LossFunction(variables, components, total, entities, views)
     if not spec.problems and risks is not None:
-        _warn_of_unused(function, watched)
+        _warn_of_unused(function, watched, programme)
         warn_of_entities(spec, function, known or ())
         for gate in ("max_proxy_error", "max_proxy_extrapolation"):
             if not proxies and getattr(spec.settings.checks, gate) is not None:
                 warn(f"checks.{gate}: is not used, as no component is a proxy.")
-    return FittedLoss(function, proxies)
+    return FittedLoss(programme.added_to(function), proxies)
 
 
-def _warn_of_unused(loss: LossFunction, watched: set[str]) -> None:
+def _warn_of_unused(loss: LossFunction, watched: set[str], programme: Programme) -> None:
     sections = loss.variables, loss.components, loss.entities, loss.views
     read = watched.union(*(node.names for nodes in sections for node in nodes.values()))
     if idle := [name for name in loss.variables if name not in read]:
         warn(f"variables: nothing reads {listing(idle)}.")
+    if idle := [name for name in programme.treaties if name not in read]:
+        warn(f"treaties: nothing reads {listing(idle)}, so no loss is net of it. Take it off, as in gross - {idle[0]}.")
+    reinstated = (
+        name for name, treaty in programme.treaties.items() if treaty.premium and any(treaty.reinstatement_rates)
+    )
+    if idle := [premium_name(name) for name in reinstated if name in read and premium_name(name) not in read]:
+        warn(f"treaties: nothing reads {listing(idle)}, so no loss bears the reinstatement premiums. Add it.")
     if (
         loss.total
         and not loss.entities

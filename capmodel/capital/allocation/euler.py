@@ -31,7 +31,7 @@ from capmodel.results.capital import OF_TOTAL, Share
 class Allocation:
     shares: Mapping[Part, Share]  # a risk or a category that the loss does not read is absent
     constant: float  # what no risk explains
-    biting: Means  # of the risks
+    biting: Means  # of the model's `rows`
     window: Window
 
 
@@ -68,9 +68,9 @@ def allocate(loss: SampledLoss, named: NamedLoss, scr: Capital, side: SideSample
     outcomes, model, parts = loss.outcomes, loss.outcomes.model, Parts(loss.outcomes.model, named)
     windows, measures = windows_around(loss, scr.var.value, 1 - named.level), _measures(scr)
     found = scenario_means(outcomes, named, parts, windows, scr.var.standard_error, measures)
-    rows, means = slice(len(model.risks), None), _plain_means(loss, named, parts, side) if named.less_mean else None
+    rows, means = slice(len(model.rows), None), _plain_means(loss, named, parts, side) if named.less_mean else None
     shares = dict(zip(parts.names, _shares(scr, found, rows, means), strict=True))
-    own, risks = found.weighted[measures.index(scr.measure)], slice(len(model.risks))
+    own, risks = found.weighted[measures.index(scr.measure)], slice(len(model.rows))
     # A line can leave the range of a risk that is near its end; a mean over the tail cannot.
     values = own.values if scr.measure.needs_tail_mean else np.clip(own.values, found.least, found.most)
     return Allocation(
@@ -86,15 +86,15 @@ def scenario_means(
     error_of_loss: float = 0.0,
     measures: Sequence[RiskMeasure] = (),
 ) -> Conditional:
-    """Of the risks, and then of `parts.names`."""
+    """Of the model's `rows`, and then of `parts.names`."""
     model, column, at_base = outcomes.model, columns.loss(named.name), named.anchored.at_point
-    unknown = len(model.risks) + len(parts.names) - len(parts.components)
-    origin = np.zeros(len(model.risks) + len(parts.names))
+    unknown = len(model.rows) + len(parts.names) - len(parts.components)
+    origin = np.zeros(len(model.rows) + len(parts.names))
     origin[: len(model.risks)] = [model.bases[risk] for risk in model.risks]
     with np.errstate(invalid="ignore"):
         origin[unknown:] = parts.of_components(at_base.components, at_base.total, 1)[:, 0]
     origin[~np.isfinite(origin)] = 0
-    rows, additive = partial(_rows_of, named.name, unknown), slice(len(model.risks), None)
+    rows, additive = partial(_rows_of, named.name, unknown), slice(len(model.rows), None)
     try:
         return conditional_means(outcomes, column, Figures(rows, origin, additive), windows, error_of_loss, measures)
     except DrawsChangedError:
@@ -148,7 +148,7 @@ def _plain_means(loss: SampledLoss, named: NamedLoss, parts: Parts, side: SideSa
     model, centre, column = loss.outcomes.model, loss.distribution.mean, columns.loss(named.name)
 
     def sums(_: Draws, risks: Array) -> Array:
-        losses = named.function.evaluate(dict(zip(model.risks, risks, strict=True)))
+        losses = named.function.evaluate(model.values_in(risks))
         offsets = np.broadcast_to(losses.total - centre, risks.shape[1])
         rows = np.vstack([parts.of(risks, losses.components, losses.total), offsets])
         return np.array([rows.sum(axis=1), rows @ offsets, np.einsum("ij,ij->i", rows, rows)])

@@ -23,6 +23,7 @@ _DEPTH = 1.5
 _MARGIN = 6
 # A tally of more than this share of a stored column saves no time over reading the column.
 _MOST_KEPT = 0.125
+_MOMENTS_ONLY = 1.0  # a level that has no tail
 
 
 @dataclass(frozen=True)
@@ -77,12 +78,15 @@ def tallied_figures(model: Model) -> dict[Figure, float]:
             parts.append(columns.sum_of(map(columns.loss, model.loss.entities)))
         for figure in (*figures, *parts):
             levels[figure] = min(levels.get(figure, 1), named.level)
+    for name in model.programme.treaties:
+        levels[columns.without(name)] = model.total.level
+        levels |= {columns.of_treaty(figure, name): _MOMENTS_ONLY for figure in columns.TREATY_FIGURES}
     return levels
 
 
 def is_stored(figure: Figure) -> bool:
-    """Stand-alones of entities and views are only tallied: there may be hundreds."""
-    return all(column.of == columns.LOSS.of for column in columns.columns_in([figure]))
+    """Stand-alones of entities and views, and the treaties' figures, are only tallied: there may be hundreds."""
+    return all(column.of == columns.LOSS.of and column.kind != "treaty" for column in columns.columns_in([figure]))
 
 
 class Tallier:
@@ -101,7 +105,7 @@ class Tallier:
             # A weight can be several times 1, and the tail's weight is that much noisier.
             wanted = in_tail + _MARGIN * math.sqrt(in_tail * (1 if weights is None else weights.max())) + _MARGIN
             costly = weights is not None or _DEPTH * (1 - level) > _MOST_KEPT
-            if not math.isfinite(moments.mean) or (costly and figure in self._stored):
+            if level == _MOMENTS_ONLY or not math.isfinite(moments.mean) or (costly and figure in self._stored):
                 rows, floor = np.zeros(0, dtype=np.intp), Floor(math.inf, 0)
             else:
                 rows, floor = largest(values, weights, wanted)

@@ -11,6 +11,7 @@ from capmodel.capital.sampling.side_sample import SideSample
 from capmodel.capital.summary.group import failures, group_bridge, total_bridge
 from capmodel.capital.summary.loss import summarise_loss
 from capmodel.capital.summary.probabilities import event_probability
+from capmodel.capital.summary.reinsurance import programme_figures, source_figures, treaty_figures
 from capmodel.capital.summary.sampling import sampling
 from capmodel.capital.summary.tail_dependence import tail_dependence
 from capmodel.capital.summary.variance_covariance import Formula
@@ -36,7 +37,8 @@ def summarise(outcomes: Outcomes) -> Summary:
                     if message not in warnings:  # the total's says it once for all
                         notices.warn(f"{named.kind}.{name}: {message}")
             advance(1)
-        formula = Formula(outcomes, solvency.capitals[TOTAL], total.standalone.by_risk, side)
+        scr = solvency.capitals[TOTAL]
+        formula = Formula(outcomes, scr, total.standalone.by_risk, side)
         gates = [*model_gates(model), *total.checks, *(gate for part in parts.values() for gate in part.checks)]
         return Summary(
             name=model.name,
@@ -51,6 +53,9 @@ def summarise(outcomes: Outcomes) -> Summary:
             eligible_own_funds=solvency.eligible,
             group_bridge=group_bridge(outcomes, total, solvency),
             failures=failures(outcomes, solvency),
+            sources={name: source_figures(outcomes, name) for name in model.sources} or None,
+            treaties={name: treaty_figures(outcomes, name, scr) for name in model.programme.treaties} or None,
+            programme=programme_figures(outcomes, scr),
             exact=closed_forms(
                 model,
                 model.total.function,

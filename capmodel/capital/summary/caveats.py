@@ -116,7 +116,7 @@ def _weight_outside(name: str, var: float, outcomes: Outcomes, parts: range) -> 
     sums = np.zeros(1 + len(function.fitted_components))
     for tail in (outcomes.read_tail(part, columns.loss(name), var) for part in parts):
         assert tail.risks is not None
-        inputs = function.inputs(dict(zip(outcomes.model.risks, tail.risks, strict=True)))
+        inputs = function.inputs(outcomes.model.values_in(tail.risks))
         weights = np.ones(len(tail)) if tail.weights is None else tail.weights
         sums += [
             weights.sum(),

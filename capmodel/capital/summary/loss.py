@@ -14,6 +14,7 @@ from capmodel.capital.summary.caveats import extrapolated_shares, moment_caveat,
 from capmodel.capital.summary.curves import curve_levels, curves
 from capmodel.capital.summary.probabilities import tail_probabilities
 from capmodel.capital.summary.scenarios import loss_at, reverse_stress, risk_values
+from capmodel.capital.table_error import table_error
 from capmodel.model import NamedLoss
 from capmodel.notices import warn
 from capmodel.results.capital import Allocated, LossFigures, LossSummary, Percentile, Scr, SmoothingWindow
@@ -57,11 +58,18 @@ def summarise_loss(
     gates += at_least("min_solvency_ratio", checks.min_solvency_ratio, named.described("the solvency ratio"), covered)
     what = f"the number of tails with no mean on which {named.described('the SCR')} rests"
     gates += at_most("require_moments", 0 if checks.require_moments else None, what, len(without_mean(scr, tails)))
+    of_tables = table_error(loss, named, scr)
     summary = LossSummary(
         measure=named.measure,
         level=named.level,
         basis=named.basis,
-        scr=Scr(value=scr.value, standard_error=scr.standard_error, interval=scr.interval, caveat=caveat),
+        scr=Scr(
+            value=scr.value,
+            standard_error=scr.standard_error,
+            interval=scr.interval,
+            caveat=caveat,
+            year_tables=of_tables,
+        ),
         own_funds=named.own_funds,
         solvency_ratio=solvency.ratio(named.name),
         loss=LossFigures(

@@ -21,7 +21,7 @@ _FEWEST_BEYOND = 10
 
 def risk_values(model: Model, scenario: Means, side: SideSample) -> dict[str, RiskValue]:
     found = {}
-    for row, (risk, value, error) in enumerate(zip(model.risks, scenario.values, scenario.errors, strict=True)):
+    for row, (risk, value, error) in enumerate(zip(model.risks, scenario.values, scenario.errors, strict=False)):
         if math.isnan(value):
             percentile = math.nan
         elif (marginal := model.marginal_of(risk)) is None:
@@ -33,7 +33,7 @@ def risk_values(model: Model, scenario: Means, side: SideSample) -> dict[str, Ri
 
 
 def loss_at(model: Model, named: NamedLoss, scenario: Means) -> float:
-    return float(named.function.evaluate(dict(zip(model.risks, scenario.values, strict=True))).total)
+    return float(named.function.evaluate(model.values_in(scenario.values)).total)
 
 
 def ruinous_loss(named: NamedLoss, scr: Capital) -> float | None:
@@ -59,7 +59,7 @@ def reverse_stress(loss: SampledLoss, named: NamedLoss, scr: Capital, side: Side
         density = windows[0].probability / (windows[0].high - windows[0].low)
         (noise,) = loss.means(lambda losses: [(losses > ruinous) - density * (losses - mean)])
         found = replace(found, standard_error=noise.standard_error)
-    parts, count = Parts(model, named), len(model.risks)
+    parts, count = Parts(model, named), len(model.rows)
     means = scenario_means(loss.outcomes, named, parts, windows)
     risks = Means(np.clip(means.at_loss.values, means.least, means.most)[:count], means.at_loss.errors[:count])
     components = means.at_loss.values[len(means.at_loss.values) - len(parts.components) :]

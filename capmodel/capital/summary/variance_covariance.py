@@ -17,6 +17,7 @@ from capmodel.capital.sampling.distribution import Distribution
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.capital.sampling.side_sample import SideSample
 from capmodel.capital.scr import Capital
+from capmodel.capital.single_risk import Function
 from capmodel.capital.standalone import loss_of_one_risk
 from capmodel.copulas.base import normal_key
 from capmodel.correlation.matrices import smallest_eigenvalue, symmetric_root
@@ -73,6 +74,8 @@ class Formula:
         if marginal is None:
             # The stresses are then the side sample's, so the slope must be of its stand-alone, not the run's.
             sample = self._side.values_of(row)
+            if risk in model.programme.layer_losses.values():
+                losses_at = self._net_of_layers(risk, sample)
             quantiles, own = np.array(Distribution(sample).var(special.ndtr(scores))), Distribution(losses_at(sample))
             sampled = measure.of(own) - (own.mean if self._less_mean else self._origin)
         else:
@@ -95,6 +98,14 @@ class Formula:
         slope = float(slope) if math.isfinite(slope) else 0.0
         stretch = capital / sampled if capital > 0 and sampled > 0 else 1.0
         return Harm(direction, slope, base + stretch * (table - base))
+
+    def _net_of_layers(self, risk: str, sample: Array) -> Function:
+        """Under a treaty on each claim the loss is no function of the year's total, so the two are matched by rank."""
+        alone = self._model.total.anchored.moving([risk])
+        rows = {name: self._side.values_of(self._model.rows.index(name)) for name in alone.function.layer_losses}
+        losses = np.asarray(alone.evaluate({risk: sample, **rows}).total)
+        totals, matched = np.sort(sample), np.sort(losses)[:: -1 if np.cov(sample, losses)[0, 1] < 0 else 1]
+        return lambda values: np.interp(values, totals, matched)
 
     def _correlations(self) -> tuple[Array, str]:
         model, copula = self._model, self._model.copula
@@ -158,8 +169,8 @@ class Formula:
 
         def stages(draws: Draws, risks: Array) -> Array:
             with np.errstate(all="ignore"):
-                true = model.total.function.evaluate(dict(zip(model.risks, risks, strict=True))).total
-                linear, normals = constant + slopes @ risks, draws.normals(keys)
+                true = model.total.function.evaluate(model.values_in(risks)).total
+                linear, normals = constant + slopes @ risks[: len(slopes)], draws.normals(keys)
                 shaped = linear if gaussian else constant + _linear_loss(harms, root @ normals)
             return np.array([self._origin + loadings @ normals, shaped, linear, np.broadcast_to(true, draws.size)])
 

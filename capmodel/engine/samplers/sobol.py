@@ -101,6 +101,10 @@ class SobolDraws:
     def size(self) -> int:
         return self.points.plain.size
 
+    @property
+    def first(self) -> int:
+        return self.points.plain.first
+
     def generator(self, key: str) -> np.random.Generator:
         return self.points.plain.generator(key)
 

@@ -98,6 +98,10 @@ class ShiftedDraws:
     def size(self) -> int:
         return self.plain.size
 
+    @property
+    def first(self) -> int:
+        return self.plain.first
+
     def generator(self, key: str) -> np.random.Generator:
         return self.plain.generator(key)
 

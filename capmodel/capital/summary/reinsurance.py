@@ -1,0 +1,86 @@
+"""The figures of each source of claims or events, and of each treaty."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from capmodel.capital.sampling.distribution import Distribution, Moments
+from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.capital.scr import Capital
+from capmodel.engine import columns
+from capmodel.engine.columns import LOSS, Column
+from capmodel.numerics import Array, ratio
+from capmodel.results.reinsurance import Exceedance, ProgrammeFigures, SourceFigures, TreatyFigures
+
+RETURN_PERIODS = (2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000)
+
+
+def _rows(losses: Sequence[float] | Array, longest: float = math.inf) -> list[Exceedance]:
+    """Those that are known."""
+    pairs = zip(RETURN_PERIODS, map(float, losses), strict=True)
+    return [Exceedance(return_period=t, loss=loss) for t, loss in pairs if t <= longest and not math.isnan(loss)]
+
+
+def _curve(distribution: Distribution, longest: float) -> list[Exceedance]:
+    return _rows(distribution.var([1 - 1 / period for period in RETURN_PERIODS]), longest)
+
+
+def source_figures(outcomes: Outcomes, name: str) -> SourceFigures:
+    """Gross, over all the source's risks. A year table's come from the table itself, unless it has a `scale`."""
+    source = outcomes.model.sources[name]
+    catalogue, annual = source.catalogue, source.annual_losses()
+    if catalogue and annual:
+        moments = Moments.of(np.append(annual[0], 0), np.append(catalogue.weights, catalogue.loss_free))
+        aep, oep = (_rows(catalogue.exceedance(losses, np.array(RETURN_PERIODS, float))) for losses in annual)
+    else:
+        longest = min(outcomes.plan.scenarios, catalogue.years if catalogue else math.inf)
+        totals = outcomes.distribution(columns.gross(name))
+        aep, moments = _curve(totals, longest), totals.moments
+        oep = _curve(outcomes.distribution(columns.largest_occurrence(name)), longest)
+    return SourceFigures(
+        mean=moments.mean,
+        sd=math.sqrt(moments.squares / moments.weight),
+        aep=aep,
+        oep=oep,
+        exact=annual is not None,
+        years=catalogue.years if catalogue else None,
+    )
+
+
+def _capital(outcomes: Outcomes, column: Column, scr: Capital) -> float:
+    distribution = outcomes.distribution(column)
+    return scr.measure.of(distribution) - (0 if scr.mean is None else distribution.mean)
+
+
+def treaty_figures(outcomes: Outcomes, name: str, scr: Capital) -> TreatyFigures:
+    """`scr` is the total's, on whose measure, level and basis the relief is."""
+    treaty = outcomes.model.programme.treaties[name]
+    recoveries, premium, attached, exhausted = (
+        outcomes.distribution(columns.of_treaty(figure, name)).moments for figure in columns.TREATY_FIGURES
+    )
+    relief = _capital(outcomes, columns.without(name), scr) - scr.value
+    cost = premium.mean - recoveries.mean
+    return TreatyFigures(
+        mean=recoveries.mean,
+        sd=math.sqrt(recoveries.squares / recoveries.weight),
+        mean_premium=premium.mean,
+        attachment_probability=attached.mean,
+        exhaustion_probability=exhausted.mean,
+        capital_relief=relief,
+        cost_per_relief=ratio(cost, relief) if treaty.premium and relief > 0 else math.nan,
+    )
+
+
+def programme_figures(outcomes: Outcomes, scr: Capital) -> ProgrammeFigures | None:
+    """The total with and without all the treaties; None where there are none."""
+    if not outcomes.model.programme.treaties:
+        return None
+    gross, longest = outcomes.distribution(columns.UNREINSURED), outcomes.plan.scenarios
+    gross_scr = _capital(outcomes, columns.UNREINSURED, scr)
+    return ProgrammeFigures(
+        gross_scr=gross_scr,
+        capital_relief=gross_scr - scr.value,
+        gross=_curve(gross, longest),
+        net=_curve(outcomes.distribution(LOSS), longest),
+    )

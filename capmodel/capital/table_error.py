@@ -1,0 +1,72 @@
+"""The error that a capital figure has because a year table is itself a sample. More scenarios do not reduce it.
+
+To first order the capital is the mean of its influence function. With m(y) the mean influence given the table's year y,
+and w(y) that year's weight, a table of other years would move it with the variance Σ w(y)² (m(y) - m)².
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from capmodel.capital.sampling.averages import Z95
+from capmodel.capital.sampling.outcomes import SampledLoss
+from capmodel.capital.scr import Capital
+from capmodel.engine import columns
+from capmodel.engine.columns import Column, Figure
+from capmodel.engine.scenarios import Scenarios
+from capmodel.model import NamedLoss
+from capmodel.notices import warn
+from capmodel.numerics import Array
+from capmodel.results.reinsurance import TableError
+from capmodel.submodels.sources.catalogue import Catalogue
+
+_FEWEST_YEARS = 20  # beyond the level
+_WIDEST_SPAN = 0.6  # of the tail's probability, on each side of the level
+
+
+def table_error(loss: SampledLoss, named: NamedLoss, scr: Capital) -> TableError | None:
+    """None where the loss reads no year table. It warns of a table that has few years beyond the level."""
+    model, variance, is_bound = loss.outcomes.model, 0.0, False
+    read = (source for source in model.sources.values() if not named.function.risks.isdisjoint(source.risks))
+    catalogues = {source.catalogue.name: source.catalogue for source in read if source.catalogue}
+    for name, catalogue in catalogues.items():
+        if (beyond := catalogue.years_beyond(named.level)) < _FEWEST_YEARS:
+            warn(
+                f"submodels.{name}: only {beyond} of the table's {catalogue.years:,.0f} years lie beyond the level, so "
+                "the SCR depends on which years the catastrophe model happened to draw. Use a table of more years."
+            )
+        own, unpaired = _variance(loss, _at_resolution(loss, scr, catalogue.years), catalogue)
+        variance += own if beyond else math.nan
+        is_bound |= unpaired or name in model.drivers
+    return TableError(standard_error=math.sqrt(variance), is_bound=is_bound) if catalogues else None
+
+
+def _at_resolution(loss: SampledLoss, scr: Capital, years: float) -> Capital:
+    """The loss may move in steps, a year at a time, so its density is read over as many years as the error spans."""
+    level = scr.measure.level
+    span = min(Z95 * math.sqrt(level * (1 - level) / years), _WIDEST_SPAN * min(level, 1 - level))
+    low, high = loss.distribution.var([level - span, level + span])
+    return replace(scr, var=replace(scr.var, sparsity=(high - low) / (2 * span)))
+
+
+def _sums(scr: Capital, loss: Figure, year: Column, places: int, chunk: Scenarios) -> Array:
+    """Three rows, with a column a year: the number of scenarios, and the sums of the influence and of its square."""
+    years, influence = chunk[year].astype(np.intp), scr.influence(chunk[loss])
+    influence = influence if chunk.weights is None else influence * chunk.weights
+    return np.array([np.bincount(years, terms, places) for terms in (None, influence, influence**2)])
+
+
+def _variance(loss: SampledLoss, scr: Capital, catalogue: Catalogue) -> tuple[float, bool]:
+    """And whether years with one scenario, in which the other risks' noise cannot be told apart, make it too large."""
+    year, weights = columns.table_year(catalogue.name), np.append(catalogue.weights, catalogue.loss_free)
+    job = partial(_sums, scr, loss.figure, year, len(weights))
+    counts, sums, squares = loss.outcomes.reduce([loss.figure, year], job)
+    mean, seen = sums.sum() / counts.sum(), counts > 0
+    sums, squares = sums - counts * mean, squares - 2 * mean * sums + counts * mean**2
+    # The product of two scenarios of one year estimates (m(y) - m)² without their own noise.
+    deviations = np.where(counts > 1, (sums**2 - squares) / np.maximum(counts * (counts - 1), 1), squares)
+    each = np.append(catalogue.weights, 1 / catalogue.years)  # the last place stands for many years
+    variance = float((weights * each * deviations)[seen].sum() / weights[seen].sum())
+    return max(variance, 0.0), bool(weights[counts == 1].sum() > 0.01 * weights[seen].sum())

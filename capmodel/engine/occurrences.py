@@ -1,0 +1,112 @@
+"""A block's claims and events, made and ceded a few years at a time."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from capmodel.engine import columns
+from capmodel.engine.columns import Figure
+from capmodel.loss.function import Losses, LossFunction
+from capmodel.loss.nodes import Number, Value, Values
+from capmodel.loss.parser import parse
+from capmodel.model import Model
+from capmodel.numerics import Array
+from capmodel.numerics.streams import Draws
+from capmodel.reinsurance.cession import Case, Cession, Stream, cases_of
+from capmodel.reinsurance.programme import layer_loss_name
+from capmodel.reinsurance.treaty import premium_name
+from capmodel.submodels.sources.base import spans
+
+
+@dataclass(frozen=True, eq=False)
+class Ceded:
+    """What is kept of a block's occurrences."""
+
+    totals: Mapping[str, Array]  # by risk
+    by_case: Mapping[Case, Mapping[str, Array]]  # by risk, within each case
+    figures: Mapping[Figure, Array]  # of the sources, where they were asked for
+
+    def layer_losses(self, cases: Iterable[Case], size: int | None = None) -> dict[str, Array]:
+        """By their names in the loss function, for the first `size` scenarios."""
+        return {layer_loss_name(c.treaty, risk): row[:size] for c in cases for risk, row in self.by_case[c].items()}
+
+
+def cede(
+    model: Model,
+    draws: Draws,
+    values: Values,
+    drivers: Mapping[str, Array],
+    cases: Collection[Case],
+    *,
+    described: bool,
+) -> Ceded:
+    """Draw every source's years, and work out these `cases` of the treaties on them.
+
+    `values` are the marginals', and `drivers` the normal scores of the risks that drive a source. `described` asks
+    for the columns that describe each source.
+    """
+    sources = model.sources
+    years = {
+        name: source.driven_years(draws, values, drivers[model.drivers[name]])
+        if name in model.drivers
+        else source.years(draws, values)
+        for name, source in sources.items()
+    }
+    totals = {risk: np.empty(draws.size) for source in sources.values() for risk in source.risks}
+    by_case = {case: {risk: np.empty(draws.size) for risk in case.risks} for case in cases}
+    largest = {name: np.empty(draws.size) for name in model.simulated_sources if described}
+    with np.errstate(over="ignore", invalid="ignore"):  # a loss that is not finite is refused where it is read
+        for span in spans(list(years.values())) if years else ():
+            streams: dict[str, Stream] = {}
+            for name, source in sources.items():
+                found = source.occurrences(years[name][span])
+                stream = streams.setdefault(source.stream, Stream(found, {}))
+                for risk, losses in zip(source.risks, found.losses, strict=True):
+                    stream.losses[risk], totals[risk][span] = losses, found.by_year(losses)
+                if name in largest:
+                    largest[name][span] = found.largest()
+            cession = Cession(model.programme, list(streams.values()))
+            for case, rows in by_case.items():
+                for risk, amounts in cession.layer_losses(case).items():
+                    rows[risk][span] = amounts
+    figures: dict[Figure, Array] = {}
+    for name, source in sources.items() if described else ():
+        if name in largest:
+            figures[columns.gross(name)] = np.sum([totals[risk] for risk in source.risks], axis=0)
+            figures[columns.largest_occurrence(name)] = largest[name]
+        if source.catalogue and (places := years[name].places) is not None:
+            figures[columns.table_year(source.catalogue.name)] = places.astype(float)
+    return Ceded(totals, by_case, figures)
+
+
+class TreatyColumns:
+    """What each treaty does in a block, and what the total loss would be without it."""
+
+    def __init__(self, model: Model) -> None:
+        self._programme = programme = model.programme
+        self._subjects = {name: parse(programme.subject(name)) for name in programme.treaties}
+        self._lapses = {name: cases_of(programme, model.risks, name) for name in programme.treaties}
+        self.cases = {case for cases in self._lapses.values() for case in cases}
+
+    def __call__(
+        self, loss: LossFunction, losses: Losses, values: Values, ceded: Ceded, size: int
+    ) -> dict[Figure, Value]:
+        """`losses` are those of `loss` at `values`, which are of the first `size` scenarios of `ceded`."""
+
+        def without(names: Iterable[str], inputs: Values) -> Value:
+            lapsed = {own: Number(0.0) for name in names for own in (name, premium_name(name))}
+            return replace(loss, variables={**loss.variables, **lapsed}, views={}).evaluate(inputs).total
+
+        found: dict[Figure, Value] = {}
+        for name, treaty in self._programme.treaties.items():
+            with np.errstate(all="ignore"):
+                reached = treaty.reached(self._subjects[name].evaluate(losses.inputs))
+            rows = losses.inputs[name], losses.inputs[premium_name(name)], *reached
+            found |= {
+                columns.of_treaty(each, name): row for each, row in zip(columns.TREATY_FIGURES, rows, strict=True)
+            }
+            found[columns.without(name)] = without([name], {**values, **ceded.layer_losses(self._lapses[name], size)})
+        if found:
+            found[columns.UNREINSURED] = without(self._programme.treaties, values)
+        return found

@@ -1,0 +1,1 @@
+"""Treaties, and what they recover from each year's occurrences."""

@@ -1,0 +1,74 @@
+"""The treaties together.
+
+A treaty's recoveries and premium are ordinary variables of the loss function. Where it acts on each occurrence, they
+read *layer losses*: the year's losses to its layer from each risk that it covers, before its annual terms. The engine
+simulates those as rows beside the risks. Each belongs to its risk, and is 0 at base, so a treaty is never a risk.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from graphlib import TopologicalSorter
+
+from capmodel.loss.function import LossFunction
+from capmodel.loss.parser import Expression, parse
+from capmodel.reinsurance.treaty import Treaty, premium_name
+
+
+def layer_loss_name(treaty: str, risk: str) -> str:
+    return f"{risk} in the layer of {treaty}"
+
+
+@dataclass(frozen=True)
+class Programme:
+    treaties: Mapping[str, Treaty] = field(default_factory=dict)  # in the spec's order
+
+    @cached_property
+    def order(self) -> tuple[str, ...]:
+        """Each treaty after those that it is net of."""
+        return tuple(TopologicalSorter({name: t.net_of for name, t in self.treaties.items()}).static_order())
+
+    @cached_property
+    def layer_losses(self) -> dict[str, str]:
+        """The risk to which each belongs."""
+        layers = {name: treaty for name, treaty in self.treaties.items() if treaty.per_occurrence}
+        return {layer_loss_name(name, risk): risk for name, treaty in layers.items() for risk in treaty.covers}
+
+    def subject(self, name: str) -> str:
+        """An expression for the year's losses to a treaty, before its annual terms."""
+        treaty = self.treaties[name]
+        if treaty.per_occurrence:
+            return " + ".join(f"`{layer_loss_name(name, risk)}`" for risk in treaty.covers)
+        return " + ".join(f"`{risk}`" for risk in treaty.covers) + "".join(f" - `{other}`" for other in treaty.net_of)
+
+    @cached_property
+    def variables(self) -> dict[str, Expression]:
+        """`NAME` and `NAME_premium` for each treaty, each after those that it reads."""
+        found = {}
+        for name in self.order:
+            found[name] = parse(self.treaties[name].recoveries(self.subject(name)))
+            found[premium_name(name)] = parse(self.treaties[name].premiums(self.subject(name)))
+        return found
+
+    @cached_property
+    def inuring(self) -> dict[str, frozenset[str]]:
+        """The treaties whose recoveries change what each one sees, directly or through others."""
+        found: dict[str, frozenset[str]] = {}
+        for name in self.order:
+            direct = self.treaties[name].net_of
+            found[name] = frozenset(direct).union(*(found[other] for other in direct))
+        return found
+
+    def added_to(self, loss: LossFunction) -> LossFunction:
+        """A loss function that reads the treaties' names, with the variables that give them."""
+        return replace(loss, variables={**self.variables, **loss.variables}, layer_losses=self.layer_losses)
+
+    def taken_from(self, loss: LossFunction) -> LossFunction:
+        """The reverse of `added_to`: the loss function as the spec writes it."""
+        own = {name: node for name, node in loss.variables.items() if name not in self.variables}
+        return replace(loss, variables=own, layer_losses={})
+
+    def without(self, names: Collection[str]) -> "Programme":
+        """The same names, but these treaties recover nothing and cost nothing."""
+        lapsed = {name: replace(self.treaties[name], share=0.0, premium=0.0) for name in names}
+        return Programme({**self.treaties, **lapsed})

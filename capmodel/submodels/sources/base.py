@@ -1,0 +1,210 @@
+"""What every source offers: years that are cheap to hold, and their occurrences, made a few years at a time."""
+
+import hashlib
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capmodel.errors import InputError, listing
+from capmodel.loss.nodes import Values
+from capmodel.loss.parser import Expression, parse
+from capmodel.numerics import Array, Json
+from capmodel.numerics.streams import Draws
+from capmodel.submodels.base import Submodel
+from capmodel.submodels.driver import arrange, donor_draws
+from capmodel.submodels.sources.catalogue import Catalogue
+from capmodel.submodels.sources.variates import Indices, Words, first_words, uniforms, word_at
+
+Arrays = Mapping[str, NDArray[np.generic]]
+
+MOST_IN_YEAR = 1_000_000  # occurrences expected. A year's are all held at once
+_AT_ONCE = 65_536  # occurrences of one source, so that their arrays stay in a core's cache
+COUNT_WORD, _TIME_WORD = -1, -2  # places in a year's stream
+
+
+@dataclass(frozen=True, eq=False)
+class Years:
+    """All that decides one source's occurrences in some scenarios, with an entry a scenario."""
+
+    counts: Indices
+    seeds: Words
+    scales: Array | None = None  # what multiplies each loss
+    places: Indices | None = None  # which of a table's years it is
+
+    def __getitem__(self, chosen: slice | Indices) -> "Years":
+        scales, places = self.scales, self.places
+        return Years(
+            self.counts[chosen],
+            self.seeds[chosen],
+            None if scales is None else scales[chosen],
+            None if places is None else places[chosen],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Occurrences:
+    """The claims or events of some years, year after year, and each year's in order."""
+
+    years: Years
+    losses: Array  # a row a risk, a column an occurrence
+
+    @cached_property
+    def owners(self) -> Indices:
+        """The year of each."""
+        return np.repeat(np.arange(len(self.years.counts)), self.years.counts)
+
+    @cached_property
+    def times(self) -> Array:
+        """Each one's year, plus a uniform random time within it. They rise."""
+        seeds = word_at(self.years.seeds, _TIME_WORD)
+        return np.sort(self.owners + uniforms(first_words(seeds, self.years.counts)))
+
+    @cached_property
+    def _starts(self) -> tuple[Indices, Indices]:
+        """The years that have an occurrence, and the first of each."""
+        filled = np.flatnonzero(self.years.counts)
+        return filled, (np.cumsum(self.years.counts) - self.years.counts)[filled]
+
+    def by_year(self, values: Array, reduction: np.ufunc = np.add) -> Array:
+        """Each year's sum, or other reduction, of a value an occurrence. It is 0 for a year with none."""
+        (filled, starts), reduced = self._starts, np.zeros(len(self.years.counts))
+        reduced[filled] = reduction.reduceat(values, starts)
+        return reduced
+
+    def largest(self) -> Array:
+        """Each year's largest occurrence, over all the risks."""
+        return self.by_year(self.losses.sum(axis=0) if len(self.losses) > 1 else self.losses[0], np.maximum)
+
+
+def spans(years: Sequence[Years]) -> Iterator[slice]:
+    """Runs of scenarios in which no source has many occurrences, so that memory does not grow with their number."""
+    ends = np.cumsum(np.max([each.counts for each in years], axis=0))
+    cuts = np.searchsorted(ends, np.arange(_AT_ONCE, ends[-1], _AT_ONCE), side="right")
+    return (slice(*pair) for pair in pairwise(np.unique([0, *cuts, len(ends)]).tolist()))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Source(Submodel):
+    """Its risks are the year's gross totals. It reads its factors' values, not their scores."""
+
+    name: str
+    multipliers: Mapping[str, Expression] = field(default_factory=dict)  # `intensity` and `scale`, where stated
+    loadings: Mapping[str, float] = field(default_factory=dict)  # by risk: a constant multiple, for a sensitivity
+    catalogue: Catalogue | None = None  # the years of a year table
+
+    @abstractmethod
+    def years(self, draws: Draws, values: Values) -> Years:
+        """A block's years, given the values of the risks in `factors`."""
+
+    @abstractmethod
+    def _losses(self, years: Years) -> Array:
+        """A new array with a row a risk and a column an occurrence, before `scale`."""
+
+    def driven_years(self, draws: Draws, values: Values, driver: Array) -> Years:
+        """Years whose totals rise with `driver`, which holds normal scores."""
+        donors = self.years(donor_draws(self, draws), values)
+        arranged = arrange(self, self._totals(donors), draws, driver)
+        return replace(donors[arranged.chosen], scales=None if self.total is None else arranged.factors[0])
+
+    def occurrences(self, years: Years) -> Occurrences:
+        """Ask for one of `spans` at a time."""
+        found = self._unloaded(years)
+        for risk, loading in self.loadings.items():
+            found.losses[self.risks.index(risk)] *= loading
+        return found
+
+    def scaled(self, risk: str, factor: float) -> Self:
+        """With every occurrence's loss to this risk multiplied by `factor`."""
+        return replace(self, loadings={**self.loadings, risk: factor * self.loadings.get(risk, 1.0)})
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its years are just those of its catalogue."""
+        return self.catalogue is not None and not self.multipliers and not self.loadings
+
+    def annual_losses(self) -> tuple[Array, Array] | None:
+        """The total and the largest occurrence of each of the catalogue's years, if it `is_exact`."""
+        return None
+
+    def _unloaded(self, years: Years) -> Occurrences:
+        losses = self._losses(years) if years.counts.any() else np.empty((len(self.risks), 0))
+        if years.scales is not None:
+            losses *= np.repeat(years.scales, years.counts)
+        return Occurrences(years, losses)
+
+    def sample(self, draws: Draws, scores: Mapping[str, Array]) -> Array:
+        """Only for a source with no factors."""
+        loadings = np.array([[self.loadings.get(risk, 1.0)] for risk in self.risks])
+        return np.asarray(self._totals(self.years(draws, {})) * loadings)
+
+    def _totals(self, years: Years) -> Array:
+        found = (self._unloaded(years[span]) for span in spans([years]))
+        return np.hstack([[each.by_year(row) for row in each.losses] for each in found])
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        return tuple(sorted({name for formula in self.multipliers.values() for name in formula.names}))
+
+    @property
+    def stream(self) -> str:
+        """Sources with the same stream have the same occurrences, and each gives its own risks' losses from them."""
+        return self.name
+
+    def _seeds(self, draws: Draws) -> Words:
+        return np.asarray(draws.generator(f"submodel/{self.stream}").bit_generator.random_raw(draws.size))
+
+    def _multiplier(self, key: str, values: Values, size: int, most: float = np.inf) -> Array | None:
+        """`intensity` or `scale` in each scenario, or None where it is not stated."""
+        if (formula := self.multipliers.get(key)) is None:
+            return None
+        with np.errstate(all="ignore"):
+            found = np.broadcast_to(formula.evaluate(values), size)
+        for row in np.flatnonzero(~(np.isfinite(found) & (found >= 0) & (found <= most)))[:1]:
+            read = listing(f"{name} = {np.broadcast_to(values[name], size)[row]:.6g}" for name in sorted(formula.names))
+            allowed = f"between 0 and {most:,.6g}" if most < np.inf else "finite, and 0 or more"
+            raise InputError(
+                f"must be {allowed}, but is {found[row]:.6g}{read and f' where {read}'}. Guard it with clip or max.",
+                ("submodels", self.name, key),
+            )
+        return found
+
+    @property
+    def arrays(self) -> Arrays:
+        """Its tables. They are too large for model.json, where `state` gives a digest of each."""
+        return {}
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        return {key: hashlib.sha256(np.ascontiguousarray(a).data).hexdigest()[:32] for key, a in self.arrays.items()}
+
+    def state(self) -> Json:
+        texts = {key: formula.text for key, formula in self.multipliers.items()}
+        further = {"arrays": self.digests, "loadings": dict(self.loadings)}
+        return texts | {key: entries for key, entries in further.items() if entries}
+
+    @classmethod
+    def restore(cls, name: str, state: Json) -> Self:
+        return cls.restore_with(name, state, {})
+
+    @classmethod
+    def restore_with(cls, name: str, state: Json, by_digest: Arrays) -> Self:
+        """As `restore`, given the model's arrays."""
+        source = cls._restored(name, state, {key: by_digest[d] for key, d in state.get("arrays", {}).items()})
+        return replace(source, multipliers=multipliers_in(state), loadings=state.get("loadings", {}))
+
+    @classmethod
+    @abstractmethod
+    def _restored(cls, name: str, state: Json, arrays: Arrays) -> Self:
+        """With the fields of its own class."""
+
+
+def multipliers_in(keys: Mapping[str, object]) -> dict[str, Expression]:
+    """From a source's resolved keys, or from its saved state."""
+    stated = {key: keys[key] for key in ("intensity", "scale") if key in keys}
+    return {key: value if isinstance(value, Expression) else parse(str(value)) for key, value in stated.items()}

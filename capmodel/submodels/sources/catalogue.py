@@ -1,0 +1,80 @@
+"""The simulated years behind one or more year tables, and the order in which scenarios use them."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from capmodel.numerics import Array
+from capmodel.submodels.sources.variates import Indices, uniforms, words_at
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_WINDOW = 1000
+_WEIGHTED_CYCLE = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """Years are held from the largest loss down. One more place, after them, stands for all that have no row."""
+
+    name: str  # of the table whose years these are
+    years: float  # with those that have no row. Where it is not stated, it follows from the mean weight
+    weights: Array  # the probability of each year that has a row
+
+    @cached_property
+    def _ends(self) -> Array:
+        return np.cumsum(self.weights)
+
+    @property
+    def loss_free(self) -> float:
+        """The probability of the years that have no row."""
+        return max(1 - float(self.weights.sum()), 0.0)
+
+    def at(self, levels: Array) -> Indices:
+        """The years that have these probabilities above them."""
+        return np.searchsorted(self._ends, levels, side="right")
+
+    def years_beyond(self, level: float) -> int:
+        """How many of the largest years fit within the probability above `level`."""
+        rest = max(1 - level - self._ends[-1], 0) * self.years
+        return int(self.at(np.array([(1 - level) * (1 + 1e-9)]))[0] + rest * (1 + 1e-9))
+
+    @cached_property
+    def _equal(self) -> bool:
+        return self.years == round(self.years) and bool((self.weights == 1 / self.years).all())
+
+    def in_proportion(self, first: int, size: int) -> Indices:
+        """The years of `size` scenarios from number `first`, by systematic sampling. No seed enters.
+
+        A cycle of scenarios takes each year once, or with unequal weights steps evenly through them. It strides by
+        the golden ratio, so that an unfinished cycle is evenly spread too. Each cycle starts at a random year and is
+        shuffled in short windows, both by the table's name, so that two tables are independent.
+        """
+        cycle = int(self.years) if self._equal else _WEIGHTED_CYCLE
+        stride = next(step for step in range(round(cycle * _GOLDEN), cycle + 1) if math.gcd(step, cycle) == 1)
+        digest = hashlib.blake2b(self.name.encode(), digest_size=24).digest()
+        shuffle, start, phase = np.frombuffer(digest, "<u8").tolist()
+        numbers = np.arange(first - _WINDOW, first + size + _WINDOW)
+        windows = np.cumsum(numbers % cycle % _WINDOW == 0).astype(np.uint64)
+        order = np.argsort(windows << np.uint64(44) | words_at(shuffle, numbers) >> np.uint64(20), kind="stable")
+        turns, steps = np.divmod(numbers[order[_WINDOW:-_WINDOW]], cycle)
+        cells = (steps * stride + (uniforms(words_at(start, turns)) * cycle).astype(np.intp)) % cycle
+        if self._equal:
+            return np.asarray(np.minimum(cells, len(self.weights)))
+        return self.at((cells + (phase / 2**64 + turns * _GOLDEN) % 1) / cycle)
+
+    def exceedance(self, losses: Array, periods: Array) -> Array:
+        """The loss at each return period, from a loss for each year that has a row; NaN beyond the rarest year.
+
+        A year's return period is 1 over the probability of it and the larger ones. Between two years the loss is
+        linear in the return period, as in Oasis's tables.
+        """
+        order = np.argsort(-losses, kind="stable")
+        order = order[self.weights[order] > 0]
+        reached = np.cumsum(self.weights[order])
+        known = 1 / np.append(reached, reached[-1] + 1 / self.years)
+        nearest = known[np.minimum(np.searchsorted(-known, -periods * (1 + 1e-9)), len(order))]
+        periods = np.where(np.isclose(nearest, periods, rtol=1e-9), nearest, periods)  # the sums are rounded
+        return np.asarray(np.interp(periods, known[::-1], np.append(losses[order], 0)[::-1], right=np.nan))

@@ -1,0 +1,124 @@
+"""A random number of independent claims."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from capmodel.declare import Formula, NestedMarginal, Required
+from capmodel.errors import InputError
+from capmodel.loss.nodes import Values
+from capmodel.marginals.aggregate.claims import Claim
+from capmodel.marginals.aggregate.frequency import Frequency
+from capmodel.marginals.aggregate.random_sum import EventKind, RandomSum
+from capmodel.marginals.aggregate.table import TOLERANCE, SavedTable, SumTable, tabulate
+from capmodel.marginals.base import Marginal, marginal_from_state
+from capmodel.numerics import Array, Json
+from capmodel.numerics.curves import Curve
+from capmodel.numerics.streams import Draws
+from capmodel.results.record import from_json, to_json
+from capmodel.results.submodels import Discretisation
+from capmodel.submodels.base import SUBMODELS, SubmodelFit
+from capmodel.submodels.sources.base import MOST_IN_YEAR, Arrays, Source, Years, multipliers_in
+from capmodel.submodels.sources.counts import counts_of, largest_intensity
+from capmodel.submodels.sources.variates import first_words
+
+_WORD = 2.0**64
+_RAREST = 0.05  # chance of any claim, below which a block has too few years with claims to match a driver's totals
+
+
+@SUBMODELS.register
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Claims(Source):
+    """The collective risk model, with every claim drawn by inversion."""
+
+    family = "claims"
+    options = {
+        "frequency": Required(NestedMarginal()),
+        "severity": Required(NestedMarginal()),
+        "intensity": Formula(),
+        "scale": Formula(),
+    }
+
+    frequency: Marginal
+    severity: Marginal
+    table: SavedTable | None = None  # of the total, where there is a driver
+
+    @classmethod
+    def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
+        return (name,)
+
+    @classmethod
+    def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
+        frequency = options["frequency"]
+        Frequency(frequency)  # refuses what is not a count
+        if frequency.quantile(1 - 1e-9) > 10 * MOST_IN_YEAR or frequency.quantile(0.5) > MOST_IN_YEAR:
+            message = f"gives years of more than {MOST_IN_YEAR:,} claims, and each claim is drawn."
+            raise InputError(f"{message} Put the small ones in a `compound` marginal.", ("frequency",))
+        if "intensity" in options:
+            largest_intensity(frequency)  # refuses a family that has no mean to multiply
+        multipliers = multipliers_in(options)
+        return SubmodelFit(cls(name=name, multipliers=multipliers, frequency=frequency, severity=options["severity"]))
+
+    @property
+    def risks(self) -> tuple[str, ...]:
+        return (self.name,)
+
+    def years(self, draws: Draws, values: Values) -> Years:
+        most = largest_intensity(self.frequency) if "intensity" in self.multipliers else np.inf
+        seeds, intensity = self._seeds(draws), self._multiplier("intensity", values, draws.size, most)
+        return Years(counts_of(self.frequency, seeds, intensity), seeds, self._multiplier("scale", values, draws.size))
+
+    @cached_property
+    def _claim_of_word(self) -> Curve:
+        """A signed word's size is a tail probability, in units of 2⁻⁶⁴. Its sign says which tail."""
+
+        def exact(words: Array) -> Array:
+            tail = np.maximum(np.abs(words), 0.5) / _WORD
+            return self.severity.from_tails(np.where(words < 0, tail, 1 - tail), np.where(words < 0, 1 - tail, tail))
+
+        spread = self.severity.quantile(0.75) - self.severity.quantile(0.25)
+        return Curve(
+            exact,
+            octaves=(40, 63),
+            tolerance=lambda claims: 5e-9 * np.maximum(spread, np.abs(claims)),
+            cdf=lambda words: 0.5 + words / _WORD,
+            steps=self.severity.discrete,
+        )
+
+    def _losses(self, years: Years) -> Array:
+        words = first_words(years.seeds, years.counts).view(np.int64).astype(float)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._claim_of_word(words)[None, :]
+
+    @cached_property
+    def _sum(self) -> RandomSum:
+        return RandomSum(Frequency(self.frequency), (EventKind(1.0, (Claim(self.severity),)),))
+
+    def for_driver(self) -> tuple[Self, Discretisation | None]:
+        """A driver stretches a year's claims a little to its total, which would move them off an atom or a cap."""
+        (low, high), has_atoms = self.severity.support, self.severity.discrete or len(self.severity.atom_values())
+        if low < 0 or high < np.inf or has_atoms or self.frequency.sf(np.zeros(1))[0] < _RAREST:
+            return self, None
+        table, accuracy = tabulate(self._sum)
+        return (replace(self, table=table.saved()), accuracy) if accuracy.error <= TOLERANCE else (self, None)
+
+    @cached_property
+    def total(self) -> SumTable | None:
+        return SumTable.restore(self.table, self._sum) if self.table else None
+
+    def extremes(self, risk: str, scores: Array) -> Array:
+        """A sum's tails are those of one claim."""
+        return self.severity.from_scores(scores)
+
+    def state(self) -> Json:
+        own = {"frequency": self.frequency.state(), "severity": self.severity.state()}
+        return own | super().state() | ({"total": to_json(self.table)} if self.table else {})
+
+    @classmethod
+    def _restored(cls, name: str, state: Json, arrays: Arrays) -> Self:
+        frequency, severity = marginal_from_state(state["frequency"]), marginal_from_state(state["severity"])
+        table = from_json(SavedTable, state["total"]) if "total" in state else None
+        return cls(name=name, frequency=frequency, severity=severity, table=table)

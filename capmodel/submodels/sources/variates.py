@@ -1,0 +1,95 @@
+"""Random numbers that belong to one year or one claim.
+
+Each year seeds a SplitMix64 stream of its own (Steele, Lea and Flood, 2014). A year's claims then stay the same when
+another year gains one, and can be made in any order, a few years at a time.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capmodel.numerics import Array
+
+Words = NDArray[np.uint64]
+Indices = NDArray[np.intp]
+
+_GAMMA = 0x9E3779B97F4A7C15
+_ROUNDS = ((np.uint64(30), np.uint64(0xBF58476D1CE4E5B9)), (np.uint64(27), np.uint64(0x94D049BB133111EB)))
+
+
+def _mixed(states: Words) -> Words:
+    """SplitMix64's output function. It overwrites `states`."""
+    shifted = np.empty_like(states)
+    for shift, factor in _ROUNDS:
+        states ^= np.right_shift(states, shift, out=shifted)
+        states *= factor
+    states ^= np.right_shift(states, np.uint64(31), out=shifted)
+    return states
+
+
+def word_at(seeds: Words, place: int) -> Words:
+    """One word of each stream. Places count from 1; those below 0 serve purposes of their own."""
+    return _mixed(seeds + np.uint64(place * _GAMMA % 2**64))
+
+
+def words_at(seed: int, places: NDArray[np.int64]) -> Words:
+    """Many words of one stream."""
+    return _mixed(places.view(np.uint64) * np.uint64(_GAMMA) + np.uint64(seed))
+
+
+def first_words(seeds: Words, counts: Indices) -> Words:
+    """The first `counts` words of each stream, one stream after another."""
+    starts = (np.cumsum(counts) - counts).astype(np.uint64)
+    states = np.arange(1, counts.sum() + 1, dtype=np.uint64)
+    states *= np.uint64(_GAMMA)
+    states += np.repeat(seeds - starts * np.uint64(_GAMMA), counts)
+    return _mixed(states)
+
+
+def uniforms(words: Words) -> Array:
+    """Strictly between 0 and 1."""
+    return np.asarray(((words >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52)
+
+
+def counts_by_inversion(cdf: Callable[[Array, Indices], Array], levels: Array, guesses: Array) -> Indices:
+    """The smallest count whose `cdf(counts, rows)` reaches each level, where each row has its own distribution.
+
+    The search widens from `guesses` in doubling steps, and then halves its bracket.
+    """
+    high = np.maximum(np.rint(guesses), 0)
+    low, step = high - 1, 1.0
+    short = cdf(high, np.arange(len(levels))) < levels
+    rising, falling = np.flatnonzero(short), np.flatnonzero(~short)
+    while len(rising) or len(falling):
+        low[rising], high[rising] = high[rising], high[rising] + step
+        rising = rising[cdf(high[rising], rising) < levels[rising]]
+        falling = falling[low[falling] >= 0]
+        falling = falling[cdf(low[falling], falling) >= levels[falling]]
+        high[falling], low[falling] = low[falling], np.maximum(low[falling] - step, -1)
+        step *= 2
+    while len(rows := np.flatnonzero(high - low > 1)):
+        middle = np.ceil((low[rows] + high[rows]) / 2)
+        enough = cdf(middle, rows) >= levels[rows]
+        high[rows[enough]], low[rows[~enough]] = middle[enough], middle[~enough]
+    return high.astype(np.intp)
+
+
+def betas(a: Array, b: Array, seeds: Words) -> Array:
+    """A Beta(a, b) variate from each stream, by Cheng's (1978) rejection algorithm BA, in logarithms."""
+    values, rows, place = np.empty(len(seeds)), np.arange(len(seeds)), 1
+    least = np.minimum(a, b)
+    spread = 1 / least
+    peaked = np.flatnonzero(least > 1)
+    spread[peaked] = np.sqrt((a + b - 2)[peaked] / (2 * a * b - a - b)[peaked])
+    terms = np.array([a + b, a + 1 / spread, spread, -np.log1p(b / a), -np.log1p(a / b)])
+    while len(rows):
+        size, slope, spread, log_mean, log_rest = terms
+        first, second = uniforms(word_at(seeds, place)), uniforms(word_at(seeds, place + 1))
+        logit = spread * np.log(first / (1 - first))
+        log_sum = np.logaddexp(log_rest, log_mean + logit)
+        values[rows] = np.exp(log_mean + logit - log_sum)
+        again = np.flatnonzero(slope * logit - size * log_sum - math.log(4) < np.log(first * first * second))
+        rows, seeds, terms, place = rows[again], seeds[again], terms[:, again], place + 2
+    return values

@@ -1,0 +1,195 @@
+"""A year loss table: the occurrences of each of a catastrophe model's simulated years."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from capmodel.declare import Domain, Formula, MapOf, Required, TableFile, Text
+from capmodel.errors import InputError, Problems, listing
+from capmodel.loss.nodes import Values
+from capmodel.notices import about, warn
+from capmodel.numerics import Array, Json
+from capmodel.numerics.streams import Draws
+from capmodel.submodels.base import SUBMODELS, SubmodelFit
+from capmodel.submodels.sources import layouts
+from capmodel.submodels.sources.base import Arrays, Occurrences, Source, Years, multipliers_in
+from capmodel.submodels.sources.catalogue import Catalogue
+from capmodel.submodels.sources.variates import Indices
+from capmodel.submodels.sources.year_rows import YearRows, read_rows, year_weights
+
+
+@SUBMODELS.register
+@dataclass(frozen=True, eq=False, kw_only=True)
+class YearTable(Source):
+    """Each scenario is one of the table's years."""
+
+    family = "year_table"
+    options = {
+        "data": Required(TableFile(dict.fromkeys(("year", "loss", "event", "date", "weight"), Text()))),
+        "years": Domain(1, 1e9, includes_low=True, includes_high=True, whole=True),
+        "risks": MapOf(Text(), Text()),
+        "same_years_as": Text(),
+        "scale": Formula(),
+    }
+
+    columns: Mapping[str, str]  # by risk
+    catalogue: Catalogue
+    occurrences_of: str  # itself, or the tied table with whose rows its own were merged
+    counts: Indices  # of the occurrences in each of the catalogue's years, the loss-free place included
+    losses: Array  # a row a risk, a column an occurrence
+
+    @classmethod
+    def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
+        return tuple(options.get("risks", [name]))
+
+    @classmethod
+    def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
+        return SubmodelFit(cls.fit_tied({name: options})[name])
+
+    @classmethod
+    def fit_tied(cls, tables: Mapping[str, Mapping[str, Any]], driven: Collection[str] = ()) -> dict[str, Self]:
+        """Tables of one catalogue, from each one's resolved keys. Problems and warnings carry the table's own key.
+
+        The first gives the catalogue its name. Years are ranked by the total of the `driven` tables, or else of all.
+        """
+        problems, rows, leader = Problems(), dict[str, YearRows](), next(iter(tables))
+        for name, options in tables.items():
+            with problems.gather("submodels", name), about(f"submodels.{name}"):
+                rows[name] = read_rows(name, options["data"], options.get("risks"))
+        stated = {options["years"]: name for name, options in tables.items() if "years" in options}
+        problems.raise_if_any()
+        labels, inverse = np.unique(np.concatenate([each.years for each in rows.values()]), return_inverse=True)
+        places = dict(zip(rows, np.split(inverse, np.cumsum([len(r.years) for r in rows.values()])[:-1]), strict=True))
+        blamed = [leader, *stated.values()][-1]
+        with problems.gather("submodels", blamed), about(f"submodels.{blamed}"):
+            if len(stated) > 1:
+                raise InputError(f"differs from that of {next(iter(stated.values()))}, whose years it has.", ("years",))
+            years, weights = year_weights([*rows.values()], labels, [*places.values()], next(iter(stated), None))
+        problems.raise_if_any()
+        totals = np.sum(
+            [np.bincount(places[n], rows[n].losses.sum(axis=0), len(labels)) for n in driven or rows], axis=0
+        )
+        order = np.argsort(-totals, kind="stable")
+        catalogue, rank, fitted = Catalogue(leader, years, weights[order]), np.argsort(order), {}
+        alike = len(rows) == 1 or all(each.events is not None for each in rows.values())
+        if not alike:
+            warn(
+                f"submodels.{leader}: {listing(rows)} share their years, but do not all have an `event` column, so "
+                "each row is an occurrence by itself. That matters to a treaty on each event that covers several."
+            )
+            alike = all(each.dates is not None for each in rows.values())
+        for names in [[*rows]] if alike else [[name] for name in rows]:
+            ranks = np.concatenate([rank[places[name]] for name in names])
+            owners, losses = _merged([rows[name] for name in names], ranks)
+            counts = np.bincount(owners, minlength=len(labels) + 1)
+            for name, own in zip(names, losses, strict=True):
+                fitted[name] = cls(
+                    name=name,
+                    multipliers=multipliers_in(tables[name]),
+                    columns=rows[name].columns,
+                    catalogue=catalogue,
+                    occurrences_of=names[0],
+                    counts=counts,
+                    losses=own,
+                )
+        return fitted
+
+    @property
+    def risks(self) -> tuple[str, ...]:
+        return tuple(self.columns)
+
+    @property
+    def stream(self) -> str:
+        return self.occurrences_of
+
+    def years(self, draws: Draws, values: Values) -> Years:
+        return self._years(self.catalogue.in_proportion(draws.first, draws.size), draws, values)
+
+    def driven_years(self, draws: Draws, values: Values, driver: Array) -> Years:
+        return self._years(self.catalogue.at(special.ndtr(-driver)), draws, values)
+
+    def _years(self, places: Indices, draws: Draws, values: Values) -> Years:
+        return Years(self.counts[places], self._seeds(draws), self._multiplier("scale", values, draws.size), places)
+
+    @cached_property
+    def _starts(self) -> Indices:
+        return np.cumsum(self.counts) - self.counts
+
+    def _losses(self, years: Years) -> Array:
+        offsets = self._starts[years.places] - (np.cumsum(years.counts) - years.counts)
+        return self.losses.take(np.repeat(offsets, years.counts) + np.arange(years.counts.sum()), axis=1)
+
+    def annual_losses(self) -> tuple[Array, Array] | None:
+        if not self.is_exact:
+            return None
+        whole = Occurrences(Years(self.counts[:-1], np.empty(0, np.uint64)), self.losses)
+        return whole.by_year(self.losses.sum(axis=0)), whole.largest()
+
+    def extremes(self, risk: str, scores: Array) -> Array:
+        """It has every moment."""
+        return np.where(scores > 0, self.losses[self.risks.index(risk)].max(), 0.0)
+
+    @property
+    def arrays(self) -> Arrays:
+        return {"weights": self.catalogue.weights, "counts": self.counts, "losses": self.losses}
+
+    def state(self) -> Json:
+        ties = {"years_of": self.catalogue.name, "occurrences_of": self.occurrences_of}
+        described = {"columns": dict(self.columns), "years": self.catalogue.years, "occurrences": self.losses.shape[1]}
+        return described | ties | super().state()
+
+    @classmethod
+    def _restored(cls, name: str, state: Json, arrays: Arrays) -> Self:
+        return cls(
+            name=name,
+            columns=state["columns"],
+            catalogue=Catalogue(state["years_of"], state["years"], np.asarray(arrays["weights"], float)),
+            occurrences_of=state["occurrences_of"],
+            counts=np.asarray(arrays["counts"], np.intp),
+            losses=np.asarray(arrays["losses"], float),
+        )
+
+
+def _merged(tables: Sequence[YearRows], years: Indices) -> tuple[Indices, list[Array]]:
+    """The year of each occurrence, in order, and each table's losses from them. `years` has every table's rows.
+
+    Occurrences follow their dates, or else their first rows.
+    """
+    dates = [each.dates for each in tables if each.dates is not None]
+    order = np.lexsort([np.concatenate(dates), years] if len(dates) == len(tables) else [years])
+    if len(tables) == 1 and not tables[0].parts:
+        return years[order], [tables[0].losses.take(order, axis=1)]
+    occurrences = np.empty(len(order), np.intp)
+    _, firsts, occurrences[order] = np.unique(
+        _occurrences(tables, years, order), return_index=True, return_inverse=True
+    )
+    places = np.split(np.argsort(np.argsort(firsts))[occurrences], np.cumsum([len(t.years) for t in tables])[:-1])
+    losses = [
+        np.array([np.bincount(place, row, len(firsts)) for row in each.losses])
+        for each, place in zip(tables, places, strict=True)
+    ]
+    return years[order[np.sort(firsts)]], losses
+
+
+def _occurrences(tables: Sequence[YearRows], years: Indices, order: Indices) -> Array:
+    """A number for each row, in `order`, that the rows of one occurrence share.
+
+    An event's k-th row of a year, in each table and each part of a table, is its k-th occurrence.
+    """
+    events = [each.events for each in tables if each.events is not None]
+    if len(events) < len(tables):
+        return np.arange(len(order), dtype=float)
+    keys = [years.astype(float), np.concatenate(events)]
+    if all(each.data.table.has("ModelCode") for each in tables):  # Verisk numbers each model's events from 1
+        keys.append(np.concatenate([layouts.identifiers(each.data.table, "ModelCode") for each in tables]))
+    parts = [
+        layouts.grouped([np.zeros(len(each.years)), *(layouts.identifiers(each.data.table, c) for c in each.parts)])[0]
+        for each in tables
+    ]
+    part = np.concatenate([codes * len(tables) + index for index, codes in enumerate(parts)])
+    event = layouts.grouped(keys)[0][order]
+    return layouts.grouped([event, layouts.grouped([event, part[order]])[1]])[0]
