@@ -49,3 +49,9 @@ def cases_in(package):
     """The CASES of every cases_*.py of a package of tests."""
     names = sorted(path.stem for path in ROOT.joinpath(*package.split(".")).glob("cases_*.py"))
     return [case for name in names for case in import_module(f"{package}.{name}").CASES]
+
+
+def visible(folder):
+    """The contents of a folder's files, but for the hidden ones, by their paths within it."""
+    names = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+    return {name: (folder / name).read_bytes() for name in names if not name.startswith(".")}

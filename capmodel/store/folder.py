@@ -106,7 +106,7 @@ class RunFolder:
                         path.parent.rmdir()
             for name in hashes_in(read_json(stage / MANIFEST)):
                 if (stage / name).exists():
-                    (self.path / name).parent.mkdir(exist_ok=True)
+                    (self.path / name).parent.mkdir(parents=True, exist_ok=True)
                     (stage / name).replace(self.path / name)
             (stage / MANIFEST).replace(self.path / MANIFEST)
         shutil.rmtree(stage, ignore_errors=True)

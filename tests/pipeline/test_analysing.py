@@ -1,0 +1,67 @@
+"""Adding an analysis to a run."""
+
+import json
+
+import pytest
+
+from capmodel import pipeline
+from capmodel.pipeline import analysing as module
+from capmodel.pipeline.analysing import analysing
+from capmodel.results.bounds import Bounds
+from capmodel.results.record import from_json
+from capmodel.store.files import file_sha256
+from tests.support import small_spec, visible
+
+
+@pytest.fixture
+def run(write_spec, tmp_path):
+    pipeline.run(write_spec(small_spec()), tmp_path / "run", excel=True)
+    return tmp_path / "run"
+
+
+@pytest.fixture
+def bounds(write_spec, tmp_path):
+    return from_json(Bounds, pipeline.bounds(pipeline.fit(write_spec(small_spec()), tmp_path / "other").path))
+
+
+def add(run, result, *paths):
+    with analysing(run, "bounds") as analysis:
+        for path in paths:
+            analysis.files.read(str(path))
+        return analysis.add("bounds.json", result)
+
+
+def test_the_page_and_the_workbook_are_as_a_second_report_would_make_them(run, bounds):
+    before = visible(run)
+    assert add(run, bounds) == json.loads((run / "bounds.json").read_text())
+    after = visible(run)
+    assert {name for name in before if before[name] != after[name]} == {"report.html", "report.xlsx", "manifest.json"}
+    assert pipeline.verify(run)["verified"]
+    pipeline.report(run)
+    assert (run / "report.html").read_bytes() == after["report.html"]
+
+
+def test_a_file_passed_by_flag_stays_until_its_own_command_is_run_again(run, bounds, tmp_path):
+    (tmp_path / "moves.csv").write_text("a\n1\n")
+    add(run, bounds, tmp_path / "moves.csv")
+    pipeline.report(run, html=False)
+    pipeline.export(run)
+    outputs = json.loads((run / "manifest.json").read_text())["outputs"]
+    assert outputs["inputs/for-bounds/moves.csv"] == file_sha256(tmp_path / "moves.csv")
+    assert pipeline.verify(run)["verified"]
+    add(run, bounds)
+    assert not (run / "inputs/for-bounds").exists() and pipeline.verify(run)["verified"]
+
+
+def test_a_failure_adds_nothing(run, bounds, monkeypatch):
+    before = visible(run)
+    monkeypatch.setattr(module, "render_files", lambda *_, **__: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        add(run, bounds)
+    assert visible(run) == before
+
+
+def test_an_edited_workbook_is_kept(run, bounds, warned):
+    (run / "report.xlsx").write_text("mine")
+    add(run, bounds)
+    assert (run / "report.xlsx").read_text() == "mine" and "report.xlsx has been edited" in warned[-1]
