@@ -17,7 +17,7 @@ from capmodel.notices import warn
 FREQUENCIES = {"year": 12, "half": 6, "quarter": 3, "month": 1, "day": 0}  # the months in each
 _AFTER_DATE = re.compile(r"\s*\[YR\d{4}\]$|\s*\*+$|\s+\(?[pef]\)?$")  # the World Bank's code, or a flag
 _EUROSTAT_FLAGS = re.compile(r"(?<=[\d:]) +(?=[a-z])b?c?d?e?f?i?m?n?p?r?s?u?z?$")
-_DIGIT = re.compile(r"\d")
+_DIGITS = str.maketrans("123456789", "0" * 9)
 _LONGEST_MIXED = 50_000  # rows
 
 
@@ -85,11 +85,15 @@ def _row_called(table: Table, name: str, labels: Sequence[int]) -> int:
 def at_one_frequency(table: Table, series: Sequence[str], date: str | None) -> Table:
     """Where years, quarters and months share a column: the stated `frequency`, or else the one with most values."""
     stated = table.reading.frequency
-    if not stated and (len(table.lines) > _LONGEST_MIXED or not (date or is_date(table.cells(0)[0]))):
+    if not stated and (
+        len(table.lines) > _LONGEST_MIXED or not (date or (table.top.rows and is_date(table.cells(0)[0])))
+    ):
         return table
     texts = table.texts_at(table.date_position(date) if date else 0)
-    shapes = [_DIGIT.sub("0", text) for text in texts]
+    shapes = [text.translate(_DIGITS) for text in texts]
     months = {shape: _months(text) for shape, text in dict(zip(shapes, texts, strict=True)).items()}
+    if not stated and len(set(months.values())) < 2:
+        return table
     lengths = np.array([months[shape] for shape in shapes])
     kinds = Counter(lengths[lengths >= 0].tolist())
     if stated:

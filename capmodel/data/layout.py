@@ -14,6 +14,7 @@ import numpy as np
 
 from capmodel.data.cells import DASHES, MISSING, Cell, Grid, Row, folded, text_of, tidied
 from capmodel.data.date_forms import spellings
+from capmodel.data.dates import are_day_numbers
 from capmodel.data.numbers import read_written
 from capmodel.errors import InputError
 from capmodel.notices import warn
@@ -30,7 +31,7 @@ _NOTE = re.compile(
 )
 _PROSE = re.compile(r"[^\W\d]: |([^\W\d]+[,.]? ){3}[^\W\d]|^[^\W\d]{2}(.*? [^\W\d]{2}){2}")
 # The labels of a header's rows that may hold numbers.
-_DETAIL = re.compile(r":$|unit|multipl|scale|decimal|code|\bid\b|number|freq|matur|tenor|term|base|series|table", re.I)
+_DETAIL = re.compile(r":$|unit|multipl|scale|decimal|code|\bid\b|number|freq|matur|tenor|series", re.I)
 _MOST_HEADINGS = 30
 
 
@@ -77,31 +78,44 @@ def find_layout(grid: Grid, file: str, header_row: int | None, first_row: int | 
     elif start < end and _is_units(grid.rows[start]):
         warn(f"{file}:{grid.lines[start]}: this row is taken as units, and left out. No value is scaled by it.")
         start += 1
-    labels = [row[0] for row in grid.rows[start : min(start + SAMPLED_ROWS, end)] if any(map(is_value, row))]
-    dated = len(grid.rows[header]) > 1 and 2 * sum(map(is_date, labels)) > len(labels)
-    if dated and not first_row:
-        start = _first_dated(grid.rows, start, end)
+    dates = _date_column(grid.rows[start : min(start + SAMPLED_ROWS // 2, end)], len(grid.rows[header]))
+    if dates is not None and not first_row:
+        start = _first_dated(grid, range(start, end), dates, file)
     if not last_row:
         end = _end_of_first_table(grid, header, range(start, end), file) if columns else end
         end = _end_of_data(grid, header, range(start, end), columns, file)
-    return Layout(header, range(start, end), columns, _headings(grid, header, start, columns, dated))
+    return Layout(header, range(start, end), columns, _headings(grid, header, start, columns, dates))
 
 
-def _first_dated(rows: Sequence[Row], start: int, end: int) -> int:
+def _date_column(rows: Sequence[Row], width: int) -> int | None:
+    """The first or last column, if it dates a history. Only in the first is a number taken for a year or a day."""
+    rows = [row for row in rows if len(row) >= width > 1 and any(map(is_value, row))]
+    if rows and are_day_numbers([text for row in rows if is_value(text := text_of(row[0]))]):
+        return 0
+    if 2 * sum(is_date(row[0]) for row in rows) > len(rows):
+        return 0
+    last = [text_of(row[width - 1]) for row in rows]
+    return width - 1 if 2 * sum(not read_written(text) and is_date(text) for text in last) > len(rows) else None
+
+
+def _first_dated(grid: Grid, body: range, dates: int, file: str) -> int:
     """Past the rows of tickers, units and release dates that lie between a history's header and its first date."""
-    for index in range(start, min(end, start + _MOST_HEADINGS)):
-        label, *cells = rows[index]
+    for index in body[:_MOST_HEADINGS]:
+        cells = list(grid.rows[index])
+        label = cells.pop(dates) if dates < len(cells) else ""
         has_numbers = any(not isinstance(cell, str) or read_written(cell) for cell in cells)
-        if is_value(label) or (has_numbers and not _DETAIL.search(text_of(label))):
+        if is_value(label) or (dates and not is_word(label)) or (has_numbers and not _DETAIL.search(text_of(label))):
             return index
-    return start
+        if has_numbers:
+            warn(f"{file}:{grid.lines[index]}: {label!r} is taken as part of the header. No value is scaled by it.")
+    return body.start
 
 
-def _headings(grid: Grid, header: int, start: int, columns: frozenset[int], dated: bool) -> list[int]:
+def _headings(grid: Grid, header: int, start: int, columns: frozenset[int], dates: int | None) -> list[int]:
     """The rows round the header that name columns too, unless the row taken for the header may be faulty data."""
     named = grid.rows[header][:SAMPLED_COLUMNS]
     has_labels = any(text_of(cell) for place, cell in enumerate(named) if place not in columns)
-    is_sure = not is_value(named[0]) and (dated or (len(columns) > 1 and not has_labels))
+    is_sure = not is_value(named[0]) and (dates == 0 or (len(columns) > 1 and not has_labels))
     found, adjoining = [header], True
     for index in reversed(range(max(header - _MOST_HEADINGS, 0), header)) if is_sure else ():
         adjoining &= not _follows_blank(grid, index + 1)
@@ -219,11 +233,11 @@ def _end_of_data(grid: Grid, header: int, body: range, columns: frozenset[int], 
         if mark and mark["word"] and not among_values and not text[mark.end() :].lstrip().startswith(":"):
             mark = None
         holds_data, in_dates = not all(map(is_word, filled.values())), dated and place == 0
-        leads_values = in_dates or (place == 0 and among_values and len(grid.rows[header]) > 1)
+        leads_values = in_dates or (place == 0 and among_values and len(columns) > 1)
         if holds_data and not ((mark and (mark["word"] or mark[0] == "©")) or (prose and leads_values)):
             break
         alone = len(filled) == 1 and ((prose and among_values) or leads_values)
-        has_figures = among_values and len(grid.rows[header]) == 1 and any(map(str.isdigit, text))
+        has_figures = among_values and len(columns) == 1 and any(map(str.isdigit, text))
         if holds_data or not (mark or (alone and (in_dates or prose) and not has_figures)):
             doubtful.append(index)
         if mark or alone or (prose and among_values) or _follows_blank(grid, index):

@@ -45,7 +45,9 @@ class ParquetColumns:
             # As a dictionary, a text that is repeated on every row is held once.
             source = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(self._content), read_dictionary=[name])
             chunks = source.read([name], use_threads=False).column(name).chunks
-            return ArrowColumn(pyarrow.chunked_array([_texts(chunk) for chunk in chunks]))
+            column = pyarrow.chunked_array([_texts(chunk) for chunk in chunks])
+            column.validate(full=True)  # damaged text would otherwise fail wherever it is used
+            return ArrowColumn(column)
 
 
 def _numbers(column: pyarrow.ChunkedArray) -> pyarrow.ChunkedArray:

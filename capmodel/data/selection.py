@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from decimal import Decimal, InvalidOperation
 
 import numpy as np
+from numpy.typing import NDArray
 
 from capmodel.data.cells import tidied
 from capmodel.data.columns import Table
+from capmodel.data.layout import SAMPLED_ROWS, is_value
+from capmodel.data.numbers import read_written
 from capmodel.errors import InputError, listing
 from capmodel.notices import warn
 from capmodel.numerics import Mask
+
+_EXACT_DIGITS = 15  # longer identifiers would be rounded as floats
 
 
 def selected(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
@@ -27,8 +31,7 @@ def selected(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
             held = listing(repr(labels[code]) for code in np.unique(codes[kept]))
             message = f"no row of {table.file} has {' and '.join([*met, f'{column} {_either(values)}'])}."
             raise InputError(f"{message} Choose from: {held}.", ("where", column))
-        if "" in labels:
-            _warn_of_blanks(table, column, matching & kept, codes == labels.index(""))
+        _warn_of_gaps(table, column, labels, codes, kept & ~matching)
         kept &= matching
         met.append(f"{column} {_either(values)}")
     return table.only(np.flatnonzero(kept))
@@ -38,26 +41,24 @@ def _either(values: Sequence[str]) -> str:
     return " or ".join(map(repr, values))
 
 
-def _meaning(text: str) -> Decimal | str:
+def _meaning(text: str) -> float | str:
     """What is left when case, spacing and a number's spelling do not count. Hyphens count: A- is not A."""
-    plain = " ".join(tidied(text).casefold().split())
-    try:
-        number = Decimal(plain.rstrip("% ").replace("_", "?")).scaleb(-2 if plain.endswith("%") else 0)
-    except (InvalidOperation, ArithmeticError):
-        return plain
-    return number if number.is_finite() else plain
+    written = read_written(text)
+    if written is None or (written.ambiguous and "," in text) or len(text) > _EXACT_DIGITS:
+        return " ".join(tidied(text).casefold().split())
+    return next(iter(written.values.values()))
 
 
 def _matching(table: Table, column: str, values: Sequence[str], labels: Sequence[str]) -> Mask:
     """Which labels are meant. One that is spelt exactly so wins over the others, since 1.1 and 1.10 may be codes."""
-    alike: dict[Decimal | str, list[int]] = {}
+    alike: dict[float | str, list[int]] = {}
     for code, label in enumerate(labels):
         alike.setdefault(_meaning(label), []).append(code)
     chosen, near = set[int](), set[int]()
     for value in values:
         codes = alike.get(_meaning(value), [])
         exact = any(labels[code] == value for code in codes)
-        chosen.update(code for code in codes if not exact or labels[code] in (value, f"{value}.0"))
+        chosen.update(code for code in codes if not exact or labels[code] in (value, f"{value}.0", f"{value},0"))
         near.update(codes)
     if chosen and (absent := [value for value in values if _meaning(value) not in alike]):
         warn(f"{table.file}: `where` lists {_either(absent)}, which column {column!r} never holds. Check the spelling.")
@@ -66,10 +67,11 @@ def _matching(table: Table, column: str, values: Sequence[str], labels: Sequence
     return np.isin(np.arange(len(labels)), list(chosen))
 
 
-def _warn_of_blanks(table: Table, column: str, matching: Mask, blank: Mask) -> None:
-    """A sheet often names a group on its first row alone, or in merged cells."""
-    for row in np.flatnonzero(matching[:-1] & blank[1:])[:1]:
-        warn(
-            f"{table.file}:{table.lines[row + 1]}: column {column!r} is empty here, so `where` leaves the row out. "
-            "If it belongs with the row above, fill the column in on every row."
-        )
+def _warn_of_gaps(table: Table, column: str, labels: Sequence[str], codes: NDArray[np.int32], among: Mask) -> None:
+    """Rows that may belong, though they do not say so: a sheet often names a group on its first row alone."""
+    numeric = 2 * sum(is_value(labels[code]) for code in codes[:SAMPLED_ROWS]) > len(codes[:SAMPLED_ROWS])
+    unclear = np.array([not label or label[0] == "#" or (numeric and not is_value(label)) for label in labels])
+    for row in np.flatnonzero(unclear[codes] & among)[:1] if unclear.any() else ():
+        held = f"holds {labels[codes[row]]!r}" if labels[codes[row]] else "is empty"
+        remedy = "If it belongs, fill the column in on every row."
+        warn(str(table.error(f"column {column!r} {held}, so `where` leaves the row out. {remedy}", row)))

@@ -78,7 +78,7 @@ def xlsx_survey(archive: ZipFile, name: str) -> Survey:
         (row, column), zero = _place(*place.groups()), by_script and stored == b"0"
         if zero and has_results:
             survey.doubtful_zeros.append(row)
-        elif zero or (not stored and (by_script or b't="str"' not in attributes)):
+        elif zero or (not stored and b"inlineStr" not in attributes and (by_script or b't="str"' not in attributes)):
             span = _SPAN.search(formula) if b'"array"' in formula else None
             last_row, last_column = _place(span[3], span[4]) if span else (row, column)
             rows, columns = (

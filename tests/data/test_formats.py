@@ -103,7 +103,7 @@ def test_damaged_files():
     ],
 )
 def test_parquet_numbers_are_those_of_the_csv(values):
-    table = read_table(parquet(X=values, unread=[[1], [2], []]), "t")
+    table = read_table(parquet(unread=[[1], [2], []], X=values), "t", series=["x"])
     np.testing.assert_array_equal(table.numbers("x", allow_missing=True), [0.1, np.nan, 2.7])
 
 

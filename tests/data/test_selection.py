@@ -33,6 +33,10 @@ def test_doubtful_rows_draw_warnings(warned):
     assert [says in " ".join(warned) for says in ("lists 'C'", "with fund 'a'", "t.csv:3: column")] == [True] * 3
 
 
+def test_a_number_matches_however_it_is_written_and_a_faulty_one_draws_a_warning(warned):
+    assert rows("w;x\n#REF!;1\n0,0010;2\n0,5;3\n", w="0.1%").numbers("x").tolist() == [2] and "'#REF!'" in warned[0]
+
+
 def test_no_match_is_refused_with_the_choices():
     with pytest.raises(InputError, match=r"fund 'B' and step '1'. Choose from: '-1'\."):
         rows(fund="B", step="1")
