@@ -108,7 +108,7 @@ def _refusals(folder):
     yield "a million open brackets", _checking(folder, "loss: " + "[" * 1_000_000)
     yield "an expression 100,000 deep", _checking(folder, _normals(1) | {"loss": "(" * 100_000 + "r0"})
     yield "10,000 risks", _checking(folder, _normals(10_000))
-    yield "a table of 40 million cells", lambda: read_table((b"1," * 99 + b"1\n") * 400_000, "table.csv")
+    yield "a table of 40 million cells", lambda: read_table((b"1," * 999 + b"1\n") * 40_000, "table.csv")
 
 
 def measure(scratch):

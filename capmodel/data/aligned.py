@@ -16,12 +16,18 @@ Span = tuple[int, int]
 def realigned(rows: list[Row], texts: Sequence[str]) -> list[Row]:
     """`rows` are `texts` split at every space, which misplaces a name with a space and all that follows a blank."""
     sample = [(row, text) for row, text in zip(rows[:SAMPLED_ROWS], texts, strict=False) if is_value(row[-1])]
-    if not sample or not any("  " in text for _, text in sample):
+    if not sample:
         return rows
     counts = Counter(len(row) for row, _ in sample)
     width = max(counts, key=lambda length: (counts[length], length))
+    # A title must not be taken for the header, though it has more words. The header is the row above the first figures.
+    figures = next((index for index, row in enumerate(rows) if len(row) == width and all(map(is_value, row[1:]))), 0)
+    rows = [
+        [text.strip()] if index < figures - 1 and len(row) > width else row
+        for index, (row, text) in enumerate(zip(rows, texts, strict=True))
+    ]
     spans = _columns([text.expandtabs() for row, text in sample if len(row) == width and all(map(is_value, row[1:]))])
-    if len(spans) != width:
+    if len(spans) != width or not any("  " in text for _, text in sample):
         return rows
     return [
         row if '"' in text or (len(row) == width and is_value(row[-1])) else _placed(text.expandtabs(), spans) or row

@@ -147,7 +147,9 @@ def _short_rows(table: Table, rows: Sequence[Row], layout: Layout) -> list[tuple
         return []
     usual = max(width, lengths.most_common(1)[0][0])
     named = max(position + 1 for position, name in enumerate(table.names) if name)
-    needed = named if named > SAMPLED_COLUMNS else min(named, max(layout.value_columns, default=0) + 1)
+    # Between spaces, a name of two words would move those after it.
+    strict = named > SAMPLED_COLUMNS or (table.top.delimiter == " " and max(lengths) < named)
+    needed = named if strict else min(named, max(layout.value_columns, default=0) + 1)
     ends_in_values = 2 * sum(map(is_value, table.cells(width - 1)[:SAMPLED_ROWS])) > min(len(rows), SAMPLED_ROWS)
     for index, row in enumerate(rows):
         spilled = len(row) > usual and not ends_in_values and is_value(row[width - 1])

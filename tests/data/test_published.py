@@ -58,6 +58,11 @@ def test_aligned_columns_keep_their_places(stated):
     assert str(found.dates("date")[0]) == "2001-12-31"
 
 
+def test_a_name_of_two_words_that_is_not_aligned_is_refused():
+    with pytest.raises(InputError, match="header has 5"):
+        table("date Real GDP CPI Wages\n2001 1.5 2.5 3.5\n2002 1.5 2.5 3.5\n").numbers("CPI")
+
+
 @pytest.mark.parametrize(
     "text",
     [
