@@ -91,6 +91,7 @@ def _calibrate(spec: Spec, warnings: list[str]) -> Calibration:
     problems.raise_if_any()
     _warn_of_idle_risks(spec, submodels, loss)
     model = _assemble(spec, risks, submodels, dependence, loss, programme, tuple(warnings))
+    model.check_settings()
     return Calibration(model, risks, observations, plan, resolver)
 
 

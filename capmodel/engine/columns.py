@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from capmodel.loss.function import Losses
+from capmodel.loss.nodes import Value
 from capmodel.model import TOTAL, Model, NamedLoss
 
 
@@ -108,3 +110,34 @@ def standalone_columns(model: Model, name: str = TOTAL) -> dict[tuple[str, ...],
         if moving[1:] or (moving and model.marginal_of(moving[0]) is None):
             found[risks] = loss(name) if len(moving) == len(read) else column
     return found
+
+
+def unhedged_risks(model: Model, named: NamedLoss) -> tuple[str, ...]:
+    """Those that move in a loss's risk margin."""
+    paths = named.risk_margin.exclude if named.risk_margin else ()
+    excluded = {risk for path in paths for risk in model.category_tree.get(path, ())}
+    return tuple(risk for risk in model.risks if risk not in excluded)
+
+
+def margin_figure(model: Model, named: NamedLoss) -> Figure:
+    """The loss on which a risk margin rests: before `total`, with the excluded categories at base."""
+    if named.risk_margin and unhedged_risks(model, named) != model.risks:
+        return Column("margin", ", ".join(sorted(named.risk_margin.exclude)), named.name)
+    return sum_of(map(component, model.loss.components)) if named.kind == "total" else loss(named.name)
+
+
+def partial_columns(model: Model) -> dict[tuple[str, ...], list[Column]]:
+    """For each set of risks that moves while the others stay at base, the columns that it gives."""
+    found: dict[tuple[str, ...], list[Column]] = {}
+    for name, named in model.losses.items():
+        margin = [(unhedged_risks(model, named), margin_figure(model, named))] if named.risk_margin else []
+        for risks, column in (*standalone_columns(model, name).items(), *margin):
+            if isinstance(column, Column) and column.kind != "loss":
+                found.setdefault(risks, []).append(column)
+    return found
+
+
+def partial_value(column: Column, losses: Losses) -> Value:
+    """One of `partial_columns`, from the losses with only its risks moving."""
+    before_total = column.kind == "margin" and column.of == TOTAL
+    return sum(losses.components.values()) if before_total else losses.named[column.of]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capmodel.engine import columns
-from capmodel.engine.columns import LOSS, Column, Figure
+from capmodel.engine.columns import LOSS, Figure
 from capmodel.engine.executors.workers import one_blas_thread
 from capmodel.engine.occurrences import Ceded, TreatyColumns, cede
 from capmodel.engine.plan import BLOCK, Plan
@@ -33,12 +33,7 @@ class Simulator:
         self.model = model
         self._latents = dict(zip(model.marginals, model.copula.latents, strict=True))
         self._curves = [risk_curve(model.marginals[risk], latent) for risk, latent in self._latents.items()]
-        # For each set of risks that moves alone: the column that it gives of each named loss.
-        self._alone: dict[tuple[str, ...], dict[str, Column]] = {}
-        for name in model.losses:
-            for risks, column in columns.standalone_columns(model, name).items():
-                if column.kind != "loss":
-                    self._alone.setdefault(risks, {})[name] = column
+        self._alone = columns.partial_columns(model)
         self._partials = [model.at_base.moving(risks) for risks in self._alone]
         summed = [_summed(partial.function) for partial in self._partials]
         self._shared = SharedTerms(model.risks, [(model.loss, model.risks), *zip(summed, self._alone, strict=True)])
@@ -135,8 +130,8 @@ class Simulator:
             alone = zip(self._alone.values(), self._partials, standalones, self._cases_alone, strict=True)
             for wanted, partial, function, cases in alone:
                 moving = {risk: values[risk] for risk in partial.risks} | ceded.layer_losses(cases, size)
-                named = function.evaluate({**partial.held, **moving, **sums}).named
-                found |= {column: named[name] for name, column in wanted.items()}
+                moved = function.evaluate({**partial.held, **moving, **sums})
+                found |= {column: columns.partial_value(column, moved) for column in wanted}
             found |= self._event_flags(losses, numbers)
             found |= {column: row[:size] for column, row in ceded.figures.items()}
             found |= self._treaties(loss, losses, values | sums, ceded, size)

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from capmodel.copulas.base import COPULAS, Copula
+from capmodel.errors import Problems, unknown
 from capmodel.loss.function import TOTAL, AnchoredLoss, LossFunction
 from capmodel.marginals.base import Marginal, marginal_from_state
 from capmodel.model.named_loss import NamedLoss, named_losses
@@ -90,6 +91,16 @@ class Model:
     def losses(self) -> dict[str, NamedLoss]:
         """The total, the entities and the views, by name."""
         return named_losses(self.loss, self.bases, self.settings)
+
+    def check_settings(self) -> None:
+        """Refuse settings that name what the model does not have."""
+        problems, settings = Problems(), self.settings
+        margins = [(["entities", name], entity.risk_margin) for name, entity in settings.entities.items()]
+        for place, margin in [(["report"], settings.report.risk_margin), *margins]:
+            for path in margin.exclude if margin else ():
+                if path not in self.category_tree:
+                    problems.add(unknown("category", path, self.category_tree), *place, "risk_margin", "exclude")
+        problems.raise_if_any()
 
     @property
     def total(self) -> NamedLoss:

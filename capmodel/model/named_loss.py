@@ -10,6 +10,7 @@ from capmodel.loss.function import TOTAL, AnchoredLoss, LossFunction
 from capmodel.spec.settings import Settings
 from capmodel.spec.settings.checks import LossChecks
 from capmodel.spec.settings.entities import EntitySpec, ViewSpec
+from capmodel.spec.settings.report import RiskMarginSettings
 
 Kind = Literal["total", "entities", "views"]
 
@@ -28,6 +29,7 @@ class NamedLoss:
     own_funds: float | None
     thresholds: Sequence[float] | None
     checks: LossChecks
+    risk_margin: RiskMarginSettings | None  # None for a group, whose margin is the sum of its entities'
 
     @cached_property
     def anchored(self) -> AnchoredLoss:
@@ -62,7 +64,7 @@ def named_losses(loss: LossFunction, bases: Mapping[str, float], settings: Setti
     """The total, then the entities and the views in the spec's order."""
     report, checks = settings.report, settings.checks
 
-    def named(name: str, kind: Kind, own: ViewSpec) -> NamedLoss:
+    def named(name: str, kind: Kind, own: ViewSpec, margin: RiskMarginSettings | None = None) -> NamedLoss:
         # These two ask whether a figure can be trusted at all, so they hold for every loss.
         inherited = checks.model_dump(include={"require_moments", "max_proxy_extrapolation"})
         return NamedLoss(
@@ -76,6 +78,7 @@ def named_losses(loss: LossFunction, bases: Mapping[str, float], settings: Setti
             own.own_funds,
             own.thresholds,
             LossChecks.model_construct(**inherited | own.checks.model_dump(exclude_unset=True)),
+            margin,
         )
 
     unstated = EntitySpec.model_construct()  # a model on the way from one run to another may lack an entry
@@ -86,7 +89,17 @@ def named_losses(loss: LossFunction, bases: Mapping[str, float], settings: Setti
     own_funds = summed if report.own_funds is None else report.own_funds
     measured = report.measure, report.level, report.basis
     return {
-        TOTAL: NamedLoss(TOTAL, "total", loss.of(TOTAL), bases, *measured, own_funds, report.thresholds, checks),
-        **{name: named(name, "entities", own) for name, own in entities.items()},
+        TOTAL: NamedLoss(
+            TOTAL,
+            "total",
+            loss.of(TOTAL),
+            bases,
+            *measured,
+            own_funds,
+            report.thresholds,
+            checks,
+            None if entities else report.risk_margin,
+        ),
+        **{name: named(name, "entities", own, own.risk_margin or report.risk_margin) for name, own in entities.items()},
         **{name: named(name, "views", own) for name, own in views.items()},
     }

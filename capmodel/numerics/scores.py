@@ -1,5 +1,7 @@
 """Normal scores: percentiles in a form that keeps every digit of both tails."""
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -7,6 +9,7 @@ from capmodel.numerics import Array
 
 # The score whose tail probability is about 1e-300.
 LARGEST_SCORE = 37.0
+_FEW_ROWS = 500
 
 
 def scores_from_tails(lower: Array, upper: Array) -> Array:
@@ -41,6 +44,14 @@ def spearman(x: Array, y: Array) -> float:
 
 def kendall(x: Array, y: Array) -> float:
     """Kendall's τ-b, which allows for ties."""
+    if len(x) <= _FEW_ROWS:  # importing scipy.stats takes as long as thousands of these
+        first, second = ((v[:, None] > v).view(np.int8) - (v[:, None] < v).view(np.int8) for v in (x, y))
+        sizes = math.sqrt(np.count_nonzero(first) // 2), math.sqrt(np.count_nonzero(second) // 2)
+        return (
+            min(max(int((first * second).sum(dtype=np.int32)) / 2 / sizes[0] / sizes[1], -1.0), 1.0)
+            if all(sizes)
+            else math.nan
+        )
     from scipy.stats import kendalltau
 
     return float(kendalltau(x, y, method="asymptotic").statistic)

@@ -22,7 +22,7 @@ SUMMARY = "summary.json"
 # Events are worked out with the scenarios, so they cannot change afterwards.
 _CHANGEABLE = (
     *("report.measure", "report.level", "report.basis", "report.own_funds", "report.thresholds"),
-    *("checks", "entities", "views"),
+    *("report.percentiles", "report.risk_margin", "checks", "entities", "views"),
 )
 
 

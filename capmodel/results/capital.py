@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 
 from capmodel.results.record import optional
 from capmodel.results.reinsurance import TableError
+from capmodel.results.returns import RiskMargin
 
 Figures = TypeVar("Figures")
 
@@ -207,5 +208,6 @@ class LossSummary:
     biting_scenario: Mapping[str, RiskValue]  # each risk's mean, given a loss at the VaR; for TVaR, beyond it
     biting_scenario_loss: float  # the loss function there
     reverse_stress: ReverseStress | None  # null without own funds
+    risk_margin: RiskMargin | None = optional()
     curves: Curves
     checks: Sequence[Gate]  # the total's has every gate of the run, those of entities and views too

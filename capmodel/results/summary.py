@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from capmodel.results.capital import LossSummary
+from capmodel.results.capital import Breakdown, LossSummary
 from capmodel.results.erlang import Exact
 from capmodel.results.evidence import ProxyValidation
 from capmodel.results.group import EligibleOwnFunds, Failures, GroupBridge
 from capmodel.results.record import inline, optional
 from capmodel.results.reinsurance import ProgrammeFigures, SourceFigures, TreatyFigures
+from capmodel.results.returns import LossCorrelations, LossDistribution
 from capmodel.version import FORMAT
 
 
@@ -129,6 +130,8 @@ class Summary:
     sources: Mapping[str, SourceFigures] | None = optional()
     treaties: Mapping[str, TreatyFigures] | None = optional()
     programme: ProgrammeFigures | None = optional()
+    distributions: Breakdown[Mapping[str, LossDistribution]] | None = optional()  # with `report.percentiles`
+    loss_correlations: Breakdown[LossCorrelations] | None = optional()  # likewise
     exact: Exact | None  # null where the model has no closed form
     sampling: Sampling
     events: Mapping[str, Event]

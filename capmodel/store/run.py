@@ -86,7 +86,9 @@ class Run:
         for before, after in ((old.entities, new.entities), (old.views, new.views)):
             if {name: own.loss for name, own in before.items()} != {name: own.loss for name, own in after.items()}:
                 raise InputError("the losses of entities and views are simulated. To change them, run from the spec.")
-        return replace(self.model, settings=new)
+        model = replace(self.model, settings=new)
+        model.check_settings()
+        return model
 
     @property
     def simulated(self) -> bool:

@@ -76,6 +76,8 @@ def tallied_figures(model: Model) -> dict[Figure, float]:
             parts.append(before_total if named.kind == "total" else columns.remainder(named))
         if named.kind == "total" and model.loss.entities and model.loss.total:
             parts.append(columns.sum_of(map(columns.loss, model.loss.entities)))
+        if named.risk_margin:
+            parts.append(columns.margin_figure(model, named))
         for figure in (*figures, *parts):
             levels[figure] = min(levels.get(figure, 1), named.level)
     for name in model.programme.treaties:
@@ -85,8 +87,8 @@ def tallied_figures(model: Model) -> dict[Figure, float]:
 
 
 def is_stored(figure: Figure) -> bool:
-    """Stand-alones of entities and views, and the treaties' figures, are only tallied: there may be hundreds."""
-    return all(column.of == columns.LOSS.of and column.kind != "treaty" for column in columns.columns_in([figure]))
+    """Entities' stand-alones, of which there may be hundreds, are only tallied; as are treaties and risk margins."""
+    return all(c.of == columns.LOSS.of and c.kind not in ("treaty", "margin") for c in columns.columns_in([figure]))
 
 
 class Tallier:

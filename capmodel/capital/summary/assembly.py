@@ -8,10 +8,12 @@ from capmodel.capital.gates import model_gates
 from capmodel.capital.own_funds import Solvency
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.capital.sampling.side_sample import SideSample
+from capmodel.capital.summary.distributions import distributions, loss_correlations
 from capmodel.capital.summary.group import failures, group_bridge, total_bridge
 from capmodel.capital.summary.loss import summarise_loss
 from capmodel.capital.summary.probabilities import event_probability
 from capmodel.capital.summary.reinsurance import programme_figures, source_figures, treaty_figures
+from capmodel.capital.summary.risk_margin import risk_margins
 from capmodel.capital.summary.sampling import sampling
 from capmodel.capital.summary.tail_dependence import tail_dependence
 from capmodel.capital.summary.variance_covariance import Formula
@@ -37,7 +39,7 @@ def summarise(outcomes: Outcomes) -> Summary:
                     if message not in warnings:  # the total's says it once for all
                         notices.warn(f"{named.kind}.{name}: {message}")
             advance(1)
-        scr = solvency.capitals[TOTAL]
+        scr, margins = solvency.capitals[TOTAL], risk_margins(outcomes)
         formula = Formula(outcomes, scr, total.standalone.by_risk, side)
         gates = [*model_gates(model), *total.checks, *(gate for part in parts.values() for gate in part.checks)]
         return Summary(
@@ -47,8 +49,9 @@ def summarise(outcomes: Outcomes) -> Summary:
             scenarios=plan.scenarios,
             seed=plan.seed,
             sampler=plan.sampler,
-            total=replace(total, checks=gates),
-            entities={name: parts[name] for name in model.loss.entities} or None,
+            total=replace(total, checks=gates, risk_margin=margins.get(TOTAL)),
+            entities={name: replace(parts[name], risk_margin=margins.get(name)) for name in model.loss.entities}
+            or None,
             views={name: parts[name] for name in model.loss.views} or None,
             eligible_own_funds=solvency.eligible,
             group_bridge=group_bridge(outcomes, total, solvency),
@@ -56,6 +59,8 @@ def summarise(outcomes: Outcomes) -> Summary:
             sources={name: source_figures(outcomes, name) for name in model.sources} or None,
             treaties={name: treaty_figures(outcomes, name, scr) for name in model.programme.treaties} or None,
             programme=programme_figures(outcomes, scr),
+            distributions=distributions(outcomes),
+            loss_correlations=loss_correlations(outcomes),
             exact=closed_forms(
                 model,
                 model.total.function,

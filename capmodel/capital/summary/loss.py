@@ -37,8 +37,9 @@ def summarise_loss(
     elif math.isnan(scr.standard_error):
         warn("the SCR's simulation error is too large to estimate. Simulate more.")
     caveat = moment_caveat(loss, named, scr, tails)
-    distribution.var([*PERCENTILES, *curve_levels(named, plan.scenarios)])  # together, in one search
-    *tvars, tvar = distribution.tvar([*PERCENTILES, named.level])
+    levels = sorted({*PERCENTILES, *(model.settings.report.percentiles or ())})
+    distribution.var([*levels, *curve_levels(named, plan.scenarios)])  # together, in one search
+    *tvars, tvar = distribution.tvar([*levels, named.level])
     alone, allocation = standalones(outcomes, named), allocate(loss, named, scr, side)
     warn_of_sparse_data(model, named, scr, alone.by_risk)
     outside, window = extrapolated_shares(outcomes, named, scr), allocation.window
@@ -77,7 +78,7 @@ def summarise_loss(
         ),
         percentiles=[
             Percentile(level=level, var=var, tvar=mean)
-            for level, var, mean in zip(PERCENTILES, distribution.var(PERCENTILES), tvars, strict=True)
+            for level, var, mean in zip(levels, distribution.var(levels), tvars, strict=True)
         ],
         standalone=alone.breakdown,
         standalone_by_path=alone.by_path,

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from capmodel.spec.fields import Level, NonNegative, Real, Section, Text
 from capmodel.spec.settings.checks import LossChecks
-from capmodel.spec.settings.report import Basis, Measure
+from capmodel.spec.settings.report import Basis, Measure, RiskMarginSettings
 
 
 class ViewSpec(Section):
@@ -37,6 +37,7 @@ class EntitySpec(ViewSpec):
 
     ring_fenced: NonNegative | None = None  # own funds that count only up to its own SCR
     non_transferable: NonNegative | None = None  # own funds that count only up to its share of the group's SCR
+    risk_margin: RiskMarginSettings | None = None  # the report's, unless stated
 
     @model_validator(mode="after")
     def _restricts_what_it_has(self) -> Self:

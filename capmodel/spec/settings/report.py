@@ -1,10 +1,11 @@
 """The `report` section."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from capmodel.spec.fields import Level, Real, Section, Text, one_of
+from capmodel.declare import PROBABILITY, Domain
+from capmodel.spec.fields import Level, NonNegative, Real, Section, Text, one_of, within
 
 Measure = Annotated[str, one_of("var", "tvar")]
 Basis = Annotated[str, one_of("zero", "mean")]
@@ -20,10 +21,46 @@ class EventSpec(Section):
         return {"event": content} if isinstance(content, str) else content
 
 
+Rate = Annotated[float, within(Domain(-0.5, 1))]
+Fraction = Annotated[float, within(PROBABILITY)]
+
+
+def _as_list(content: Any) -> Any:
+    return content if isinstance(content, list) else [content]
+
+
+class RiskMarginSettings(Section):
+    """The parameters of the risk margin."""
+
+    run_off: Annotated[list[NonNegative], Field(min_length=1)]  # each year's capital, as a share of today's
+    discount: Annotated[
+        list[Rate], Field(min_length=1), BeforeValidator(_as_list, json_schema_input_type=list[Rate] | Rate)
+    ]  # spot rates for 1, 2, ... years, or one for all
+    cost_of_capital: Fraction
+    taper: Fraction = 1.0
+    floor: Fraction = 0.0
+    exclude: list[Text] = Field(default_factory=list)  # categories that are held at base
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if 1 < len(self.discount) < len(self.run_off):
+            raise ValueError(
+                f"`run_off` has {len(self.run_off)} years, but `discount` has rates for only {len(self.discount)}. "
+                "Give a spot rate for each year, or one rate for all."
+            )
+        if self.run_off[0] > 2:
+            raise ValueError(
+                f"`run_off` is in shares of today's capital, but starts at {self.run_off[0]:g}. Start at 1."
+            )
+        return self
+
+
 class ReportSettings(Section):
     measure: Measure = "var"
     level: Level = 0.995
     basis: Basis = "zero"
     own_funds: Real | None = None
     thresholds: list[Real] | None = None
+    percentiles: Annotated[list[Level], Field(min_length=1)] | None = None  # asks for the distributions of the parts
+    risk_margin: RiskMarginSettings | None = None
     events: dict[Text, EventSpec] = Field(default_factory=dict)
