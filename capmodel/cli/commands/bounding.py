@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from capmodel import pipeline
 from capmodel.cli import options
 from capmodel.cli.command import Result
 from capmodel.report.document import Line
@@ -12,17 +13,24 @@ By = Annotated[
     str | None,
     typer.Option("--by", metavar="PARTS", help="Sets bounds.by, such as risk or category.", show_default="auto"),
 ]
+Entities = Annotated[
+    list[str] | None,
+    typer.Option("--entity", metavar="NAME", help="An entity or a view to bound. May be repeated.", show_default="all"),
+]
 
 
 def bounds(
-    folder: options.RunArgument, by: By = None, assignments: options.Set = None, workers: options.Workers = None
+    folder: options.RunArgument,
+    by: By = None,
+    entities: Entities = None,
+    assignments: options.Set = None,
+    workers: options.Workers = None,
 ) -> Result:
     """Give the best and the worst capital that any copula could produce."""
-    from capmodel.pipeline import bounding
     from capmodel.report.chapters.bounds import bounds as chapter
     from capmodel.results.bounds import Bounds
     from capmodel.results.record import from_json
 
     changes = [*options.overrides(assignments), *([] if by is None else [f"bounds.by={by}"])]
-    found = bounding.bounds(folder, overrides=changes, workers=workers)
+    found = pipeline.bounds(folder, overrides=changes, entities=entities or None, workers=workers)
     return Result(found, [chapter(from_json(Bounds, found)), Line(f"Written to {folder / 'bounds.json'}")])

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from capmodel import pipeline
 from capmodel.cli import options
 from capmodel.cli.command import Result
 from capmodel.report.document import Line
@@ -17,12 +18,11 @@ def sensitivity(
     scheduler: options.Scheduler = None,
 ) -> Result:
     """Show how the SCR moves under the spec's sensitivities, or a default set."""
-    from capmodel.pipeline import explaining
     from capmodel.report.chapters.sensitivities import sensitivities
     from capmodel.results.record import from_json
     from capmodel.results.sensitivity import Sensitivities
 
-    result = explaining.sensitivity(
+    result = pipeline.sensitivity(
         folder, overrides=options.overrides(assignments), workers=workers, scheduler=scheduler
     )
     return Result(
@@ -38,14 +38,11 @@ def compare(
     scheduler: options.Scheduler = None,
 ) -> Result:
     """Say what differs between two runs, and split the SCR's movement by cause."""
-    from capmodel.pipeline import explaining
     from capmodel.report.chapters.comparison import comparison
     from capmodel.results.comparison import Comparison
     from capmodel.results.record import from_json
 
-    result = explaining.compare(
-        old, new, overrides=options.overrides(assignments), workers=workers, scheduler=scheduler
-    )
+    result = pipeline.compare(old, new, overrides=options.overrides(assignments), workers=workers, scheduler=scheduler)
     found = from_json(Comparison, result)
     return Result(result, [comparison(found), Line(f"Wrote {new / 'comparison.json'}")], found.total.checks)
 
@@ -59,15 +56,17 @@ def export(
     loss: Annotated[
         float | None, typer.Option(metavar="X", help="The loss to centre on.", show_default="the VaR")
     ] = None,
+    entity: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Rank by this entity's or view's loss.", show_default="the total")
+    ] = None,
     workers: options.Workers = None,
 ) -> Result:
     """Write the scenarios around the SCR as CSV, for exact revaluation."""
-    from capmodel.pipeline import explaining
     from capmodel.report.text import number
     from capmodel.results.export import Export
     from capmodel.results.record import from_json
 
-    result = explaining.export(folder, out, count=count, loss=loss, workers=workers)
+    result = pipeline.export(folder, out, count=count, loss=loss, entity=entity, workers=workers)
     found = from_json(Export, result)
     losses = " to ".join(number(value, 6) for value in found.losses)
     return Result(result, [Line(f"Wrote {found.scenarios:,} scenarios, with losses from {losses}, to {found.file}")])

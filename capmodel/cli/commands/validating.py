@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from capmodel import pipeline
 from capmodel.cli import options
 from capmodel.cli.command import Result
 from capmodel.report.document import Line
@@ -17,11 +18,10 @@ def validate(
     scheduler: options.Scheduler = None,
 ) -> Result:
     """Test the copula, the correlations and the marginals against the data."""
-    from capmodel.pipeline import validating
     from capmodel.report.chapters.validation import screen
     from capmodel.results.record import from_json
     from capmodel.results.validation import Validation
 
     changes = [*options.overrides(assignments), *([] if seed is None else [f"validation.seed={seed}"])]
-    found = validating.validate(folder, overrides=changes, workers=workers, scheduler=scheduler)
+    found = pipeline.validate(folder, overrides=changes, workers=workers, scheduler=scheduler)
     return Result(found, [*screen(from_json(Validation, found)), Line(f"Written to {folder / 'validation.json'}")])
