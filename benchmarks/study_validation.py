@@ -24,6 +24,7 @@ from capmodel.analysis.validation.copulas.likelihood_ratios import deviance, lik
 from capmodel.analysis.validation.copulas.vuong import non_nested
 from capmodel.analysis.validation.marginals.goodness_of_fit import marginal_statistics, replicate
 from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory, Windows
+from capmodel.analysis.validation.marginals.standard_errors import likelihood_peak
 from capmodel.analysis.validation.pairs.correlations import PairRows
 from capmodel.analysis.validation.parameter_risk.interval import replicated_scrs
 from capmodel.analysis.validation.parameter_risk.nested import NestedFits
@@ -98,7 +99,10 @@ def marginal_fit(family, truth, kind, number):
     request = MarginalRequest({}, data, "fit" if kind == "zeros" else None)
     fit = fit_marginal(MARGINALS[family], request)
     history = RiskHistory(PortableMarginal(fit.marginal), request, fit.fitted, np.arange(count), windows)
-    return [marginal_statistics(fit.marginal, data, generator), replicate(history, generator)[0]]
+    return [
+        marginal_statistics(fit.marginal, data, generator),
+        replicate(history, likelihood_peak(history), generator)[0],
+    ]
 
 
 def fits(recipes, truth, ties, number):

@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 FEWEST_FOR_A_TEST = 10
 # Work is counted in rows refitted, never timed, so that the output is the same on every machine.
-_WORTH_A_PROCESS = 50_000
+_WORTH_A_PROCESS = 100_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,7 +60,9 @@ def validation(model: Model, spec: Spec, workers: Workers) -> Validation:
 
 def _without_data(model: Model, with_data: Collection[str]) -> list[str]:
     fitted = [name for name, evidence in model.evidence.submodels.items() if evidence.loglik is not None]
-    covered = {*with_data, *(risk for name in fitted for risk in model.submodels[name].risks)}
+    # A reserve rests on its triangle, and a compound on its parts' data.
+    inner = [name for name, evidence in model.evidence.marginals.items() if evidence.details.triangle or evidence.parts]
+    covered = {*with_data, *inner, *(risk for name in fitted for risk in model.submodels[name].risks)}
     return [risk for risk in model.risks if risk not in covered]
 
 

@@ -23,7 +23,7 @@ class Extreme:
     fitted: float
     standard_error: float | None
     observed: float
-    return_period: float | None  # of `observed`, under the model; null in JSON where it is impossible
+    return_period: float | None  # of `observed`, under the model; null where that is impossible, or on its threshold
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,10 @@
 import numpy as np
 
+from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory
+from capmodel.analysis.validation.portable import PortableMarginal
+from capmodel.marginals.base import MARGINALS, MarginalRequest
+from capmodel.marginals.fitting import fit_marginal
+
 
 def t_rows(count, size, rho, df, seed=1):
     generator = np.random.default_rng(seed)
@@ -23,6 +28,12 @@ def data_spec(folder, rows, *, family="empirical", data=None, **sections):
         "loss": " + ".join(names),
     }
     return {key: value for key, value in (spec | sections).items() if value is not None}
+
+
+def history_of(family, data, zeros=None):
+    request = MarginalRequest({}, data, zeros)
+    fit = fit_marginal(MARGINALS[family], request)
+    return RiskHistory(PortableMarginal(fit.marginal), request, fit.fitted, np.arange(len(data.values)))
 
 
 def one_risk(tmp_path, values, family, data=None):

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from tests.analysis.validation.support import data_spec, one_risk
+from capmodel.analysis.validation.marginals.standard_errors import likelihood_peak
+from capmodel.marginals.base import Observed
+from tests.analysis.validation.support import data_spec, history_of, one_risk
 from tests.support import Z995
 
 LEVELS = {"date": "date", "transform": "difference"}
@@ -67,6 +69,13 @@ def test_each_kind_of_marginal_is_tested(validated, tmp_path, keys, rejected, me
     spec["marginals"]["a"] |= keys
     found = validated(spec)["marginals"]["a"]
     assert (found["tests"]["ad"]["p_value"] < 0.05, found["standard_errors_from"]) == (rejected, method)
+
+
+def test_a_bootstraps_quick_refit_is_the_maximum_likelihood():
+    first, other = (Observed.exactly(stats.genextreme.rvs(-0.2, size=100, random_state=seed)) for seed in (1, 2))
+    found = likelihood_peak(history_of("gev", first)).climb(other).parameters()
+    shape, location, scale = stats.genextreme.fit(other.values)
+    assert found == pytest.approx({"xi": -shape, "location": location, "scale": scale}, abs=5e-4)
 
 
 def with_column(tmp_path, values, column, family, key):

@@ -6,20 +6,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory
 from capmodel.analysis.validation.parameter_risk.inversion import draw_marginal
-from capmodel.analysis.validation.portable import PortableMarginal
-from capmodel.marginals.base import MARGINALS, MarginalRequest, Observed
-from capmodel.marginals.fitting import fit_marginal
+from capmodel.marginals.base import Observed
 from capmodel.numerics.streams import RandomDraws
-from tests.analysis.validation.support import data_spec, one_risk, t_rows
+from tests.analysis.validation.support import data_spec, history_of, one_risk, t_rows
 from tests.support import Z995
-
-
-def history_of(family, data, zeros=None):
-    request = MarginalRequest({}, data, zeros)
-    fit = fit_marginal(MARGINALS[family], request)
-    return RiskHistory(PortableMarginal(fit.marginal), request, fit.fitted, np.arange(len(data.values)))
 
 
 def drawn_quantiles(history, count):

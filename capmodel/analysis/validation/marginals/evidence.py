@@ -73,6 +73,8 @@ def _entry(context: Context, name: str, levels: tuple[float, float], outcome: Ma
     lowest, highest = data.values.min(keepdims=True), data.values.max(keepdims=True)
     with np.errstate(all="ignore"):
         worst = {"lower": (lowest, reported.at_most(lowest)), "upper": (highest, reported.at_least(highest))}
+    # Rounding puts rows on their threshold, below which nothing could have been seen.
+    threshold_seen = None if data.truncated is None else data.truncated.min()
     extremes = {
         side: Extreme(
             level=level,
@@ -80,7 +82,7 @@ def _entry(context: Context, name: str, levels: tuple[float, float], outcome: Ma
             # A spliced marginal was tested on its tail alone, whose quantiles are not the whole's.
             standard_error=errors.quantiles.get(level) if errors and not marginal.keeps_data else None,
             observed=float(value[0]),
-            return_period=1 / float(chance[0]) if chance[0] else math.inf,
+            return_period=None if value[0] == threshold_seen else 1 / float(chance[0]) if chance[0] else math.inf,
         )
         for (side, (value, chance)), level in zip(worst.items(), levels, strict=True)
     }

@@ -7,7 +7,12 @@ import numpy as np
 from capmodel.analysis.validation.context import bootstrap_p_value
 from capmodel.analysis.validation.copulas.statistics import uniform_distances
 from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory, as_recorded
-from capmodel.analysis.validation.marginals.standard_errors import StandardErrors, bootstrap_errors, curvature_errors
+from capmodel.analysis.validation.marginals.standard_errors import (
+    LikelihoodPeak,
+    StandardErrors,
+    bootstrap_errors,
+    likelihood_peak,
+)
 from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal, Observed
 from capmodel.numerics import Array
@@ -55,13 +60,16 @@ def _rounded_like(values: Array, marginal: Marginal, data: Observed) -> Array:
     return rounded if data.truncated is None else np.maximum(rounded, data.truncated)
 
 
-def replicate(history: RiskHistory, generator: np.random.Generator) -> tuple[Array, Marginal] | None:
-    """The statistics of a simulated history, and its refit. None where that fails."""
+def replicate(
+    history: RiskHistory, peak: LikelihoodPeak | None, generator: np.random.Generator
+) -> tuple[Array, Marginal] | None:
+    """The statistics of a simulated history, and its refit, which starts from any `peak`. None where that fails."""
     marginal = history.marginal
     values = history.values(history.scores(generator))
     data = history.censored_like_data(_rounded_like(values, marginal, history.data), generator)
     try:
-        marginal = history.refit(data) if history.fitted else marginal
+        if history.fitted:
+            marginal = (peak and peak.climb(data)) or history.refit(data)
     except InputError:
         return None
     return marginal_statistics(as_recorded(marginal, history.data), data, generator), marginal
@@ -76,11 +84,12 @@ def bootstrap_marginal(
     """
     generator = RandomDraws(seed, 0, 0).generator(f"marginal/{risk}")
     observed = marginal_statistics(as_recorded(history.marginal, history.data), history.data, generator)
-    errors = curvature_errors(history, levels)
+    peak = likelihood_peak(history)
+    errors = peak.errors(levels, history.data.independent_share) if peak else None
     by_bootstrap, enough = errors is None and bool(history.fitted), max(most // 10, 10)
     statistics, refits, passed = [], [], np.zeros(len(observed))
     for _ in range(most):
-        if (found := replicate(history, generator)) is not None:
+        if (found := replicate(history, peak, generator)) is not None:
             statistics.append(found[0])
             refits.append(found[1])
             passed += found[0] >= observed

@@ -1,18 +1,20 @@
-"""Standard errors of a marginal's parameters and quantiles: from the observed information, or by bootstrap."""
+"""Standard errors of a marginal's parameters and quantiles, from the observed information or by bootstrap."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory
 from capmodel.errors import InputError
-from capmodel.marginals.base import Marginal
+from capmodel.marginals.base import Marginal, Observed
 from capmodel.numerics import Array
 
 _IRREGULAR_XI = -0.5  # below it the likelihood's curvature says nothing of the error
+_NUDGE = 0.01  # of a standard error
+_IMPOSSIBLE = 1e100
 
 
 @dataclass(frozen=True)
@@ -33,29 +35,68 @@ def bootstrap_errors(refits: Sequence[Marginal], levels: Sequence[float]) -> Sta
     )
 
 
-def curvature_errors(history: RiskHistory, levels: Sequence[float]) -> StandardErrors | None:
-    """From the observed information, at the effective size, and the delta method. None where the peak is irregular."""
+@dataclass(frozen=True, eq=False)
+class LikelihoodPeak:
+    """A regular maximum of the likelihood, in coordinates in which the observed information is the identity."""
+
+    marginal: Marginal
+    names: tuple[str, ...]  # of the fitted parameters
+    centre: Array
+    axes: Array  # a row for each coordinate: the change in the parameters that one unit of it makes
+
+    def at(self, point: Array) -> Marginal:
+        return self.marginal.with_parameters(
+            dict(zip(self.names, (self.centre + point @ self.axes).tolist(), strict=True))
+        )
+
+    def errors(self, levels: Sequence[float], independent_share: float) -> StandardErrors:
+        """At the effective sample size. Those of the quantiles at `levels` are by the delta method."""
+        scale, quantiles = independent_share**-0.5, {}
+        for level in () if self.marginal.discrete else levels:
+            rises = [
+                self.at(step).quantile(level) - self.at(-step).quantile(level)
+                for step in _NUDGE * np.eye(len(self.names))
+            ]
+            quantiles[level] = scale * math.hypot(*rises) / (2 * _NUDGE)
+        errors = scale * np.linalg.norm(self.axes, axis=0)
+        return StandardErrors("curvature", dict(zip(self.names, errors.tolist(), strict=True)), quantiles)
+
+    def climb(self, data: Observed) -> Marginal | None:
+        """The peak for similar data, by BFGS from here, which takes a tenth of a full fit's steps. None if it fails."""
+        from scipy.optimize import minimize
+
+        def cost(point: Array) -> float:
+            try:
+                loglik = self.at(point).log_likelihood(data)
+            except InputError:
+                return _IMPOSSIBLE
+            return -loglik if math.isfinite(loglik) else _IMPOSSIBLE
+
+        with np.errstate(all="ignore"):
+            found = minimize(cost, np.zeros(len(self.names)), method="BFGS", options={"gtol": 1e-3, "eps": 1e-5})
+        return self.at(found.x) if found.success and found.fun < _IMPOSSIBLE else None
+
+
+def likelihood_peak(history: RiskHistory) -> LikelihoodPeak | None:
+    """From second differences of the log-likelihood. None where nothing was fitted, or the peak is irregular."""
     marginal, names, known = history.marginal, history.fitted, history.marginal.parameters()
     stated_directly = {*names, *history.request.options} - {"candidates", "name"} <= known.keys()
     if not (names and marginal.parametric and stated_directly) or known.get("xi", 0) < _IRREGULAR_XI:
         return None
-    centre = np.array([known[name] for name in names])
-
-    def moved(step: Array) -> Marginal:
-        return marginal.with_parameters(dict(zip(names, (centre + step).tolist(), strict=True)))
+    plain = LikelihoodPeak(marginal, names, np.array([known[name] for name in names]), np.eye(len(names)))
 
     def drop(step: Array) -> float:
         """Twice the fall of the log-likelihood, which to second order is step' H step."""
         try:
-            return 2 * peak - moved(step).log_likelihood(history.data) - moved(-step).log_likelihood(history.data)
+            return 2 * peak - plain.at(step).log_likelihood(history.data) - plain.at(-step).log_likelihood(history.data)
         except InputError:
             return math.inf
 
-    peak, steps = marginal.log_likelihood(history.data), np.diag(np.maximum(np.abs(centre), 1e-12) * 1e-3)
+    peak, steps = marginal.log_likelihood(history.data), np.diag(np.maximum(np.abs(plain.centre), 1e-12) * 1e-3)
     for step in steps:  # each becomes about a hundredth of a standard error, whatever the units
         for _ in range(12):
             fall = drop(step)
-            step *= 0.1 if not math.isfinite(fall) else 100 if fall < 1e-8 else 0.01 / math.sqrt(fall)
+            step *= 0.1 if not math.isfinite(fall) else 100 if fall < 1e-8 else _NUDGE / math.sqrt(fall)
             if 1e-5 < fall < 1e-3:
                 break
         else:
@@ -65,9 +106,4 @@ def curvature_errors(history: RiskHistory, levels: Sequence[float]) -> StandardE
         curvature[i, j] = curvature[j, i] = (drop(steps[i] + steps[j]) - drop(steps[i] - steps[j])) / 4
     if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature)[0] < 1e-10:
         return None
-    covariance, quantiles = np.linalg.inv(curvature) / history.data.independent_share, {}
-    for level in () if marginal.discrete else levels:
-        slopes = np.array([moved(step).quantile(level) - moved(-step).quantile(level) for step in steps]) / 2
-        quantiles[level] = math.sqrt(slopes @ covariance @ slopes)
-    errors = np.diag(steps) * np.sqrt(np.diag(covariance))
-    return StandardErrors("curvature", dict(zip(names, errors.tolist(), strict=True)), quantiles)
+    return replace(plain, axes=np.linalg.inv(np.linalg.cholesky(curvature)) @ steps)

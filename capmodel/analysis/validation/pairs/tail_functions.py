@@ -1,6 +1,8 @@
 """Venter's tail functions and his multivariate tau, of the data and of the model."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import getitem
 
 import numpy as np
 
@@ -112,9 +114,10 @@ def tail_bands(rows: Array, pool: Array, levels: Array, generator: np.random.Gen
     """For each tail and level, where 95% of samples from `pool` fall that have the size and ties of `rows`."""
     by_rank = [np.vstack([shares_below(turn * np.sort(column), levels) for turn in (1, -1)]).T for column in rows.T]
     curves = np.empty((_BAND_SAMPLES, 2 * len(levels)))
-    for curve in curves:
-        ranks = np.argsort(np.argsort(pool[generator.integers(len(pool), size=len(rows))], axis=0), axis=0)
-        curve[:] = np.prod([shares[rank] for shares, rank in zip(by_rank, ranks.T, strict=True)], axis=0).mean(axis=0)
+    for some in np.array_split(curves, min(1 + _BAND_SAMPLES * len(rows) // 4096, _BAND_SAMPLES)):
+        drawn = pool[generator.integers(len(pool), size=(len(some), len(rows)))]
+        ranks = np.argsort(np.argsort(drawn.transpose(2, 0, 1)))
+        some[:] = reduce(np.multiply, map(getitem, by_rank, ranks)).mean(axis=1)
     return np.asarray(
         np.quantile(curves.reshape(-1, 2, len(levels)) / levels, [0.025, 0.975], axis=0).transpose(1, 2, 0)
     )
