@@ -25,9 +25,9 @@ from capmodel.analysis.validation.copulas.vuong import non_nested
 from capmodel.analysis.validation.marginals.goodness_of_fit import marginal_statistics, replicate
 from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory, Windows
 from capmodel.analysis.validation.marginals.standard_errors import likelihood_peak
+from capmodel.analysis.validation.nested import NestedFits
 from capmodel.analysis.validation.pairs.correlations import PairRows
 from capmodel.analysis.validation.parameter_risk.interval import replicated_scrs
-from capmodel.analysis.validation.parameter_risk.nested import NestedFits
 from capmodel.analysis.validation.parameter_risk.refitting import Refitter
 from capmodel.analysis.validation.portable import PortableCopula, PortableMarginal
 from capmodel.calibration.calibrate import calibrate

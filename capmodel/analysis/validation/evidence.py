@@ -10,6 +10,7 @@ from capmodel.analysis.validation.copulas.evidence import copula_evidence
 from capmodel.analysis.validation.copulas.sample import common_sample
 from capmodel.analysis.validation.erlang.checks import erlang_checks
 from capmodel.analysis.validation.marginals.evidence import marginal_evidence
+from capmodel.analysis.validation.nested import NestedFits
 from capmodel.analysis.validation.pairs.evidence import pair_evidence
 from capmodel.analysis.validation.pairs.tail_functions import gaussian_equivalent, tail_evidence
 from capmodel.analysis.validation.parameter_risk.interval import parameter_risk
@@ -37,9 +38,13 @@ def validation(model: Model, spec: Spec, workers: Workers) -> Validation:
         context.notes.append(
             f"The rows of {listing(context.weighted)} are weighted, so their dependence is not tested."
         )
-    marginals, pairs, sample = marginal_evidence(context), pair_evidence(context), common_sample(context)
+    nested = NestedFits(context)
+    marginals = marginal_evidence(context, nested.with_data)
+    pairs, sample = pair_evidence(context), common_sample(context)
     copulas = copula_evidence(context, sample) if sample else CopulaValidation()
-    judgement = Judgement(risks=_without_data(model, marginals), pairs=math.comb(len(model.marginals), 2) - len(pairs))
+    judgement = Judgement(
+        risks=_without_data(model, [*marginals, *nested.risks]), pairs=math.comb(len(model.marginals), 2) - len(pairs)
+    )
     refitted = replace(calibration.model, settings=model.settings)  # a saved submodel does not keep its data
     return Validation(
         format=FORMAT,
@@ -48,7 +53,7 @@ def validation(model: Model, spec: Spec, workers: Workers) -> Validation:
         verdict=verdict(copulas, list(pairs.values()), marginals, judgement),
         judgement=judgement,
         copulas=copulas,
-        parameter_risk=parameter_risk(context, settings.parameter_risk) if settings.parameter_risk else None,
+        parameter_risk=parameter_risk(context, nested, settings.parameter_risk) if settings.parameter_risk else None,
         marginals=marginals,
         pairs=list(pairs.values()),
         tail_functions=tail_evidence(context, pairs, sample.columns if sample else ()),
@@ -60,9 +65,8 @@ def validation(model: Model, spec: Spec, workers: Workers) -> Validation:
 
 def _without_data(model: Model, with_data: Collection[str]) -> list[str]:
     fitted = [name for name, evidence in model.evidence.submodels.items() if evidence.loglik is not None]
-    # A reserve rests on its triangle, and a compound on its parts' data.
-    inner = [name for name, evidence in model.evidence.marginals.items() if evidence.details.triangle or evidence.parts]
-    covered = {*with_data, *inner, *(risk for name in fitted for risk in model.submodels[name].risks)}
+    reserves = [name for name, evidence in model.evidence.marginals.items() if evidence.details.triangle]
+    covered = {*with_data, *reserves, *(risk for name in fitted for risk in model.submodels[name].risks)}
     return [risk for risk in model.risks if risk not in covered]
 
 

@@ -52,7 +52,7 @@ class Validation:
     judgement: Judgement
     copulas: CopulaValidation = inline()
     parameter_risk: ParameterRisk | None  # only where the spec asks for it
-    marginals: Mapping[str, MarginalValidation]
+    marginals: Mapping[str, MarginalValidation]  # by risk, or by a path such as `claims.severity` for a nested one
     pairs: Sequence[PairValidation]
     tail_functions: Sequence[TailFunctions]
     gaussian_equivalent: GaussianEquivalent | None

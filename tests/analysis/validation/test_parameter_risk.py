@@ -70,9 +70,9 @@ def test_a_nested_severity_varies(validated, tmp_path, home):
         "marginals": {"a": {"family": "compound", "frequency": {"family": "poisson", "mean": 3}, "severity": severity}},
         "submodels": {"s": {"model": "poisson_shocks", "shocks": [{"rate": 3, "hits": {"a": severity}}]}},
     }
-    risk = validated({home: holders[home], "loss": "a"}, parameter_risk={"replicates": 8, "scenarios": 2000})[
-        "parameter_risk"
-    ]
+    found = validated({home: holders[home], "loss": "a"}, parameter_risk={"replicates": 8, "scenarios": 2000})
+    risk, ((path, inner),) = found["parameter_risk"], found["marginals"].items()
+    assert path in ("a.severity", "s.shocks.0.hits.a") and inner["observations"] == 12 and inner["tests"]
     assert risk["held"] == [] and risk["failed_replicates"] == 0
     assert 0.1 < np.log(risk["values"]).std() < 2 * math.sqrt(special.polygamma(1, 12))
     assert stats.kstest(np.array(risk["values"]) / risk["scr"], stats.invgamma(12, scale=12).cdf).pvalue > 0.01

@@ -9,6 +9,7 @@ from capmodel.analysis.validation.context import Context
 from capmodel.analysis.validation.copulas.fitting import GROUPED, Candidate, Recipe, fit_candidate, fit_named
 from capmodel.analysis.validation.copulas.sample import MANY_RISKS, Sample
 from capmodel.copulas.base import COPULAS
+from capmodel.errors import listing
 from capmodel.spec.settings.validation import SURVIVAL
 
 FEW_RISKS = 6  # up to here the richer families are tried unasked, and the groupings searched
@@ -27,7 +28,7 @@ class Candidates:
 
 def fit_candidates(context: Context, sample: Sample) -> Candidates:
     """Those of `validation.candidates`, or else the defaults. The model's family keeps the spec's structure."""
-    names = list(dict.fromkeys(context.settings.candidates or _default_names(context, len(sample.risks))))
+    names = list(dict.fromkeys(context.settings.candidates or _default_names(context, sample)))
     plan, rows = context.calibration.plan, (sample.risks, sample.scores)
     own = Recipe(plan.family.family, _structure(plan.options, sample.risks))
     tasks, refused = {}, {}
@@ -58,12 +59,14 @@ def fit_candidates(context: Context, sample: Sample) -> Candidates:
     return Candidates(fitted, refused, tried, searched)
 
 
-def _default_names(context: Context, size: int) -> list[str]:
-    names, own = ["gaussian", "t"], context.model.copula.family
+def _default_names(context: Context, sample: Sample) -> list[str]:
+    names, own, size = ["gaussian", "t"], context.model.copula.family, len(sample.risks)
     if size <= FEW_RISKS:
-        if size > 2:
-            names.append(GROUPED)
-        names += ["individuated_t", "clayton", "gumbel", "frank"]
+        richer = [GROUPED, "individuated_t"] if size > 2 else ["individuated_t"]
+        if sample.intervals.tied and (slow := [name for name in richer if name != own]):
+            context.notes.append(f"Heavy ties make {listing(slow)} too slow to try unasked. See validation.candidates.")
+            richer = []
+        names += [*richer, "clayton", "gumbel", "frank"]
     if size > MANY_RISKS and own not in names:
         context.notes.append(
             f"With over {MANY_RISKS} risks, {own} is a candidate only if validation.candidates says so."

@@ -1,6 +1,7 @@
 """Each marginal beside its data."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +12,7 @@ from capmodel.analysis.validation.marginals.candidates import candidate_names, f
 from capmodel.analysis.validation.marginals.goodness_of_fit import MarginalBootstrap, bootstrap_marginal
 from capmodel.analysis.validation.marginals.plots import AsReported, PlotPoints
 from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory
+from capmodel.calibration.marginals.risks import FittedRisk
 from capmodel.errors import listing
 from capmodel.numerics.scores import spearman
 from capmodel.results.validation.marginals import Extreme, MarginalValidation
@@ -19,12 +21,16 @@ _AFFORDABLE = 10_000  # refits of two parameters to 2,000 rows, over all the ris
 _COST_OF_A_PARAMETER = 5
 
 
-def marginal_evidence(context: Context) -> dict[str, MarginalValidation]:
-    """The tests, errors, plots and candidates of each risk that has data, by its name."""
+def marginal_evidence(context: Context, nested: Mapping[str, FittedRisk]) -> dict[str, MarginalValidation]:
+    """The tests, errors, plots and candidates of each risk that has data, and of the `nested` marginals, by name."""
     level = context.model.settings.report.level
     levels = (round(min(level, 1 - level), 15), max(level, 1 - level))
-    names = [name for name, risk in context.calibration.risks.items() if risk.history is not None]
-    histories, outcomes = _testable(context, names), {}
+    risks = {
+        name: replace(risk, fit=replace(risk.fit, marginal=context.model.marginals[name]))
+        for name, risk in context.calibration.risks.items()
+        if risk.history is not None
+    } | dict(nested)
+    histories, outcomes = _testable(context, risks), {}
     if histories:
         costs = (
             max(len(one.rows) / 2000, 1) * _COST_OF_A_PARAMETER ** max(len(one.fitted) - 2, 0)
@@ -34,15 +40,18 @@ def marginal_evidence(context: Context) -> dict[str, MarginalValidation]:
         tasks = [partial(bootstrap_marginal, *item, levels, context.seed, most) for item in histories.items()]
         rows = most * sum(len(history.rows) for history in histories.values())
         outcomes = dict(zip(histories, context.run("Testing marginals", tasks, rows), strict=True))
-    return {name: _entry(context, name, levels, outcomes.get(name, MarginalBootstrap())) for name in names}
+    return {
+        name: _entry(context, name, risk, levels, outcomes.get(name, MarginalBootstrap()))
+        for name, risk in risks.items()
+    }
 
 
-def _testable(context: Context, names: list[str]) -> dict[str, RiskHistory]:
+def _testable(context: Context, risks: Mapping[str, FittedRisk]) -> dict[str, RiskHistory]:
     """A spliced marginal is tested on its tail. Those that cannot be tested get a note."""
     calibration, histories, untested, few = context.calibration, {}, [], []
-    for name in names:
-        marginal = context.model.marginals[name]
-        history = RiskHistory.of(calibration.risks[name], marginal.tail_part(), calibration.observations.horizon)
+    for name, risk in risks.items():
+        marginal = risk.fit.marginal
+        history = RiskHistory.of(risk, marginal.tail_part(), calibration.observations.horizon)
         effective = (~history.data.censored).sum() * history.data.independent_share
         if history.marginal.keeps_data:
             untested.append(name)
@@ -62,9 +71,14 @@ def _testable(context: Context, names: list[str]) -> dict[str, RiskHistory]:
     return histories
 
 
-def _entry(context: Context, name: str, levels: tuple[float, float], outcome: MarginalBootstrap) -> MarginalValidation:
-    risk, marginal, errors = context.calibration.risks[name], context.model.marginals[name], outcome.errors
-    data, evidence = risk.request.needed_data(marginal.family), context.model.evidence.marginals[name]
+def _entry(
+    context: Context, name: str, risk: FittedRisk, levels: tuple[float, float], outcome: MarginalBootstrap
+) -> MarginalValidation:
+    marginal, errors = risk.fit.marginal, outcome.errors
+    data, evidence = (
+        risk.request.needed_data(marginal.family),
+        context.model.evidence.marginals.get(name) or risk.evidence(),
+    )
     if not (covered := marginal.covers(data.values)).all():
         # A GPD is the distribution above its threshold, so the candidates are fitted as truncated there.
         data, threshold = data.where(covered), np.full(covered.sum(), marginal.parameters()["threshold"])
@@ -96,7 +110,7 @@ def _entry(context: Context, name: str, levels: tuple[float, float], outcome: Ma
         observations=len(data.values),
         effective_observations=independent if data.weights is None else evidence.effective_observations or independent,
         censored=int(data.censored.sum()),
-        serial_correlation=_serial_correlation(context, name),
+        serial_correlation=_serial_correlation(context, name) if name in context.model.marginals else None,
         parameters=marginal.parameters(),
         aic=None if marginal.keeps_data else evidence.aic,
         standard_errors=errors.parameters if errors else None,

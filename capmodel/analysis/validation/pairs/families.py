@@ -50,8 +50,11 @@ def with_families(context: Context, entries: Mapping[Pair, PairValidation]) -> d
             context.notes.append(f"To save time, families are fitted to only {len(tasks)} of {len(wanted)} pairs.")
             break
         scores = rank_scores(context.calibration.observations.rows(pair).values)
-        tasks[pair] = partial(family_table, names, tuple(entries[pair].risks), scores)
-        cost += fitting_cost(Intervals.of(scores))
+        rows = Intervals.of(scores)
+        # Under heavy ties the individuated t takes seconds a pair, so it must be asked for.
+        tried = [name for name in names if name != "individuated_t" or context.settings.candidates or not rows.tied]
+        tasks[pair] = partial(family_table, tried, tuple(entries[pair].risks), scores)
+        cost += fitting_cost(rows)
     tables = context.run("Fitting pairs", list(tasks.values()), cost * len(names))
     return {
         pair: replace(

@@ -9,8 +9,8 @@ import numpy as np
 
 from capmodel import progress
 from capmodel.analysis.validation.context import Context, batches, quietly
+from capmodel.analysis.validation.nested import NestedFits
 from capmodel.analysis.validation.parameter_risk.inversion import invertible
-from capmodel.analysis.validation.parameter_risk.nested import NestedFits
 from capmodel.analysis.validation.parameter_risk.refitting import Refit, Refitter
 from capmodel.capital.sampling.simulated import SimulatedOutcomes
 from capmodel.capital.scr import Capital, capital
@@ -23,13 +23,12 @@ from capmodel.spec.settings.validation import ParameterRiskSettings
 _FEWEST_FOR_THE_ENDS = 39  # the least and greatest of this many are the 2.5% and 97.5% points
 
 
-def parameter_risk(context: Context, settings: ParameterRiskSettings) -> ParameterRisk | None:
+def parameter_risk(context: Context, nested: NestedFits, settings: ParameterRiskSettings) -> ParameterRisk | None:
     """Every replicate is simulated on the same random numbers, so their spread is the parameters' alone.
 
     Returns None, with a note, where nothing was fitted to data or the replicates fail.
     """
-    model, nested = context.model, NestedFits(context)
-    refitter = Refitter.of(context, nested.leaves)
+    model, refitter = context.model, Refitter.of(context, nested.leaves)
     _note_limits(context, settings, refitter.histories)
     if not (refitter.histories or refitter.nested or refitter.plan):
         context.notes.append("There is no parameter risk to measure: no marginal or copula was fitted to data.")
@@ -48,8 +47,6 @@ def parameter_risk(context: Context, settings: ParameterRiskSettings) -> Paramet
         )
     if len(values) < 2:
         return None
-    varied = {*refitter.histories, *nested.marginals}
-    varied.update(risk for name in nested.submodels for risk in model.submodels[name].risks)
     low, high = np.quantile(values, [0.025, 0.975], method="weibull").tolist()
     return ParameterRisk(
         scr=central.value,
@@ -64,7 +61,7 @@ def parameter_risk(context: Context, settings: ParameterRiskSettings) -> Paramet
         failed_replicates=failed,
         scenarios=settings.scenarios,
         copula_refitted=refitter.plan is not None,
-        held=[risk for risk in model.risks if risk not in varied],
+        held=[risk for risk in model.risks if risk not in {*refitter.histories, *nested.risks}],
         values=values,
     )
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from capmodel.analysis.validation.context import Context, quietly
 from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory
+from capmodel.analysis.validation.nested import from_data
 from capmodel.analysis.validation.parameter_risk.calendar import Calendar, SimulatedObservations
 from capmodel.analysis.validation.parameter_risk.inversion import draw_marginal
-from capmodel.analysis.validation.parameter_risk.nested import from_data
 from capmodel.analysis.validation.portable import PortableCopula, PortableMarginal
 from capmodel.calibration.dependence.copula import DependencePlan
 from capmodel.calibration.marginals.risks import FittedRisk

@@ -32,15 +32,25 @@ class _Submodel:
 
 
 class NestedFits:
-    """The model's marginals and submodels that hold marginals fitted to data. `leaves` are those inner ones."""
+    """The marginals that are nested in the model's marginals and submodels.
+
+    `with_data` has those that have data, by a path such as `claims.severity`. `leaves` are those fitted to it, and
+    `marginals` and `submodels` are what holds them, with the `risks` that those give.
+    """
 
     def __init__(self, context: Context) -> None:
-        self.marginals = {name: risk for name, risk in context.calibration.risks.items() if any(_leaves(risk.parts))}
-        resolved = {
-            name: _resolved(spec, context.calibration.resolver) for name, spec in context.spec.submodels.items() if spec
-        }
+        risks, resolver = context.calibration.risks, context.calibration.resolver
+        resolved = {name: _resolved(spec, resolver) for name, spec in context.spec.submodels.items() if spec}
+        holders = [(name, risk.request.options, risk.parts) for name, risk in risks.items()]
+        holders += [(name, one.options, one.parts) for name, one in resolved.items()]
+        self.with_data = dict(found for holder in holders for found in _with_data(*holder))
+        self.marginals = {name: risk for name, risk in risks.items() if any(_leaves(risk.parts))}
         self.submodels = {name: one for name, one in resolved.items() if any(_leaves(one.parts))}
         parts = [risk.parts for risk in self.marginals.values()] + [one.parts for one in self.submodels.values()]
+        self.risks = [
+            *self.marginals,
+            *(risk for name in self.submodels for risk in context.model.submodels[name].risks),
+        ]
         self.leaves = [leaf for some in parts for leaf in _leaves(some)]
 
     def rebuilt(self, model: Model, drawn: Sequence[Marginal]) -> Model:
@@ -65,6 +75,15 @@ class NestedFits:
             if name in model.drivers:
                 submodels[name] = prepared(submodels[name])[0]
         return replace(model, marginals={**model.marginals, **marginals}, submodels={**model.submodels, **submodels})
+
+
+def _with_data(path: str, value: object, parts: Sequence[FittedRisk]) -> Iterator[tuple[str, FittedRisk]]:
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _with_data(f"{path}.{key}", item, parts)
+    for part in parts:
+        if part.fit.marginal is value:
+            yield from [(path, part)] if part.history else _with_data(path, part.request.options, part.parts)
 
 
 def _resolved(spec: FamilySpec, resolver: Resolver) -> _Submodel:
