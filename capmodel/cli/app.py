@@ -1,5 +1,6 @@
 """The `capmodel` command."""
 
+import gc
 import io
 import signal
 import sys
@@ -55,6 +56,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    gc.set_threshold(50_000, 20, 100)  # imports make many objects and no garbage, yet collecting takes a fifth of them
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as tidily as on Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from capmodel.numerics import Array
+from capmodel.numerics.quadrature import integral
 
 
 def whitened(matrix: Array, points: Array) -> tuple[Array, float] | None:
@@ -17,23 +18,20 @@ def whitened(matrix: Array, points: Array) -> tuple[Array, float] | None:
 
 
 def elliptical_pair_cdf(
-    rho: float, u: float, v: float, quantile: Callable[[float], float], radius_tail: Callable[[float], float]
+    rho: float, u: float, v: float, quantile: Callable[[float], float], radius_tail: Callable[[Array], Array]
 ) -> float:
     """C(u, v), by Plackett's identity: dC / d asin(rho) = P(R² > (x² + y² - 2 rho x y) / (1 - rho²)) / 2π.
 
     The integral starts from rho = -1, where C is known, so all terms are positive and small values keep their digits.
     """
-    from scipy.integrate import quad
-
     if min(u, v) <= 0 or max(u, v) >= 1 or rho >= 1:
         return min(u, v)
     x, y = float(quantile(u)), float(quantile(v))
 
-    def slope(angle: float) -> float:
-        return radius_tail((x - y * math.sin(angle)) ** 2 / math.cos(angle) ** 2 + y * y)
+    def slope(angle: Array) -> Array:
+        return radius_tail((x - y * np.sin(angle)) ** 2 / np.cos(angle) ** 2 + y * y)
 
-    gain = quad(slope, -math.pi / 2, math.asin(rho), epsabs=0, epsrel=1e-11, limit=200, full_output=True)[0]
-    return max(u + v - 1, 0) + float(gain) / (2 * math.pi)
+    return max(u + v - 1, 0) + integral(slope, -math.pi / 2, math.asin(rho)) / (2 * math.pi)
 
 
 def uncorrelated(rows: Array) -> Array:

@@ -52,7 +52,7 @@ class Gaussian(MatrixCopula, NormalScoreCopula):
         return np.asarray(((scores**2).sum(axis=1) - distances) / 2 - log_root_determinant)
 
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
-        return elliptical_pair_cdf(self.matrix[i, j], u, v, special.ndtri, lambda r2: math.exp(-r2 / 2))
+        return elliptical_pair_cdf(self.matrix[i, j], u, v, special.ndtri, lambda r2: np.exp(-r2 / 2))
 
     def kendall(self, i: int, j: int) -> float:
         return 2 / math.pi * math.asin(self.matrix[i, j])

@@ -14,6 +14,7 @@ Function = Callable[[Array], Array]
 
 PROBE_PROBABILITIES = 10.0 ** -np.array([4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0])
 PROBE_SCORES: Array = -special.ndtri(PROBE_PROBABILITIES)
+_PANELS = np.array([[0, 0, 0.5], [1, 0.5, 1]])[..., None]  # where a panel and its two halves start, and end
 
 
 @lru_cache(maxsize=32)
@@ -27,6 +28,25 @@ def legendre(low: Array, high: Array, order: int) -> tuple[Array, Array]:
     nodes, weights = _unit_rule(order)
     width = (high - low)[..., None]
     return np.asarray(low[..., None] + width * nodes), np.asarray(width * weights)
+
+
+def integral(function: Function, low: float, high: float, precision: float = 1e-12) -> float:
+    """Of a positive function, by Gauss-Legendre panels that are halved until that changes nothing.
+
+    Importing `scipy.integrate` for this would add a tenth to a short run.
+    """
+    starts, width, total = np.linspace(low, high, 17)[:-1], (high - low) / 16, 0.0
+    for halvings_left in range(45, -1, -1):
+        nodes, weights = legendre(starts + width * _PANELS[0], starts + width * _PANELS[1], 12)
+        whole, left, right = (function(nodes) * weights).sum(axis=-1)
+        rough = np.abs(left + right - whole) > precision * (total + (left + right).sum())
+        rough &= halvings_left > 0 and len(starts) < 1000
+        total += float((left + right)[~rough].sum())
+        if not rough.any():
+            break
+        width /= 2
+        starts = np.concatenate([starts[rough], starts[rough] + width])
+    return total
 
 
 def normal_density(z: Array) -> Array:

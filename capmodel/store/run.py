@@ -9,6 +9,7 @@ from pathlib import Path
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import Plan
+from capmodel.engine.simulator import Simulator
 from capmodel.errors import InputError, Problem
 from capmodel.model import Model
 from capmodel.numerics import Json
@@ -26,10 +27,14 @@ _CHECKED_UNREAD = 100_000_000
 class Run:
     """Whatever is read is first checked against the manifest's hash."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, simulator: Simulator | None = None) -> None:
+        """`simulator` is the one that has just written and hashed the scenarios, which then need no second check."""
         if not (path / MANIFEST).is_file():
             what = "holds no finished run" if path.is_dir() else "is not a run folder"
             raise InputError(f"{path} {what}. Make one with `capmodel run SPEC --out {path}`.")
+        self._simulator = simulator
+        if simulator:
+            self.model = simulator.model
         self.path, self.manifest = path, read_json(path / MANIFEST)
         try:
             self.hashes = hashes_in(self.manifest)
@@ -112,6 +117,8 @@ class Run:
             if "/" in name:
                 unchecked.setdefault(name.partition("/")[0], []).append(name)
         tallied = self.model if "tallies" in unchecked else None
+        if self._simulator:
+            unchecked.clear()
 
         def check(dataset: str) -> None:
             with checking:

@@ -129,7 +129,7 @@ def _finish(staged: Run, checkpoint: Checkpoint, workers: Workers) -> Run:
         "timings": {"fit": manifest["timings"]["fit"], "simulate": round(time.perf_counter() - started, 3)},
     }
     write_json(staged.path / MANIFEST, manifest | changes)
-    return Run(staged.path)
+    return Run(staged.path, simulator)
 
 
 def _of_the_model(manifest: Json) -> dict[str, str]:

@@ -30,7 +30,7 @@ _DISAGREEMENT = 4.5
 class Figures:
     """What is averaged."""
 
-    rows: Callable[[Model], Callable[[Scenarios], Array]]  # made where the work is done
+    rows: Callable[[Model], Callable[[Scenarios], Array]]  # made where the work is done; it gives a new array
     origin: Array  # a value near each row, which is taken off so that sums of squares keep their digits
     additive: slice  # the rows that split the loss, on which the window is chosen
     columns: Sequence[Column] | None = None  # all that `rows` reads, if it needs no risks
@@ -149,7 +149,8 @@ def _sums_of_parts(
     rows_of, plan = figures.rows(outcomes.model), outcomes.plan
 
     def sums(batch: Scenarios) -> _Sums:
-        rows = rows_of(batch) - figures.origin[:, None] if len(batch) else np.zeros((len(figures.origin), 0))
+        rows = rows_of(batch) if len(batch) else np.zeros((len(figures.origin), 0))
+        rows -= figures.origin[:, None]
         batch = batch.only([loss])
         lines = [_line(plan, window, batch, batch[loss], rows) for window in windows]
         weights = (measure.euler_weights(batch[loss], windows[0].loss) for measure in measures)
@@ -163,8 +164,9 @@ def _weighted(plan: Plan, batch: Scenarios, rows: Array, controls: list[Array], 
     """Of the rows times the first control, and then of the controls."""
     kept, weighted = np.flatnonzero(keep), np.empty((len(rows) + len(controls), np.count_nonzero(keep)))
     weighted[len(rows) :] = [control[kept] for control in controls]
-    np.multiply(rows.take(kept, axis=1), weighted[len(rows)], out=weighted[: len(rows)])
-    return Averages.of(plan, batch.where(kept), weighted, len(controls))
+    weighted[len(rows) :] *= 1 if batch.weights is None else batch.weights[kept]
+    np.multiply(rows if keep.all() else rows.take(kept, axis=1), weighted[len(rows)], out=weighted[: len(rows)])
+    return Averages.of(plan, Scenarios(batch.numbers[kept], {}), weighted, len(controls))
 
 
 def _line(plan: Plan, window: Window, batch: Scenarios, losses: Array, rows: Array) -> _Line:

@@ -7,6 +7,7 @@ turn, on common random numbers.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -23,9 +24,10 @@ from capmodel.copulas.base import normal_key
 from capmodel.correlation.matrices import smallest_eigenvalue, symmetric_root
 from capmodel.marginals.base import MARGINALS
 from capmodel.numerics import Array
+from capmodel.numerics.curves import Curve
 from capmodel.numerics.quadrature import normal_mass
 from capmodel.numerics.scores import rank_scores
-from capmodel.numerics.streams import Draws
+from capmodel.numerics.streams import Draws, correlated
 from capmodel.results.summary import BridgeStep, VarianceCovariance
 
 CAUSES = ("marginals", "tail_dependence", "non_linearity")
@@ -164,6 +166,7 @@ class Formula:
         slopes, keys = np.array([harm.slope for harm in harms]), [normal_key(risk) for risk in model.risks]
         constant = self._origin - slopes @ [model.bases[risk] for risk in model.risks]
         gaussian = copula.is_gaussian and not model.submodels
+        terms = [] if gaussian else list(map(_term, harms))
         standard = MARGINALS["normal"].restore({"mean": 0.0, "sd": 1.0}, {})
         loadings = self._signed @ root / (self._scr.measure.of_marginal(lambda x: x, standard) or math.nan)
 
@@ -171,8 +174,11 @@ class Formula:
             with np.errstate(all="ignore"):
                 true = model.total.function.evaluate(model.values_in(risks)).total
                 linear, normals = constant + slopes @ risks[: len(slopes)], draws.normals(keys)
-                shaped = linear if gaussian else constant + _linear_loss(harms, root @ normals)
-            return np.array([self._origin + loadings @ normals, shaped, linear, np.broadcast_to(true, draws.size)])
+                formula, shaped = self._origin + loadings @ normals, linear
+                if not gaussian:
+                    rows = zip(terms, correlated(root, normals), strict=True)
+                    shaped = sum((term(row, out=row) for term, row in rows), np.full(draws.size, constant))
+            return np.array([formula, shaped, linear, np.broadcast_to(true, draws.size)])
 
         return np.hstack(list(self._side.each(stages)))
 
@@ -183,12 +189,7 @@ def _is_straight(values: Array, losses: Array) -> bool:
     return bool((np.abs(losses - losses[low] - rise) <= 1e-12 * (np.abs(rise) + abs(losses[low]))).all())
 
 
-def _linear_loss(harms: list[Harm], scores: Array) -> Array:
-    """Σ slope × risk, with each risk read from its table by straight lines."""
-    total = np.zeros(scores.shape[1])
-    for harm, row in zip(harms, scores, strict=True):
-        if harm.slope:
-            place = np.clip((row - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0, len(_SCORES) - 1.001)
-            cell, table = place.astype(np.intp), harm.slope * harm.quantiles
-            total += table[cell] + (place - cell) * np.diff(table)[cell]
-    return total
+def _term(harm: Harm) -> Curve:
+    """slope × risk, as a function of the risk's normal score."""
+    exact = partial(np.interp, xp=_SCORES, fp=harm.slope * harm.quantiles)
+    return Curve(exact, octaves=(-2, 3), tolerance=lambda values: np.full(values.shape, np.inf), cdf=special.ndtr)

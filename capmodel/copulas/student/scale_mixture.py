@@ -93,8 +93,8 @@ class ScaleMixture(MatrixCopula):
         if df != self.dfs[j] or df < _SMALLEST_PLAIN_DF:
             return mixture_pair_cdf(rho, (df, self.dfs[j]), u, v)
 
-        def radius_tail(square: float) -> float:
-            return math.exp(-df / 2 * math.log1p(square / df))
+        def radius_tail(square: Array) -> Array:
+            return np.exp(-df / 2 * np.log1p(square / df))
 
         return elliptical_pair_cdf(rho, u, v, lambda p: -float(student.isf(df, p)), radius_tail)
 
