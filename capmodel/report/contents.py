@@ -20,7 +20,9 @@ from capmodel.report.chapters.outdated import current_analyses
 from capmodel.report.chapters.parts import money_of
 from capmodel.report.chapters.precision import convergence
 from capmodel.report.chapters.reserves import reserves
+from capmodel.report.chapters.risk_margin import risk_margin
 from capmodel.report.chapters.sensitivities import sensitivities
+from capmodel.report.chapters.standalone_losses import standalone_losses
 from capmodel.report.document import Chapter, Document, Line
 from capmodel.report.inputs import FittedModel, Results
 from capmodel.results.summary import Summary
@@ -45,6 +47,8 @@ def _chapters(results: Results) -> Iterator[Chapter | None]:
     yield biting_scenario(total, money)
     yield bridges(summary, money)
     yield from entity_sections(summary)
+    yield risk_margin(summary)
+    yield standalone_losses(summary, results.model.correlation, money)
     yield comparison(results.comparison) if results.comparison else None
     yield sensitivities(results.sensitivity) if results.sensitivity else None
     yield reserves(results.model)
@@ -69,6 +73,7 @@ def summary_screen(summary: Summary) -> list[Chapter | Line]:
         diversification(total, money),
         allocation(total, money),
         distribution(total, money, summary.events),
+        risk_margin(summary),
         *entity_sections(summary),
     ]
     return list(filter(None, items))

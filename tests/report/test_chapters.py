@@ -1,12 +1,14 @@
 """Chapters that only some models have, and runs of earlier formats."""
 
+import math
+
 import pytest
 
 from capmodel import pipeline
 from capmodel.report.render.excel import render_excel
 from capmodel.report.render.html import render_html
 from tests.report.support import document_of, tables_in
-from tests.support import ROOT, small_spec
+from tests.support import ROOT, cli, small_spec
 
 
 @pytest.mark.parametrize("run", sorted(ROOT.glob("tests/store/stored/format-1/*")), ids=lambda run: run.name)
@@ -37,3 +39,15 @@ def test_a_reserve_has_its_factors_residuals_and_errors(write_spec, tmp_path):
     assert [row["Factor"] for row in tables["motor: development factors"]] == pytest.approx([1.5, 380 / 326, 1.05])
     assert [row["Reserve"] for row in tables["motor: by origin"]][:2] == pytest.approx([0, 10])
     assert 'alt="motor: residuals"' in (tmp_path / "run/report.html").read_text()
+
+
+def test_output_correlations_stand_beside_inputs_and_the_risk_margin_runs_off(write_spec, tmp_path):
+    report = {"percentiles": [0.5, 0.995], "risk_margin": {"run_off": [1, 0.5], "discount": 0, "cost_of_capital": 0.06}}
+    result = cli("run", write_spec(small_spec(loss="a - exp(b)", report=report)), "--out", tmp_path / "run", "--excel")
+    document = document_of(tmp_path / "run")
+    (row,) = tables_in(document, "Stand-alone losses")["Correlations in and out"]
+    assert (row["Put in"], row["Between the moves that hurt"]) == (0.5, -0.5)
+    assert row["Pearson of the losses"] == pytest.approx(-0.5 / math.sqrt(math.e - 1), abs=0.04)
+    first, second = tables_in(document, "Risk margin")["Run-off"]
+    assert first["Cost"] == pytest.approx(0.06 * first["Projected SCR"]) == 2 * second["Cost"]
+    assert f"Risk margin {first['Cost'] + second['Cost']:.4f}" in result.stdout

@@ -86,3 +86,11 @@ def test_a_caveat_stands_beside_the_scr(write_spec, tmp_path):
     assert "99.5% TVaR" in lines[1] and caveat[:60] in lines[2]
     assert caveat in document_of(run).alerts[0]
     assert caveat in CalamineWorkbook.from_path(run / "report.xlsx").get_sheet_by_index(0).to_python()[2][0]
+
+
+def test_solvency_ratios_on_other_own_funds_are_left_out(analysed, tmp_path):
+    run = shutil.copytree(analysed, tmp_path / "run")
+    assert "Solvency ratio" in tables_in(document_of(run), "Sensitivities")["Sensitivities of life"][0]
+    pipeline.report(run, overrides=["entities.life.own_funds=500"])
+    tables = tables_in(document_of(run), "Sensitivities")
+    assert len(tables) == 6 and not any("Solvency ratio" in rows[0] for rows in tables.values())

@@ -7,7 +7,7 @@ from dataclasses import asdict
 import numpy as np
 
 from capmodel.report import text
-from capmodel.report.chapters.parts import pair_name
+from capmodel.report.chapters.parts import matrix_table, pair_name
 from capmodel.report.document import Brief, Cell, Chapter, Column, Line, Part, Plot, Table
 from capmodel.report.inputs import FittedCopula, FittedCorrelation, FittedModel
 from capmodel.report.plots.marks import HeatMap
@@ -93,9 +93,7 @@ def _matrix(correlation: FittedCorrelation) -> Iterator[Part]:
     framed = f"The {_MOST_FRAMED} entries that the repair moved most" if moved[_MOST_FRAMED:] else which
     note = f"{framed} are framed, below the diagonal." if moved else ""
     yield Plot("Correlation matrix", HeatMap(risks, matrix, moved[:_MOST_FRAMED]), note)
-    columns = [Column(""), *(Column(risk, "decimal") for risk in risks)]
-    rows: list[list[Cell]] = [[risk, *row] for risk, row in zip(risks, matrix, strict=True)]
-    yield Table("Correlation matrix", columns, rows, only="workbook")
+    yield matrix_table("Correlation matrix", risks, matrix)
     yield Table(
         which,
         [Column("Pair"), *(Column(name, "decimal") for name in ("Before", "After", "Change"))],

@@ -70,10 +70,12 @@ def meaning(loss: LossSummary, horizon: str) -> str:
 
 
 def key_figures(loss: LossSummary, money: Money, more: Sequence[tuple[str, Cell, Style]]) -> Table:
-    at = text.level(loss.level)
+    at, tables = text.level(loss.level), loss.scr.year_tables
+    from_tables = f"Its error from the year tables{', at most' if tables and tables.is_bound else ''}"
     figures: list[tuple[str, Cell, Style]] = [
         ("SCR", loss.scr.value, "amount"),
         ("Its standard error", loss.scr.standard_error, "error"),
+        (from_tables, tables.standard_error if tables else None, "error"),
         ("Its 95% interval", loss.scr.interval, "amount"),
         (f"VaR at {at}", loss.loss.var, "amount"),
         (f"TVaR at {at}", loss.loss.tvar, "amount"),
@@ -82,7 +84,11 @@ def key_figures(loss: LossSummary, money: Money, more: Sequence[tuple[str, Cell,
         *more,
         ("Solvency ratio", None if loss.own_funds is None else loss.solvency_ratio, "percent"),
     ]
-    note = f"Caveat on the SCR: {loss.scr.caveat}" if loss.scr.caveat else ""
+    note = text.joined(
+        loss.scr.caveat and f"Caveat on the SCR: {loss.scr.caveat}",
+        "More scenarios do not reduce the year tables' error, and the interval leaves it out." if tables else "",
+        by=" ",
+    )
     return figure_list(money.labelled("Key figures"), figures, note)
 
 
@@ -105,6 +111,9 @@ def _lines(summary: Summary, money: Money) -> Iterator[Line]:
     if total.scr.caveat:
         yield Line(f"  caveat: {total.scr.caveat}", bold=True)
     yield Line(f"  standard error {text.number(total.scr.standard_error, 2)}, {_interval(total, money)}")
+    if tables := total.scr.year_tables:
+        error = f"{'at most ' if tables.is_bound else ''}{text.number(tables.standard_error, 2)}"
+        yield Line(f"  year tables' own error {error}, which more scenarios do not reduce")
     yield Line(f"  mean {money(loss.mean)}, sd {money(loss.sd)}, VaR {money(loss.var)}, TVaR {money(loss.tvar)}")
     if summary.sampler != "random":
         size, worth = (

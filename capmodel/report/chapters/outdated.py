@@ -8,7 +8,7 @@ from typing import Protocol, TypeVar
 from capmodel.report import text
 from capmodel.report.inputs import Results
 from capmodel.results.capital import LossSummary
-from capmodel.results.sensitivity import Sensitivities
+from capmodel.results.sensitivity import LossSensitivities, Sensitivities
 
 Loss = TypeVar("Loss")
 
@@ -44,18 +44,28 @@ def current_analyses(results: Results) -> tuple[Results, list[str]]:
     cases, ranges = results.sensitivity, results.bounds
     if cases and is_outdated("sensitivity.json", "sensitivity", _by_name(cases.total, cases.entities, cases.views)):
         results = replace(results, sensitivity=None)
-    elif cases and _own_funds_differ(cases, summary.total):
+    elif cases and _own_funds_differ(cases, now):
         notes.append("The solvency ratios in sensitivity.json are for other own funds. Run capmodel sensitivity again.")
-        without = {name: replace(case, solvency_ratio=None) for name, case in cases.total.sensitivities.items()}
-        results = replace(results, sensitivity=replace(cases, total=replace(cases.total, sensitivities=without)))
+        results = replace(results, sensitivity=_without_ratios(cases))
     if ranges and is_outdated("bounds.json", "bounds", _by_name(ranges.total, ranges.entities, ranges.views)):
         results = replace(results, bounds=None)
     return results, notes
 
 
-def _own_funds_differ(cases: Sensitivities, now: LossSummary) -> bool:
-    then = cases.total.base.solvency_ratio
-    return then is not None and not math.isclose(then, now.solvency_ratio, rel_tol=1e-4)
+def _own_funds_differ(cases: Sensitivities, now: Mapping[str, LossSummary]) -> bool:
+    ratios = {name: one.base.solvency_ratio for name, one in _by_name(cases.total, cases.entities, cases.views).items()}
+    return any(
+        text.defined(then) and not math.isclose(then, now[name].solvency_ratio, rel_tol=1e-4)
+        for name, then in ratios.items()
+    )
+
+
+def _without_ratios(cases: Sensitivities) -> Sensitivities:
+    def without(loss: LossSensitivities) -> LossSensitivities:
+        return replace(loss, sensitivities={n: replace(c, solvency_ratio=None) for n, c in loss.sensitivities.items()})
+
+    entities, views = ({n: without(one) for n, one in (named or {}).items()} for named in (cases.entities, cases.views))
+    return replace(cases, total=without(cases.total), entities=entities, views=views)
 
 
 def _by_name(total: Loss, entities: Mapping[str, Loss] | None, views: Mapping[str, Loss] | None) -> dict[str, Loss]:

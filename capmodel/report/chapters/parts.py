@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from capmodel.report import text
-from capmodel.report.document import Column, Part, Plot, Table
+from capmodel.report.document import Cell, Column, Part, Plot, Table
 from capmodel.report.plots import bars
 from capmodel.report.text import Money, defined
 from capmodel.results.capital import Breakdown, Gate, LossSummary, Share
@@ -50,6 +50,12 @@ def capitalised(phrase: str) -> str:
 
 def pair_name(risks: Iterable[str]) -> str:
     return "/".join(risks)
+
+
+def matrix_table(title: str, names: Sequence[str], matrix: Sequence[Sequence[float]]) -> Table:
+    """For the workbook, where the page has a heat map."""
+    rows: list[list[Cell]] = [[name, *row] for name, row in zip(names, matrix, strict=True)]
+    return Table(title, [Column(""), *(Column(name, "decimal") for name in names)], rows, only="workbook")
 
 
 def checks_table(gates: Iterable[Gate]) -> Table:
