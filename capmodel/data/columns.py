@@ -24,7 +24,7 @@ from capmodel.numerics import Array
 
 _MONTH_WITH_POINT = re.compile(r"[01]?\d\.[12]\d{3}|[12]\d{3}\.[01]\d")
 _WHOLE = re.compile(r"-?[1-9]\d{1,2}")
-_MANY_ROWS = 1_000_000  # past which only the latest columns are kept
+_MANY_ROWS = 1_000_000  # past which only the latest column is kept
 _UNNAMED_INDEX = ("", "__index_level_0__")  # as pandas saves its dates
 _ENCODING = "The file is not UTF-8 and was read as Windows-1252. If it is in another code page, state `encoding`."
 
@@ -86,7 +86,7 @@ class Table:
     def only(self, rows: NDArray[np.intp]) -> "Table":
         """These rows, in rising order."""
 
-        @lru_cache(2 if len(rows) > _MANY_ROWS else None)
+        @lru_cache(1 if len(rows) > _MANY_ROWS else None)
         def cells(position: int) -> Sequence[Cell]:
             whole = self.cells(position)
             return whole.only(rows) if isinstance(whole, LongColumn) else [whole[row] for row in rows.tolist()]

@@ -126,6 +126,5 @@ def _parsed(body: pyarrow.Buffer, delimiter: str, width: int, positions: Sequenc
         pyarrow.csv.ConvertOptions(
             column_types=dict.fromkeys(names, pyarrow.string()), include_columns=names, check_utf8=False
         ),
-        memory_pool=pyarrow.system_memory_pool(),  # which gives freed memory back at once
     )
     return dict(zip(positions, map(ArrowColumn, table.columns), strict=True))

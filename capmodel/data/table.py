@@ -99,7 +99,7 @@ def _from_parquet(content: bytes, file: str, reading: Reading) -> Table:
         raise InputError("a Parquet file has no titles or notes. Remove the keys that name its rows.", file=file)
     columns = ParquetColumns(content, file)
     names = [name.strip() for name in columns.names]
-    return Table(file, names, lru_cache(2)(columns), range(1, columns.length + 1), reading=reading)
+    return Table(file, names, lru_cache(1)(columns), range(1, columns.length + 1), reading=reading)
 
 
 def _from_text(content: bytes, file: str, reading: Reading) -> Table:
