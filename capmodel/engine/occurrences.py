@@ -54,6 +54,7 @@ def cede(
         for name, source in sources.items()
     }
     totals = {risk: np.empty(draws.size) for source in sources.values() for risk in source.risks}
+    assert all(case.risks <= totals.keys() for case in cases), "a treaty on each occurrence covers what is no source"
     by_case = {case: {risk: np.empty(draws.size) for risk in case.risks} for case in cases}
     largest = {name: np.empty(draws.size) for name in model.simulated_sources if described}
     with np.errstate(over="ignore", invalid="ignore"):  # a loss that is not finite is refused where it is read

@@ -38,8 +38,9 @@ class Programme:
         """An expression for the year's losses to a treaty, before its annual terms."""
         treaty = self.treaties[name]
         if treaty.per_occurrence:
-            return " + ".join(f"`{layer_loss_name(name, risk)}`" for risk in treaty.covers)
-        return " + ".join(f"`{risk}`" for risk in treaty.covers) + "".join(f" - `{other}`" for other in treaty.net_of)
+            return " + ".join(f"`{layer_loss_name(name, risk)}`" for risk in treaty.covers) or "0"
+        gross = " + ".join(f"`{risk}`" for risk in treaty.covers) or "0"
+        return gross + "".join(f" - `{other}`" for other in treaty.net_of)
 
     @cached_property
     def variables(self) -> dict[str, Expression]:
@@ -68,7 +69,13 @@ class Programme:
         own = {name: node for name, node in loss.variables.items() if name not in self.variables}
         return replace(loss, variables=own, layer_losses={})
 
+    def with_claims_of(self, risks: Collection[str]) -> "Programme":
+        """The treaties on each occurrence see only these risks, as if the others had no claims."""
+        layers = {name: treaty for name, treaty in self.treaties.items() if treaty.per_occurrence}
+        narrowed = {name: replace(t, covers=tuple(r for r in t.covers if r in risks)) for name, t in layers.items()}
+        return Programme({**self.treaties, **narrowed})
+
     def without(self, names: Collection[str]) -> "Programme":
         """The same names, but these treaties recover nothing and cost nothing."""
-        lapsed = {name: replace(self.treaties[name], share=0.0, premium=0.0) for name in names}
+        lapsed = {name: replace(self.treaties[name], covers=(), net_of=(), share=0.0, premium=0.0) for name in names}
         return Programme({**self.treaties, **lapsed})

@@ -19,6 +19,7 @@ from capmodel.report.chapters.headline import alerts, cards, headline, run_line
 from capmodel.report.chapters.outdated import current_analyses
 from capmodel.report.chapters.parts import money_of
 from capmodel.report.chapters.precision import convergence
+from capmodel.report.chapters.reinsurance import reinsurance
 from capmodel.report.chapters.reserves import reserves
 from capmodel.report.chapters.risk_margin import risk_margin
 from capmodel.report.chapters.sensitivities import sensitivities
@@ -51,6 +52,7 @@ def _chapters(results: Results) -> Iterator[Chapter | None]:
     yield standalone_losses(summary, results.model.correlation, money)
     yield comparison(results.comparison) if results.comparison else None
     yield sensitivities(results.sensitivity) if results.sensitivity else None
+    yield reinsurance(summary, results.model.treaties, money)
     yield reserves(results.model)
     yield convergence(summary, money)
     yield closed_forms(summary, results.model, money)
@@ -74,6 +76,7 @@ def summary_screen(summary: Summary) -> list[Chapter | Line]:
         allocation(total, money),
         distribution(total, money, summary.events),
         risk_margin(summary),
+        reinsurance(summary, {}, money),
         *entity_sections(summary),
     ]
     return list(filter(None, items))

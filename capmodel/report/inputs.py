@@ -8,6 +8,7 @@ from capmodel.results.comparison import Comparison
 from capmodel.results.dependence import CopulaEvidence, CorrelationEvidence
 from capmodel.results.marginals import MarginalEvidence
 from capmodel.results.record import inline
+from capmodel.results.reinsurance import TreatyTerms
 from capmodel.results.sensitivity import Sensitivities
 from capmodel.results.submodels import SubmodelEvidence
 from capmodel.results.summary import Summary
@@ -65,6 +66,7 @@ class FittedModel:
     copula: FittedCopula
     correlation: FittedCorrelation | None
     submodels: Mapping[str, FittedSubmodel]
+    treaties: Mapping[str, TreatyTerms] = field(default_factory=dict)
     loss: Formulas
 
 

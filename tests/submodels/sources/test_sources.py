@@ -1,0 +1,196 @@
+import tracemalloc
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from scipy import stats
+
+from capmodel.engine.simulator import Simulator
+from capmodel.errors import InputError
+from capmodel.model.model import PackedModel
+from capmodel.numerics.streams import RandomDraws
+from tests.support import assert_frequency, normal_risks
+
+DRAWS = RandomDraws(1, 0, 20_000)
+POISSON, PARETO = {"family": "poisson", "mean": 3}, {"family": "pareto", "shape": 3, "scale": 10}
+CLAIMS = {"model": "claims", "frequency": POISSON, "severity": PARETO}
+
+
+@pytest.fixture
+def model_of(fit_spec, tmp_path):
+    """Each source's `data` is the text of its file. There is one marginal, x."""
+
+    def model(**sources):
+        for name, source in sources.items():
+            if "\n" in source.get("data", ""):
+                (tmp_path / f"{name}.csv").write_text(source["data"])
+                sources[name] = source | {"data": f"{name}.csv"}
+        return PackedModel.of(fit_spec({"marginals": normal_risks("x"), "submodels": sources, "loss": "x"})).unpacked()
+
+    return model
+
+
+def occurrences(source, values=None):
+    return source.occurrences(source.years(DRAWS, values or {}))
+
+
+def years_in(source):
+    """A table's occurrences, a list for each of its years."""
+    return [year.T.tolist() for year in np.split(source.losses, np.cumsum(source.counts)[:-2], axis=1)]
+
+
+def events(text, **keys):
+    return {"model": "event_table", "data": text, **keys}
+
+
+def years(text, **keys):
+    return {"model": "year_table", "data": text, **keys}
+
+
+@pytest.mark.parametrize(
+    ("severity", "law"),
+    [(PARETO, stats.lomax(3, scale=10)), ({"family": "normal", "mean": 1, "sd": 2}, stats.norm(1, 2))],
+)
+def test_claims_have_their_frequency_and_severity(model_of, severity, law):
+    found = occurrences(model_of(a=CLAIMS | {"severity": severity}).sources["a"])
+    assert_frequency(found.years.counts == 2, stats.poisson.pmf(2, 3))
+    assert stats.kstest(found.losses[0], law.cdf).pvalue > 1e-3
+    assert_frequency(found.largest() > law.isf(0.01), -np.expm1(-0.03))
+
+
+def test_a_move_reaches_intensity_and_scale_and_a_year_keeps_its_claims(model_of):
+    simulator = Simulator(model_of(a=CLAIMS | {"intensity": "exp(0.3 * x)"}, b=CLAIMS | {"scale": "exp(x)"}))
+    (x, a, b), moved = simulator.risks(DRAWS), simulator.risks(DRAWS, {"x": 0.5})
+    assert a.mean() == pytest.approx(15 * np.exp(0.045), abs=4 * stats.sem(a))
+    assert (moved[1] >= a).all()
+    assert_frequency(moved[1] == a, np.exp(-3 * np.exp(0.3 * x) * np.expm1(0.15)).mean())
+    np.testing.assert_allclose(moved[[0, 2]], [x + 0.5, b * np.exp(0.5)], rtol=1e-12)
+
+
+def test_a_negative_multiplier_is_refused(model_of):
+    with pytest.raises(InputError, match=r"submodels.a.scale: must be .* where x = -"):
+        Simulator(model_of(a=CLAIMS | {"scale": "1 + x"})).risks(DRAWS)
+
+
+def test_memory_does_not_follow_the_number_of_claims(model_of):
+    simulator = Simulator(model_of(a=CLAIMS | {"frequency": {"family": "poisson", "mean": 10_000}}))
+    tracemalloc.start()
+    totals = simulator.risks(RandomDraws(1, 0, 500))[1]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 12e6  # the claims are 40 MB
+    assert totals.mean() == pytest.approx(50_000, abs=4 * stats.sem(totals))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [CLAIMS, CLAIMS | {"severity": POISSON}, events("rate,loss\n1,1\n0.5,7\n"), years("year,loss\n1,5\n2,3\n2,4\n", years=4)],
+)
+def test_a_driver_orders_the_years_and_keeps_their_distribution(model_of, source):
+    (x, driven), (_, free) = (Simulator(model_of(a=source | keys)).risks(DRAWS) for keys in ({"driver": "x"}, {}))
+    assert (np.diff(driven[np.argsort(x)]) >= -1e-6).all()
+    assert stats.ks_2samp(driven, free, method="asymp").pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        events("rate,loss,sd,exposure\n0.5,30,25,100\n1.5,200,0,100\n"),
+        events("EVENTID,RATE,PERSPVALUE,STDDEVI,STDDEVC,EXPVALUE\n1,0.5,30,15,10,100\n2,1.5,200,0,0,200\n"),
+        events(
+            "EventId,SampleType,EventRate,MeanLoss,SDLoss,MaxLoss\n1,1,0.5,9,0,100\n1,2,0.5,30,25,100\n2,2,1.5,200,0,200\n",
+            where={"SampleType": 2},
+        ),
+        events("f,m,s,e\n0.5,30,25,100\n1.5,200,0,0\n", rate="f", loss="m", sd="s", exposure="e"),
+        events("rate,p,q,sd,exposure\n0.5,10,20,25,100\n1.5,200,0,0,0\n", risks={"p": "p", "q": "q"}),
+    ],
+)
+def test_an_event_is_a_constant_or_a_beta_variate_in_every_layout(model_of, source):
+    found = occurrences(model_of(a=source).sources["a"])
+    losses, size = found.losses.sum(axis=0), 0.3 * 0.7 / 0.25**2 - 1
+    assert_frequency(found.years.counts == 0, np.exp(-2))
+    assert_frequency(losses == 200, 0.75)
+    assert stats.kstest(losses[losses < 200], stats.beta(0.3 * size, 0.7 * size, scale=100).cdf).pvalue > 1e-3
+
+
+def test_events_come_in_proportion_to_their_rates(model_of):
+    rates = np.append(np.random.default_rng(1).uniform(0.002, 0.04, 99), 0)
+    table = "rate,loss\n" + "".join(f"{rate},{loss}\n" for loss, rate in enumerate(rates))
+    counts = np.bincount(occurrences(model_of(a=events(table)).sources["a"]).losses[0].astype(int))
+    assert stats.chisquare(counts, counts.sum() * rates[:-1] / rates.sum()).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        years("year,loss\n2,5\n4,1\n2,7\n", years=4),
+        years("sim,gross\nB,5\nD,1\nB,7\n", years=4, year="sim", loss="gross"),
+        years("year,date,loss\n2,2020-09-01,7\n4,2020-01-01,1\n2,2020-03-01,5\n", years=4),
+        years("YearID,EventID,DayID,GroundUpLoss,GrossLoss\n2,1,300,9,7\n2,2,40,9,5\n4,3,1,9,1\n", years=4, loss="GrossLoss"),
+        years("Period,PeriodWeight,EventId,Year,Month,Day,Loss\n2,.25,1,1,10,1,7\n2,.25,1,1,9,30,5\n4,.25,3,1,1,1,1\n"),
+        years("Period,PeriodWeight,EventId,MeanLoss\n2,0.250001,1,5\n2,0.250001,1,7\n4,0.250001,3,1\n", years=4),
+        years("Period,EventId,SummaryId,Loss\n2,9,1,2\n2,9,1,3\n4,3,1,1\n2,9,2,3\n2,9,2,4\n", years=4),
+    ],
+)
+def test_a_year_table_in_every_layout(model_of, source):
+    model = model_of(a=source)
+    assert years_in(model.sources["a"]) == [[[5], [7]], [[1]]]
+    totals, counts = np.unique(Simulator(model).risks(DRAWS)[1], return_counts=True)
+    assert (totals.tolist(), counts.tolist()) == ([0, 1, 12], [10_000, 5000, 5000])
+
+
+def test_parquet(model_of, tmp_path):
+    pq.write_table(pa.table({"YearID": [2, 4, 2], "GrossLoss": [5.0, 1.0, 7.0]}), tmp_path / "a.parquet")
+    assert years_in(model_of(a=years("a.parquet", years=4)).sources["a"]) == [[[5], [7]], [[1]]]
+
+
+def test_tied_tables_share_their_years_and_their_events(model_of):
+    first, second = "year,event,loss\n1,7,10\n1,8,20\n2,9,1\n", "year,event,loss\n1,8,3\n3,5,4\n1,6,5\n"
+    model = model_of(b=years(second, same_years_as="a"), a=years(first, years=4))
+    assert years_in(model.sources["a"]) == [[[10], [20], [0]], [[0]], [[1]]]
+    assert years_in(model.sources["b"]) == [[[0], [3], [5]], [[4]], [[0]]]
+    assert np.unique(Simulator(model).risks(DRAWS)[1:].T, axis=0).tolist() == [[0, 0], [0, 1], [4, 0], [8, 30]]
+
+
+def test_tied_tables_without_events_share_their_years_and_a_driver(model_of, warned):
+    model = model_of(a=years("year,loss\n1,10\n2,1\n", years=2), b=years("year,loss\n2,3\n", same_years_as="a", driver="x"))
+    x, a, b = Simulator(model).risks(DRAWS)
+    assert np.array_equal([a, b], np.where(x > 0, [[1], [3]], [[10], [0]]))
+    assert any("each row is an occurrence by itself" in message for message in warned)
+
+
+@pytest.mark.parametrize(
+    ("source", "says"),
+    [
+        (events("rate,loss,sd,exposure\n0.1,10,2,100\n0.1,10,35,100\n"), "a.csv:3: no beta distribution"),
+        (events("rate,loss,sd,exposure\n0.1,120,2,100\n"), "a.csv:2: no beta distribution"),
+        (events("rate,loss,sd\n0.1,10,2\n"), "An sd needs an exposure"),
+        (events("RATE,PERSPVALUE,STDDEVI,EXPVALUE\n0.1,10,2,100\n"), "STDDEVC"),
+        (events("rate,loss\n0.1,10\n-0.1,10\n"), "a.csv:3: column 'rate' holds -0.1"),
+        (events("rate,loss\n0,10\n"), "the rates add up to 0"),
+        (events("year,loss\n1,10\n"), "use `model: year_table`"),
+        (events("EVENTID,RATE,PERSPVALUE,PERSPCODE\n1,0.1,10,GU\n1,0.1,8,GR\n"), "where: {PERSPCODE: GU}"),
+        (events("EventId,SummaryId,EventRate,MeanLoss\n1,1,0.1,10\n1,2,0.1,8\n"), "a.csv:3: this event is on line 2 too"),
+        (years("rate,loss\n0.1,10\n", years=10), "use `model: event_table`"),
+        (years("year,loss\n1,10\n"), "the key 'years' is missing"),
+        (years("year,loss\n1,10\n12,5\n", years=10), "years from 1 to 12"),
+        (years("year,loss\n1,10\n,5\n", years=10), "a.csv:3: column 'year' is empty"),
+        (years("year,SampleId,loss\n1,-1,10\n1,1,5\n", years=10), "where: {SampleId: -1}"),
+        (years("YearID,GroundUpLoss,GrossLoss\n1,10,5\n", years=10), "as in `loss: GroundUpLoss`"),
+        (years("Period,PeriodWeight,Loss\n1,0.7,10\n2,0.6,5\n"), "add up to 1.3"),
+        (years("Period,PeriodWeight,Loss\n1,0.1,10\n1,0.2,5\n"), "a.csv:3: this year has a weight of 0.2"),
+        (years("year,loss\n1,10\n", same_years_as="a"), "circle"),
+        (years("year,loss\n1,10\n", same_years_as="z"), "unknown year table 'z'"),
+        (years("year,loss\n1,10\n", years=2, intensity="x"), "unknown key 'intensity'"),
+        (CLAIMS | {"base": 5}, "at base a source has no claims"),
+        (CLAIMS | {"driver": "x", "scale": "exp(x)"}, "would undo"),
+        (CLAIMS | {"scale": "y"}, "unknown name 'y'"),
+        (CLAIMS | {"frequency": PARETO}, "must be a count"),
+        (CLAIMS | {"frequency": {"family": "poisson", "mean": 1e7}}, "`compound`"),
+    ],
+)
+def test_refusals(model_of, source, says):
+    with pytest.raises(InputError) as caught:
+        model_of(a=source)
+    assert says in str(caught.value)
