@@ -118,7 +118,7 @@ def fit_programme(spec: Spec, risks: Collection[str] | None) -> Programme:
         message = f"goes round in a circle: {listing(reversed(error.args[1]))}. Remove one."
         problems.add(message, "treaties", error.args[1][0], "net_of")
     problems.raise_if_any()
-    return programme
+    return programme if len(treaties) == len(spec.treaties) else Programme()  # the spec's reader has said why
 
 
 def _treaty(

@@ -102,7 +102,8 @@ class TreatyColumns:
         found: dict[Figure, Value] = {}
         for name, treaty in self._programme.treaties.items():
             with np.errstate(all="ignore"):
-                reached = treaty.reached(self._subjects[name].evaluate(losses.inputs))
+                recovered = sum((losses.inputs[other] for other in treaty.net_of), 0.0)
+                reached = treaty.reached(self._subjects[name].evaluate(losses.inputs), recovered)
             rows = losses.inputs[name], losses.inputs[premium_name(name)], *reached
             found |= {
                 columns.of_treaty(each, name): row for each, row in zip(columns.TREATY_FIGURES, rows, strict=True)

@@ -36,10 +36,13 @@ class Treaty(TreatyTerms):
         ]
         return f"{self.premium!r} * (1 + {' + '.join(terms)})" if terms else repr(self.premium)
 
-    def reached(self, subject: Value) -> tuple[Value, Value]:
-        """Whether the year's losses to it attach it, and whether they use up its annual limit, each as 1 or 0."""
+    def reached(self, subject: Value, recovered: Value) -> tuple[Value, Value]:
+        """Whether the year's losses to it attach it, and whether they use up its annual limit, each as 1 or 0.
+
+        `recovered` is what the treaties in `net_of` took off those losses, which leaves them with a rounding error.
+        """
         deductible, limit = self.aggregate_deductible or 0.0, self.aggregate_limit or np.inf
-        attached = subject > deductible + _ROUNDING * (deductible + (self.attachment or 0))
+        attached = subject > deductible + _ROUNDING * (deductible + (self.attachment or 0) + np.abs(recovered))
         return np.asarray(attached, float), np.asarray(subject >= (deductible + limit) * (1 - _ROUNDING), float)
 
     def _whole(self, subject: str) -> str:

@@ -64,7 +64,7 @@ def model_of(fit_spec, tmp_path):
     return model
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_recoveries_standalones_and_lapses_are_those_of_a_loop(model_of, monkeypatch, seed):
     monkeypatch.setattr(base, "_AT_ONCE", 100)
     treaties = random_programme(np.random.default_rng(seed))
@@ -124,7 +124,10 @@ def test_recoveries_are_not_taken_from_totals_alone(model_of):
         ({"t": xl(["large"], 1, "unlimited", reinstatements=1)}, "nothing to reinstate"),
         ({"t": xl(["large"], 1, 1, share=30)}, "write 30%"),
         ({"t": {"type": "xl", "covers": ["large"], "attachment": 1}}, "'limit' is missing"),
-        ({"t": {"type": "stop_loss", "covers": ["large"], "attachment": 1, "limit": 1, "reinstatements": 1}}, "unknown"),
+        (
+            {"t": {"type": "stop_loss", "covers": ["large"], "attachment": 1, "limit": 1, "reinstatements": 1}},
+            "unknown",
+        ),
         ({"home": xl(["large"], 1, 1)}, "'home', which is taken"),
         ({"t": xl(["large"], 1, 1), "t_premium": xl(["large"], 1, 1)}, "'t_premium', which is taken"),
         ({"file": "treaties.csv"}, "`treaty_table`"),

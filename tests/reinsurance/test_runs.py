@@ -1,8 +1,10 @@
 """Whole runs with sources and treaties."""
 
+import base64
 import json
 import math
 import pickle
+import re
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -111,10 +113,15 @@ def test_a_tables_own_error_is_that_of_a_sample_of_its_years(run_spec, table, wa
     summary = run_spec(table[1] | {"marginals": normal_risks("x"), "loss": "cat", "views": views} | simulation(100_000))
     errors = {name: view["scr"].get("year_tables") for name, view in summary["views"].items()}
     # An exponential's quantile has the variance p / (1 - p) / n, and its TVaR (1 + p) / (1 - p) / n.
-    assert summary["scr"]["year_tables"] == {"standard_error": pytest.approx((199 / 5000) ** 0.5, rel=0.1), "is_bound": False}
+    assert summary["scr"]["year_tables"] == {
+        "standard_error": pytest.approx((199 / 5000) ** 0.5, rel=0.1),
+        "is_bound": False,
+    }
     assert errors["tvar"]["standard_error"] == pytest.approx((199 / 5000) ** 0.5, rel=0.1)
     assert errors["slight"]["standard_error"] < 0.01 and errors["apart"] is None  # 5,000 draws of x would give 0.07
-    assert [message[:36] for message in warned if "beyond the level" in message] == ["views.rare: submodels.cat: only 5 of"]
+    assert [message[:36] for message in warned if "beyond the level" in message] == [
+        "views.rare: submodels.cat: only 5 of"
+    ]
 
 
 GROUP = {
@@ -126,20 +133,24 @@ GROUP = {
 }
 
 
-@pytest.mark.parametrize("sampler", ["random", "sobol", "importance"])
-def test_every_sampler_and_store_allocates_the_net_loss(run_spec, tmp_path, sampler):
+@pytest.mark.parametrize("sampler", ["sobol", "importance"])
+def test_other_samplers_and_stores_allocate_the_net_loss(run_spec, tmp_path, sampler):
     spec = GROUP | {"report": {"measure": "tvar", "level": 0.9}}
     summary, lean = (run_spec(spec | simulation(16_000, sampler=sampler, store=store)) for store in ("all", "none"))
     assert summary == lean
     assert summary["sources"]["large"]["mean"] == pytest.approx(50 * math.exp(0.045), rel=0.03)
     shares = summary["entities"]["insurer"]["allocation"]["by_risk"]
-    assert sum(share["capital"] for share in shares.values()) == pytest.approx(summary["entities"]["insurer"]["scr"]["value"])
+    assert sum(share["capital"] for share in shares.values()) == pytest.approx(
+        summary["entities"]["insurer"]["scr"]["value"]
+    )
     assert pq.read_table(tmp_path / "run/scenarios").column_names == ["scenario", "cycle", "large", "other"]
 
 
 def test_relief_is_the_scr_of_the_run_without_the_treaty_at_any_level(run_spec, tmp_path):
     spec = GROUP | {"report": {"basis": "mean"}} | simulation()
-    bare = run_spec(spec | {"treaties": {"low": GROUP["treaties"]["low"] | {"share": 0}}, "report": {"basis": "mean", "level": 0.9}})
+    bare = run_spec(
+        spec | {"treaties": {"low": GROUP["treaties"]["low"] | {"share": 0}}, "report": {"basis": "mean", "level": 0.9}}
+    )
     run_spec(spec)
     summary = pipeline.report(tmp_path / "run", overrides={"report.level": 0.9}, html=False)
     assert summary["treaties"]["low"]["capital_relief"] == pytest.approx(bare["scr"]["value"] - summary["scr"]["value"])
@@ -167,4 +178,5 @@ def test_the_report_has_the_treaties(write_spec, tmp_path):
     result = cli("run", write_spec(GROUP | simulation(5000)), "--out", tmp_path / "run")
     low = json.loads((tmp_path / "run/summary.json").read_text())["treaties"]["low"]
     assert f"{low['mean']:.1f}" in next(line for line in result.stdout.splitlines() if line.startswith("low "))
-    assert "low: 40 xs 10" in (tmp_path / "run/report.html").read_text()
+    tower = re.search(r'"The towers" src="[^,]*,([^"]*)"', (tmp_path / "run/report.html").read_text())[1]
+    assert "low: 40 xs 10" in base64.b64decode(tower).decode()

@@ -64,7 +64,7 @@ def test_a_move_reaches_intensity_and_scale_and_a_year_keeps_its_claims(model_of
     (x, a, b), moved = simulator.risks(DRAWS), simulator.risks(DRAWS, {"x": 0.5})
     assert a.mean() == pytest.approx(15 * np.exp(0.045), abs=4 * stats.sem(a))
     assert (moved[1] >= a).all()
-    assert_frequency(moved[1] == a, np.exp(-3 * np.exp(0.3 * x) * np.expm1(0.15)).mean())
+    assert moved[1].mean() == pytest.approx(15 * np.exp(0.195), abs=4 * stats.sem(moved[1]))
     np.testing.assert_allclose(moved[[0, 2]], [x + 0.5, b * np.exp(0.5)], rtol=1e-12)
 
 
@@ -85,7 +85,12 @@ def test_memory_does_not_follow_the_number_of_claims(model_of):
 
 @pytest.mark.parametrize(
     "source",
-    [CLAIMS, CLAIMS | {"severity": POISSON}, events("rate,loss\n1,1\n0.5,7\n"), years("year,loss\n1,5\n2,3\n2,4\n", years=4)],
+    [
+        CLAIMS,
+        CLAIMS | {"severity": POISSON},
+        events("rate,loss\n1,1\n0.5,7\n"),
+        years("year,loss\n1,5\n2,3\n2,4\n", years=4),
+    ],
 )
 def test_a_driver_orders_the_years_and_keeps_their_distribution(model_of, source):
     (x, driven), (_, free) = (Simulator(model_of(a=source | keys)).risks(DRAWS) for keys in ({"driver": "x"}, {}))
@@ -127,7 +132,11 @@ def test_events_come_in_proportion_to_their_rates(model_of):
         years("year,loss\n2,5\n4,1\n2,7\n", years=4),
         years("sim,gross\nB,5\nD,1\nB,7\n", years=4, year="sim", loss="gross"),
         years("year,date,loss\n2,2020-09-01,7\n4,2020-01-01,1\n2,2020-03-01,5\n", years=4),
-        years("YearID,EventID,DayID,GroundUpLoss,GrossLoss\n2,1,300,9,7\n2,2,40,9,5\n4,3,1,9,1\n", years=4, loss="GrossLoss"),
+        years(
+            "YearID,EventID,DayID,GroundUpLoss,GrossLoss\n2,1,300,9,7\n2,2,40,9,5\n4,3,1,9,1\n",
+            years=4,
+            loss="GrossLoss",
+        ),
         years("Period,PeriodWeight,EventId,Year,Month,Day,Loss\n2,.25,1,1,10,1,7\n2,.25,1,1,9,30,5\n4,.25,3,1,1,1,1\n"),
         years("Period,PeriodWeight,EventId,MeanLoss\n2,0.250001,1,5\n2,0.250001,1,7\n4,0.250001,3,1\n", years=4),
         years("Period,EventId,SummaryId,Loss\n2,9,1,2\n2,9,1,3\n4,3,1,1\n2,9,2,3\n2,9,2,4\n", years=4),
@@ -154,7 +163,9 @@ def test_tied_tables_share_their_years_and_their_events(model_of):
 
 
 def test_tied_tables_without_events_share_their_years_and_a_driver(model_of, warned):
-    model = model_of(a=years("year,loss\n1,10\n2,1\n", years=2), b=years("year,loss\n2,3\n", same_years_as="a", driver="x"))
+    model = model_of(
+        a=years("year,loss\n1,10\n2,1\n", years=2), b=years("year,loss\n2,3\n", same_years_as="a", driver="x")
+    )
     x, a, b = Simulator(model).risks(DRAWS)
     assert np.array_equal([a, b], np.where(x > 0, [[1], [3]], [[10], [0]]))
     assert any("each row is an occurrence by itself" in message for message in warned)
@@ -171,7 +182,10 @@ def test_tied_tables_without_events_share_their_years_and_a_driver(model_of, war
         (events("rate,loss\n0,10\n"), "the rates add up to 0"),
         (events("year,loss\n1,10\n"), "use `model: year_table`"),
         (events("EVENTID,RATE,PERSPVALUE,PERSPCODE\n1,0.1,10,GU\n1,0.1,8,GR\n"), "where: {PERSPCODE: GU}"),
-        (events("EventId,SummaryId,EventRate,MeanLoss\n1,1,0.1,10\n1,2,0.1,8\n"), "a.csv:3: this event is on line 2 too"),
+        (
+            events("EventId,SummaryId,EventRate,MeanLoss\n1,1,0.1,10\n1,2,0.1,8\n"),
+            "a.csv:3: this event is on line 2 too",
+        ),
         (years("rate,loss\n0.1,10\n", years=10), "use `model: event_table`"),
         (years("year,loss\n1,10\n"), "the key 'years' is missing"),
         (years("year,loss\n1,10\n12,5\n", years=10), "years from 1 to 12"),
