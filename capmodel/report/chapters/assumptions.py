@@ -66,7 +66,7 @@ def _evidence(found: MarginalEvidence) -> str:
         data.weight and f"weighted by {data.weight}",
         f"worth {worth:,.0f}" if worth else "",
         *(f"{number:,} {what}" for what, number in counts.items() if number),
-        "" if data.truncated is None else f"truncated at {data.truncated}",
+        "" if data.truncated is None else text.parameters({"truncated at": data.truncated}),
         "" if found.share_reported is None else f"{text.percent(found.share_reported, 0)} of all values reach it",
         text.period(data.start, data.end),
     )

@@ -20,7 +20,7 @@ def risk_margin(summary: Summary) -> Chapter | None:
     lead = "The risk margin is the discounted cost of holding capital until the business has run off."
     if total:
         error = f"standard error {text.number(total.standard_error, 2)}"
-        lead += f" It is {money(total.value)}, with a {error}, on capital of {money(total.scr)} in the first year."
+        lead += f" It is {money(total.value)} ({error}), on capital of {money(total.scr)} in the first year."
         lead += " The group's is the sum of its entities'." if summary.entities else ""
         parts += [
             Line(f"Risk margin {money.with_units(total.value)}  (on capital of {money(total.scr)}; {error})", True),
