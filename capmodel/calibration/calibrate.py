@@ -7,7 +7,6 @@ from capmodel import notices, progress
 from capmodel.calibration.dependence.copula import Dependence, DependencePlan, plan_dependence
 from capmodel.calibration.dependence.joint_likelihood import refine
 from capmodel.calibration.dependence.observations import HistoryObservations
-from capmodel.calibration.loss.entities import has_faulty_entities
 from capmodel.calibration.loss.function import FittedLoss, fit_loss
 from capmodel.calibration.marginals.risks import FittedRisk, fit_nested_marginal, fit_risk
 from capmodel.calibration.options import Resolver
@@ -71,7 +70,11 @@ def _calibrate(spec: Spec, warnings: list[str]) -> Calibration:
     with problems.gather():
         loss = fit_loss(spec, names, resolver.sources, programme)
     funds = [entity.own_funds for entity in spec.settings.entities.values()]
-    funded = spec.settings.report.own_funds is not None or (funds and None not in funds) or has_faulty_entities(spec)
+    funded = (
+        spec.settings.report.own_funds is not None
+        or (funds and None not in funds)
+        or spec.is_faulty("entities", "report")
+    )
     if spec.settings.checks.min_solvency_ratio is not None and not funded:
         problems.add("needs `report.own_funds`. Add it.", "checks", "min_solvency_ratio")
     # Fitting dependence on a faulty section, or on only some risks, would report faults that are not there.

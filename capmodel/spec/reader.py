@@ -72,6 +72,10 @@ class Spec:
     def states(self, section: str) -> bool:
         return self.document.content.get(section) is not None
 
+    def is_faulty(self, *sections: str) -> bool:
+        """Whether any could not be read. What it holds is then unknown, and must not be reported as missing."""
+        return any(problem.key and problem.key[0] in sections for problem in self.problems)
+
     def component_key(self, name: str) -> tuple[str, ...]:
         return ("loss", name) if components_of(self.document.content.get("loss")) else ("loss",)
 

@@ -18,7 +18,7 @@ def parse_named_losses(
     """The entities' losses and the views'. `inputs` are the risks and variables, or None where they are uncertain."""
     settings = spec.settings
     taken = dict.fromkeys(inputs or (), "a risk or a variable") | dict.fromkeys(spec.components, "a component")
-    certain = inputs is not None and not has_faulty_entities(spec)
+    certain = inputs is not None and not spec.is_faulty("entities")
 
     def parsed(section: str, entries: Mapping[str, ViewSpec], further: Collection[str]) -> dict[str, Node]:
         nodes: dict[str, Node] = {}
@@ -40,11 +40,6 @@ def parse_named_losses(
     if not problems.found:
         _refuse_double_count(spec, entities, problems)
     return entities, views
-
-
-def has_faulty_entities(spec: Spec) -> bool:
-    """Whether their section could not be read, so that their names are unknown."""
-    return any(problem.key[:1] == ("entities",) for problem in spec.problems)
 
 
 def _refuse_circle(nodes: Mapping[str, Node]) -> None:
@@ -69,8 +64,10 @@ def _refuse_double_count(spec: Spec, entities: Mapping[str, Node], problems: Pro
                 f"`total`, such as total: {parent}, and its own funds as `report.own_funds`.",
                 *place,
             )
-        elif spec.settings.report.own_funds is None and any(
-            entity.own_funds is not None for entity in spec.settings.entities.values()
+        elif (
+            spec.settings.report.own_funds is None
+            and not spec.is_faulty("report")
+            and any(entity.own_funds is not None for entity in spec.settings.entities.values())
         ):
             problems.add(
                 f"names {held}, so the sum of the entities' own funds would count that twice. State the group's as "

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from capmodel.calibration.loss.components import fit_component
-from capmodel.calibration.loss.entities import has_faulty_entities, parse_named_losses, warn_of_entities
+from capmodel.calibration.loss.entities import parse_named_losses, warn_of_entities
 from capmodel.calibration.names import parse_in
 from capmodel.calibration.reinsurance import treaty_names
 from capmodel.calibration.sources import Sources
@@ -54,7 +54,7 @@ def fit_loss(spec: Spec, risks: Collection[str] | None, sources: Sources, progra
                 components[name], evidence = fit_component(component, known, sources)
                 proxies |= {name: evidence} if evidence else {}
     entities, views = parse_named_losses(spec, known, problems)
-    named, certain = [*spec.settings.entities, *spec.settings.views, "loss"], not has_faulty_entities(spec)
+    named, certain = [*spec.settings.entities, *spec.settings.views, "loss"], not spec.is_faulty("entities", "views")
     total = None
     if spec.total is not None:
         with problems.gather("total"):
