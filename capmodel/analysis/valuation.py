@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 from typing import Self, TypeVar
 
@@ -14,6 +14,7 @@ from capmodel.capital.sampling.simulated import SimulatedOutcomes
 from capmodel.capital.scr import Capital, capital
 from capmodel.engine import columns
 from capmodel.engine.common_draws import SharedRisks, SharingSimulator
+from capmodel.engine.scenarios import Scenarios
 from capmodel.engine.simulator import Simulator
 from capmodel.errors import InputError
 from capmodel.loss.function import LossFunction
@@ -25,6 +26,7 @@ Figures = TypeVar("Figures")
 
 # Models that are simulated together share their normals. More of them than this would gain little, and hold more.
 _MOST_TOGETHER, _MOST_BYTES_TOGETHER = 12, 10**8
+_MOST_BYTES_HELD = 2**25
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,17 @@ class Valuation:
         ratios = {name: solvency.ratio(name) for name in solvency.capitals}
         return cls(outcomes, solvency.capitals), {name: None if math.isnan(r) else r for name, r in ratios.items()}
 
+    def _part(self, part: int) -> Scenarios:
+        return self.outcomes.read(part, [columns.loss(name) for name in self.capitals])
+
+    @cached_property
+    def _held(self) -> list[Scenarios] | None:
+        """Its losses, if they are few: many changes may be measured from them."""
+        plan = self.outcomes.plan
+        return (
+            list(map(self._part, plan.parts)) if 8 * plan.scenarios * len(self.capitals) <= _MOST_BYTES_HELD else None
+        )
+
     def changes_from(self, other: "Valuation") -> dict[str, Estimate]:
         """For each loss that both have. The two errors cancel as far as the same scenarios cause them."""
         names = [name for name in self.capitals if name in other.capitals]
@@ -53,7 +66,7 @@ class Valuation:
         plan = self.outcomes.plan if self.outcomes.plan.whole_blocks else other.outcomes.plan
 
         def of_part(part: int) -> Averages:
-            mine, theirs = self.outcomes.read(part, wanted), other.outcomes.read(part, wanted)
+            mine, theirs = self._part(part), other._held[part] if other._held else other._part(part)
             rows = [
                 self.capitals[name].influence(mine[column]) - other.capitals[name].influence(theirs[column])
                 for name, column in zip(names, wanted, strict=True)

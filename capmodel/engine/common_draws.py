@@ -1,7 +1,7 @@
 """Work that several models on the same random numbers need do only once."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from capmodel.engine.samplers.importance.proposal import ShiftedDraws
@@ -49,5 +49,5 @@ class SharingSimulator(Simulator):
         super().__init__(model)
         self._shared_risks = shared
 
-    def risks(self, draws: Draws) -> Array:
-        return self._shared_risks(draws)
+    def risks(self, draws: Draws, moves: Mapping[str, float] | None = None) -> Array:
+        return super().risks(draws, moves) if moves else self._shared_risks(draws)

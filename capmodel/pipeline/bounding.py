@@ -1,17 +1,12 @@
 """bounds."""
 
-import time
 from collections.abc import Sequence
-from pathlib import Path
 
 from capmodel.analysis.bounds.dependence_bounds import dependence_bounds
-from capmodel.engine.executors.workers import one_blas_thread
 from capmodel.numerics import Json
+from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
 from capmodel.pipeline.stored_runs import loss_named, reported_model
-from capmodel.results.record import to_json
-from capmodel.store.files import json_text
-from capmodel.store.folder import opened
 
 _CHANGEABLE = ("bounds", "report.measure", "report.level", "report.basis", "entities", "views")
 
@@ -23,14 +18,10 @@ def bounds(
 
     `entities` names the entities and views to bound beside the total. By default it bounds them all.
     """
-    started, stated, pool = time.perf_counter(), as_overrides(overrides), as_workers(workers)
-    with opened(Path(run)) as folder, one_blas_thread():
-        stored = folder.run()
-        model = reported_model(stored, stated, _CHANGEABLE)
+    stated, pool = as_overrides(overrides), as_workers(workers)
+    with analysing(run, "bounds", stated) as analysis:
+        model = reported_model(analysis.run, stated, _CHANGEABLE)
         names = [entities] if isinstance(entities, str) else entities
         asked = None if names is None else [loss_named(model, name).name for name in names]
-        found = to_json(
-            dependence_bounds(model, stored.outcomes(pool, model) if stored.simulated else None, pool, asked)
-        )
-        folder.add({"bounds.json": json_text(found).encode()}, "bounds", time.perf_counter() - started, stated)
-    return found
+        outcomes = analysis.run.outcomes(pool, model) if analysis.run.simulated else None
+        return analysis.add("bounds.json", dependence_bounds(model, outcomes, pool, asked))

@@ -1,17 +1,13 @@
 """compare."""
 
-import time
 from pathlib import Path
 
 from capmodel import notices
 from capmodel.analysis.change.comparison import comparison
-from capmodel.engine.executors.workers import one_blas_thread
 from capmodel.numerics import Json
+from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
 from capmodel.pipeline.stored_runs import reported_model, warn_of_other_versions
-from capmodel.results.record import to_json
-from capmodel.store.files import json_text
-from capmodel.store.folder import opened
 from capmodel.store.run import Run
 
 
@@ -19,13 +15,11 @@ def compare(
     old: AnyPath, new: AnyPath, *, overrides: Overrides = (), workers: int | None = None, scheduler: str | None = None
 ) -> Json:
     """Explain the SCR's movement between two simulated runs. Returns what it writes to `new`/comparison.json."""
-    started, stated, pool = time.perf_counter(), as_overrides(overrides), as_workers(workers, scheduler)
-    with opened(Path(new)) as folder, notices.collected(pass_on=True) as warnings, one_blas_thread():
-        before, after = Run(Path(old)), folder.run()  # the old run is not locked, as it may be in a read-only archive
+    stated, pool = as_overrides(overrides), as_workers(workers, scheduler)
+    with analysing(new, "compare", stated) as analysis, notices.collected(pass_on=True) as warnings:
+        before, after = Run(Path(old)), analysis.run  # the old run is not locked, as it may be in a read-only archive
         gates = [f"{named.kind}.{name}.checks" for name, named in after.model.losses.items() if named.kind != "total"]
         new_outcomes = after.outcomes(pool, reported_model(after, stated, ["checks", *gates]))
         old_outcomes = before.outcomes(pool, reported_model(before))
         warn_of_other_versions(before, after)
-        result = to_json(comparison(before, old_outcomes, after, new_outcomes, warnings))
-        folder.add({"comparison.json": json_text(result).encode()}, "compare", time.perf_counter() - started, stated)
-    return result
+        return analysis.add("comparison.json", comparison(before, old_outcomes, after, new_outcomes, warnings))

@@ -10,6 +10,7 @@ from pathlib import Path
 from capmodel.analysis.export import scenarios_around, table_of
 from capmodel.capital.measures.base import measure_of
 from capmodel.engine import columns
+from capmodel.engine.executors.workers import Workers
 from capmodel.errors import InputError
 from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, as_workers
@@ -18,7 +19,8 @@ from capmodel.report.text import csv_text
 from capmodel.results.export import Export
 from capmodel.results.record import to_json
 from capmodel.store.files import write_bytes
-from capmodel.store.folder import opened
+from capmodel.store.folder import opened, opened_to_read
+from capmodel.store.run import Run
 
 _MOST_EXPORTED = 1_000_000
 
@@ -46,26 +48,35 @@ def export(
         raise InputError(f"the count must be from 1 to {_MOST_EXPORTED:,}, but is {count:,}.")
     if loss is not None and not math.isfinite(loss):
         raise InputError(f"the loss must be a finite number, but is {loss}.")
-    started = time.perf_counter()
+    started, pool = time.perf_counter(), as_workers(workers)
+    if out is not None:
+        if Path(out).resolve().is_relative_to(Path(run).resolve()):
+            raise InputError(f"{out} is inside the run. Choose a place outside it, or leave out --out.")
+        with opened_to_read(Path(run)) as stored:
+            content, result = _exported(stored, str(out), count, loss, entity, pool)
+        write_bytes(Path(out), content)
+        return to_json(result)
+    name = "scr_scenarios.csv" if entity is None else f"scr_scenarios_{re.sub(r'[^A-Za-z0-9_-]', '_', entity)}.csv"
     with opened(Path(run)) as folder:
         stored = folder.run()
-        if out is not None and Path(out).resolve().is_relative_to(stored.path.resolve()):
-            raise InputError(f"{out} is inside the run. Choose a place outside it, or leave out --out.")
-        model = reported_model(stored)
-        named = model.total if entity is None else loss_named(model, entity)
-        outcomes, column = stored.outcomes(as_workers(workers), model), columns.loss(named.name)
-        centre = measure_of(named).of(outcomes.distribution(column)) if loss is None else loss
-        scenarios = scenarios_around(outcomes, column, centre, count)
-        header, rows = table_of(outcomes, scenarios)
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([list(map(csv_text, header)), *rows])
-        name = "scr_scenarios.csv" if entity is None else f"scr_scenarios_{re.sub(r'[^A-Za-z0-9_-]', '_', entity)}.csv"
-        if out is None:
-            folder.add({name: text.getvalue().encode()}, "export", time.perf_counter() - started)
-        else:
-            write_bytes(Path(out), text.getvalue().encode())
-    file, losses = str(stored.path / name if out is None else out), scenarios[column]
-    ends = float(losses[0]), float(losses[-1])
-    return to_json(
-        Export(file=file, scenarios=len(losses), entity=entity, measure=named.measure, around=centre, losses=ends)
+        content, result = _exported(stored, str(stored.path / name), count, loss, entity, pool)
+        folder.add({name: content}, "export", time.perf_counter() - started)
+    return to_json(result)
+
+
+def _exported(
+    run: Run, file: str, count: int, loss: float | None, entity: str | None, workers: Workers
+) -> tuple[bytes, Export]:
+    model = reported_model(run)
+    named = model.total if entity is None else loss_named(model, entity)
+    outcomes, column = run.outcomes(workers, model), columns.loss(named.name)
+    centre = measure_of(named).of(outcomes.distribution(column)) if loss is None else loss
+    scenarios = scenarios_around(outcomes, column, centre, count)
+    header, rows = table_of(outcomes, scenarios)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([list(map(csv_text, header)), *rows])
+    ends = float(scenarios[column][0]), float(scenarios[column][-1])
+    result = Export(
+        file=file, scenarios=len(scenarios), entity=entity, measure=named.measure, around=centre, losses=ends
     )
+    return text.getvalue().encode(), result

@@ -1,20 +1,15 @@
 """sensitivity."""
 
-import time
 from collections.abc import Sequence
-from pathlib import Path
 
 from capmodel import notices
 from capmodel.analysis.sensitivity.revaluation import sensitivities
-from capmodel.engine.executors.workers import one_blas_thread
 from capmodel.model import Model
 from capmodel.numerics import Json
+from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
 from capmodel.pipeline.stored_runs import as_reported, reported_model, warn_of_other_versions
-from capmodel.results.record import to_json
 from capmodel.spec.overrides import Override
-from capmodel.store.files import json_text
-from capmodel.store.folder import opened
 from capmodel.store.run import Run
 from capmodel.version import FORMAT
 
@@ -25,17 +20,14 @@ def sensitivity(
     run: AnyPath, *, overrides: Overrides = (), workers: int | None = None, scheduler: str | None = None
 ) -> Json:
     """Revalue a simulated run under each sensitivity. Returns what it writes to sensitivity.json."""
-    started, stated = time.perf_counter(), as_overrides(overrides)
-    with opened(Path(run)) as folder, notices.collected(pass_on=True) as warnings, one_blas_thread():
-        stored = folder.run()
+    stated = as_overrides(overrides)
+    with analysing(run, "sensitivity", stated) as analysis, notices.collected(pass_on=True) as warnings:
+        stored = analysis.run
         model = reported_model(stored, stated, _CHANGEABLE)
         outcomes = stored.outcomes(as_workers(workers, scheduler), model)
         warn_of_other_versions(stored)
         fitted = _fitted(stored, [*as_reported(stored), *stated]) if model.settings.sensitivities else {}
-        result = to_json(sensitivities(outcomes, fitted, warnings))
-        files = {"sensitivity.json": json_text(result).encode()}
-        folder.add(files, "sensitivity", time.perf_counter() - started, stated)
-    return result
+        return analysis.add("sensitivity.json", sensitivities(outcomes, fitted, warnings))
 
 
 def _fitted(run: Run, changes: Sequence[Override]) -> dict[str, Model]:

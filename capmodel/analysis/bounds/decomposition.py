@@ -29,6 +29,7 @@ class Split:
 
     by: str
     summands: Mapping[str, Summand]
+    mixed: bool = False  # whether some summands are not of the kind that `by` names
 
     def described(self) -> str:
         """What is bounded, in a sentence."""
@@ -39,14 +40,17 @@ class Split:
                 "keeps the distribution that it has in this model."
             )
         if count == 1:
-            return f"The loss has a single {self.by}, so there is no dependence to vary."
+            return f"The loss has a single {'term' if self.mixed else self.by}, so there is no dependence to vary."
         if self.by == "risk":
             return f"Every copula of the {count:,} risks."
         if self.by == "group":
             joined = listing([name for name, summand in self.summands.items() if summand.risks[1:]])
             kept = f" The model's own is kept only between risks that share a term: {joined}." if joined else ""
             return f"Every dependence between {count:,} groups of risks.{kept}"
-        return f"Every dependence between {count:,} {_PLURALS[self.by]}. The model's own is kept inside each."
+        kind = "terms" if self.mixed else _PLURALS[self.by]
+        return (
+            f"Every dependence between {count:,} {kind}: {listing(self.summands)}. The model's own is kept inside each."
+        )
 
 
 class Splitter:
@@ -119,15 +123,14 @@ class Splitter:
         summands = {}
         for name in constants:
             alone = total.substituted({**constants, name: written_out.get(name, Name(name))})
-            function = LossFunction(
-                loss.variables, {c: n for c, n in loss.components.items() if c in alone.names}, alone
-            )
+            components = {key: node for key, node in loss.components.items() if key in alone.names}
+            function = LossFunction(loss.variables, components, alone, layer_losses=loss.layer_losses)
             if risks := tuple(risk for risk in self._model.risks if risk in function.risks):
                 summands[name] = Summand(function, risks)
         for _, term in total.addends():
             if len(met := sorted(term.names & summands.keys())) > 1:
                 return f"a term of `total` joins the {_PLURALS[by]} {listing(met)}"
-        return Split(by, summands)
+        return Split(by, summands, not summands.keys() <= (loss.entities if by == "entity" else loss.components).keys())
 
 
 def _total_of(function: LossFunction) -> Node:

@@ -120,7 +120,7 @@ def _of_loss(model: Model, named: NamedLoss, run: Outcomes | None, sampling: Sam
         own = ModelFigures(
             var=loss.var([level])[0], tvar=own_tvar, position=ratio(measure.of(loss) - best.lower, spread)
         )
-    source = f" {found.simulated:,} of the parts come from {found.scenarios:,} scenarios, with their simulation error."
+    source = f" Simulated, on {found.scenarios:,} scenarios: {found.simulated:,} of the parts."
     has_mean = named.less_mean and not found.meanless
     return LossBounds(
         measure=named.measure,

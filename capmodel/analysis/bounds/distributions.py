@@ -56,7 +56,7 @@ def distributions(model: Model, named: NamedLoss, split: Split, sampling: Sampli
     def of_block(simulator: Simulator, number: int) -> Array:
         block = simulator.block(sampling.plan, number, losses_only=True)
         assert block.risks is not None
-        values = dict(zip(model.risks, block.risks, strict=True))
+        values = model.values_in(block.risks)
         rows = [added[name](values) for name in drawn if name in added]
         if split.by == "standalone":
             rows.append(block[columns.loss(named.name)] - named.at_base - sum(own(values) for own in added.values()))

@@ -19,7 +19,7 @@ from capmodel.numerics.quadrature import normal_mass
 # This score stands for the end of a tail, where a term may well be undefined.
 _LAST_SCORE = 8.0
 _LEAST_TAIL = float(special.ndtr(-_LAST_SCORE))
-_TABLE_CELLS = 2**15
+_TABLE_CELLS, _MOST_TABLE_CELLS = 2**15, 2**19
 _MOST_JUMPS = 64
 
 
@@ -121,7 +121,7 @@ class _OfRisk(Part):
             values = _defined(self.function(self.marginal.from_tails(*tails[:: self.direction])))
             return values, values
         # Within a narrow cell of the risk, the function lies between its values at the two ends.
-        edges = _score_edges(max(_TABLE_CELLS, 4 * len(below)))
+        edges = _score_edges(min(max(_TABLE_CELLS, 4 * len(below)), _MOST_TABLE_CELLS))
         ends = np.clip(_defined(self.function(self.marginal.from_scores(edges))), -1e300, 1e300)
         mass = normal_mass(edges[:-1], edges[1:])
         low, high = (Distribution(pick(ends[:-1], ends[1:]), mass, count=1) for pick in (np.minimum, np.maximum))

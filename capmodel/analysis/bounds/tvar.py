@@ -53,7 +53,7 @@ def best_tvar(problem: Problem, best_var: float, worst_tvar: float) -> tuple[flo
             if (bracket := problem.bracket(min(lower, upper), upper, proof)).converged:
                 return upper, bracket
         # Parts that can offset each other have a best TVaR near 0, which is better judged against the whole range.
-        judged = replace(problem, least_size=max(problem.least_size, (worst_tvar - lower) / 4))
+        judged = replace(problem, least_size=max(problem.least_size, (worst_tvar - lower) / 2))
         found, spiked = min((_rearranged(problem, points, spiked), spiked) for spiked in (False, True))
         while True:
             points *= 3
@@ -63,7 +63,7 @@ def best_tvar(problem: Problem, best_var: float, worst_tvar: float) -> tuple[flo
                 lower, proof = found.estimate - found.doubt, "opposite order, the best for two parts"
             estimate = min(max(found.estimate, lower), upper)
             bracket = judged.bracket(min(lower, upper), upper, proof, points, estimate)
-            settled = problem.relative(found.estimate - earlier.estimate, estimate) <= tolerance / 2
+            settled = judged.relative(found.estimate - earlier.estimate, estimate) <= tolerance / 2
             # Once the upper end is near the estimate, more points cannot close what is left of the gap.
             near = bracket.converged or judged.relative(upper - estimate, estimate) <= max(tolerance, bracket.gap) / 4
             if (settled and near) or problem.relative(upper - lower, upper) <= tolerance or 3 * points > most:

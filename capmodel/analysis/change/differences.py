@@ -10,6 +10,7 @@ from capmodel.analysis.change.steps import Transition
 from capmodel.loss.function import LossFunction
 from capmodel.model import Model
 from capmodel.results.comparison import Difference
+from capmodel.results.record import to_json
 from capmodel.spec.settings.entities import ViewSpec
 
 _MOST_PAIRS = 50
@@ -22,7 +23,7 @@ Sections = dict[str, Mapping[str, object]]  # each a mapping of items
 def differences(transition: Transition, old_run: Sections, new_run: Sections) -> list[Difference]:
     """Each run has further sections to compare."""
     old = _sections(transition.old, transition.old_loss) | old_run
-    new = _sections(transition.new, transition.new.loss) | new_run
+    new = _sections(transition.new, transition.new.written_loss) | new_run
     rows = [_row("renamed", risk, risk, name) for risk, name in transition.renamed.items()]
     for section in old:
         if section == "copula":
@@ -51,6 +52,7 @@ def _sections(model: Model, function: LossFunction) -> Sections:
         "base": dict(model.bases),
         "category": dict(model.categories),
         "copula": {"copula": model.copula.state()},
+        "treaties": {name: to_json(treaty) for name, treaty in model.programme.treaties.items()},
         "variables": loss["variables"],
         "loss": loss["components"],
         "total": {"total": loss["total"]},

@@ -16,6 +16,7 @@ from capmodel.errors import InputError
 from capmodel.loss.function import AnchoredLoss
 from capmodel.model import Model
 from capmodel.numerics import Array
+from capmodel.reinsurance.programme import Programme
 from capmodel.submodels.base import Submodel
 
 _SCORES = np.array([-2.6, -1, 0.3, 1, 2.6, 4])
@@ -111,7 +112,14 @@ def _renamed(old: Model, new: Model, names: Mapping[str, str], submodels: Mappin
     def submodel(name: str, part: Submodel) -> Submodel:
         if name in submodels:  # the same in all but names
             return new.submodels[submodels[name]]
-        return part if names.keys().isdisjoint(part.factors) else part.restore(name, renamed(part.state(), names))
+        if names.keys().isdisjoint(part.factors):
+            return part
+        state = renamed(part.state(), names)
+        return (
+            old.sources[name].restore_with(name, state, old.arrays)
+            if name in old.sources
+            else part.restore(name, state)
+        )
 
     marginals, copula = {names.get(risk, risk): own for risk, own in old.marginals.items()}, old.copula
     if not names.keys().isdisjoint(old.marginals):
@@ -119,16 +127,18 @@ def _renamed(old: Model, new: Model, names: Mapping[str, str], submodels: Mappin
             {k: renamed(item, names) for k, item in s.items()} for s in (copula.parameters(), copula.extra_state())
         )
         copula = copula.restore(tuple(marginals), next(saved), next(saved), copula.correlations)
-    same_loss = _expressions(old, names) == _expressions(new, {})
+    loss = new.written_loss
+    if _expressions(old, names) != _expressions(new, {}):
+        loss = substituted(old.written_loss, {risk: f"`{name}`" for risk, name in names.items()})
+    treaties = {name: replace(t, covers=renamed(t.covers, names)) for name, t in old.programme.treaties.items()}
     return replace(
-        old,
+        old.with_programme(Programme(treaties), loss),
         marginals=marginals,
         copula=copula,
         submodels={submodels.get(name, name): submodel(name, part) for name, part in old.submodels.items()},
         drivers={submodels.get(name, name): names.get(risk, risk) for name, risk in old.drivers.items()},
         bases={names.get(risk, risk): base for risk, base in old.bases.items()},
         categories={names.get(risk, risk): path for risk, path in old.categories.items()},
-        loss=new.loss if same_loss else substituted(old.loss, {risk: f"`{name}`" for risk, name in names.items()}),
     )
 
 
@@ -138,5 +148,5 @@ def _expressions(model: Model, names: Mapping[str, str]) -> dict[str, object]:
         section: {name: renamed(item, names) for name, item in own.items()}
         if isinstance(own, dict)
         else renamed(own, names)
-        for section, own in model.loss.state().items()
+        for section, own in model.written_loss.state().items()
     }

@@ -1,6 +1,6 @@
 """A path from one model to another that changes one thing at a time."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,9 +11,9 @@ from capmodel.analysis.change.saved_state import without
 from capmodel.analysis.valuation import linked_risks, substituted
 from capmodel.correlation.repair import repair
 from capmodel.errors import listing
-from capmodel.loss.function import LossFunction
 from capmodel.model import Model
 from capmodel.numerics import Array
+from capmodel.reinsurance.programme import Programme
 
 METHOD = "method"  # the cause of a change in how a model is drawn
 
@@ -29,7 +29,7 @@ class Transition:
     """A risk that only one model has is held at its base while the rest change. `old` has any new names."""
 
     def __init__(self, old: Model, new: Model) -> None:
-        self.old_loss = old.loss  # as it was written
+        self.old_loss = old.written_loss  # with the old names
         old, self.renamed = under_new_names(old, new)
         self.old, self.new = old, new
         self.removed = [risk for risk in old.risks if risk not in new.bases]
@@ -75,7 +75,21 @@ class Transition:
         if old.format != new.format:
             old = replace(old, format=new.format)
             yield Step(METHOD, f"the old model, drawn as format {new.format} draws it", old)
-        model = replace(old, bases={**new.bases, **old.bases}, loss=_held(old.loss, old, self.removed))
+        for step in self._common_steps(replace(old, bases={**new.bases, **old.bases})):
+            yield replace(step, model=step.model and self._held(step.model))
+        if self.added:
+            yield Step("risks_added", f"newly modelled: {listing(self.added)}", replace(new, settings=old.settings))
+
+    def _held(self, model: Model) -> Model:
+        """With the removed and the added risks at base, where they have no claims."""
+        held = {risk: repr(float(model.bases[risk])) for risk in (*self.removed, *self.added)}
+        claims = {risk for source in model.sources.values() for risk in source.risks if risk not in held}
+        model = model.with_programme(model.programme.with_claims_of(claims))
+        return replace(model, loss=substituted(model.loss, held))
+
+    def _common_steps(self, model: Model) -> Iterator[Step]:
+        """Those that change what both models have. Their models are yet to be `_held`."""
+        old, new = self.old, self.new
         if self.removed:
             model = self._without_removed(model)
             yield Step("risks_removed", f"no longer modelled: {listing(self.removed)}", model)
@@ -99,7 +113,9 @@ class Transition:
         else:
             yield Step("correlations", "unchanged", None)
         # The new copula is over the new risks, so it brings them all with it. The old loss does not read those added.
-        switched = replace(new, bases=model.bases, loss=model.loss, settings=old.settings)
+        switched = replace(
+            new.with_programme(old.programme, old.written_loss), bases=model.bases, settings=old.settings
+        )
         if self.copula_changed:
             families = " to ".join(dict.fromkeys((old.copula.family, new.copula.family)))
             news = "new parameters" if self._has_new_parameters else "its risks in another order"
@@ -111,13 +127,33 @@ class Transition:
             if pending:
                 model = switched
                 yield Step("submodels", of_submodels, model)
-        if old.loss.state() != new.loss.state():
-            model = replace(model, loss=_held(new.loss, new, self.added))
-            yield Step("loss_function", self._change_of_loss(), model)
+        yield from self._of_treaties_and_loss(model)
+
+    def _of_treaties_and_loss(self, model: Model) -> Iterator[Step]:
+        """A treaty comes and goes with a change to the loss, but its effect counts as reinsurance."""
+        old, new, written = self.old.programme, self.new.programme, self.new.written_loss
+        added, gone = new.treaties.keys() - old.treaties.keys(), old.treaties.keys() - new.treaties.keys()
+        changed = [
+            name for name in {**old.treaties, **new.treaties} if old.treaties.get(name) != new.treaties.get(name)
+        ]
+        described, last = f"changed: {listing(changed)}", model.with_programme(new, written)
+        if added and gone:  # one may replace the other, which apart would be two large opposite steps
+            yield Step("reinsurance", f"{described}; with it, the loss function", last)
+            yield Step("loss_function", "counted with the reinsurance", None)
+        elif added:
+            lapsed = Programme({**new.without(added).treaties, **old.treaties})
+            yield Step("loss_function", self._change_of_loss(), model.with_programme(lapsed, written))
+            yield Step("reinsurance", described, last)
         else:
-            yield Step("loss_function", "unchanged", None)
-        if self.added:
-            yield Step("risks_added", f"newly modelled: {listing(self.added)}", replace(new, settings=old.settings))
+            if changed:
+                lapsed = Programme({**old.without(gone).treaties, **new.treaties})
+                yield Step("reinsurance", described, model.with_programme(lapsed))
+            elif old.treaties:
+                yield Step("reinsurance", "unchanged", None)
+            if self.old.written_loss.state() == written.state():
+                yield Step("loss_function", "unchanged", None)
+            else:
+                yield Step("loss_function", self._change_of_loss(), last)
 
     def _change_of_loss(self) -> str:
         before, after = self.old.losses, self.new.losses
@@ -153,10 +189,6 @@ class Transition:
         if changes_kind or not linked_risks(kept, drivers) <= set(self.common):
             return None
         return replace(model, submodels=kept, drivers=drivers)
-
-
-def _held(loss: LossFunction, model: Model, risks: Collection[str]) -> LossFunction:
-    return substituted(loss, {risk: repr(float(model.bases[risk])) for risk in risks})
 
 
 def _source(model: Model, risk: str) -> object:

@@ -52,7 +52,7 @@ def default_variants(outcomes: Outcomes) -> Iterator[Variant]:
             largest += _largest(standalones(outcomes, named).by_risk, 1)
     for risk in dict.fromkeys(risk for risk in largest if risk in model.loss.risks):
         description = f"{risk} moves {_SCALE - 1:.0%} further from its base"
-        yield Variant(f"scale {risk}", description, ChangedModel(partial(_scaled, model, risk), same_risks=True))
+        yield Variant(f"scale {risk}", description, _scaled(model, risk))
 
 
 def _sizes(capitals: Mapping[str, float]) -> dict[str, float]:
@@ -65,9 +65,16 @@ def _largest(capitals: Mapping[str, float], count: int) -> list[str]:
     return [risk for risk in ranked[:count] if sizes[risk] >= _LEAST_SHARE_OF_LARGEST * sizes[ranked[0]]]
 
 
-def _scaled(model: Model, risk: str) -> Model:
+def _scaled(model: Model, risk: str) -> ChangedModel:
+    """A source's every occurrence is scaled, so that its treaties answer."""
+    for name, source in model.sources.items():
+        if risk in source.risks:
+            return ChangedModel(
+                partial(replace, model, submodels={**model.submodels, name: source.scaled(risk, _SCALE)})
+            )
     base = float(model.bases[risk])
-    return replace(model, loss=substituted(model.loss, {risk: f"{base!r} + {_SCALE} * (`{risk}` - {base!r})"}))
+    loss = substituted(model.loss, {risk: f"{base!r} + {_SCALE} * (`{risk}` - {base!r})"})
+    return ChangedModel(partial(replace, model, loss=loss), same_risks=True)
 
 
 def _blocks(model: Model, sizes: Mapping[str, float]) -> Iterator[tuple[str, Mask]]:

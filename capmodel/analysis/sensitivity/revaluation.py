@@ -28,12 +28,17 @@ def sensitivities(outcomes: Outcomes, stated: Mapping[str, Model], warnings: Seq
     model = outcomes.model
     base, ratios = Valuation.with_solvency(outcomes)
     variants = [_stated(name, model, changed) for name, changed in stated.items()] or list(default_variants(outcomes))
-    rows, results = {}, revalued(outcomes, [variant.model for variant in variants])
+
+    def figures(pair: tuple[Variant, Outcomes | InputError]) -> tuple[dict[str, Sensitivity], list[str]]:
+        with notices.collected() as messages:  # a thread has no listener of its own
+            return _figures(*pair, base), messages
+
+    rows, results = {}, zip(variants, revalued(outcomes, [variant.model for variant in variants]), strict=True)
     with progress.task("Sensitivities", len(variants)) as advance:
-        for variant in variants:
-            result = next(results)
-            with notices.about(f"sensitivities.{variant.name}"):
-                rows[variant.name] = _figures(variant, result, base)
+        for variant, (row, messages) in zip(variants, outcomes.workers.threads(figures, results), strict=True):
+            rows[variant.name] = row
+            for message in messages:
+                notices.warn(f"sensitivities.{variant.name}: {message}")
             advance(1)
     found = {
         name: LossSensitivities(

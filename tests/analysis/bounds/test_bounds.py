@@ -145,6 +145,22 @@ def test_with_no_flags_only_risks_that_share_a_term_keep_their_dependence(bounde
     assert found["worst"]["upper"] == pytest.approx(2 * math.sqrt(2) * stats.norm.isf(0.0025), rel=0.01)
 
 
+@pytest.mark.parametrize("by", ["auto", "component"])
+def test_a_source_is_bounded_net_of_its_treaty(bounded, by):
+    severity = {"family": "uniform", "low": 9, "high": 10}
+    sections = {
+        "submodels": {
+            "large": {"model": "claims", "frequency": {"family": "poisson", "mean": 0.5}, "severity": severity}
+        },
+        "treaties": {"xl": {"type": "xl", "covers": ["large"], "attachment": 4, "limit": 99}},
+        "simulation": {"scenarios": 16_000, "seed": 1},
+    }
+    found = bounded(
+        [NORMAL], {"large_net": "large - xl", "other": "r0"}, bounds={"by": by, "tolerance": 0.02}, **sections
+    )
+    assert sorted(found["parts"].values()) == pytest.approx([Z995, 4 * stats.poisson.ppf(0.995, 0.5)])
+
+
 def test_a_loss_that_is_no_sum_is_bounded_with_its_interaction(run_spec, tmp_path):
     run_spec(small_spec(loss={"x": "a", "y": "b"}, total="max(x + y, 0)"))
     found = bounds(tmp_path / "run")

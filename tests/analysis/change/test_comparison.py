@@ -182,3 +182,39 @@ def test_entities_come_change_and_go(compared, tmp_path):
     assert [(gate["passed"], gate["what"][-5:]) for gate in result["checks"]] == [(False, "stays")]
     relaxed = compare(tmp_path / "old", tmp_path / "new", overrides={"entities.stays.checks.max_scr_change": 2})
     assert relaxed["checks"][0]["passed"]
+
+
+def ceded(treaties, loss, factor="a", sources=("large",)):
+    """One claim of 10 in every other year, and more as the factor rises."""
+    claims = {
+        "model": "claims",
+        "frequency": {"family": "poisson", "mean": 0.5},
+        "severity": {"family": "uniform", "low": 9.999, "high": 10},
+    }
+    submodels = {name: claims | {"intensity": f"exp(0 * {factor})"} for name in sources}
+    treaties = {
+        name: {"type": "xl", "covers": list(sources), "attachment": at, "limit": 99} for name, at in treaties.items()
+    }
+    spec = {"marginals": normal_risks(factor, "b"), "submodels": submodels, "treaties": treaties or None}
+    return spec | {"loss": loss, "simulation": FEW}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "moves"),
+    [
+        (ceded({}, "large"), ceded({"xl": 4}, "large - xl"), {"reinsurance": -18}),
+        (ceded({"xl": 4}, "large - xl"), ceded({}, "2 * large"), {"reinsurance": 18, "loss_function": 30}),
+        (ceded({"xl": 4}, "large - xl"), ceded({"xl": 5}, "large - xl", factor="f"), {"reinsurance": 3}),
+        (ceded({"xl": 4}, "large - xl"), ceded({"other": 5}, "large - other"), {"reinsurance": 3}),
+        (
+            ceded({"xl": 4}, "large + more - xl", sources=("large", "more")),
+            ceded({"xl": 4}, "large - xl"),
+            {"risks_removed": -4},
+        ),
+    ],
+)
+def test_treaties_come_change_and_go(compared, old, new, moves):
+    """At 99.5% there are 3 claims from one source, and 4 from two."""
+    _, steps = compared(old, new)
+    found = {name: step["change"] for name, step in steps.items() if abs(step["change"]) > 0.01}
+    assert found == pytest.approx(moves, abs=0.01)

@@ -1,10 +1,14 @@
 import json
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from capmodel import pipeline
+from capmodel.calibration import calibrate
+from capmodel.model import Model
 from capmodel.pipeline import sensitivity
 from tests.support import Z995, cli, normal_risks, small_spec
 
@@ -142,3 +146,31 @@ def test_shared_draws_give_the_figures_of_a_run_of_its_own(run_spec, tmp_path, s
         assert (alone["scr"], alone["standard_error"]) == pytest.approx(
             (rows[name]["scr"], rows[name]["standard_error"])
         )
+
+
+def test_a_source_is_scaled_claim_by_claim_and_its_intensity_has_a_direction(run_spec, tmp_path):
+    severity = {"family": "uniform", "low": 9.999, "high": 10}
+    claims = {"model": "claims", "frequency": {"family": "poisson", "mean": 20}, "severity": severity}
+    sections = {
+        "submodels": {"large": claims | {"intensity": "exp(-0.3 * a)"}},
+        "treaties": {"xl": {"type": "xl", "covers": ["large"], "attachment": 4, "limit": 99}},
+    }
+    run_spec(small_spec(**sections, loss="large - xl + 30 * b", correlation={"default": 0}))
+    rows = sensitivity(tmp_path / "run")["sensitivities"]
+    assert rows["scale large"]["change"] == pytest.approx(0, abs=1e-9)  # the treaty takes all of the rise
+    assert rows["correlations of all risks up"]["change"] > 0
+
+
+def test_a_run_of_format_1_is_revalued_with_its_own_draws(write_spec, tmp_path, monkeypatch):
+    shocks = {"model": "poisson_shocks", "shocks": [{"rate": 3, "hits": {"hit": 1}}], "driver": "a"}
+    named = {"nothing": {"name": "other"}, "larger": {"loss": "2 * (hit - 1.7 * a)"}}
+    spec = write_spec(small_spec(submodels={"s": shocks}, loss="hit - 1.7 * a", sensitivities=named))
+    pipeline.simulate(spec, tmp_path / "new")
+    with monkeypatch.context() as patch:
+        patch.setattr(calibrate, "Model", partial(Model, format=1))
+        pipeline.simulate(spec, tmp_path / "run")
+    result = sensitivity(tmp_path / "run")
+    assert result["sensitivities"]["nothing"]["change"] == 0
+    assert result["sensitivities"]["larger"]["change"] == pytest.approx(result["base"]["scr"])
+    steps = pipeline.compare(tmp_path / "run", tmp_path / "new")["steps"]
+    assert [step["cause"] for step in steps if step["change"]] == ["method"]
