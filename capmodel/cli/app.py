@@ -9,7 +9,17 @@ from typing import Annotated
 import typer
 
 from capmodel.cli.command import with_common_flags
-from capmodel.cli.commands import bounding, explaining, fitting, reporting, schema, simulating, validating, verifying
+from capmodel.cli.commands import (
+    bounding,
+    explaining,
+    fitting,
+    quarter,
+    reporting,
+    schema,
+    simulating,
+    validating,
+    verifying,
+)
 from capmodel.version import VERSION
 
 # In the order of --help.
@@ -25,6 +35,9 @@ COMMANDS = (
     explaining.sensitivity,
     explaining.compare,
     explaining.export,
+    quarter.stress,
+    quarter.backtest,
+    quarter.fill,
     verifying.verify,
     fitting.repair,
     schema.schema,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from capmodel.report.chapters import validation
 from capmodel.report.chapters.allocation import allocation
 from capmodel.report.chapters.assumptions import assumptions, run_record
+from capmodel.report.chapters.backtest import backtest
 from capmodel.report.chapters.biting import biting_scenario
 from capmodel.report.chapters.bounds import bounds
 from capmodel.report.chapters.bridges import bridges
@@ -24,6 +25,7 @@ from capmodel.report.chapters.reserves import reserves
 from capmodel.report.chapters.risk_margin import risk_margin
 from capmodel.report.chapters.sensitivities import sensitivities
 from capmodel.report.chapters.standalone_losses import standalone_losses
+from capmodel.report.chapters.stresses import stresses
 from capmodel.report.document import Chapter, Document, Line
 from capmodel.report.inputs import FittedModel, Results
 from capmodel.results.summary import Summary
@@ -53,6 +55,8 @@ def _chapters(results: Results) -> Iterator[Chapter | None]:
     yield comparison(results.comparison) if results.comparison else None
     yield sensitivities(results.sensitivity) if results.sensitivity else None
     yield reinsurance(summary, results.model.treaties, money)
+    yield stresses(results.stress) if results.stress else None
+    yield backtest(results.backtest) if results.backtest else None
     yield reserves(results.model)
     yield convergence(summary, money)
     yield closed_forms(summary, results.model, money)

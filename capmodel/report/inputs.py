@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from capmodel.results.backtest import Backtest
 from capmodel.results.bounds import Bounds
 from capmodel.results.comparison import Comparison
 from capmodel.results.dependence import CopulaEvidence, CorrelationEvidence
@@ -10,6 +11,7 @@ from capmodel.results.marginals import MarginalEvidence
 from capmodel.results.record import inline
 from capmodel.results.reinsurance import TreatyTerms
 from capmodel.results.sensitivity import Sensitivities
+from capmodel.results.stress import Stresses
 from capmodel.results.submodels import SubmodelEvidence
 from capmodel.results.summary import Summary
 from capmodel.results.validation import Validation
@@ -111,3 +113,5 @@ class Results:
     bounds: Bounds | None = None
     sensitivity: Sensitivities | None = None
     comparison: Comparison | None = None
+    stress: Stresses | None = None
+    backtest: Backtest | None = None

@@ -49,6 +49,13 @@ def current_analyses(results: Results) -> tuple[Results, list[str]]:
         results = replace(results, sensitivity=_without_ratios(cases))
     if ranges and is_outdated("bounds.json", "bounds", _by_name(ranges.total, ranges.entities, ranges.views)):
         results = replace(results, bounds=None)
+    if (moved := results.stress) is not None:
+        stressed = _by_name(moved.total, moved.entities, moved.views)
+        if is_outdated("stress.json", "stress", stressed):
+            results = replace(results, stress=None)
+        elif any(name in now and loss.base.own_funds != now[name].own_funds for name, loss in stressed.items()):
+            notes.append("stress.json is for other own funds. Run capmodel stress again.")
+            results = replace(results, stress=None)
     return results, notes
 
 

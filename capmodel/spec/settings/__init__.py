@@ -8,6 +8,7 @@ from capmodel.spec.fields import Section, Text
 from capmodel.spec.settings.bounds import BoundsSettings
 from capmodel.spec.settings.checks import Checks
 from capmodel.spec.settings.entities import EntitySpec, ViewSpec
+from capmodel.spec.settings.quarter import ExperienceFile, Stresses
 from capmodel.spec.settings.report import ReportSettings
 from capmodel.spec.settings.simulation import SimulationSettings
 from capmodel.spec.settings.validation import ValidationSettings
@@ -22,6 +23,8 @@ class Settings(Section):
     validation: ValidationSettings = Field(default_factory=ValidationSettings)
     bounds: BoundsSettings = Field(default_factory=BoundsSettings)
     sensitivities: dict[Text, dict[Text, Any]] = Field(default_factory=dict)  # overrides by key, under a name
+    stresses: Stresses = Field(default_factory=dict)
+    experience: ExperienceFile | None = None
 
     def stated(self) -> dict[str, Any]:
         """As they would be written in a spec, without the defaults."""

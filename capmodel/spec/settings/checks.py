@@ -9,6 +9,7 @@ class LossChecks(Section):
     max_scr_error: Positive | None = None  # the SCR's standard error over its value
     min_solvency_ratio: Real | None = None
     max_scr_change: NonNegative | None = None  # relative, up or down; `compare` applies it
+    max_unexplained: NonNegative | None = None  # Σ|unexplained| / Σ|actual|; `backtest` applies it
     max_proxy_extrapolation: NonNegative | None = None  # the share of the tail outside the fitting range
     require_moments: Flag = False  # fail where the capital rests on a mean that does not exist
 

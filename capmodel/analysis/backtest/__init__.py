@@ -1,0 +1,1 @@
+"""Actual profit and loss against the model: its attribution, and tests of the distribution."""

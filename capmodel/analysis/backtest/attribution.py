@@ -1,0 +1,152 @@
+"""Each past period's loss by cause, and its place in the model."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from operator import add
+
+import numpy as np
+
+from capmodel.analysis import points
+from capmodel.analysis.backtest import statistics
+from capmodel.analysis.backtest.experience import Experience, actual_column
+from capmodel.capital.gates import at_most
+from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.engine import columns
+from capmodel.model import TOTAL, NamedLoss
+from capmodel.notices import warn
+from capmodel.numerics import Array, ratio
+from capmodel.results.backtest import (
+    Backtest,
+    Explanation,
+    LossBacktest,
+    Outcome,
+    PeriodLoss,
+    RiskBacktest,
+    Tests,
+)
+
+
+def backtest(outcomes: Outcomes, experience: Experience, warnings: Sequence[str]) -> Backtest:
+    """Every figure of backtest.json. `warnings` is the list in which the caller gathers them."""
+    model, names = outcomes.model, experience.periods.names
+    values = points.whole_points(model, experience.values, len(names))
+    points.warn_of_extrapolation(model, values, names)
+    predicted = model.loss.evaluate(values).named
+    alone = {risk: model.at_base.moving([risk]).evaluate(values).named for risk in experience.values}
+    found = {}
+    for name, named in model.losses.items():
+        effects = {risk: np.zeros(len(names)) for risk in model.risks}
+        for risk in alone.keys() & named.function.risks:
+            effects[risk] += np.where(values[risk] == model.bases[risk], 0, alone[risk][name] - named.at_base)
+        found[name] = _of_loss(outcomes, named, experience, np.broadcast_to(predicted[name], len(names)), effects)
+    return Backtest(
+        name=model.name,
+        units=model.units,
+        horizon=model.horizon,
+        total=replace(found[TOTAL], checks=[gate for loss in found.values() for gate in loss.checks]),
+        entities={name: found[name] for name in model.loss.entities} or None,
+        views={name: found[name] for name in model.loss.views} or None,
+        risks=_of_risks(outcomes, experience),
+        warnings=warnings,
+    )
+
+
+def _of_loss(
+    outcomes: Outcomes, named: NamedLoss, experience: Experience, predicted: Array, effects: Mapping[str, Array]
+) -> LossBacktest:
+    periods, actual = experience.periods, experience.actuals.get(named.name)
+    categories = outcomes.model.top_categories
+
+    def explained(rows: slice) -> Explanation:
+        by_risk = {risk: float(effect[rows].sum()) for risk, effect in effects.items()}
+        expected, at_base = float(predicted[rows].sum()), named.at_base * len(predicted[rows])
+        happened = None if actual is None else float(actual[rows].sum())
+        return Explanation(
+            actual=happened,
+            predicted=expected,
+            unexplained=None if happened is None else happened - expected,
+            at_base=at_base,
+            by_risk=by_risk,
+            by_category={path: sum(by_risk[risk] for risk in risks) for path, risks in categories.items()},
+            interaction=expected - at_base - sum(by_risk.values()),
+        )
+
+    if undefined := [risk for risk, effect in effects.items() if not np.isfinite(effect).all()]:
+        warn(
+            f"{named.described('the loss')} is undefined where {undefined[0]} moves alone, so that has no effect shown."
+        )
+    share, percentiles, tests = None, None, None
+    if actual is not None:
+        missed = float(np.abs(actual - predicted).sum())
+        share = ratio(missed, float(np.abs(actual).sum())) if missed else 0.0
+        if np.abs(actual + predicted).sum() < missed / 4:
+            warn(
+                f"column {actual_column(named.name)!r} is near minus what the model predicts. A loss must be positive."
+            )
+        if periods.at_horizon.any():
+            percentiles, tests = _placed(outcomes, named, experience, actual)
+    what = named.described("the unexplained share")
+    if actual is None:
+        what += f", which needs a column {actual_column(named.name)},"
+    return LossBacktest(
+        periods=[
+            PeriodLoss(
+                period=name,
+                explanation=explained(slice(row, row + 1)),
+                percentile=float(percentiles[row]) if percentiles is not None and periods.at_horizon[row] else None,
+            )
+            for row, name in enumerate(periods.names)
+        ],
+        cumulative=explained(slice(None)),
+        unexplained_share=share,
+        tests=tests,
+        checks=at_most("max_unexplained", named.checks.max_unexplained, what, math.nan if share is None else share),
+    )
+
+
+def _placed(outcomes: Outcomes, named: NamedLoss, experience: Experience, actual: Array) -> tuple[Array, Tests]:
+    """Each period's percentile, and the tests."""
+    loss, tested = outcomes.sampled(columns.loss(named.name)), experience.periods.tested
+    (below, up_to, _), (var,) = points.places_in(loss, actual), loss.distribution.var([named.level])
+    count = int(np.count_nonzero(actual[tested] > var + points.ROUNDING * abs(var)))
+    tests = statistics.tests(below[tested], up_to[tested], count, named.level, var)
+    for name, p_value in (("exceedances", tests.exceedances.p_value), ("uniformity", tests.uniformity.p_value)):
+        if p_value <= tests.significance:
+            warn(f"the test of {name} rejects {named.described('the distribution')}, with a p-value of {p_value:.2g}.")
+    return up_to, tests
+
+
+def _of_risks(outcomes: Outcomes, experience: Experience) -> dict[str, RiskBacktest]:
+    """Percentiles come from a risk's marginal, or else from the run's scenarios."""
+    periods, places, simulated = experience.periods, dict[str, Array](), dict[str, Array]()
+    for risk, values in experience.values.items() if periods.at_horizon.any() else ():
+        if marginal := outcomes.model.marginal_of(risk):
+            with np.errstate(all="ignore"):
+                places[risk] = np.array([marginal.below(values), marginal.cdf(values)])
+        else:
+            simulated[risk] = values
+    if simulated:
+        weights = reduce(add, outcomes.spread(partial(_weights_of_risks, simulated), 1))
+        for risk, own in zip(simulated, weights, strict=True):
+            places[risk] = points.shares_around(own, outcomes.plan.scenarios)[:2]
+    return {
+        risk: RiskBacktest(
+            periods=[
+                Outcome(period=name, value=value, percentile=float(places[risk][1, row]) if whole else None)
+                for row, (name, value, whole) in enumerate(
+                    zip(periods.names, values.tolist(), periods.at_horizon, strict=True)
+                )
+            ],
+            uniformity=statistics.uniformity(*places[risk][:, periods.tested]) if places else None,
+        )
+        for risk, values in experience.values.items()
+    }
+
+
+def _weights_of_risks(values: Mapping[str, Array], outcomes: Outcomes, parts: range) -> Array:
+    chunk = outcomes.read_tail(parts[0], columns.LOSS, -np.inf)
+    assert chunk.risks is not None
+    drawn = outcomes.model.values_in(chunk.risks)
+    return np.array([points.weights_around(own, drawn[risk], chunk.weights) for risk, own in values.items()])

@@ -1,0 +1,86 @@
+"""The table that `experience` names, checked against the model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from capmodel.analysis import points
+from capmodel.analysis.backtest.periods import Periods, read_periods
+from capmodel.data.cells import folded
+from capmodel.data.periods import Period
+from capmodel.data.table import Table
+from capmodel.errors import InputError, Problem, listing, under
+from capmodel.model import TOTAL, Model
+from capmodel.notices import warn
+from capmodel.numerics import Array
+from capmodel.spec.files import InputFiles
+from capmodel.spec.settings.quarter import ExperienceFile
+
+_PERIOD_HEADINGS = ("period", "date", "year", "quarter")
+
+
+@dataclass(frozen=True, eq=False)
+class Experience:
+    """Each array has an entry a period."""
+
+    periods: Periods
+    values: Mapping[str, Array]  # of the risks that have a column
+    actuals: Mapping[str, Array]  # of the named losses that have one
+
+
+def actual_column(name: str) -> str:
+    return "actual" if name == TOTAL else f"actual_{name}"
+
+
+def read_experience(model: Model, source: ExperienceFile, files: InputFiles) -> Experience:
+    """The file is read through `files`. An `InputError` says where it cannot be valued."""
+    with under("length"):
+        length = Period.parse(source.length) if source.length else None
+    table = points.table_in(source, files)
+    headings, actuals = list(map(folded, table.names)), {actual_column(name): name for name in model.losses}
+    if clashes := [name for name in (*actuals, "period") if name in model.risks]:
+        raise table.error(f"the risk {clashes[0]!r} has the name of one of this table's own columns. Rename the risk.")
+    free = [name for name in _PERIOD_HEADINGS if name in headings and name not in model.risks] or ["period"]
+    for needed in (free[0], "actual"):
+        table.texts(needed)  # the table's own error suggests a column
+    position = headings.index(free[0]) if free[0] in headings else -1
+    columns = points.named_columns(table, [*model.risks, *actuals], [position])
+    points.require_distinct(table, table.texts(free[0]), "period")
+    numbers = {name: table.numbers(table.names[column]) for name, column in columns.items()}
+    values = {risk: numbers[risk] for risk in model.risks if risk in numbers}
+    _check_values(model, table, values)
+    periods = read_periods(table, free[0], Period.parse(model.horizon), length)
+    points.require_distinct(table, periods.names, "period")
+    return Experience(periods, values, {name: numbers[column] for column, name in actuals.items() if column in numbers})
+
+
+def _check_values(model: Model, table: Table, values: Mapping[str, Array]) -> None:
+    faults, count = list[Problem](), len(table.lines)
+    for risk, column in values.items():
+        if (reason := points.unknown_recoveries(model, risk)) and column.any():
+            remedy = "Remove the column: what it cost, net, then counts as unexplained."
+            faults += table.error(
+                f"column {risk!r} cannot be valued: {reason} {remedy}", np.flatnonzero(column)[0]
+            ).problems
+        ends = points.range_of(model, risk)
+        for row in points.outside(column, ends, 0.0)[:1]:
+            message = (
+                f"{risk} is {column[row]:g}, which the model holds impossible: its range is {ends[0]:g} to "
+                f"{ends[1]:g}. Check the units, and then the marginal."
+            )
+            warn(str(table.error(message, row)))
+    if faults:
+        raise InputError(faults)
+    if at_base := points.undefined_loss(model, model.at_base.at_point, 1):
+        raise InputError(f"{at_base[1]} is undefined at base, from which effects are measured. State `base`.")
+    if undefined := points.undefined_loss(model, model.loss.evaluate(points.whole_points(model, values, count)), count):
+        raise table.error(f"{undefined[1]} is not a finite number at this row's values. Check them.", undefined[0])
+    if absent := [risk for risk in model.risks if risk not in values]:
+        causes = {name: {*own.factors, model.drivers.get(name)} for name, own in model.submodels.items()}
+        tied = [r for name, own in causes.items() if own & values.keys() for r in model.submodels[name].risks]
+        tied = [risk for risk in tied if risk in absent]
+        warn(
+            f"{table.file} has no column for {listing(absent)}, so each stays at base, and its effect is unexplained."
+            + (f" That holds for {listing(tied)} too, whatever its factor or driver did." if tied else "")
+        )

@@ -1,0 +1,84 @@
+"""Which past periods are as long as the horizon, from `length` or else from their names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from capmodel.data.date_forms import spellings
+from capmodel.data.dates import Dates, are_day_numbers
+from capmodel.data.periods import Period
+from capmodel.data.table import Table
+from capmodel.errors import listing
+from capmodel.notices import warn
+from capmodel.numerics import Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    names: Sequence[str]
+    at_horizon: Mask  # those that have percentiles
+    tested: Mask  # those of them that do not overlap
+
+
+def read_periods(table: Table, column: str, horizon: Period, length: Period | None) -> Periods:
+    """A year, half, quarter or month is as long as it says. A day ends a period that began at the day before it."""
+    names = table.texts(column)
+    forms = [next(iter(spellings(name).values()), None) for name in names]
+    ends: Dates = np.full(len(names), np.datetime64("NaT", "D"))
+    if are_day_numbers(names) or table.reading.epoch or all(form and form.day for form in forms):
+        ends = table.dates(column)
+        names, at_horizon = np.datetime_as_string(ends).tolist(), _follow_by(ends, horizon)
+        unsure = names if len(names) == 1 else []
+    else:
+        months = [form.months if form else 0 for form in forms]
+        at_horizon = np.array([not count or Period(count, "month") == horizon for count in months])
+        unsure = [name for name, count in zip(names, months, strict=True) if not count]
+        for row, form in enumerate(forms):
+            if form and form.months and form.year > 99:
+                ends[row] = np.datetime64(f"{form.year:04}-01") + np.timedelta64(form.month, "M")
+    if length is not None:
+        at_horizon = np.full(len(names), length.days == horizon.days)
+    elif unsure:
+        warn(
+            f"{table.file}: the name does not show the length of the period {listing(unsure, 3)}, so it is taken to be "
+            f"the horizon, {horizon}. State `experience.length`."
+        )
+    if others := [name for name, whole in zip(names, at_horizon, strict=True) if not whole]:
+        remedy = "" if length else " If each does cover the horizon, state `experience.length`."
+        warn(
+            f"the period {listing(others, 3)} is not as long as the horizon, {horizon}, so it gets attribution only: "
+            f"no percentile and no test.{remedy}"
+        )
+    return Periods(names, at_horizon, _apart(ends, at_horizon, horizon))
+
+
+def _slack(horizon: Period) -> float:
+    """In days: months differ in length, and a period may end on its last working day."""
+    return min(7.0, 0.2 * horizon.days)
+
+
+def _follow_by(ends: Dates, horizon: Period) -> Mask:
+    """Whether each day is one horizon after the one before. The earliest is taken to be like the next."""
+    if len(ends) == 1:
+        return np.ones(1, dtype=bool)
+    order, found = np.argsort(ends), np.empty(len(ends), dtype=bool)
+    follows = np.abs(np.diff(ends[order]).astype(float) - horizon.days) <= _slack(horizon)
+    if horizon.unit == "day":
+        follows |= np.busday_count(ends[order][:-1], ends[order][1:]) == horizon.count
+    found[order] = np.append(follows[0], follows)
+    return found
+
+
+def _apart(ends: Dates, at_horizon: Mask, horizon: Period) -> Mask:
+    """Counting back from the latest, leave out each period that overlaps the last one kept."""
+    tested, last = at_horizon.copy(), None
+    dated = np.flatnonzero(at_horizon & ~np.isnat(ends))
+    for row in dated[np.argsort(ends[dated])[::-1]]:
+        if last is not None and (last - ends[row]).astype(float) < horizon.days - _slack(horizon):
+            tested[row] = False
+        else:
+            last = ends[row]
+    if (tested != at_horizon).any():
+        warn(f"the periods overlap, so the tests use only {tested.sum():,} that do not, counting back from the latest.")
+    return tested

@@ -1,0 +1,1 @@
+"""Filling the user's own CSV or workbook with a run's figures."""

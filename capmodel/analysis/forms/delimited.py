@@ -1,0 +1,79 @@
+"""Filling a CSV template. Every byte outside the filled cells stays: encoding, line ends, delimiter and quotes."""
+
+import codecs
+import re
+from collections.abc import Callable
+
+from capmodel.analysis.forms.placeholders import IN_FORMULA, PLACEHOLDER, Figure, Form, is_marked
+from capmodel.errors import InputError
+from capmodel.notices import warn
+
+_MARKS = {codecs.BOM_UTF8: "utf-8", codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+_DELIMITERS = ",;\t|"
+_QUOTED = r'"(?:[^"]|"")*"'
+_BESIDE = re.compile(rf'([{_DELIMITERS}])[ "]*\{{\{{|\}}\}}[ "]*([{_DELIMITERS}])')
+
+
+def filled_text(form: Form, template: bytes, decimal: str | None, as_text: Callable[[str], str]) -> bytes:
+    """`decimal` is the mark for numbers, if the user has stated it. `as_text` keeps text from becoming a formula."""
+    mark = next((mark for mark in _MARKS if template.startswith(mark)), b"")
+    text, encoding = _decoded(template[len(mark) :], _MARKS.get(mark), form.file)
+    delimiter = _delimiter(text)
+    if delimiter == ";" and decimal is None:
+        warn(f"{form.file} has semicolons, and its numbers get a decimal point. State --decimal point or comma.")
+    field = re.compile(rf"( *{_QUOTED} *|[^{re.escape(delimiter)}\r\n]*)({re.escape(delimiter)}|\r\n|\r|\n|\Z)")
+    pieces, row, column = [], 1, 1
+    for written, end in field.findall(text):
+        if is_marked(written):
+            was_quoted = bool(re.fullmatch(_QUOTED, written.strip(" ")))
+            content = written.strip(" ")[1:-1].replace('""', '"') if was_quoted else written
+            figure = form.fill(f"{_letters(column)}{row}", content, decimal or ".")
+            if content.startswith("="):
+                form.refuse(form.cells[-1].cell, IN_FORMULA)
+            shown = _written(figure, decimal or ".", as_text)
+            needs_quotes = any(special in shown for special in (*_DELIMITERS.replace(",", delimiter), '"', "\r", "\n"))
+            written = '"' + shown.replace('"', '""') + '"' if needs_quotes else shown
+            try:
+                written.encode(encoding, "surrogateescape")
+            except UnicodeError:
+                form.refuse(
+                    form.cells[-1].cell, f"{shown!r} has letters that the file's code page may lack. Save it as UTF-8."
+                )
+        pieces += [written, end]
+        row, column = (row, column + 1) if end == delimiter else (row + 1, 1)
+    form.finish()
+    return mark + "".join(pieces).encode(encoding, "surrogateescape")
+
+
+def _decoded(content: bytes, marked: str | None, file: str) -> tuple[str, str]:
+    """A code page cannot be told from its bytes, so only what all of them share is written: ASCII."""
+    try:
+        text, encoding = content.decode(marked or "utf-8"), marked or "utf-8"
+    except UnicodeError as error:
+        if marked:
+            raise InputError(f"this is not {marked} text. Save it as UTF-8.", file=file) from error
+        text, encoding = content.decode("ascii", "surrogateescape"), "ascii"
+    if "\0" in text:
+        raise InputError("this is neither a workbook nor text. Save it as .xlsx, or as CSV in UTF-8.", file=file)
+    return text, encoding
+
+
+def _delimiter(text: str) -> str:
+    """The declared one, or else that which most often borders a placeholder, or else the commonest."""
+    if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):
+        return declared[1]
+    bare = re.sub(_QUOTED, lambda cell: "{{}}" if is_marked(cell[0]) else "", text)
+    bare = PLACEHOLDER.sub("{{}}", bare)
+    beside = ["".join(pair) for pair in _BESIDE.findall(bare)]
+    return max(_DELIMITERS, key=lambda delimiter: (beside.count(delimiter), bare.count(delimiter)))
+
+
+def _written(figure: Figure, decimal: str, as_text: Callable[[str], str]) -> str:
+    if isinstance(figure, str):
+        return as_text(figure)
+    return str(figure).upper() if isinstance(figure, bool) else repr(figure).replace(".", decimal)
+
+
+def _letters(column: int) -> str:
+    """As a spreadsheet names the column, from 1."""
+    return _letters((column - 1) // 26) + chr(ord("A") + (column - 1) % 26) if column else ""

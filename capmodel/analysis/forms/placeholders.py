@@ -1,0 +1,143 @@
+"""Placeholders such as {{summary/scr/value}}: a path into one of a run's JSON files.
+
+A step is a key, an index, or key=value to pick from a list.
+"""
+
+import math
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache
+
+from capmodel.declare.scalars import as_decimal
+from capmodel.errors import InputError, Problem, listing, unknown
+from capmodel.notices import warn
+from capmodel.results.form import FilledCell
+
+Figure = bool | int | float | str
+
+OPENING = "{{"
+PLACEHOLDER = re.compile(r"\{\{([^{}]*)\}\}")
+UNDEFINED = "n/a"  # for null. A blank would count as 0 in a sum
+IN_FORMULA = "a placeholder cannot be part of a formula. Give it a cell of its own, and refer to that."
+_MADE_BY = {
+    "summary": "report",
+    "validation": "validate",
+    "comparison": "compare",
+    **{name: name for name in ("bounds", "sensitivity", "stress", "backtest")},
+}
+
+
+def is_marked(text: str) -> bool:
+    """Whether a cell holds a placeholder, or what was meant for one."""
+    return OPENING in text or "}}" in text
+
+
+class Form:
+    """Fills one template's cells, and gathers what is wrong with them."""
+
+    def __init__(self, file: str, names: Collection[str], read: Callable[[str], object]) -> None:
+        """`read` gives the content of one of the run's JSON files, by one of `names`, which have no extension."""
+        self.file, self._names, self._read = file, names, cache(read)
+        self.cells, self.used = list[FilledCell](), set[str]()
+        self._problems, self._undefined = list[Problem](), list[str]()
+
+    def refuse(self, cell: str, message: str) -> None:
+        self._problems.append(Problem(f"{cell}: {message}", file=self.file))
+
+    def fill(self, cell: str, text: str, decimal: str = ".") -> Figure:
+        """The figure itself where the placeholder is the whole cell, and otherwise text."""
+        if is_marked(PLACEHOLDER.sub("", text)):
+            self.refuse(cell, f"{text[:80]!r} has braces that do not pair. Write {{{{summary/scr/value}}}}.")
+        value: Figure
+        if whole := PLACEHOLDER.fullmatch(text.strip()):
+            value = self._figure(cell, whole[1])
+        else:
+            value = PLACEHOLDER.sub(lambda match: _in_words(self._figure(cell, match[1]), decimal), text)
+        self.cells.append(FilledCell(cell=cell, template=text, value=value))
+        return value
+
+    def finish(self) -> None:
+        """Raise every problem at once."""
+        if self._problems:
+            raise InputError(self._problems)
+        if not self.cells:
+            raise InputError("it has no placeholder. Write one in a cell, as {{summary/scr/value}}.", file=self.file)
+        if self._undefined:
+            warn(f"{self.file}: the figure in {listing(self._undefined)} is undefined, and is written as {UNDEFINED}.")
+
+    def _figure(self, cell: str, path: str) -> Figure:
+        try:
+            found = self._at(path)
+        except LookupError as fault:
+            self.refuse(cell, f"{{{{{path}}}}}: {fault.args[0]}")
+            return ""
+        if found is None:
+            self._undefined.append(cell)
+        return UNDEFINED if found is None else found
+
+    def _at(self, path: str) -> Figure | None:
+        name, *steps = (step.strip() for step in path.split("/"))
+        if (name := name.removesuffix(".json")) not in self._names:
+            if name in _MADE_BY:
+                raise LookupError(f"the run has no {name}.json. Run `capmodel {_MADE_BY[name]}` first.")
+            raise LookupError(unknown("file", name, self._names))
+        self.used.add(name)
+        node = self._read(name)
+        while steps:
+            if isinstance(node, Mapping):
+                node, steps = _by_key(node, steps)
+            elif isinstance(node, list):
+                node, steps = _from_list(node, steps)
+            elif node is None:
+                raise LookupError(f"the run has nothing there, so there is no {steps[0]!r} below it. Remove the cell.")
+            else:
+                raise LookupError(f"the figure comes before {steps[0]!r}. Remove '/{'/'.join(steps)}'.")
+        if node is None or isinstance(node, bool | int | float | str):
+            return node
+        inside = listing(node) if isinstance(node, Mapping) else "an index from 0, or key=value"
+        raise LookupError(f"this is not one figure. Add a step: {inside or 'but it is empty'}.")
+
+
+def _spans(steps: Sequence[str]) -> list[tuple[str, list[str]]]:
+    """A name may hold slashes, as a category's path does: each way of taking one, and the steps that are left."""
+    return [("/".join(steps[:count]), list(steps[count:])) for count in range(len(steps), 0, -1)]
+
+
+def _by_key(node: Mapping[str, object], steps: Sequence[str]) -> tuple[object, list[str]]:
+    for key, rest in _spans(steps):
+        if key in node:
+            return node[key], rest
+    raise LookupError(unknown("key", steps[0], node))
+
+
+def _from_list(node: Sequence[object], steps: Sequence[str]) -> tuple[object, list[str]]:
+    if "=" not in steps[0]:
+        if not re.fullmatch(r"-?[0-9]{1,9}", steps[0]) or not -len(node) <= int(steps[0]) < len(node):
+            raise LookupError(f"{steps[0]!r} is not in this list of {len(node)}. Count from 0, or write key=value.")
+        return node[int(steps[0])], list(steps[1:])
+    key, _, wanted = (part.strip() for part in steps[0].partition("="))
+    rows = [row for row in node if isinstance(row, Mapping)]
+    if not (having := [row for row in rows if key in row]):
+        raise LookupError(unknown("key", key, rows[0] if rows else ()))
+    for text, rest in _spans([wanted, *steps[1:]]):
+        if matches := [row for row in having if _same(row[key], text)]:
+            if len(matches) > 1:
+                raise LookupError(f"{len(matches)} rows have {key}={text}. Pick one by its index, from 0.")
+            return matches[0], rest
+    raise LookupError(f"no row has {key}={wanted}. Choose from: {listing((row[key] for row in having), 30)}.")
+
+
+def _same(value: object, text: str) -> bool:
+    text = text.strip()
+    if isinstance(value, list):
+        items = text.removeprefix("[").removesuffix("]").split(",")
+        return len(items) == len(value) and all(map(_same, value, items))
+    if isinstance(value, bool):
+        return text.lower() == str(value).lower()
+    if isinstance(value, int | float):
+        return (number := as_decimal(text)) is not None and math.isclose(value, float(number))
+    return value in (text, text.strip("'\""))
+
+
+def _in_words(figure: Figure, decimal: str) -> str:
+    return f"{figure:.10g}".replace(".", decimal) if isinstance(figure, float) else str(figure)

@@ -1,0 +1,1 @@
+"""Own funds, capital and solvency after the risks have moved, without a refit."""

@@ -1,0 +1,111 @@
+"""Own funds, capital and the solvency ratio after each move."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from capmodel import notices
+from capmodel.analysis import points
+from capmodel.analysis.stress.capital import StressedCapital, stressed_capitals
+from capmodel.analysis.stress.moves import Moves
+from capmodel.analysis.stress.sampling import Stress
+from capmodel.capital.gates import at_least
+from capmodel.capital.moments import heavy_tails
+from capmodel.capital.own_funds import Solvency, eligible_own_funds, gated_ratio, solvency_ratio
+from capmodel.capital.sampling.averages import Estimate
+from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.capital.summary.caveats import without_mean
+from capmodel.engine import columns
+from capmodel.errors import listing
+from capmodel.model import TOTAL, Model, NamedLoss
+from capmodel.results.capital import Gate
+from capmodel.results.stress import LossStresses, Position, Stresses
+
+# A stressed SCR draws a warning where its error is this many times the run's, and this share of itself.
+_NOISIER, _NOISY = 5, 0.02
+
+
+def stresses(outcomes: Outcomes, moves: Moves, warnings: Sequence[str]) -> Stresses:
+    """Every figure of stress.json. `warnings` is the list in which the caller gathers them."""
+    model, rows, solvency = outcomes.model, moves.rows, Solvency.of(outcomes)
+    points.warn_of_extrapolation(model, moves.points, [row.name for row in rows])
+    # The base comes first, as a row with no move.
+    values = {
+        name: np.append(named.at_base, np.broadcast_to(moves.losses.named[name], len(rows)))
+        for name, named in model.losses.items()
+    }
+    chances = {name: points.places_in(outcomes.sampled(columns.loss(name)), values[name])[2] for name in values}
+    cases = [
+        Stress(row, {name: float(own[place] - own[0]) if row.by_risk else 0.0 for name, own in values.items()})
+        for place, row in enumerate(rows, 1)
+    ]
+    moved = sorted((case for case in cases if case.move.by_risk), key=lambda case: sorted(case.move.by_risk))
+    capitals = dict(zip((case.move.name for case in moved), stressed_capitals(outcomes, moved), strict=True))
+    unmoved = StressedCapital(
+        {name: Estimate(scr.value, scr.standard_error) for name, scr in solvency.capitals.items()},
+        {name: share.capital or 0.0 for name, share in (solvency.by_entity or {}).items()},
+    )
+    after = [(dict.fromkeys(values, 0.0), unmoved), *((c.lost, capitals.get(c.move.name, unmoved)) for c in cases)]
+    found: dict[str, LossStresses] = {}
+    for name, named in model.losses.items():
+        base, *rest = (_position(model, named, *each, p) for each, p in zip(after, chances[name].tolist(), strict=True))
+        found[name] = LossStresses(
+            measure=named.measure,
+            level=named.level,
+            basis=named.basis,
+            base=base,
+            stresses={row.name: position for row, position in zip(rows, rest, strict=True)},
+            latest=rest[-1] if moves.dated else None,
+            checks=_gates(named, rows[-1].name, rest[-1]) if moves.dated else [],
+        )
+        _warn_of_noise(named, found[name])
+        if without_mean(solvency.capitals[name], heavy_tails(model, named.function)):
+            notices.warn(f"{named.described('the SCR')} rests on a mean that does not exist, under every stress too.")
+    return Stresses(
+        name=model.name,
+        units=model.units,
+        scenarios=outcomes.plan.scenarios,
+        seed=outcomes.plan.seed,
+        latest_date=rows[-1].name if moves.dated else None,
+        total=replace(found[TOTAL], checks=[gate for loss in found.values() for gate in loss.checks]),
+        entities={name: found[name] for name in model.loss.entities} or None,
+        views={name: found[name] for name in model.loss.views} or None,
+        moves={row.name: row.by_risk for row in rows},
+        warnings=warnings,
+    )
+
+
+def _position(
+    model: Model, named: NamedLoss, lost: Mapping[str, float], capital: StressedCapital, probability: float
+) -> Position:
+    scr, scrs = capital.scrs[named.name], {name: scr.value for name, scr in capital.scrs.items()}
+    own_funds = None if named.own_funds is None else named.own_funds - lost[named.name]
+    eligible = eligible_own_funds(model, scrs, capital.shares, lost) if named.kind == "total" else None
+    return Position(
+        loss=lost[named.name],
+        own_funds=own_funds,
+        eligible_own_funds=eligible,
+        scr=scr.value,
+        standard_error=scr.standard_error,
+        solvency_ratio=solvency_ratio(eligible.value if eligible else own_funds, scr.value),
+        probability=probability,
+    )
+
+
+def _gates(named: NamedLoss, date: str, latest: Position) -> list[Gate]:
+    cover = latest.eligible_own_funds.value if latest.eligible_own_funds else latest.own_funds
+    what = f"{named.described('the solvency ratio')} on {date}"
+    return at_least("min_solvency_ratio", named.checks.min_solvency_ratio, what, gated_ratio(cover, latest.scr))
+
+
+def _warn_of_noise(named: NamedLoss, found: LossStresses) -> None:
+    """An importance sampler was aimed at the unstressed tail, and a stress can move the tail elsewhere."""
+    usual = found.base.standard_error / abs(found.base.scr) if found.base.scr else 0.0
+    limit = max(_NOISIER * usual, _NOISY)
+    noisy = [name for name, after in found.stresses.items() if not after.standard_error <= limit * abs(after.scr)]
+    if noisy and np.isfinite(usual):
+        notices.warn(
+            f"in {listing(noisy, 5)}, {named.described('the SCR')} is much less precise than the run's own. Read its "
+            "standard error, and simulate more if it is too large."
+        )

@@ -1,0 +1,167 @@
+"""The stressed losses, L(x + d) - L(b + d) + L(b), over a run's scenarios.
+
+One pass serves a batch of stresses, and keeps only each loss's moments and largest values. Whatever those cannot
+answer is worked out from the scenarios again, so no figure depends on how much was kept.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
+
+import numpy as np
+
+from capmodel.analysis.stress.moved_loss import MovedLoss
+from capmodel.analysis.stress.moves import Move
+from capmodel.capital.sampling.averages import Averages
+from capmodel.capital.sampling.distribution import Moments
+from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.capital.sampling.tally import FigureTally, Floor, largest
+from capmodel.engine import columns
+from capmodel.engine.columns import LOSS, Column, Figure
+from capmodel.engine.plan import BLOCK, PART
+from capmodel.engine.scenarios import Scenarios, joined
+from capmodel.errors import InputError
+from capmodel.model import TOTAL, Model
+from capmodel.numerics import Array
+from capmodel.store.outcomes import StoredOutcomes
+
+DEPTH = 1.5  # of a tally, in tails: an allocation reads half a tail below the VaR
+_MARGIN = 5  # standard deviations of a chunk's count of tail scenarios
+MOST_KEPT = 8_000_000  # numbers in the tallies of one batch, at 8 bytes each
+_MOST_ROWS = 200  # a wider model is taken a block at a time, not a part
+
+
+@dataclass(frozen=True)
+class Stress:
+    move: Move
+    lost: Mapping[str, float]  # L(b + d) - L(b), by named loss
+
+
+@dataclass(frozen=True, eq=False)
+class StressTally:
+    """Of one stress in one chunk."""
+
+    figures: Mapping[Figure, FigureTally]  # the total's `largest` has the entities too, where they are allocated
+    bodies: Mapping[Figure, Averages]  # of the loss and of 1 over every scenario, on the mean basis
+
+
+def is_allocated(model: Model) -> bool:
+    """Whether eligible own funds need the entities' shares of the group's capital."""
+    return any(entity.non_transferable is not None for entity in model.settings.entities.values())
+
+
+def _chunks(outcomes: Outcomes, part: int) -> Iterator[Scenarios]:
+    if len(outcomes.model.rows) > _MOST_ROWS and isinstance(outcomes, StoredOutcomes):
+        return outcomes.simulated_again(part, outcomes.plan.blocks_in(part), False)
+    return iter([outcomes.read_tail(part, LOSS, -np.inf)])
+
+
+def _stressed(model: Model, chunk: Scenarios, moved: MovedLoss, stress: Stress) -> Scenarios:
+    named, found = moved.evaluate(stress.move.by_risk).named, dict[Figure, Array]()
+    for name, loss in model.losses.items():
+        values = np.broadcast_to(named[name] - stress.lost[name], len(chunk))
+        if not (finite := np.isfinite(values)).all():
+            message = (
+                f"after this move {loss.described('the loss')} is not a finite number in scenario "
+                f"{chunk.numbers[np.argmin(finite)]}. A move shifts every scenario, perhaps beyond a risk's range: "
+                "guard the loss with where, max or clip."
+            )
+            raise InputError([stress.move.problem(message)])
+        found[columns.loss(name)] = values
+    return Scenarios(chunk.numbers, found, chunk.weights)
+
+
+def _wanted(level: float, size: int, heaviest: float = 1.0) -> float:
+    """The weight to keep of a chunk's largest values."""
+    in_tail = DEPTH * (1 - level) * size
+    return in_tail + _MARGIN * (math.sqrt(in_tail * heaviest) + 1)
+
+
+def _tally(outcomes: Outcomes, stressed: Scenarios) -> StressTally:
+    model, weights, tally = outcomes.model, stressed.weights, dict[Figure, FigureTally]()
+    heaviest, bodies = 1.0 if weights is None else float(weights.max()), dict[Figure, Averages]()
+    for name, named in model.losses.items():
+        values = stressed[column := columns.loss(name)]
+        rows, floor = largest(values, weights, _wanted(named.level, len(values), heaviest))
+        beside = map(columns.loss, model.loss.entities if name == TOTAL and is_allocated(model) else ())
+        tally[column] = FigureTally(Moments.of(values, weights), floor, stressed.only([column, *beside]).where(rows))
+        if named.less_mean:
+            bodies[column] = Averages.of(outcomes.plan, stressed, [values, np.ones(len(values))], controls=2)
+    return StressTally(tally, bodies)
+
+
+def _tally_part(stresses: Sequence[Stress], outcomes: Outcomes, parts: range) -> list[list[StressTally]]:
+    """For each chunk, a tally a stress."""
+    found = []
+    for chunk in _chunks(outcomes, parts[0]):
+        moved = MovedLoss(outcomes, chunk)
+        found.append([_tally(outcomes, _stressed(outcomes.model, chunk, moved, stress)) for stress in stresses])
+    return found
+
+
+def batch_size(outcomes: Outcomes) -> int:
+    """How many stresses' tallies fit in `MOST_KEPT`. It is 0 where not even one does."""
+    model, plan = outcomes.model, outcomes.plan
+    size, kept = min(BLOCK if len(model.rows) > _MOST_ROWS else PART, plan.scenarios), 0.0
+    for name, named in model.losses.items():
+        share = (
+            1.0 if plan.proposal else min(_wanted(named.level, size) / size, 1.0)
+        )  # a weighted sample is mostly tail
+        width = 2 + (plan.proposal is not None) + (len(model.loss.entities) if name == TOTAL else 0)
+        kept += plan.scenarios * share * width
+    return int(MOST_KEPT / kept)
+
+
+def tallied(outcomes: Outcomes, stresses: Sequence[Stress]) -> Iterator[list[list[StressTally]]]:
+    """For each part, and each of its chunks, a tally a stress."""
+    return outcomes.spread(partial(_tally_part, stresses), 1)
+
+
+class StressTallies:
+    """One stress's tallies over the run. It is a `Tallies`."""
+
+    def __init__(self, chunks: Sequence[StressTally]) -> None:
+        self._chunks = chunks
+
+    def totals(self, figure: Figure) -> tuple[Moments, Floor, int]:
+        each = [chunk.figures[figure] for chunk in self._chunks]
+        moments, floor = reduce(add, (one.moments for one in each)), reduce(add, (one.floor for one in each))
+        return moments, floor, sum(len(one.largest) for one in each)
+
+    def largest(self, figure: Figure) -> Iterator[Scenarios]:
+        return (chunk.figures[figure].largest for chunk in self._chunks)
+
+    def body(self, figure: Figure) -> Averages:
+        return reduce(add, (chunk.bodies[figure] for chunk in self._chunks))
+
+
+class StressedOutcomes(Outcomes):
+    """The named losses under one stress. Each reading works them out again."""
+
+    def __init__(self, run: Outcomes, stress: Stress, tallies: StressTallies | None) -> None:
+        super().__init__(run.model, run.plan, run.workers)
+        self._run, self._stress, self._tallies = run, stress, tallies
+
+    @property
+    def tallies(self) -> StressTallies | None:
+        return self._tallies
+
+    def read(self, part: int, wanted: Sequence[Column]) -> Scenarios:
+        chunks = _chunks(self._run, part)
+        return joined([_stressed(self.model, chunk, MovedLoss(self._run, chunk), self._stress) for chunk in chunks])
+
+    def read_tail(self, part: int, loss: Column, lowest: float, highest: float = np.inf) -> Scenarios:
+        """Without the risks."""
+        whole = self.read(part, [loss])
+        return whole.where((whole[loss] >= lowest) & (whole[loss] <= highest))
+
+
+class TailOutcomes(StressedOutcomes):
+    """Only the scenarios that the total's tally kept, for a figure that reads none below its floor."""
+
+    def read(self, part: int, wanted: Sequence[Column]) -> Scenarios:
+        assert self.tallies is not None
+        kept = list(self.tallies.largest(LOSS))
+        return joined(kept) if part == 0 else kept[0].where(np.zeros(0, dtype=np.intp))

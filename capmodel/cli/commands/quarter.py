@@ -1,0 +1,74 @@
+"""stress, backtest and fill."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from capmodel.cli import options
+from capmodel.cli.command import Result
+from capmodel.report.document import Line
+
+
+def stress(
+    folder: options.RunArgument,
+    moves: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A row a stress or a day, a column a risk.", show_default="the spec's"),
+    ] = None,
+    assignments: options.Set = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> Result:
+    """Give own funds, the SCR and the solvency ratio after what-ifs or daily moves."""
+    from capmodel.pipeline import stressing
+    from capmodel.report.chapters.stresses import stresses
+    from capmodel.results.record import from_json
+    from capmodel.results.stress import Stresses
+
+    changes = options.overrides(assignments)
+    content = stressing.stress(folder, moves, overrides=changes, workers=workers, scheduler=scheduler)
+    found = from_json(Stresses, content)
+    return Result(content, [stresses(found), Line(f"Wrote {folder / 'stress.json'}")], found.total.checks)
+
+
+def backtest(
+    folder: options.RunArgument,
+    experience: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A row a past period, with its actual loss.", show_default="the spec's"),
+    ] = None,
+    assignments: options.Set = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> Result:
+    """Explain actual profit and loss by risk, and test it against the model."""
+    from capmodel.pipeline import backtesting
+    from capmodel.report.chapters.backtest import backtest as chapter
+    from capmodel.results.backtest import Backtest
+    from capmodel.results.record import from_json
+
+    changes = options.overrides(assignments)
+    content = backtesting.backtest(folder, experience, overrides=changes, workers=workers, scheduler=scheduler)
+    found = from_json(Backtest, content)
+    return Result(content, [chapter(found), Line(f"Wrote {folder / 'backtest.json'}")], found.total.checks)
+
+
+def fill(
+    folder: options.RunArgument,
+    template: Annotated[
+        Path, typer.Argument(metavar="TEMPLATE", help="A CSV or workbook with placeholders.", show_default=False)
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the filled copy.", show_default=False)],
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="point or comma, for a CSV.", show_default="point")
+    ] = None,
+) -> Result:
+    """Put the run's figures into your own form, wherever it says {{summary/scr/value}} or the like."""
+    from capmodel.pipeline import filling
+    from capmodel.results.form import FilledForm
+    from capmodel.results.record import from_json
+
+    content = filling.fill(folder, template, out, decimal=decimal)
+    found = from_json(FilledForm, content)
+    return Result(content, [Line(f"Filled {len(found.cells):,} cell(s), and wrote {found.file}")])

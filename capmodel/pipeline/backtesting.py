@@ -1,0 +1,43 @@
+"""backtest."""
+
+from capmodel import notices
+from capmodel.analysis.backtest import attribution
+from capmodel.analysis.backtest.experience import read_experience
+from capmodel.errors import InputError
+from capmodel.numerics import Json
+from capmodel.pipeline.analysing import analysing
+from capmodel.pipeline.arguments import AnyPath, Overrides, as_workers
+from capmodel.pipeline.quarter_inputs import CHANGEABLE, files_for, with_file
+from capmodel.pipeline.stored_runs import reported_model
+
+
+def backtest(
+    run: AnyPath,
+    experience: AnyPath | None = None,
+    *,
+    overrides: Overrides = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Json:
+    """Explain each past period's actual loss risk by risk, and place it in the run's distribution.
+
+    Args:
+        run: a simulated run.
+        experience: a table with a row a period, in place of the spec's `experience`. The run keeps a copy.
+        overrides: of `experience`, `checks`, or the level.
+        workers: how many cores to use.
+        scheduler: the address of a Dask cluster.
+
+    Returns:
+        What it writes to backtest.json. A failed gate is in `checks`, and raises nothing.
+    """
+    changes = with_file("experience", experience, overrides)
+    with analysing(run, "backtest", changes) as analysis, notices.collected(pass_on=True) as warnings:
+        model = reported_model(analysis.run, changes, ("experience", *CHANGEABLE))
+        if (source := model.settings.experience) is None:
+            raise InputError(
+                "there is no experience. Give --experience FILE, or add `experience` to the spec and run it again."
+            )
+        found = read_experience(model, source, files_for("experience", changes, analysis.run, analysis.files))
+        outcomes = analysis.run.outcomes(as_workers(workers, scheduler), model)
+        return analysis.add("backtest.json", attribution.backtest(outcomes, found, warnings))

@@ -1,0 +1,50 @@
+"""The files of `stresses` and `experience`: at the fit, and again when a command needs them."""
+
+from collections.abc import Sequence
+from os import fspath
+
+from capmodel.errors import Problems, under
+from capmodel.model import Model
+from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides
+from capmodel.spec.files import FileSpec, InputFiles
+from capmodel.spec.overrides import Override
+from capmodel.store.run import Run
+
+# What `stress` and `backtest` may both change, beside their own section.
+CHANGEABLE = ("report.measure", "report.level", "report.basis", "report.own_funds", "checks", "entities", "views")
+
+
+def check_quarter_inputs(model: Model, files: InputFiles) -> None:
+    """Read both sections through the spec's `files`, so that the run keeps a copy of what they name."""
+    stresses, experience, problems = model.settings.stresses, model.settings.experience, Problems()
+    if stresses:
+        from capmodel.analysis.stress.moves import read_moves
+
+        with problems.gather():
+            if isinstance(stresses, FileSpec):
+                with under("stresses"):
+                    files.read(stresses.file)
+            read_moves(model, files)
+    if experience:
+        from capmodel.analysis.backtest.experience import read_experience
+
+        with problems.gather("experience"):
+            read_experience(model, experience, files)
+    problems.raise_if_any()
+
+
+def with_file(section: str, file: AnyPath | None, overrides: Overrides) -> list[Override]:
+    """A file passed by flag replaces the section. The other overrides may then say how to read it."""
+    return [*([] if file is None else [Override(section, {"file": fspath(file)})]), *as_overrides(overrides)]
+
+
+def files_for(section: str, overrides: Sequence[Override], run: Run, passed: InputFiles) -> InputFiles:
+    """`passed` where the command names the section's file, and otherwise the copy that the run took at the fit."""
+    if any(override.steps in ((section,), (section, "file")) for override in overrides):
+        return passed
+    inputs, source = run.manifest["inputs"], getattr(run.model.settings, section)
+    copies = (
+        {source.file: inputs[source.file]["copy"]} if isinstance(source, FileSpec) and source.file in inputs else {}
+    )
+    run.require_intact(copies.values())
+    return InputFiles(run.path, {written: run.path / copy for written, copy in copies.items()})

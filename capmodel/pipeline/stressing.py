@@ -1,0 +1,41 @@
+"""stress."""
+
+from capmodel import notices
+from capmodel.analysis.stress.moves import read_moves
+from capmodel.analysis.stress.positions import stresses
+from capmodel.errors import InputError
+from capmodel.numerics import Json
+from capmodel.pipeline.analysing import analysing
+from capmodel.pipeline.arguments import AnyPath, Overrides, as_workers
+from capmodel.pipeline.quarter_inputs import CHANGEABLE, files_for, with_file
+from capmodel.pipeline.stored_runs import reported_model
+
+
+def stress(
+    run: AnyPath,
+    moves: AnyPath | None = None,
+    *,
+    overrides: Overrides = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Json:
+    """Give own funds, the SCR and the solvency ratio after each move of the risks, without a refit.
+
+    Args:
+        run: a simulated run.
+        moves: a table with a row a stress or a day, in place of the spec's `stresses`. The run keeps a copy.
+        overrides: of `stresses`, `checks`, own funds, or the measure, level or basis.
+        workers: how many cores to use.
+        scheduler: the address of a Dask cluster.
+
+    Returns:
+        What it writes to stress.json. A failed gate is in `checks`, and raises nothing.
+    """
+    changes = with_file("stresses", moves, overrides)
+    with analysing(run, "stress", changes) as analysis, notices.collected(pass_on=True) as warnings:
+        model = reported_model(analysis.run, changes, ("stresses", *CHANGEABLE))
+        if not model.settings.stresses:
+            raise InputError("there are no moves. Give --moves FILE, or add `stresses` to the spec and run it again.")
+        found = read_moves(model, files_for("stresses", changes, analysis.run, analysis.files))
+        outcomes = analysis.run.outcomes(as_workers(workers, scheduler), model)
+        return analysis.add("stress.json", stresses(outcomes, found, warnings))

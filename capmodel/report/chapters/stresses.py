@@ -1,0 +1,139 @@
+"""Solvency after what-ifs, or day by day."""
+
+from collections.abc import Mapping
+
+from capmodel.errors import listing
+from capmodel.report import text
+from capmodel.report.chapters.parts import checks_table, named_losses
+from capmodel.report.document import Brief, Cell, Chapter, Column, Line, Part, Plot, Table, sentences
+from capmodel.report.plots import bars
+from capmodel.report.plots.marks import (
+    BLUE,
+    GREEN,
+    RED,
+    SERIES,
+    Axis,
+    Curve,
+    Label,
+    Mark,
+    Panel,
+    Points,
+    Rule,
+    box,
+    day_number,
+)
+from capmodel.report.text import Money, defined
+from capmodel.results.stress import LossStresses, Position, Stresses
+
+_MOST_BARS, _MOST_DOTS = 20, 40
+_COLUMNS = (
+    Column("Loss", "amount", "loss"),
+    Column("Own funds", "amount", "own funds"),
+    Column("Eligible own funds", "amount", "eligible"),
+    Column("SCR", "amount", "SCR"),
+    Column("Standard error", "error"),
+    Column("Solvency ratio", "percent", "solvency"),
+    Column("Chance of worse", "probability", "worse"),
+)
+
+
+def stresses(result: Stresses) -> Chapter:
+    total, losses, date = result.total, named_losses(result.entities, result.views), result.latest_date
+    money, title = Money.around(total.base.scr, result.units), "Solvency by day" if date else "Stresses"
+    name, marked = _ranked(total, dated=bool(date))[0]
+    ratio = f" and the solvency ratio {text.percent(marked.solvency_ratio)}" if defined(marked.solvency_ratio) else ""
+    verdict = (
+        f"{f'On {name}' if date else f'In the worst stress, {name},'} the loss is {money.with_units(marked.loss)}, "
+        f"the SCR {money(marked.scr)}{ratio}."
+    )
+    parts: list[Part] = [
+        Line(f"{result.name}: {title.lower()}", bold=True),
+        Line(verdict),
+        _through_time(total, losses, money) if date else _ranking(total, money),
+        _table(title, total, money, result, main=True),
+        _by_entity(losses, money, dated=bool(date)),
+        *(_table(f"{title}: {name}", loss, money, result, main=False) for name, loss in losses.items()),
+        checks_table(total.checks),
+        sentences("Warnings", result.warnings),
+    ]
+    lead = (
+        f"{verdict} Each move is from base. Its loss comes off own funds, and the SCR, the "
+        f"{text.definition(total.measure, total.level, total.basis)}, is worked out again from there, with no refit."
+    )
+    return Chapter(title, lead, parts, money)
+
+
+def _ranked(loss: LossStresses, *, dated: bool) -> list[tuple[str, Position]]:
+    """The latest day first; or the lowest solvency ratio, and where there is none the largest loss."""
+    rows = list(loss.stresses.items())
+    if dated:
+        return rows[::-1]
+    has_ratios = all(defined(after.solvency_ratio) for _, after in rows)
+    return sorted(rows, key=lambda row: row[1].solvency_ratio if has_ratios else -row[1].loss)
+
+
+def _cells(after: Position) -> list[Cell]:
+    eligible = after.eligible_own_funds
+    restricted = eligible.value if eligible and eligible.deductions else None
+    ratio = None if after.own_funds is None else after.solvency_ratio
+    return [after.loss, after.own_funds, restricted, after.scr, after.standard_error, ratio, after.probability]
+
+
+def _table(title: str, loss: LossStresses, money: Money, result: Stresses, *, main: bool) -> Table:
+    dated = bool(result.latest_date)
+
+    def moves(name: str) -> str | None:
+        shown = (f"{risk} {move:+.4g}" for risk, move in result.moves[name].items())
+        return listing(shown, 6) if main and not dated else None
+
+    rows = [["base", None, *_cells(loss.base)]]
+    rows += ([name, moves(name), *_cells(after)] for name, after in _ranked(loss, dated=dated))
+    heading = "Date" if dated else "Stress"
+    table = Table(
+        money.labelled(title),
+        [Column(heading, brief=heading), Column("Moves"), *_COLUMNS],
+        rows,
+        "The chance of worse is that of a larger loss over the whole horizon, in the run." if main else "",
+        brief=Brief(rows=6 if dated else 16),
+        folded=not main or len(rows) > _MOST_DOTS,
+    )
+    return table if main else table.off_terminal()
+
+
+def _by_entity(losses: Mapping[str, LossStresses], money: Money, *, dated: bool) -> Table:
+    marked = {name: _ranked(loss, dated=dated)[0] for name, loss in losses.items()}
+    rows = [[name, None if dated else case, *_cells(after)[:-1]] for name, (case, after) in marked.items()]
+    columns = [Column("Entity", brief="Entity"), Column("Stress", brief="stress"), *_COLUMNS[:-1]]
+    title = "Each entity on the latest day" if dated else "The worst stress for each entity"
+    return Table(money.labelled(title), columns, rows, brief=Brief(rows=None))
+
+
+def _through_time(total: LossStresses, others: Mapping[str, LossStresses], money: Money) -> Plot:
+    days = list(map(day_number, total.stresses))
+    covered = {name: loss for name, loss in {"total": total, **others}.items() if loss.base.own_funds is not None}
+    series = {name: [after.solvency_ratio for after in loss.stresses.values()] for name, loss in covered.items()}
+    axis, title = Axis("Solvency ratio", ticks="percent"), "The solvency ratio through time"
+    if not series:
+        series = {"SCR": [after.scr for after in total.stresses.values()]}
+        axis, title = Axis(money.labelled("SCR")), "The SCR through time"
+    marks: list[Mark] = []
+    for (name, values), colour in zip(series.items(), (BLUE, *SERIES), strict=False):
+        marks.append(Curve(days, values, colour, name if len(series) > 1 else ""))
+        if len(days) <= _MOST_DOTS:
+            marks.append(Points(days, values, colour, radius=3))
+    if limits := sorted({gate.limit for gate in total.checks}):
+        marks.append(Rule(y=limits, colour=RED, legend="limit", dashed=True))
+    return Plot(title, [Panel(marks, Axis(ticks="date"), axis)])
+
+
+def _ranking(total: LossStresses, money: Money) -> Plot:
+    rows, base = _ranked(total, dated=False)[:_MOST_BARS], total.base.solvency_ratio
+    if not all(map(defined, (base, *(after.solvency_ratio for _, after in rows)))):
+        return Plot("The loss in each stress", [bars.changes([(n, a.loss, None) for n, a in rows], money, "Loss")])
+    marks: list[Mark | Label] = []
+    for row, (_, after) in enumerate(rows):
+        ratio = after.solvency_ratio
+        marks.append(box((base, ratio), (row - 0.34, row + 0.34), RED if ratio < base else GREEN))
+        marks.append(Label(max(base, ratio), row, text.true_minus(text.percent(ratio))))
+    panel = Panel([*marks, Rule(x=[base])], Axis("Solvency ratio", ticks="percent"), Axis(names=[n for n, _ in rows]))
+    return Plot("The solvency ratio after each stress", [panel], f"Each bar starts at the run's {text.percent(base)}.")
