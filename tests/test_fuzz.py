@@ -13,17 +13,18 @@ import numpy as np
 import pytest
 
 from capmodel.data.cells import CellError
-from capmodel.data.dates import read_dates, read_period
 from capmodel.data.matrices import read_correlations
-from capmodel.data.numbers import read_written
 from capmodel.data.series import read_series
 from capmodel.data.table import read_table
+from capmodel.data.values.dates import read_dates, read_period
+from capmodel.data.values.numbers import read_written
 from capmodel.errors import InputError
 from capmodel.loss.monomials import read_monomial
 from capmodel.loss.parser import parse
 from capmodel.spec.overrides import Override
 from capmodel.spec.reader import read_spec
-from tests.data import test_formats, test_published, test_table
+from tests.data import test_published, test_table
+from tests.data.formats import test_formats
 from tests.spec import test_layers
 
 EFFORT = int(os.environ.get("CAPMODEL_FUZZ", "1"))

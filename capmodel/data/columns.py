@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capmodel.data.cells import MISSING, Cell, CellError, Grid, LongColumn, Row, coded, folded, text_of, tidied
-from capmodel.data.dates import Dates, are_day_numbers, counted_from, read_dates
-from capmodel.data.doubts import check_column
-from capmodel.data.headings import by_key, full_names, name_key, other_names
-from capmodel.data.layout import SAMPLED_ROWS, is_date, is_value
-from capmodel.data.numbers import proven_marks, read_numbers, read_written
+from capmodel.data.layout.extent import SAMPLED_ROWS, is_date, is_value
+from capmodel.data.layout.headings import by_key, full_names, name_key, other_names
+from capmodel.data.number_checks import check_column
+from capmodel.data.values.dates import Dates, are_day_numbers, counted_from, read_dates
+from capmodel.data.values.numbers import proven_marks, read_numbers, read_written
 from capmodel.errors import InputError, listing, unknown
 from capmodel.notices import warn
 from capmodel.numerics import Array

@@ -6,9 +6,9 @@ from functools import partial, reduce
 
 import numpy as np
 
-from capmodel.data.dates import Dates
 from capmodel.data.periods import Keys, Period, keys_in, month_ends
 from capmodel.data.series import Series
+from capmodel.data.values.dates import Dates
 from capmodel.numerics import Array
 
 # Trading days this far apart are still neighbours: a weekend with a holiday on each side.

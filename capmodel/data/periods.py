@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.data.dates import Dates
+from capmodel.data.values.dates import Dates
 from capmodel.errors import InputError
 
 Keys = NDArray[np.int64]

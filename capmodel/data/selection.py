@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from capmodel.data.cells import tidied
 from capmodel.data.columns import Table
-from capmodel.data.layout import SAMPLED_ROWS, is_value
-from capmodel.data.numbers import read_written
+from capmodel.data.layout.extent import SAMPLED_ROWS, is_value
+from capmodel.data.values.numbers import read_written
 from capmodel.errors import InputError, listing
 from capmodel.notices import warn
 from capmodel.numerics import Mask

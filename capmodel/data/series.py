@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from capmodel.data.dates import Dates, read_period
 from capmodel.data.periods import Keys, Period, earlier_by, keys_in, period_ends, spacing_of
 from capmodel.data.table import Table
+from capmodel.data.values.dates import Dates, read_period
 from capmodel.errors import InputError
 from capmodel.numerics import Array, Mask
 

@@ -7,15 +7,15 @@ from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
-from capmodel.data.archives import ZIP, unpacked
 from capmodel.data.cells import Cell, Grid, Row, check_size, text_of
 from capmodel.data.columns import Reading, Table
-from capmodel.data.delimited import text_grid
-from capmodel.data.histories import at_one_frequency, turned
-from capmodel.data.layout import SAMPLED_COLUMNS, SAMPLED_ROWS, Layout, find_layout, is_value
-from capmodel.data.row_labels import lacks_first_name
+from capmodel.data.formats.archives import ZIP, unpacked
+from capmodel.data.formats.delimited import text_grid
+from capmodel.data.layout.extent import SAMPLED_COLUMNS, SAMPLED_ROWS, Layout, find_layout, is_value
+from capmodel.data.layout.histories import at_one_frequency, turned
+from capmodel.data.layout.row_labels import lacks_first_name
+from capmodel.data.layout.totals import without_total
 from capmodel.data.selection import selected
-from capmodel.data.totals import without_total
 from capmodel.decoding import decode
 from capmodel.errors import InputError
 
@@ -77,7 +77,7 @@ def _whole_table(packed: bytes, file: str, reading: Reading) -> Table:
     if _MARKUP.match(content):
         raise InputError("this is a web page or XML, not a table. Save it as .xlsx or CSV.", file=file)
     if content.startswith((ZIP, _OLD_WORKBOOK)):
-        from capmodel.data.workbook import sheet_grid
+        from capmodel.data.formats.workbook import sheet_grid
 
         grid = sheet_grid(content, file, reading.sheet)
         table = _from_grid(grid, f"{file} (sheet {grid.sheet})", reading)
@@ -93,7 +93,7 @@ def _whole_table(packed: bytes, file: str, reading: Reading) -> Table:
 
 
 def _from_parquet(content: bytes, file: str, reading: Reading) -> Table:
-    from capmodel.data.parquet import ParquetColumns
+    from capmodel.data.formats.parquet import ParquetColumns
 
     if reading.header_row or reading.first_row or reading.last_row:
         raise InputError("a Parquet file has no titles or notes. Remove the keys that name its rows.", file=file)
@@ -104,7 +104,7 @@ def _from_parquet(content: bytes, file: str, reading: Reading) -> Table:
 
 def _from_text(content: bytes, file: str, reading: Reading) -> Table:
     if content.count(b"\n") >= LONG_TEXT:
-        from capmodel.data.long_text import long_table
+        from capmodel.data.formats.long_text import long_table
 
         if table := long_table(content, file, reading, partial(_from_grid, file=file, reading=reading)):
             return table

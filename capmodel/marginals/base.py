@@ -18,7 +18,7 @@ from capmodel.registry import Registry
 from capmodel.results.marginals import MarginalDetails
 
 if TYPE_CHECKING:
-    from capmodel.marginals.estimation import ParameterSpace
+    from capmodel.marginals.parametric.estimation import ParameterSpace
 
 # A level that equals a step of F must land on that step, whatever the rounding of either.
 STEP_SLACK = 1e-12

@@ -11,7 +11,7 @@ import numpy as np
 from capmodel.declare import POSITIVE, REAL, Option, Required
 from capmodel.errors import InputError
 from capmodel.marginals.base import MARGINALS, STEP_SLACK, Marginal, MarginalFit, MarginalRequest, Observed
-from capmodel.marginals.extreme import GeneralisedPareto
+from capmodel.marginals.parametric.extreme import GeneralisedPareto
 from capmodel.notices import warn
 from capmodel.numerics import Array
 

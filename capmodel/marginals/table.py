@@ -11,7 +11,7 @@ from scipy import special
 from capmodel.declare import LEVEL, REAL, Choice, MapOf, Option, Required
 from capmodel.errors import InputError
 from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest
-from capmodel.marginals.estimation import ordered_quantiles
+from capmodel.marginals.parametric.estimation import ordered_quantiles
 from capmodel.numerics import Array, Json
 from capmodel.numerics.scores import LARGEST_SCORE
 

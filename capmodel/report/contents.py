@@ -3,28 +3,28 @@
 from collections.abc import Iterator
 
 from capmodel.report.chapters import validation
-from capmodel.report.chapters.allocation import allocation
 from capmodel.report.chapters.assumptions import assumptions, run_record
 from capmodel.report.chapters.backtest import backtest
-from capmodel.report.chapters.biting import biting_scenario
 from capmodel.report.chapters.bounds import bounds
-from capmodel.report.chapters.bridges import bridges
-from capmodel.report.chapters.closed_forms import closed_forms
+from capmodel.report.chapters.capital.allocation import allocation
+from capmodel.report.chapters.capital.biting import biting_scenario
+from capmodel.report.chapters.capital.bridges import bridges
+from capmodel.report.chapters.capital.closed_forms import closed_forms
+from capmodel.report.chapters.capital.distribution import distribution
+from capmodel.report.chapters.capital.diversification import diversification
+from capmodel.report.chapters.capital.entities import entity_sections, entity_table
+from capmodel.report.chapters.capital.group import group
+from capmodel.report.chapters.capital.headline import alerts, cards, headline, run_line
+from capmodel.report.chapters.capital.precision import convergence
+from capmodel.report.chapters.capital.risk_margin import risk_margin
+from capmodel.report.chapters.capital.standalone_losses import standalone_losses
 from capmodel.report.chapters.comparison import comparison
 from capmodel.report.chapters.dependence import dependence
-from capmodel.report.chapters.distribution import distribution
-from capmodel.report.chapters.diversification import diversification
-from capmodel.report.chapters.entities import entity_sections, entity_table
-from capmodel.report.chapters.group import group
-from capmodel.report.chapters.headline import alerts, cards, headline, run_line
 from capmodel.report.chapters.outdated import current_analyses
 from capmodel.report.chapters.parts import money_of
-from capmodel.report.chapters.precision import convergence
 from capmodel.report.chapters.reinsurance import reinsurance
 from capmodel.report.chapters.reserves import reserves
-from capmodel.report.chapters.risk_margin import risk_margin
 from capmodel.report.chapters.sensitivities import sensitivities
-from capmodel.report.chapters.standalone_losses import standalone_losses
 from capmodel.report.chapters.stresses import stresses
 from capmodel.report.document import Chapter, Document, Line
 from capmodel.report.inputs import FittedModel, Results

@@ -8,7 +8,7 @@ import numpy as np
 
 from capmodel import limits, notices
 from capmodel.data.cells import DASHES, MISSING, folded, text_of
-from capmodel.data.numbers import read_written
+from capmodel.data.values.numbers import read_written
 from capmodel.declare.scalars import text_from
 from capmodel.errors import InputError, Problem, listing, under
 from capmodel.spec.document import Document

@@ -14,7 +14,7 @@ from capmodel.marginals.aggregate.frequency import Frequency
 from capmodel.marginals.aggregate.random_sum import EventKind, RandomSum
 from capmodel.marginals.aggregate.table import TOLERANCE, SavedTable, SumTable, tabulate
 from capmodel.marginals.base import Marginal
-from capmodel.marginals.counts import Poisson
+from capmodel.marginals.parametric.counts import Poisson
 from capmodel.notices import about
 from capmodel.numerics import Array, Json
 from capmodel.numerics.quadrature import normal_density

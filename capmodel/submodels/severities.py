@@ -21,8 +21,8 @@ from capmodel.marginals.aggregate.simulation import Counts
 from capmodel.marginals.aggregate.table import TOLERANCE, tabulate
 from capmodel.marginals.base import Marginal, marginal_from_state
 from capmodel.marginals.compound import Compound
-from capmodel.marginals.counts import Binomial, Poisson
 from capmodel.marginals.empirical import Empirical
+from capmodel.marginals.parametric.counts import Binomial, Poisson
 from capmodel.notices import warn
 from capmodel.numerics import Array, Json
 from capmodel.numerics.curves import Curve

@@ -1,5 +1,5 @@
 from capmodel.copulas.archimedean.families import AliMikhailHaq, Clayton, FarlieGumbelMorgenstern, Frank, Gumbel, Joe
-from capmodel.copulas.archimedean.nested import Nested
+from capmodel.copulas.archimedean.nested.copula import Nested
 from tests.copulas.contract import Case
 
 PAIR, TRIPLE = ("a", "b"), ("a", "b", "c")

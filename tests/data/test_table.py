@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from capmodel import limits
 from capmodel.data.cells import CellError
-from capmodel.data.numbers import read_numbers
 from capmodel.data.table import read_table
+from capmodel.data.values.numbers import read_numbers
 from capmodel.errors import InputError
 
 CLEAN = "date,société,b\n2020-01-31,1234.5,1\n2020-02-29,-0.25,2\n2020-03-31,7,4\n"

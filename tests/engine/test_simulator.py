@@ -14,7 +14,7 @@ from capmodel.engine.simulator import Simulator
 from capmodel.engine.transforms import risk_curve
 from capmodel.errors import InputError
 from capmodel.marginals.empirical import Empirical, Spliced
-from capmodel.marginals.extreme import GeneralisedPareto
+from capmodel.marginals.parametric.extreme import GeneralisedPareto
 from capmodel.numerics import student
 from tests.support import cli, normal_risks, small_spec
 

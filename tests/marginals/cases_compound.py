@@ -3,8 +3,8 @@
 from scipy import stats
 
 from capmodel.loss.parser import parse
-from capmodel.marginals.counts import Binomial, Poisson
-from capmodel.marginals.positive import Gamma, Pareto
+from capmodel.marginals.parametric.counts import Binomial, Poisson
+from capmodel.marginals.parametric.positive import Gamma, Pareto
 from tests.marginals.contract import Case
 
 GAMMA, PARETO = Gamma(shape=2, scale=5), Pareto(shape=1.5, scale=30)

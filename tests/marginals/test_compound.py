@@ -12,10 +12,10 @@ from capmodel.engine.transforms import risk_curve
 from capmodel.loss.parser import parse
 from capmodel.marginals.base import MarginalRequest
 from capmodel.marginals.compound import Compound
-from capmodel.marginals.counts import Bernoulli, Binomial, NegativeBinomial, Poisson
 from capmodel.marginals.empirical import Empirical
-from capmodel.marginals.positive import Exponential, Gamma, Pareto
-from capmodel.marginals.symmetric import Normal
+from capmodel.marginals.parametric.counts import Bernoulli, Binomial, NegativeBinomial, Poisson
+from capmodel.marginals.parametric.positive import Exponential, Gamma, Pareto
+from capmodel.marginals.parametric.symmetric import Normal
 
 GAMMA = Gamma(shape=2, scale=5)
 TAILS = np.array([0.999, 0.8, 0.5, 0.1, 0.005, 1e-4, 2e-6])

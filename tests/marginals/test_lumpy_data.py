@@ -8,10 +8,10 @@ from scipy import optimize, stats
 
 from capmodel.marginals.base import MARGINALS, MarginalRequest, Observed
 from capmodel.marginals.fitting import fit_marginal
+from capmodel.marginals.parametric.positive import Pareto
+from capmodel.marginals.parametric.symmetric import StudentT
+from capmodel.marginals.parametric.transformed_normal import Lognormal
 from capmodel.marginals.plausibility import wild_tail
-from capmodel.marginals.positive import Pareto
-from capmodel.marginals.symmetric import StudentT
-from capmodel.marginals.transformed_normal import Lognormal
 
 CLAIMS = np.random.default_rng(1).lognormal(3, 1, 2000)
 LUMPY = np.where(np.arange(2000) % 5, CLAIMS, 0)

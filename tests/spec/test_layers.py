@@ -7,7 +7,7 @@ import pytest
 
 from capmodel import pipeline
 from capmodel.errors import InputError
-from tests.data.test_formats import workbook
+from tests.data.formats.test_formats import workbook
 from tests.support import Z995, normal_risks, small_spec
 
 BASE = """\

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 from capmodel.capital.moments import heavy_tails
-from capmodel.marginals.positive import Gamma
+from capmodel.marginals.parametric.positive import Gamma
 from capmodel.numerics.streams import RandomDraws
 from capmodel.submodels import severities
 from capmodel.submodels.poisson_shocks import PoissonShocks

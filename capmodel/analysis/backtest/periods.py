@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capmodel.data.date_forms import spellings
-from capmodel.data.dates import Dates, are_day_numbers
 from capmodel.data.periods import Period
 from capmodel.data.table import Table
+from capmodel.data.values.date_forms import spellings
+from capmodel.data.values.dates import Dates, are_day_numbers
 from capmodel.errors import listing
 from capmodel.notices import warn
 from capmodel.numerics import Mask

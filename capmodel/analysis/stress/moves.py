@@ -8,9 +8,9 @@ import numpy as np
 
 from capmodel.analysis import points
 from capmodel.data.cells import folded
-from capmodel.data.date_forms import spellings
-from capmodel.data.numbers import read_written
 from capmodel.data.table import Table
+from capmodel.data.values.date_forms import spellings
+from capmodel.data.values.numbers import read_written
 from capmodel.errors import InputError, Problem, listing, unknown
 from capmodel.loss.function import Losses
 from capmodel.model import Model

@@ -19,7 +19,7 @@ from capmodel.copulas.base import Copula
 from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.errors import InputError, listing, under
 from capmodel.marginals.base import Marginal
-from capmodel.marginals.estimation import ParameterSpace
+from capmodel.marginals.parametric.estimation import ParameterSpace
 from capmodel.numerics import Array
 from capmodel.results.dependence import Refinement
 

@@ -8,7 +8,7 @@ from capmodel import limits
 from capmodel.calibration.names import check_names
 from capmodel.calibration.sources import Sources
 from capmodel.data.cells import folded
-from capmodel.data.layout import is_value
+from capmodel.data.layout.extent import is_value
 from capmodel.data.table import Table
 from capmodel.errors import InputError, Problem, listing, under
 from capmodel.loss.function import Component

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from capmodel.copulas.archimedean import loglog
+from capmodel.copulas.archimedean.generators import loglog
 from capmodel.copulas.archimedean.one_parameter import OneParameter
 from capmodel.copulas.association.pearson import (
     SLACK,

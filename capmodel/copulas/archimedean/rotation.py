@@ -11,7 +11,7 @@ from typing import Any, Self, TypedDict
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean import loglog
+from capmodel.copulas.archimedean.generators import loglog
 from capmodel.copulas.base import Copula, normal_key
 from capmodel.copulas.bivariate import Bivariate
 from capmodel.copulas.estimation.intervals import Intervals

@@ -12,7 +12,7 @@ import numpy as np
 
 from capmodel.declare import LOCATION, POSITIVE, Domain
 from capmodel.errors import InputError, unknown
-from capmodel.marginals.estimation import Parameters, spread_of
+from capmodel.marginals.parametric.estimation import Parameters, spread_of
 from capmodel.numerics import Array
 
 _BY_QUADRATURE = "SciPy integrates its density afresh for each value, which is too slow and too rough in the tails"

@@ -12,9 +12,9 @@ from capmodel.declare import LEVEL, OTHER_KEYS, REAL, MapOf, Option, Required, T
 from capmodel.errors import InputError, listing, unknown
 from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest, Observed
 from capmodel.marginals.empirical import WeightedEmpirical
-from capmodel.marginals.estimation import Form, Parameters, fit_form, spread_of
 from capmodel.marginals.from_scipy import catalogue
 from capmodel.marginals.from_scipy.tails import FEWEST_DECADES, Tail, by_bisection
+from capmodel.marginals.parametric.estimation import Form, Parameters, fit_form, spread_of
 from capmodel.notices import warn
 from capmodel.numerics import Array, Json
 

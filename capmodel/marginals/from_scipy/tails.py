@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.marginals.extreme import GeneralisedPareto
+from capmodel.marginals.parametric.extreme import GeneralisedPareto
 from capmodel.numerics import Array
 from capmodel.numerics.quadrature import legendre
 

@@ -13,11 +13,11 @@ from capmodel.declare import NON_NEGATIVE, POSITIVE, Choice, Domain, Flag, Optio
 from capmodel.errors import InputError
 from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest, marginal_from_state
 from capmodel.marginals.empirical import Empirical
+from capmodel.marginals.parametric.symmetric import Normal
+from capmodel.marginals.parametric.transformed_normal import Lognormal
 from capmodel.marginals.reserving.assessment import VIEWS, assess
 from capmodel.marginals.reserving.triangle import PERIODS, read_triangle
-from capmodel.marginals.symmetric import Normal
 from capmodel.marginals.table import QuantileTable
-from capmodel.marginals.transformed_normal import Lognormal
 from capmodel.notices import warn
 from capmodel.numerics import Array, Json
 from capmodel.results.marginals import MarginalDetails

@@ -9,7 +9,7 @@ import numpy as np
 
 from capmodel.declare import Formula, KeyedTable, MapOf, Required, TableFile, Text
 from capmodel.loss.nodes import Values
-from capmodel.marginals.counts import Poisson
+from capmodel.marginals.parametric.counts import Poisson
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws
 from capmodel.submodels.base import SUBMODELS, SubmodelFit

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from capmodel.copulas.archimedean.families import AliMikhailHaq, Clayton, FarlieGumbelMorgenstern, Frank, Gumbel, Joe
-from capmodel.copulas.archimedean.nested import Nested
+from capmodel.copulas.archimedean.nested.copula import Nested
 from capmodel.copulas.gaussian import Gaussian
 from capmodel.copulas.student.individuated import IndividuatedT
 from capmodel.copulas.student.t import StudentT

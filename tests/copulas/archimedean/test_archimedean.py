@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from capmodel.copulas.archimedean import frailties
 from capmodel.copulas.archimedean.families import AliMikhailHaq, Clayton, FarlieGumbelMorgenstern, Frank, Gumbel, Joe
+from capmodel.copulas.archimedean.generators import frailties
 from capmodel.engine.transforms import risk_curve
 from capmodel.marginals.base import MARGINALS
 from capmodel.numerics.streams import RandomDraws

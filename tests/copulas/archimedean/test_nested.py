@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from capmodel.copulas.archimedean.group_frailties import log_sibuya_sums, log_tilted_stable
-from capmodel.copulas.archimedean.nested import Nested
+from capmodel.copulas.archimedean.nested.copula import Nested
+from capmodel.copulas.archimedean.nested.group_frailties import log_sibuya_sums, log_tilted_stable
 from capmodel.copulas.base import CopulaRequest
 from capmodel.copulas.estimation.observations import CompleteObservations
 from capmodel.numerics.streams import RandomDraws

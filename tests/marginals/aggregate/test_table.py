@@ -17,10 +17,10 @@ from capmodel.marginals.aggregate.random_sum import RandomSum
 from capmodel.marginals.aggregate.simulation import simulate
 from capmodel.marginals.aggregate.spline import QuantileSpline
 from capmodel.marginals.aggregate.windows import by_windows
-from capmodel.marginals.counts import Bernoulli, Poisson
 from capmodel.marginals.empirical import Empirical
-from capmodel.marginals.positive import Gamma, Pareto
-from capmodel.marginals.symmetric import StudentT
+from capmodel.marginals.parametric.counts import Bernoulli, Poisson
+from capmodel.marginals.parametric.positive import Gamma, Pareto
+from capmodel.marginals.parametric.symmetric import StudentT
 
 LEVELS = np.array([2e-6, 0.005, 0.3, 0.9, 0.995, 1 - 2e-6])
 GAMMA = Gamma(shape=2, scale=5)

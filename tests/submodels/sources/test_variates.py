@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from capmodel.marginals.counts import Bernoulli, Binomial, NegativeBinomial, Poisson
+from capmodel.marginals.parametric.counts import Bernoulli, Binomial, NegativeBinomial, Poisson
 from capmodel.submodels.sources.base import COUNT_WORD
 from capmodel.submodels.sources.catalogue import Catalogue
 from capmodel.submodels.sources.counts import counts_of

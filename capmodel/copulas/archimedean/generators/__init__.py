@@ -1,0 +1,1 @@
+"""Archimedean generators, and the frailties whose Laplace transforms they are."""

@@ -1,0 +1,1 @@
+"""Nested Archimedean copulas: groups of risks that depend on each other more than on the rest."""

@@ -1,0 +1,1 @@
+"""File formats, each read to a grid of cells or to columns."""

@@ -1,0 +1,56 @@
+"""Columns that spaces separate. Where they line up, a cell belongs to the column that it stands over."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from capmodel.data.cells import Row
+from capmodel.data.layout.extent import SAMPLED_ROWS, is_value
+
+_WORD = re.compile(r"\S+")
+_PHRASE = re.compile(r"\S+(?: \S+)*")  # two spaces end it
+
+Span = tuple[int, int]
+
+
+def realigned(rows: list[Row], texts: Sequence[str]) -> list[Row]:
+    """`rows` are `texts` split at every space, which misplaces a name with a space and all that follows a blank."""
+    sample = [(row, text) for row, text in zip(rows[:SAMPLED_ROWS], texts, strict=False) if is_value(row[-1])]
+    if not sample:
+        return rows
+    counts = Counter(len(row) for row, _ in sample)
+    width = max(counts, key=lambda length: (counts[length], length))
+    # A title must not be taken for the header, though it has more words. The header is the row above the first figures.
+    figures = next((index for index, row in enumerate(rows) if len(row) == width and all(map(is_value, row[1:]))), 0)
+    rows = [
+        [text.strip()] if index < figures - 1 and len(row) > width else row
+        for index, (row, text) in enumerate(zip(rows, texts, strict=True))
+    ]
+    spans = _columns([text.expandtabs() for row, text in sample if len(row) == width and all(map(is_value, row[1:]))])
+    if len(spans) != width or not any("  " in text for _, text in sample):
+        return rows
+    return [
+        row if '"' in text or (len(row) == width and is_value(row[-1])) else _placed(text.expandtabs(), spans) or row
+        for row, text in zip(rows, texts, strict=True)
+    ]
+
+
+def _columns(texts: Sequence[str]) -> list[Span]:
+    """The stretches that some row fills."""
+    filled = {place for text in texts for word in _WORD.finditer(text) for place in range(*word.span())}
+    outline = "".join("x" if place in filled else " " for place in range(max(filled, default=0) + 1))
+    return [word.span() for word in _WORD.finditer(outline)]
+
+
+def _placed(text: str, spans: Sequence[Span]) -> Row | None:
+    """None unless each piece stands over one column, and no two over the same."""
+    for pieces in (_PHRASE, _WORD):
+        row: Row = [""] * len(spans)
+        for piece in pieces.finditer(text):
+            under = [index for index, (start, end) in enumerate(spans) if start < piece.end() and piece.start() < end]
+            if len(under) != 1 or row[under[0]]:
+                break
+            row[under[0]] = piece[0]
+        else:
+            return row
+    return None

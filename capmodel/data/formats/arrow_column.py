@@ -1,0 +1,122 @@
+"""A column that PyArrow holds, so that millions of rows never become Python objects."""
+
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow
+from numpy.typing import NDArray
+from pyarrow import compute, types
+
+from capmodel.data.cells import MISSING, Cell, CellError, LongColumn, text_of
+from capmodel.data.values.numbers import proven_marks, read_numbers
+from capmodel.numerics import Array
+
+_BOTH_WAYS = r"^[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*$"  # such as 1,234
+_PIECE = 100_000  # rows
+
+
+class ArrowColumn(LongColumn):
+    def __init__(self, column: pyarrow.ChunkedArray) -> None:
+        self._column = column
+        self.stores_numbers = types.is_floating(column.type) or types.is_integer(column.type)
+
+    def __len__(self) -> int:
+        return len(self._column)
+
+    def __getitem__(self, index: Any) -> Any:
+        return _cells(self._column[index]) if isinstance(index, slice) else _cell(self._column[int(index)].as_py())
+
+    def __iter__(self) -> Iterator[Cell]:
+        return (cell for piece in self._pieces() for cell in _cells(piece))
+
+    def _pieces(self) -> Iterator[pyarrow.Array]:
+        for chunk in self._column.chunks:
+            for start in range(0, len(chunk), _PIECE):
+                piece = chunk.slice(start, _PIECE)
+                yield piece.dictionary_decode() if types.is_dictionary(piece.type) else piece
+
+    def only(self, rows: NDArray[np.intp]) -> "ArrowColumn":
+        kept = np.zeros(len(self), dtype=bool)
+        kept[rows] = True
+        return ArrowColumn(self._column.filter(pyarrow.array(kept)))
+
+    def rows_matching(self, pattern: str) -> NDArray[np.intp]:
+        if self.stores_numbers:
+            return np.empty(0, dtype=np.intp)
+        whole = rf"^\s*({pattern})\s*$"
+        found = [compute.match_substring_regex(piece, whole, ignore_case=True) for piece in self._pieces()]
+        return np.array(compute.indices_nonzero(pyarrow.chunked_array(found)), dtype=np.intp)
+
+    def coded(self) -> tuple[list[str], NDArray[np.int32]]:
+        column = self._column if types.is_dictionary(self._column.type) else self._column.dictionary_encode()
+        chunks = column.unify_dictionaries().chunks
+        texts = [*map(text_of, _cells(chunks[0].dictionary)), ""]
+        indices = pyarrow.chunked_array([chunk.indices for chunk in chunks]).cast(pyarrow.int32())
+        indices = indices.fill_null(len(texts) - 1) if indices.null_count else indices
+        places: dict[str, int] = {}
+        recoded = np.zeros(len(texts), dtype=np.int32)
+        for code in indices.unique().to_pylist():  # in the order of their first rows
+            recoded[code] = places.setdefault(texts[code], len(places))
+        return list(places), np.concatenate([recoded[chunk.to_numpy()] for chunk in indices.chunks])
+
+    def numbers(self, decimal: str | None, missing: Collection[str], fallback: Callable[[str], str | None]) -> Array:
+        values, start = np.empty(len(self)), 0
+        mark = decimal or (None if self.stores_numbers else self._mark(fallback))
+        for piece in self._pieces():
+            if self.stores_numbers:
+                found = piece.cast(pyarrow.float64(), safe=False).to_numpy(zero_copy_only=False)
+            elif (found := _plain_numbers(piece, mark, missing)) is None:
+                try:
+                    found = read_numbers(_cells(piece), mark, missing, lambda _: None, stated=bool(decimal))
+                except CellError as fault:
+                    raise CellError(start + fault.index, fault.message) from None
+            values[start : start + len(piece)] = found
+            start += len(piece)
+        return values
+
+    def _mark(self, fallback: Callable[[str], str | None]) -> str | None:
+        """The decimal mark that the first telling cells prove, or else the likely one."""
+        doubtful = None
+        for piece in self._pieces():
+            characters = piece.buffers()[2].to_pybytes() if piece.buffers()[2] else b""
+            if b"." in characters or b"," in characters:
+                both = compute.match_substring_regex(piece, _BOTH_WAYS)
+                telling = compute.and_not(compute.match_substring_regex(piece, "[.,][0-9]"), both)
+                if len(marks := proven_marks(_cells(piece.filter(telling)[:100]))) == 1:
+                    return marks.pop()
+                if marks:
+                    return "."  # the cells that disagree are refused as they are read
+                doubtful = doubtful or next(iter(piece.filter(both)[:1].to_pylist()), None)
+        return fallback(doubtful) if doubtful else "."
+
+
+def _plain_numbers(piece: pyarrow.Array, mark: str | None, missing: Collection[str]) -> Array | None:
+    """None unless every cell is missing, or is digits with nothing but a sign, the decimal mark and an exponent."""
+    if mark is None or (mark == "," and compute.any(compute.match_substring_regex(piece, r"\.|,([^0-9]|$)")).as_py()):
+        return None
+    blank = pyarrow.array(sorted(MISSING.union(text.lower() for text in missing)), piece.type)
+    for with_gaps in (False, True):
+        if with_gaps:
+            piece = compute.utf8_trim_whitespace(piece)
+            piece = compute.if_else(compute.is_in(compute.utf8_lower(piece), blank), None, piece)
+        try:
+            numbers = (compute.replace_substring(piece, ",", ".") if mark == "," else piece).cast(pyarrow.float64())
+        except pyarrow.ArrowInvalid:
+            continue
+        if compute.all(compute.is_finite(numbers), min_count=0).as_py():
+            return np.asarray(numbers.to_numpy(zero_copy_only=False))
+    return None
+
+
+def _cell(value: Any) -> Cell:
+    """A whole number that a float would round, such as a long identifier, stays text."""
+    if value is None or value != value:
+        return ""
+    return (
+        value if isinstance(value, str) else str(value) if type(value) is int and abs(value) > 2**53 else float(value)
+    )
+
+
+def _cells(piece: pyarrow.Array | pyarrow.ChunkedArray) -> list[Cell]:
+    return [value if type(value) is str else _cell(value) for value in piece.to_pylist()]

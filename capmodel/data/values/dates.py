@@ -1,0 +1,171 @@
+"""A column of dates. The order of day and month, and the century, are decided from all of them together."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import takewhile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capmodel.data.cells import CellError
+from capmodel.data.values.date_forms import Spelled, spellings
+
+Dates = NDArray[np.datetime64]
+
+_ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
+_SERIAL = re.compile(r"-?[0-9]{1,5}([.,][0-9]+)?")
+# Day 0. Excel's is two days before its 1 January 1900, since it counts a 29 February in that year.
+EPOCHS = {
+    "excel": "1899-12-30",
+    "excel_1904": "1904-01-01",
+    "sas": "1960-01-01",
+    "stata": "1960-01-01",
+    "unix": "1970-01-01",
+}
+_YEAR_AND_PART = re.compile(r"(?P<year>[12]\d{3})[-/:. ](?P<part>\d\d?)|(?P<first>\d)[-/:. ](?P<then>[12]\d{3})")
+_NOT_A_DATE = ", which is not a date. Write it as 2026-09-30, 2026-09, 2026Q3 or 2026."
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def are_day_numbers(texts: Sequence[str]) -> bool:
+    """Whether they count days, and are not years."""
+    if not all(map(_SERIAL.fullmatch, texts)):
+        return False
+    return 2 * sum(10_000 <= float(text.replace(",", ".")) < 80_000 for text in texts) > len(texts)
+
+
+def counted_from(epoch: str, texts: Sequence[str]) -> Dates:
+    for index, text in enumerate(texts):
+        if not _SERIAL.fullmatch(text):
+            raise CellError(
+                index, ", but `epoch` says that the dates are numbers of days. Correct it, or remove the key."
+            )
+    days = np.floor([float(text.replace(",", ".")) for text in texts]).astype(np.int64)
+    return np.asarray(np.datetime64(EPOCHS[epoch]) + days)
+
+
+def read_dates(texts: Sequence[str], order: str | None = None) -> Dates:
+    """A month, quarter or year becomes its last day."""
+    if all(map(_ISO.fullmatch, texts)):
+        with suppress(ValueError):
+            return np.array(texts, dtype="datetime64[D]")
+    forms = [spellings(text) for text in _respelled(texts)]
+    if {} in forms:
+        raise CellError(forms.index({}), _NOT_A_DATE)
+    _refuse_mixed_lengths(texts, forms)
+    readings = {name: _dates(forms, name) for name in ([order] if order else _ORDERS)}
+    valid = {name: dates for name, dates in readings.items() if not np.isnat(dates).any()}
+    if not valid:
+        best = min(readings, key=lambda name: np.isnat(readings[name]).sum())
+        index = int(np.isnat(readings[best]).argmax())
+        cause = "`date_order` says" if order else "the other rows have it"
+        fault = f", which is not a date with the {_ORDERS[best]}, as {cause}. Correct it."
+        raise CellError(index, _NOT_A_DATE if "" in forms[index] else fault)
+    dates = _choose(valid)
+    if not _in_order(dates):
+        _refuse_mangled(texts, forms)
+    return dates
+
+
+def _respelled(texts: Sequence[str]) -> Sequence[str]:
+    """A year and a small number, where only the whole column shows what the number counts."""
+    matches = list(takewhile(bool, map(_YEAR_AND_PART.fullmatch, texts)))
+    pairs = [(match["year"] or match["then"], match["part"] or match["first"]) for match in matches if match]
+    if len(pairs) < len(texts):
+        return texts
+    parts = {part for _, part in pairs}
+    if parts == set("1234") and len(set(pairs)) > 4:
+        return [f"{year}Q{part}" for year, part in pairs]
+    if all(text[4] == "." for text in texts) and any(part.startswith("0") and part != "0" for part in parts):
+        return [f"{year}-{part:0<2}" for year, part in pairs]  # 1998.1 beside 1998.09 has lost its zero
+    return texts
+
+
+def read_period(text: str) -> tuple[np.datetime64, np.datetime64] | None:
+    """The first and last day of a year, quarter, month or day whose spelling leaves no doubt."""
+    form = spellings(text)
+    meanings = {spelled: last for order, spelled in form.items() if not np.isnat(last := _dates([form], order)[0])}
+    if len(meanings) != 1 or any(spelled.year < 100 for spelled in meanings):
+        return None
+    [(spelled, last)] = meanings.items()
+    first = last.astype("datetime64[M]") - (spelled.months - 1)
+    return first.astype("datetime64[D]") if spelled.months else last, last
+
+
+def _dates(forms: Sequence[dict[str, Spelled]], order: str) -> Dates:
+    """NaT where there is no such day."""
+    nothing = Spelled(2000, 0, 0)
+    years, months, days, _ = np.array([form.get(order) or form.get("", nothing) for form in forms]).T
+    month = ((_with_centuries(years) - 1970) * 12 + months - 1).astype("datetime64[M]")
+    first, last = month.astype("datetime64[D]"), (month + 1).astype("datetime64[D]") - 1
+    dates = np.where(days == 0, last, first + days - 1)
+    return np.where((months >= 1) & (months <= 12) & (dates <= last), dates, np.datetime64("NaT", "D"))
+
+
+def _with_centuries(years: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Two-digit years fill the shortest span that they can, and it ends between 1950 and 2049."""
+    short = np.unique(years[years < 100])
+    if not short.size:
+        return years
+    last = short[np.diff(short, append=short[0] + 100).argmax()]
+    return np.where(years < 100, last + (2000 if last < 50 else 1900) - (last - years) % 100, years)
+
+
+def _choose(valid: dict[str, Dates]) -> Dates:
+    if "ymd" in valid and len(valid) > 1:
+        # Year first with two digits is rare, so it competes only where the rows give it some support.
+        rivals = [dates for name, dates in valid.items() if name != "ymd"]
+        unsupported = not _regular(valid["ymd"]) and not _in_order(valid["ymd"]) and any(map(_in_order, rivals))
+        if unsupported or any(map(_at_turn_of_month, rivals)):
+            valid = {name: dates for name, dates in valid.items() if name != "ymd"}
+    (name, first), *others = valid.items()
+    if not (different := [(other, dates) for other, dates in others if (dates != first).any()]):
+        return first
+    if len(regular := [dates for dates in (first, *dict(different).values()) if _regular(dates)]) == 1:
+        return regular[0]
+    other, second = different[0]
+    index = int((first != second).argmax())
+    raise CellError(
+        index,
+        f", and the order of day and month is ambiguous in the whole column. State `date_order: {name}` for "
+        f"{first[index]} ({_ORDERS[name]}), or `date_order: {other}` for {second[index]} ({_ORDERS[other]}).",
+    )
+
+
+def _at_turn_of_month(dates: Dates) -> bool:
+    return any(bool((days == days.astype("datetime64[M]")).all()) for days in (dates, dates + 1))
+
+
+def _in_order(dates: Dates) -> bool:
+    steps = np.diff(dates).astype(np.int64)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _regular(dates: Dates) -> bool:
+    """Most steps are about the same, and steps of that size would fill much of the span."""
+    steps = np.diff(np.unique(dates)).astype(np.int64)
+    if len(steps) < 3:
+        return False
+    usual = np.median(steps)
+    return bool(np.mean(np.abs(steps - usual) <= 0.15 * usual) >= 0.6 and usual * len(steps) >= 0.4 * steps.sum())
+
+
+def _refuse_mixed_lengths(texts: Sequence[str], forms: Sequence[dict[str, Spelled]]) -> None:
+    lengths = np.array([next(iter(form.values())).months for form in forms])
+    usual = lengths == np.bincount(lengths).argmax()
+    if not usual.all():
+        raise CellError(int(usual.argmin()), f", among dates such as {texts[usual.argmax()]!r}. Write all alike.")
+
+
+def _refuse_mangled(texts: Sequence[str], forms: Sequence[dict[str, Spelled]]) -> None:
+    """Two ways in which dates that are out of order may not mean what they say."""
+    plain = [form[""] for form in forms if "" in form]
+    if 0 < len(plain) < len(forms) and all(1 <= spelled.day <= 12 for spelled in plain):
+        index = next(index for index, form in enumerate(forms) if "" in form)
+        cause = "A spreadsheet may have swapped day and month in the dates that it converted. Import them again."
+        raise CellError(index, f", but dates after the 12th are written another way. {cause}")
+    if len(plain) == len(texts) and all(spelled.months == 1 and 1 <= spelled.year <= 31 for spelled in plain):
+        as_days = [(spelled.month, spelled.year) for spelled in plain]
+        if sum(map(tuple.__lt__, as_days, as_days[1:])) not in range(len(plain) // 5, len(plain) * 4 // 5):
+            raise CellError(0, ", which may be a day with no year. Write the year in full.")

@@ -1,0 +1,1 @@
+"""Families with a fixed list of numeric parameters, and their estimation."""

@@ -1,0 +1,1 @@
+"""The chapters that explain the SCR, from summary.json."""

@@ -1,0 +1,109 @@
+"""Entities and views: one table of them all, and a section for each."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from capmodel.report import text
+from capmodel.report.chapters.capital.allocation import allocation_plot, allocation_tables, largest_risks
+from capmodel.report.chapters.capital.biting import biting_table, reverse_stress
+from capmodel.report.chapters.capital.distribution import exceedance_plot, tail_tables
+from capmodel.report.chapters.capital.diversification import benefit_table
+from capmodel.report.chapters.capital.headline import key_figures, meaning
+from capmodel.report.chapters.parts import allocated, checks_table, money_of, named_losses
+from capmodel.report.document import Brief, Cell, Chapter, Column, Line, Part, Table
+from capmodel.report.text import Money
+from capmodel.results.capital import LossSummary
+from capmodel.results.summary import Summary
+
+_MOST_ON_TERMINAL = 8  # sections; the table always has every entity
+
+
+def entity_table(summary: Summary) -> Chapter | None:
+    if not (losses := named_losses(summary.entities, summary.views)):
+        return None
+    total, shares, eligible = summary.total, summary.total.allocation.by_entity or {}, summary.eligible_own_funds
+    # The smallest SCR keeps three digits, within reason.
+    least = min(filter(None, (text.size(loss.scr.value) for loss in losses.values())), default=0)
+    decimals = money_of(total, None).decimals
+    money = Money(summary.units, min(max(decimals, Money.around(least, None, 3).decimals), decimals + 2))
+
+    def row(name: str, loss: LossSummary, own_funds: float | None, share: float | None) -> list[Cell]:
+        failed = loss is not total and not all(gate.passed for gate in loss.checks)
+        return [
+            name,
+            text.definition(loss.measure, loss.level, loss.basis).replace(" less the ", " - "),
+            loss.scr.value,
+            loss.scr.standard_error,
+            loss.scr.year_tables.standard_error if loss.scr.year_tables else None,
+            own_funds,
+            None if own_funds is None else loss.solvency_ratio,
+            share,
+            loss.reverse_stress.probability if loss.reverse_stress else None,
+            text.joined("caveat" if loss.scr.caveat else "", "FAILED" if failed else ""),
+        ]
+
+    rows = [
+        row(name, loss, loss.own_funds, allocated(shares[name]) if name in shares else None)
+        for name, loss in losses.items()
+    ]
+    whole = "Group" if summary.entities else "Total"
+    columns = [
+        Column("Entity", brief="Entity"),
+        Column("Measure", brief="measure"),
+        Column("SCR", "amount", "SCR"),
+        Column("Standard error", "error", "error"),
+        Column("Year tables' error", "error", "tables"),
+        Column("Own funds", "amount", "own funds"),
+        Column("Solvency ratio", "percent", "ratio"),
+        Column("Part of the group's SCR", "amount"),
+        Column("Probability of failure", "probability"),
+        Column("", brief=""),
+    ]
+    caveats = [f"Caveat on {name}: {loss.scr.caveat}" for name, loss in losses.items() if loss.scr.caveat]
+    last = row(whole, total, eligible.value if eligible else total.own_funds, None)
+    note = text.joined("The group's own funds here are the eligible ones." if eligible else "", *caveats, by=" ")
+    table = Table(money.labelled("Capital and solvency"), columns, rows, note, last, brief=Brief(rows=None))
+    parts: list[Part] = [table, *map(Line, caveats[:_MOST_ON_TERMINAL])]
+    if len(losses) > _MOST_ON_TERMINAL:
+        parts.append(Line("Each has a section in report.html, and in summary.json."))
+    lead = "Every figure comes from the same scenarios. Failure is a loss that uses up own funds."
+    if summary.views:
+        lead += " A view is another reading of those scenarios, and is in no sum."
+    return Chapter("Entities" if summary.entities else "Views", lead, parts, money)
+
+
+def entity_sections(summary: Summary) -> Iterator[Chapter]:
+    losses = named_losses(summary.entities, summary.views)
+    for name, loss in losses.items():
+        money = money_of(loss, summary.units)
+        leaders = largest_risks(loss)
+        lead = text.joined(
+            meaning(loss, summary.horizon),
+            leaders and f"Its largest risks are {leaders}.",
+            reverse_stress(loss, money),
+            by=" ",
+        )
+        details = [
+            *allocation_tables(loss, money),
+            biting_table(loss, money, "Biting scenario"),
+            *tail_tables(loss, money),
+        ]
+        parts: list[Part] = [
+            key_figures(loss, money, [("Own funds", loss.own_funds, "amount")]),
+            allocation_plot(loss, money, 6, half=True),
+            exceedance_plot(loss, money),
+            benefit_table(loss, money).off_terminal(),
+            checks_table(loss.checks),
+            *(replace(table, folded=True) for table in details),
+        ]
+        if len(losses) <= _MOST_ON_TERMINAL:
+            parts += _lines(name, loss, money)
+        yield Chapter(name, lead, parts, money)
+
+
+def _lines(name: str, loss: LossSummary, money: Money) -> Iterator[Line]:
+    by_risk = loss.diversification.by_risk
+    scr = money.with_units(loss.scr.value) + (" (see its caveat)" if loss.scr.caveat else "")
+    yield Line(f"{name}: SCR {scr}, after a benefit of {money(by_risk.benefit)} ({text.percent(by_risk.ratio)})", True)
+    if leaders := largest_risks(loss):
+        yield Line(f"  largest risks: {leaders}")
