@@ -1,11 +1,13 @@
 """Small things that many tests need."""
 
 import math
+import signal
 import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
 
+import pytest
 from typer.testing import CliRunner
 
 from capmodel.cli.app import build_app
@@ -13,6 +15,7 @@ from capmodel.cli.app import build_app
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "capmodel"]
 Z995 = 2.5758293035489004
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals, links or permissions")
 
 
 def cli(*arguments):
@@ -22,6 +25,12 @@ def cli(*arguments):
 
 def cli_process(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options)
+
+
+def started(*arguments):
+    """A command in a process of its own. It heeds SIGINT, which tests that run in the background inherit as ignored."""
+    heed = None if sys.platform == "win32" else lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], stderr=subprocess.PIPE, text=True, preexec_fn=heed)
 
 
 def normal_risks(*names):

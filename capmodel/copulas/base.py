@@ -61,6 +61,7 @@ class Copula(ABC):
     is_gaussian: ClassVar[bool] = False  # whether its normal scores are jointly normal
     is_independent: ClassVar[bool] = False
     reorders_blocks: ClassVar[bool] = False  # whether the scenarios of one block depend on each other
+    libraries: ClassVar[tuple[str, ...]] = ()  # those that draw for it, beside NumPy and SciPy
     resamples_rows: ClassVar[bool] = False  # whether it is made of rows of data or scenarios, and not of parameters
     # The attributes that model.json shows as `parameters`, and those that it keeps as `state`. Empty ones are left out.
     shown: ClassVar[tuple[str, ...]] = ()

@@ -79,6 +79,7 @@ class Vine(NormalScoreCopula):
     """Pair copulas along a sequence of trees. `saved` is the library's own JSON, whose variables are `variables`."""
 
     family = "vine"
+    libraries = ("pyvinecopulib",)
     options = {
         "file": RawFile(),
         "risks": ListOf(RiskName()),

@@ -14,7 +14,7 @@ from capmodel.report.files import EXCEL, HTML, read_results, render_files
 from capmodel.results.record import to_json
 from capmodel.spec.files import InputFiles
 from capmodel.spec.overrides import Override
-from capmodel.store.files import json_text
+from capmodel.store.files import FileInUseError, json_text
 from capmodel.store.folder import RunFolder, opened
 from capmodel.store.manifest import MANIFEST, with_overrides
 
@@ -40,19 +40,29 @@ class Analysis:
         content, copies = to_json(result), f"inputs/for-{self._command}/"
         files = {name: json_text(content).encode(), **_named(copies, self.files.contents)}
         files |= self._reports({name: content})
-        earlier = [copy for copy in self.run.hashes if copy.startswith(copies)]
-        self._folder.add(files, self._command, time.perf_counter() - self._started, self._overrides, drop=earlier)
+        earlier, seconds = [c for c in self.run.hashes if c.startswith(copies)], time.perf_counter() - self._started
+        try:
+            self._folder.add(files, self._command, seconds, self._overrides, drop=earlier)
+        except FileInUseError as error:  # a long analysis is not thrown away because the workbook is open
+            if error.path != self.run.path / EXCEL or not self._folder.holds_run:
+                raise
+            del files[EXCEL]
+            self._folder.add(files, self._command, seconds, self._overrides, drop=earlier)
+            notices.warn(f"{EXCEL} is in use, so it is not brought up to date. Close it, and run {self._report}.")
         return content
+
+    @property
+    def _report(self) -> str:
+        return f"`capmodel report {self.run.path}{' --excel' if EXCEL in self.run.hashes else ''}`"
 
     def _reports(self, results: Mapping[str, Json]) -> dict[str, bytes]:
         """Those that the run has. One that the user has edited is not overwritten unasked."""
         run, wanted = self.run, [name for name in (HTML, EXCEL) if name in self.run.hashes]
-        again = f"Run `capmodel report {run.path}{' --excel' if EXCEL in wanted else ''}`"
         if edited := [name for name in wanted if (run.path / name).is_file() and run.faults([name])]:
-            notices.warn(f"{listing(edited)} has been edited, so it is not brought up to date. {again} to replace it.")
+            notices.warn(f"{listing(edited)} has been edited, so it is left as it is. {self._report} replaces it.")
         if not (wanted := [name for name in wanted if name not in edited]):
             return {}
-        fresh = {**results, MANIFEST: with_overrides(run.manifest, self._command, self._overrides)}
+        fresh = {**results, MANIFEST: to_json(with_overrides(run.record, self._command, self._overrides))}
         try:
             found = read_results(lambda name: fresh.get(name) or run.result(name))
         except InputError as error:

@@ -5,7 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from capmodel.engine.executors.workers import Workers, allowed_cores
+from capmodel.engine.executors.cores import allowed_cores
+from capmodel.engine.executors.workers import Workers
 from capmodel.errors import InputError
 from capmodel.spec.overrides import Override
 

@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from capmodel import progress
+from capmodel.analysis.corrections import corrected_faults
 from capmodel.capital.summary.assembly import summarise
 from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.numerics import Json
@@ -37,9 +39,9 @@ def report(
 ) -> Json:
     """Summarise a simulated run. Returns what it writes to summary.json."""
     started, changes = time.perf_counter(), as_overrides(overrides)
-    with opened(Path(run)) as folder:
+    with as_workers(workers, scheduler).connected() as pool, opened(Path(run)) as folder:
         stored = folder.run()
-        summary, files = _reports(stored, changes, as_workers(workers, scheduler), html, excel)
+        summary, files = _reports(stored, changes, pool, html, excel)
         # A page or workbook that is not written again must not go on showing another summary.
         outdated = (HTML, EXCEL) if stored.hashes.get(SUMMARY) != sha256(files[SUMMARY]) else ()
         folder.add(files, "report", time.perf_counter() - started, changes, drop=outdated)
@@ -59,8 +61,10 @@ def run(
     resume: bool = False,
 ) -> Json:
     """Fit, simulate and report. Returns what it writes to summary.json."""
-    pool = as_workers(workers, scheduler)
-    with staged_simulation(Path(spec), run_path(spec, out), as_overrides(overrides), force, pool, resume) as staged:
+    with (
+        as_workers(workers, scheduler).connected() as pool,
+        staged_simulation(Path(spec), run_path(spec, out), as_overrides(overrides), force, pool, resume) as staged,
+    ):
         started = time.perf_counter()
         summary, files = _reports(staged, (), pool, html, excel)
         write_outputs(staged.path, staged, files, "report", time.perf_counter() - started, drop=(HTML, EXCEL))
@@ -71,10 +75,13 @@ def _reports(
     run: Run, overrides: Sequence[Override], workers: Workers, html: bool, excel: bool
 ) -> tuple[Json, dict[str, bytes]]:
     with one_blas_thread():
-        summary = plain(summarise(run.outcomes(workers, run.model_with(overrides, _CHANGEABLE))))
+        model = run.model_with(overrides, _CHANGEABLE)
+        if run.simulated and (faults := corrected_faults(run)):
+            model = replace(model, warnings=(*faults, *model.warnings))
+        summary = plain(summarise(run.outcomes(workers, model)))
     files = {SUMMARY: json_text(summary).encode()}
     if html or excel:
-        fresh = {SUMMARY: summary, MANIFEST: with_overrides(run.manifest, "report", overrides)}
+        fresh = {SUMMARY: summary, MANIFEST: plain(with_overrides(run.record, "report", overrides))}
         with progress.task("Writing the report"):
             files |= render_files(
                 read_results(lambda name: fresh.get(name) or run.result(name)), html=html, excel=excel

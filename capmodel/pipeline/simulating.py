@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from capmodel import notices
+from capmodel.analysis.corrections import corrected_faults
 from capmodel.calibration.calibrate import calibrate
 from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.errors import InputError
@@ -37,13 +38,18 @@ def simulate(
     resume: bool = False,
 ) -> Run:
     """Simulate a fitted run folder; or fit a spec into `out`, and simulate that."""
-    path, changes, pool = Path(source), as_overrides(overrides), as_workers(workers, scheduler)
-    if not path.is_dir():
+    path, changes = Path(source), as_overrides(overrides)
+    if path.is_dir() and out is not None and Path(out).resolve() != path.resolve():
+        raise InputError(f"{path} is a run folder, and is simulated where it is. --out goes with a spec.")
+    with as_workers(workers, scheduler).connected() as pool:
+        if path.is_dir():
+            return _simulate_folder(path, changes, force, pool, resume)
         with staged_simulation(path, run_path(path, out), changes, force, pool, resume):
             pass
-        return Run(run_path(path, out))
-    if out is not None and Path(out).resolve() != path.resolve():
-        raise InputError(f"{path} is a run folder, and is simulated where it is. --out goes with a spec.")
+    return Run(run_path(path, out))
+
+
+def _simulate_folder(path: Path, changes: Sequence[Override], force: bool, pool: Workers, resume: bool) -> Run:
     with opened(path) as folder:
         if resume and (checkpoint := Checkpoint.read(folder.stage)):
             with folder.staging(resume=True):
@@ -57,7 +63,9 @@ def simulate(
                 folder.refuse_to_replace(force)
             with folder.staging() as stage:
                 write_scenarios(copy_model(stage, run), changes, pool)
-    return Run(path)
+        for fault in corrected_faults(folder.run()):
+            notices.warn(fault)
+        return folder.run()
 
 
 @contextmanager
@@ -68,7 +76,7 @@ def staged_simulation(
     if resume and out.is_dir():
         with opened(out, create=True) as folder:
             if checkpoint := Checkpoint.read(folder.stage):
-                if _fitted_sha256(spec, overrides) != checkpoint.heading["model_sha256"]:
+                if _fitted_sha256(spec, overrides) != checkpoint.heading.model_sha256:
                     raise InputError(
                         f"the run that was cut short in {out} is of another model: the spec, its files or the "
                         "overrides have changed. Put them back, or leave out --resume to start again."
@@ -92,8 +100,7 @@ def _fitted_sha256(spec: Path, overrides: Sequence[Override]) -> str:
 
 
 def _is_finished(run: Run, overrides: Sequence[Override]) -> bool:
-    begun = [entry for entry in run.manifest["overrides"] if entry.get("command") == "simulate"]
-    return run.simulated and changes_nothing(run, begun, run.plan.seed, overrides)
+    return run.simulated and changes_nothing(run, run.overrides_of("simulate"), run.plan.seed, overrides)
 
 
 def _start_again(folder: RunFolder, overrides: Sequence[Override], workers: Workers) -> None:

@@ -6,7 +6,7 @@ from capmodel import notices
 from capmodel.errors import InputError, listing, unknown
 from capmodel.model import TOTAL, Model, NamedLoss
 from capmodel.spec.overrides import Override
-from capmodel.store.manifest import environment, replayed
+from capmodel.store.environment import affecting_draws, changes_since
 from capmodel.store.run import Run
 
 _REPORTED = ("report", "checks", "entities", "views")
@@ -14,7 +14,7 @@ _REPORTED = ("report", "checks", "entities", "views")
 
 def as_reported(run: Run) -> list[Override]:
     """What the last `report` changed, so that the SCR here is the one in summary.json."""
-    return replayed([entry for entry in run.manifest["overrides"] if entry.get("command") == "report"])
+    return run.overrides_of("report")
 
 
 def reported_model(run: Run, stated: Sequence[Override] = (), allowed: Sequence[str] = ()) -> Model:
@@ -37,8 +37,8 @@ def loss_named(model: Model, name: str) -> NamedLoss:
 
 def warn_of_other_versions(*runs: Run) -> None:
     for run in runs:
-        then, now = run.manifest["simulation"]["versions"], environment()
-        if others := [f"{name} {then.get(name)}" for name in ("capmodel", "numpy") if then.get(name) != now[name]]:
+        changes = affecting_draws(changes_since(run.simulation.versions))
+        if others := [f"{name} {change.then}" for name, change in changes.items() if name != "processor"]:
             notices.warn(
                 f"{run.path} was simulated with {' and '.join(others)}. The changes hold only if today's versions "
                 f"draw the same scenarios: check with `capmodel verify {run.path}`."

@@ -10,7 +10,7 @@ def validate(
     run: AnyPath, *, overrides: Overrides = (), workers: int | None = None, scheduler: str | None = None
 ) -> Json:
     """Test a fitted run's model against its data. Returns what it writes to validation.json."""
-    changes, pool = as_overrides(overrides), as_workers(workers, scheduler)
-    with analysing(run, "validate", changes) as analysis:
+    changes = as_overrides(overrides)
+    with as_workers(workers, scheduler).connected() as pool, analysing(run, "validate", changes) as analysis:
         model = analysis.run.model_with(changes, ["validation"])
         return analysis.add("validation.json", validation(model, analysis.run.spec(), pool))

@@ -1,70 +1,114 @@
 """verify."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from capmodel import notices
-from capmodel.analysis.reproduction import ROUNDING, model_differences, simulate_again
-from capmodel.calibration.calibrate import calibrate
+from capmodel.analysis.corrections import faults_of_method
+from capmodel.analysis.refitting import refit_differences
+from capmodel.analysis.reproduction import ROUNDING, simulate_again
+from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.capital.scr import capital
 from capmodel.engine.executors.workers import Workers, one_blas_thread
-from capmodel.errors import listing
+from capmodel.errors import InputError, listing
 from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, as_workers
-from capmodel.results.record import plain
+from capmodel.results.record import from_json, to_json
+from capmodel.results.summary import Summary
+from capmodel.results.verification import ReproducedScr, Verification, VersionChange
+from capmodel.store.environment import affecting_draws, changes_since, described
 from capmodel.store.folder import opened_to_read
-from capmodel.store.manifest import MODEL, environment
+from capmodel.store.manifest import MODEL
 from capmodel.store.run import Run
 from capmodel.version import FORMAT
 
 
 def verify(run: AnyPath, *, refit: bool = False, workers: int | None = None) -> Json:
-    """Check every hash, simulate again and compare. `refit` also fits again, from the run's copies of its inputs.
+    """Check every hash, simulate again and compare. It writes nothing, and the run may be read-only.
 
-    It writes nothing. The result's `failures` are empty, and `verified` is true, only if everything agrees.
+    Args:
+        run: a fitted or simulated run.
+        refit: also fit again, from the run's copies of its inputs.
+        workers: how many threads.
+
+    Returns:
+        A `Verification`'s JSON. `failures` is empty, and `verified` is true, only if everything agrees.
     """
     pool = as_workers(workers)
     with opened_to_read(Path(run)) as stored, one_blas_thread():
-        then, now = (stored.manifest["simulation"] or stored.manifest)["versions"], environment()
-        changed = {name: {"then": then[name], "now": now.get(name)} for name in then if then[name] != now.get(name)}
-        failures = [str(problem) for problem in (*stored.faults(stored.hashes, pool), *stored.strays())]
-        result: Json = {"files": len(stored.hashes), "environment_changes": changed, "scenarios": None, "scr": None}
-        if not failures and stored.simulated:
-            result |= _reproduce(stored, pool, failures)
-        result["refitted"] = refit and not failures
-        if result["refitted"]:
-            with notices.collected():
-                refitted = plain(calibrate(stored.spec()).model.to_json())
-            if keys := model_differences(stored.result(MODEL) or {}, refitted):
-                failures.append(f"fitting again from the stored inputs gives other values of {listing(keys)}.")
-    if changed:
-        differences = "; ".join(f"{name} was {c['then']} and is {c['now']}" for name, c in changed.items())
-        notices.warn(f"the run was made in another environment: {differences}.")
-    return {"format": FORMAT, "verified": not failures, **plain(result), "failures": failures}
+        changes = changes_since((stored.record.simulation or stored.record).versions)
+        found = Verification(verified=True, files=len(stored.hashes), environment_changes=changes, failures=[])
+        for problem in (*stored.faults(stored.hashes, pool), *stored.strays()):
+            found = _failed(found, "file", str(problem))
+        if found.verified and stored.simulated:
+            found = _reproduced(found, stored, pool)
+            for fault in faults_of_method(stored.model):
+                notices.warn(fault)
+        if found.verified and refit:
+            found = _refitted(replace(found, refitted=True), stored)
+    if changes:
+        notices.warn(f"the run was made in another environment: {described(changes)}.")
+    return to_json(found)
 
 
-def _reproduce(run: Run, workers: Workers, failures: list[str]) -> Json:
-    if run.manifest["simulation"]["model_sha256"] != run.hashes[MODEL]:
-        failures.append("the scenarios belong to another model.")
-        return {}
-    outcomes, summary = run.outcomes(workers), run.result("summary.json")
-    agreement = simulate_again(outcomes)
-    found = {"count": run.plan.scenarios, "differing": agreement.scenarios_differing}
-    scenarios = {**found, "largest_difference": agreement.largest_difference}
-    if agreement.largest_difference > ROUNDING:
-        failures.append(
-            f"simulating again gives other losses in {agreement.scenarios_differing:,} of {run.plan.scenarios:,} "
-            f"scenarios, by up to {agreement.largest_difference:.2g} of their size, which is more than rounding. "
-            "If versions differ, install those that manifest.json lists."
+def _failed(found: Verification, cause: str, message: str) -> Verification:
+    """Of several causes, a changed file is the gravest."""
+    cause = "file" if cause == "file" else found.cause or cause
+    return replace(found, verified=False, cause=cause, failures=[*found.failures, message])
+
+
+def _failed_with_intact_files(found: Verification, fault: str, changes: Mapping[str, VersionChange]) -> Verification:
+    intact = f"{fault} Every file has its recorded hash"
+    if suspects := affecting_draws(changes):
+        remedy = "To reproduce it, install the versions that manifest.json lists."
+        return _failed(found, "library", f"{intact}, but the libraries have changed: {described(suspects)}. {remedy}")
+    suspect = "Either a file was rewritten together with its hash, or a `python` component gives other values."
+    return _failed(found, "unexplained", f"{intact}, and no library has changed. {suspect}")
+
+
+def _reproduced(found: Verification, run: Run, workers: Workers) -> Verification:
+    if run.simulation.model_sha256 != run.hashes[MODEL]:
+        return _failed(found, "file", "the scenarios belong to another model.")
+    outcomes = run.outcomes(workers)
+    scenarios, scr = simulate_again(outcomes), _scr(run, outcomes)
+    found = replace(found, scenarios=scenarios, scr=scr)
+    if scenarios.largest_difference > ROUNDING:
+        fault = (
+            f"simulating again gives other losses in {scenarios.differing:,} of {scenarios.count:,} scenarios, "
+            f"by up to {scenarios.largest_difference:.2g} of their size, which is more than rounding."
         )
-        return {"scenarios": scenarios}
-    asked = {key: summary[key] for key in ("measure", "level", "basis") if key in summary} if summary else {}
-    capital_found = capital(outcomes, replace(run.model.total, **asked))
-    scr = capital_found.value
-    if summary and summary["format"] == 1 and capital_found.mean:  # its mean was over the count, not the total weight
-        scr += capital_found.mean * (1 - outcomes.loss.moments.weight / run.plan.scenarios)
-    reported = summary["scr"]["value"] if summary else None
-    if reported is not None and not math.isclose(scr, reported, rel_tol=1e-9):
-        failures.append(f"summary.json gives the SCR as {reported:.10g}, but the scenarios give {scr:.10g}.")
-    return {"scenarios": scenarios, "scr": {"reported": reported, "reproduced": scr}}
+        found = _failed_with_intact_files(found, fault, found.environment_changes)
+    if scr.reported is not None and not math.isclose(scr.reproduced, scr.reported, rel_tol=1e-9):
+        fault = f"summary.json gives the SCR as {scr.reported:.10g}, but the scenarios give {scr.reproduced:.10g}."
+        found = _failed(found, "file", fault)
+    return found
+
+
+def _scr(run: Run, outcomes: Outcomes) -> ReproducedScr:
+    """From the stored scenarios, at the level, basis and measure of summary.json."""
+    if (saved := run.result("summary.json")) is None:
+        return ReproducedScr(reported=None, reproduced=capital(outcomes).value)
+    summary = from_json(Summary, saved)
+    total = summary.total
+    found = capital(outcomes, replace(run.model.total, measure=total.measure, level=total.level, basis=total.basis))
+    scr = found.value
+    if summary.format == 1 and found.mean:  # its mean was over the count, not the total weight
+        scr += found.mean * (1 - outcomes.loss.moments.weight / run.plan.scenarios)
+    return ReproducedScr(reported=total.scr.value, reproduced=scr)
+
+
+def _refitted(found: Verification, run: Run) -> Verification:
+    try:
+        if not (keys := refit_differences(run)):
+            return found
+        fault = f"fitting again from the stored inputs gives other values of {listing(keys)}."
+    except InputError as error:
+        if run.model.format == FORMAT:
+            raise
+        fault = f"the stored inputs are now refused: {error.problems[0]}"
+    if run.model.format < FORMAT:
+        remedy = "Every file has its recorded hash, but the fitting has been corrected since. Run the spec again."
+        return _failed(found, "correction", f"{fault} {remedy}")
+    return _failed_with_intact_files(found, fault, changes_since(run.record.versions))

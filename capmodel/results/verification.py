@@ -37,9 +37,12 @@ class Verification:
 
     format: int = FORMAT
     verified: bool
+    # What a failure is put down to: a "file" that is not as it was written, a "library" that now draws otherwise,
+    # a "correction" in capmodel's fitting since the run, or "unexplained". Null if it is verified.
+    cause: str | None = None
     files: int
     environment_changes: Mapping[str, VersionChange]
-    scenarios: ReproducedScenarios | None  # null where it did not get so far
-    scr: ReproducedScr | None
-    refitted: bool
+    scenarios: ReproducedScenarios | None = None  # null where it did not get so far
+    scr: ReproducedScr | None = None
+    refitted: bool = False
     failures: Sequence[str]

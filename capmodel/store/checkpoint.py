@@ -4,44 +4,67 @@ The first line says what is being simulated. Each further line has the hashes of
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self, TypeVar
 
-from capmodel.numerics import Json
+from capmodel.results.manifest import RecordedOverride
+from capmodel.results.record import from_json, to_json
 from capmodel.store.files import file_sha256, sha256, write_bytes
 
 _NAME = ".checkpoint"
 
 
-def _line(content: Json) -> bytes:
-    text = json.dumps(content).encode()
+@dataclass(frozen=True, kw_only=True)
+class Heading:
+    """What is being simulated."""
+
+    seed: int
+    plan: Mapping[str, object] | None  # a saved `Plan`, once the sampler's pilot has given one
+    model_sha256: str
+    versions: Mapping[str, str]
+    overrides: Sequence[RecordedOverride]
+
+
+@dataclass(frozen=True)
+class _FinishedPart:
+    part: int
+    files: Mapping[str, str]
+
+
+Entry = TypeVar("Entry", Heading, _FinishedPart)
+
+
+def _line(entry: Heading | _FinishedPart) -> bytes:
+    text = json.dumps(to_json(entry)).encode()
     return sha256(text).encode() + b" " + text + b"\n"
 
 
-def _content(line: bytes) -> Json | None:
+def _entry(kind: type[Entry], line: bytes) -> Entry | None:
     """None for a line that a kill cut short, or that was damaged since."""
     digest, _, text = line.partition(b" ")
-    return dict(json.loads(text)) if digest == sha256(text).encode() else None
+    return from_json(kind, json.loads(text)) if digest == sha256(text).encode() else None
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     stage: Path
-    heading: Json
+    heading: Heading
     parts: Mapping[int, Mapping[str, str]]  # the hashes of each part's files, when it was read
 
     @classmethod
-    def begin(cls, stage: Path, heading: Json) -> "Checkpoint":
+    def begin(cls, stage: Path, heading: Heading) -> Self:
         write_bytes(stage / _NAME, _line(heading))
         return cls(stage, heading, {})
 
     @classmethod
-    def read(cls, stage: Path) -> "Checkpoint | None":
+    def read(cls, stage: Path) -> Self | None:
         if not (stage / _NAME).is_file():
             return None
-        heading, *parts = map(_content, (stage / _NAME).read_bytes().split(b"\n"))
-        return cls(stage, heading, {part["part"]: part["files"] for part in parts if part}) if heading else None
+        first, *others = (stage / _NAME).read_bytes().split(b"\n")
+        heading, finished = _entry(Heading, first), (_entry(_FinishedPart, line) for line in others)
+        return cls(stage, heading, {one.part: one.files for one in finished if one}) if heading else None
 
     def intact(self, part: int) -> bool:
         paths = {self.stage / name: digest for name, digest in self.parts[part].items()}
@@ -49,4 +72,4 @@ class Checkpoint:
 
     def record(self, part: int, files: Mapping[str, str]) -> None:
         with (self.stage / _NAME).open("ab") as file:
-            file.write(b"\n" + _line({"part": part, "files": dict(files)}))  # the last line may be unfinished
+            file.write(b"\n" + _line(_FinishedPart(part, files)))  # the last line may be unfinished

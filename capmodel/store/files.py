@@ -1,18 +1,38 @@
 """Strict JSON, hashes, and writes that are whole or absent."""
 
+import errno
 import hashlib
 import json
 import os
 import secrets
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from capmodel.errors import InputError
+from capmodel.errors import CapmodelError, InputError
 from capmodel.numerics import Json
 from capmodel.results.record import plain
 from capmodel.version import FORMAT, VERSION
+
+# On Windows a virus scanner or an indexer holds each new file for a moment.
+_PAUSES = (0.02, 0.1, 0.4) if sys.platform == "win32" else ()
+
+
+class FileInUseError(CapmodelError):
+    """A file cannot be replaced, as on Windows while another program has it open."""
+
+    def __init__(self, path: Path, cause: str | None) -> None:
+        super().__init__(path, cause)
+        self.path, self.cause = path, cause
+
+    def __str__(self) -> str:
+        return (
+            f"cannot replace {self.path} ({self.cause}). If it is open in Excel or another program, close it; "
+            "otherwise check its permissions. Then run the command again."
+        )
 
 
 def _laid_out(value: Any, indent: str) -> str:
@@ -53,19 +73,38 @@ def file_sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def move(source: Path, target: Path, pauses: tuple[float, ...] = _PAUSES) -> None:
+    """Rename a file, over any that is at `target`. Either is left as it was by a `FileInUseError`."""
+    try:
+        source.replace(target)
+    except OSError as error:
+        if error.errno not in (errno.EACCES, errno.EPERM, errno.EBUSY):  # the last is a Windows share's, on Linux
+            raise
+        if not pauses:
+            raise FileInUseError(target if target.exists() else source, error.strerror) from error
+        time.sleep(pauses[0])
+        move(source, target, pauses[1:])
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A hidden path to write to, which becomes `path` if the body succeeds."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+    path.parent.mkdir(exist_ok=True)  # and no higher: a straggler must not bring back a folder that was removed
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.draft")
     try:
         yield draft
-        draft.replace(path)
+        move(draft, path)
     finally:
         draft.unlink(missing_ok=True)
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    """Whole or not at all. A symbolic link stays, and the file that it names is written."""
+    if path.exists() and not path.is_file():  # such as a pipe, which must not be replaced by a file
+        path.write_bytes(content)
+        return
+    path = path.resolve() if path.is_symlink() else path
+    path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as draft, draft.open("wb") as file:
         file.write(content)
         file.flush()

@@ -1,33 +1,34 @@
-"""Changing a run folder all at once or not at all.
+"""A run folder under its lock. New files are made in a hidden stage, and then committed all at once."""
 
-New files are made in a hidden stage. Writing a journal is the moment of commitment: before it the old run stands
-untouched, and after it the change is completed, if need be by the next command that opens the folder.
-"""
-
+import errno
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from capmodel.errors import InputError, listing
+from capmodel.errors import CapmodelError, InputError
 from capmodel.spec.overrides import Override
-from capmodel.store.files import read_json, sha256, write_bytes, write_json
-from capmodel.store.manifest import MANIFEST, hashes_in, with_overrides
+from capmodel.store import journal
+from capmodel.store.files import FileInUseError, sha256, write_bytes
+from capmodel.store.manifest import MANIFEST, with_overrides, write_manifest
 from capmodel.store.run import Run
-from capmodel.version import FORMAT
 
-_LOCK, _JOURNAL = ".capmodel-lock", ".capmodel-journal.json"
-_STAGE, _ADDITIONS = ".capmodel-stage", ".capmodel-additions"
+_LOCK = ".capmodel-lock"
+
+
+class ReadOnlyError(CapmodelError):
+    """The folder, or its lock file, cannot be written to."""
 
 
 class RunFolder:
     """Get one from `opened`, which holds its lock."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.stage = path, path / _STAGE
+        self.path, self.stage = path, path / journal.STAGE
 
     def run(self) -> Run:
         if not self.holds_run and (self.stage / MANIFEST).is_file():
@@ -40,7 +41,7 @@ class RunFolder:
 
     def refuse_to_replace(self, force: bool) -> None:
         """A model alone is cheap to make again; anything more is replaced only on request."""
-        if self.holds_run and len(self.run().manifest["outputs"]) > 1 and not force:
+        if self.holds_run and len(self.run().record.outputs) > 1 and not force:
             raise InputError(f"{self.path} holds a finished run. Add --force to replace it, or choose another --out.")
 
     @contextmanager
@@ -54,7 +55,12 @@ class RunFolder:
             if not resume:
                 shutil.rmtree(self.stage, ignore_errors=True)
             raise
-        self._commit(self.stage)
+        try:
+            journal.commit(self.stage, self.run().hashes if self.holds_run else ())
+        except FileInUseError as error:
+            if self.holds_run and Run(self.stage).simulated:
+                raise CapmodelError(f"{error} The old run is as it was; --resume keeps the new scenarios.") from error
+            raise
 
     def add(
         self,
@@ -65,52 +71,14 @@ class RunFolder:
         drop: Sequence[str] = (),
     ) -> None:
         """Put further outputs in the run, and take out those in `drop`, which they outdate."""
-        stage = self.path / _ADDITIONS
+        stage, run = self.path / journal.ADDITIONS, self.run()
         shutil.rmtree(stage, ignore_errors=True)
         try:
-            write_outputs(stage, self.run(), files, command, seconds, overrides, drop)
-        except BaseException:
-            shutil.rmtree(stage, ignore_errors=True)
-            raise
-        self._commit(stage)
-
-    def _commit(self, stage: Path) -> None:
-        old = self.run().hashes if self.holds_run else {}
-        new = hashes_in(read_json(stage / MANIFEST))
-        if foreign := [name for name in new if name not in old and (self.path / name).exists()]:
-            raise InputError(
-                f"{self.path} holds {listing(foreign)}, which capmodel did not write. Choose another --out."
-            )
-        journal = {"format": FORMAT, "stage": stage.name, "remove": [name for name in old if name not in new]}
-        try:
-            write_json(self.path / _JOURNAL, journal)
-            self.complete_change()
-        except KeyboardInterrupt:
-            if (stage / MANIFEST).is_file() and not (self.path / _JOURNAL).is_file():
-                raise
-            self.complete_change()  # too late to stop, and only moments from done
-
-    def complete_change(self) -> None:
-        """Carry out the journal, if there is one. Doing so twice is harmless."""
-        if not (self.path / _JOURNAL).is_file():
-            return
-        journal = read_json(self.path / _JOURNAL)
-        stage = self.path / (_STAGE if journal["stage"] == _STAGE else _ADDITIONS)
-        if (stage / MANIFEST).is_file():
-            # The manifest goes first and returns last, so a half-changed folder never passes for a run.
-            (self.path / MANIFEST).unlink(missing_ok=True)
-            for path in (self.path / name for name in journal["remove"]):
-                if path.resolve().is_relative_to(self.path.resolve()):
-                    path.unlink(missing_ok=True)
-                    with suppress(OSError):
-                        path.parent.rmdir()
-            for name in hashes_in(read_json(stage / MANIFEST)):
-                if (stage / name).exists():
-                    (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-                    (stage / name).replace(self.path / name)
-            (stage / MANIFEST).replace(self.path / MANIFEST)
-        shutil.rmtree(stage, ignore_errors=True)
-        (self.path / _JOURNAL).unlink()
+            write_outputs(stage, run, files, command, seconds, overrides, drop)
+            journal.commit(stage, run.hashes)
+        finally:
+            if not (self.path / journal.JOURNAL).exists():
+                shutil.rmtree(stage, ignore_errors=True)
 
 
 def write_outputs(
@@ -123,45 +91,75 @@ def write_outputs(
     drop: Sequence[str] = (),
 ) -> None:
     """Write the files, and the manifest of `run` with them in it."""
-    manifest = with_overrides(run.manifest, command, overrides)
-    outputs = {name: digest for name, digest in manifest["outputs"].items() if name not in drop}
+    manifest = with_overrides(run.record, command, overrides)
+    outputs = {name: digest for name, digest in manifest.outputs.items() if name not in drop}
     for name, content in files.items():
         write_bytes(stage / name, content)
         outputs[name] = sha256(content)
-    timings = manifest["timings"] | {command: round(seconds, 3)}
-    write_json(stage / MANIFEST, manifest | {"outputs": outputs, "timings": timings})
+    write_manifest(stage, replace(manifest, outputs=outputs, timings={**manifest.timings, command: round(seconds, 3)}))
 
 
 @contextmanager
 def opened(path: Path, *, create: bool = False) -> Iterator[RunFolder]:
-    """The folder, locked against every other command."""
+    """The folder, locked against every other command. One that is made here is removed if it stays empty."""
     if create and (files := [step for step in (path, *path.parents) if step.is_file()]):
         raise InputError(f"{files[0]} is a file, so it cannot hold a run. Give --out a folder.")
-    made = create and not path.exists()
+    made, real = create and not path.exists(), path.resolve()  # a symbolic link may name a folder that is yet to be
     if made:
-        path.mkdir(parents=True, exist_ok=True)
-    if not path.is_dir() or not (create or any((path / name).exists() for name in (MANIFEST, _JOURNAL, _STAGE))):
+        real.mkdir(parents=True, exist_ok=True)
+    signs = (MANIFEST, journal.JOURNAL, journal.STAGE)
+    if not path.is_dir() or not (create or any((path / name).exists() for name in signs)):
         raise InputError(f"{path} is not a run folder. Make one with `capmodel run SPEC --out RUN`.")
-    lock = FileLock(path / _LOCK, timeout=0)
+    lock = _locked(path)
     try:
+        journal.complete(path)
+        yield RunFolder(path)
+    finally:
+        # Under the lock where that is allowed, so that no other command can have begun. Windows keeps an open file.
+        left = made and not _remove_if_empty(real)
+        lock.release()
+        if left:
+            _remove_if_empty(real)
+
+
+def _locked(path: Path) -> FileLock:
+    try:
+        # On Windows, filelock takes a refusal to open the file for another holder.
+        os.close(os.open(path / _LOCK, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666))
+        lock = FileLock(path / _LOCK, timeout=0)
         lock.acquire()
     except Timeout as error:
         raise InputError(f"another capmodel is using {path}. Wait for it, or choose another --out.") from error
+    except OSError as error:
+        if error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS):
+            raise
+        raise ReadOnlyError(
+            f"cannot change {path}: its lock file {_LOCK} cannot be written ({error.strerror}). Change the "
+            "permissions, or work on a copy. As it is, it can be verified, exported with --out, and compared with."
+        ) from error
+    return lock
+
+
+def _remove_if_empty(path: Path) -> bool:
+    """It never raises, as that would hide the error that left the folder empty."""
     try:
-        folder = RunFolder(path)
-        folder.complete_change()
-        yield folder
-    finally:
-        if made and [entry.name for entry in path.iterdir()] == [_LOCK]:
-            shutil.rmtree(path)
-        lock.release()
+        if {entry.name for entry in path.iterdir()} <= {_LOCK}:
+            (path / _LOCK).unlink(missing_ok=True)
+            path.rmdir()
+    except OSError:
+        return False
+    return True
 
 
 @contextmanager
 def opened_to_read(path: Path) -> Iterator[Run]:
-    """As `opened`, but an archive that cannot be written to needs no lock."""
-    if path.is_dir() and not os.access(path, os.W_OK):
+    """As `opened`, but a run that cannot be changed is read without its lock. The hashes guard what is read."""
+    if path.is_dir() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):  # root may write anywhere
         yield Run(path)
         return
-    with opened(path) as folder:
+    with ExitStack() as stack:
+        try:
+            folder = stack.enter_context(opened(path))
+        except ReadOnlyError:
+            folder = RunFolder(path)
         yield folder.run()

@@ -21,6 +21,8 @@ from capmodel.model import Model
 from capmodel.numerics import Array
 from capmodel.results.record import plain
 from capmodel.store.arrays import array_names, read_arrays
+from capmodel.store.files import file_sha256
+from capmodel.store.manifest import MANIFEST
 from capmodel.store.parts import DATASETS, PartReader, place_of
 from capmodel.store.tallies import TallyFiles, encoded, tally_name
 
@@ -68,7 +70,7 @@ class StoredOutcomes(Outcomes):
         if self.workers.scheduler is None or len(runs := self._runs(together)) == 1:
             return super().spread(job, together)
         remote = partial(_on_worker, job, str(self._folder.resolve()), self._saved)
-        return self.workers.anywhere(remote, runs)
+        return self.workers.anywhere(remote, runs, reads=self._folder / MANIFEST)
 
     @cached_property
     def _saved(self) -> str:
@@ -76,7 +78,8 @@ class StoredOutcomes(Outcomes):
         for dataset in DATASETS:
             self._check(dataset)
         arrays = array_names(self.model.arrays)
-        return json.dumps(plain([self.model.to_json(), arrays, self.plan.to_json(), self._own_tallies]))
+        files = file_sha256(self._folder / MANIFEST)  # a worker must not keep what it knew of an earlier run here
+        return json.dumps(plain([self.model.to_json(), arrays, self.plan.to_json(), self._own_tallies, files]))
 
     def _columns(self, dataset: str, part: int, names: Sequence[str]) -> dict[str, Array]:
         self._check(dataset)
@@ -130,7 +133,7 @@ def _tally_again(outcomes: Outcomes, parts: range) -> bytes:
 
 @lru_cache(maxsize=2)
 def _opened(folder: str, saved: str) -> StoredOutcomes:
-    model, arrays, plan, tallied = json.loads(saved)
+    model, arrays, plan, tallied, _ = json.loads(saved)
     model = Model.from_json(model, read_arrays(Path(folder), arrays))
     return StoredOutcomes(Path(folder), model, Plan.from_json(plan), Workers(1), model if tallied else None)
 

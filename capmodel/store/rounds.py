@@ -1,9 +1,12 @@
 """Writing the parts of a run: in one round, or in as many as it takes to meet a `target_error`."""
 
 import math
+import secrets
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from capmodel import progress
@@ -13,6 +16,7 @@ from capmodel.engine.plan import PART, Plan
 from capmodel.engine.simulator import Simulator
 from capmodel.errors import CapmodelError
 from capmodel.store.checkpoint import Checkpoint
+from capmodel.store.files import move
 from capmodel.store.outcomes import StoredOutcomes
 from capmodel.store.parts import PartWriter, bytes_needed
 
@@ -34,15 +38,44 @@ def _written_parts(
             f"{free / 1e9:,.2f} GB free. Make room and add --resume, or simulate fewer{smaller.get(plan.store, '')}."
         )
     writer = PartWriter(folder.resolve(), simulator, plan)
-    with progress.task("Simulating", scenarios) as advance:
-        for part, files in zip(parts, workers.anywhere(writer, parts, folder), strict=True):
+    written = workers.threads(writer, parts) if workers.scheduler is None else _on_cluster(writer, parts, workers)
+    with progress.task("Simulating", scenarios) as advance, closing(written):
+        for part, files in zip(parts, written, strict=True):
             advance(plan.scenarios_in(part))
             yield part, files
 
 
-def simulate_rounds(simulator: Simulator, checkpoint: Checkpoint, workers: Workers) -> tuple[Plan, dict[str, str]]:
+def _on_cluster(writer: PartWriter, parts: Sequence[int], workers: Workers) -> Generator[dict[str, str], None, None]:
+    """A worker can outlive the command that gave it a part, or be replaced by another while it is still writing.
+
+    So no worker writes to a part's own name. Each attempt has a folder to itself, and only this process, which holds
+    the run's lock, moves files from there into place.
+    """
+    attempts = writer.folder / f".attempts-{secrets.token_hex(8)}"
+    attempts.mkdir()
+    try:
+        with closing(workers.anywhere(partial(_attempt, writer, attempts), parts, writes_in=writer.folder)) as made:
+            for attempt, files in made:
+                for name in files:
+                    (writer.folder / name).parent.mkdir(exist_ok=True)
+                    move(attempt / name, writer.folder / name)
+                shutil.rmtree(attempt, ignore_errors=True)
+                yield files
+    finally:
+        shutil.rmtree(attempts, ignore_errors=True)
+
+
+def _attempt(writer: PartWriter, attempts: Path, part: int) -> tuple[Path, dict[str, str]]:
+    own = attempts / secrets.token_hex(8)
+    own.mkdir()
+    return own, replace(writer, folder=own)(part)
+
+
+def simulate_rounds(
+    simulator: Simulator, plan: Plan, checkpoint: Checkpoint, workers: Workers
+) -> tuple[Plan, dict[str, str]]:
     """The plan as it ended, and its files' hashes. Each round follows from the stored losses and from nothing else."""
-    plan, folder = Plan.from_json(checkpoint.heading["plan"]), checkpoint.stage
+    folder = checkpoint.stage
     intact = workers.threads(checkpoint.intact, checkpoint.parts)
     done = {part: files for (part, files), sound in zip(checkpoint.parts.items(), intact, strict=True) if sound}
     while True:

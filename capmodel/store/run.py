@@ -13,6 +13,8 @@ from capmodel.engine.simulator import Simulator
 from capmodel.errors import InputError, Problem
 from capmodel.model import Model
 from capmodel.numerics import Json
+from capmodel.results.manifest import Manifest, SimulationRecord
+from capmodel.results.record import from_json
 from capmodel.spec.files import InputFiles
 from capmodel.spec.overrides import Override
 from capmodel.spec.reader import Spec, overridden_settings, read_spec
@@ -25,7 +27,14 @@ _CHECKED_UNREAD = 100_000_000
 
 
 class Run:
-    """Whatever is read is first checked against the manifest's hash."""
+    """A run folder. Whatever is read is first checked against the manifest's hash.
+
+    Attributes:
+        path: the folder.
+        manifest: the content of manifest.json.
+        record: the same, typed.
+        hashes: the hash of each of the run's files, by its path within the run.
+    """
 
     def __init__(self, path: Path, simulator: Simulator | None = None) -> None:
         """`simulator` is the one that has just written and hashed the scenarios, which then need no second check."""
@@ -37,7 +46,8 @@ class Run:
             self.model = simulator.model
         self.path, self.manifest = path, read_json(path / MANIFEST)
         try:
-            self.hashes = hashes_in(self.manifest)
+            self.record = from_json(Manifest, self.manifest)
+            self.hashes = hashes_in(self.record)
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(
                 "the file is damaged, or not capmodel's. Restore it.", file=str(path / MANIFEST)
@@ -79,7 +89,7 @@ class Run:
     def model(self) -> Model:
         saved = self.result(MODEL)
         assert saved is not None
-        arrays = self.manifest.get("arrays", {})
+        arrays = self.record.arrays or {}
         self.require_intact(arrays)
         return Model.from_json(saved, read_arrays(self.path, arrays))
 
@@ -97,24 +107,32 @@ class Run:
 
     @property
     def simulated(self) -> bool:
-        return self.manifest["simulation"] is not None
+        return self.record.simulation is not None
+
+    @property
+    def simulation(self) -> SimulationRecord:
+        if self.record.simulation is None:
+            raise InputError(f"{self.path} is fitted but not simulated. Run `capmodel simulate {self.path}`.")
+        return self.record.simulation
 
     @cached_property
     def plan(self) -> Plan:
-        if not self.simulated:
-            raise InputError(f"{self.path} is fitted but not simulated. Run `capmodel simulate {self.path}`.")
-        return Plan.from_json(self.manifest["simulation"]["plan"])
+        return Plan.from_json(dict(self.simulation.plan))
+
+    def overrides_of(self, command: str) -> list[Override]:
+        """Those of that command's last use."""
+        return replayed(entry for entry in self.record.overrides if entry.command == command)
 
     def outcomes(self, workers: Workers, model: Model | None = None) -> Outcomes:
         """`model` may differ from the run's in its settings alone."""
         from capmodel.store.outcomes import StoredOutcomes
 
         plan, checking = self.plan, threading.Lock()
-        if self.manifest["simulation"]["model_sha256"] != self.hashes[MODEL]:
+        if self.simulation.model_sha256 != self.hashes[MODEL]:
             raise InputError("the scenarios belong to another model. Simulate again with --force.", file=str(self.path))
         unchecked: dict[str, list[str]] = {}
-        for name in self.manifest["outputs"]:
-            if "/" in name:
+        for name in self.record.outputs:
+            if "/" in name and not name.startswith("inputs/"):
                 unchecked.setdefault(name.partition("/")[0], []).append(name)
         tallied = self.model if "tallies" in unchecked else None
         if self._simulator:
@@ -137,7 +155,7 @@ class Run:
 
     def spec(self, overrides: Sequence[Override] = ()) -> Spec:
         """The spec as it was fitted, from the run's own copies, with further overrides."""
-        spec, inputs = self.manifest["spec"], self.manifest["inputs"]
-        self.require_intact([spec["copy"], *(entry["copy"] for entry in inputs.values())])
-        files = InputFiles(self.path, {written: self.path / entry["copy"] for written, entry in inputs.items()})
-        return read_spec(self.path / spec["copy"], [*replayed(spec["overrides"]), *overrides], files)
+        spec, inputs = self.record.spec, self.record.inputs
+        self.require_intact([spec.copy, *(entry.copy for entry in inputs.values())])
+        files = InputFiles(self.path, {written: self.path / entry.copy for written, entry in inputs.items()})
+        return read_spec(self.path / spec.copy, [*replayed(spec.overrides), *overrides], files)

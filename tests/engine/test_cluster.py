@@ -15,6 +15,8 @@ from capmodel.engine.executors import cluster
 from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import PART
 from capmodel.errors import CapmodelError, InputError
+from capmodel.store.checkpoint import Checkpoint
+from capmodel.store.parts import PartWriter
 from tests.support import cli, small_spec
 
 distributed = pytest.importorskip("distributed")
@@ -82,6 +84,65 @@ def test_the_same_bits_as_a_local_run_though_a_worker_is_killed(dask, write_spec
     assert last_written[0] < 30
     assert remote.manifest["outputs"] == pipeline.simulate(spec, tmp_path / "local").manifest["outputs"]
     assert len(list((tmp_path / "remote" / "losses").iterdir())) == 30
+
+
+def test_a_straggler_cannot_touch_the_next_run(dask, write_spec, tmp_path, monkeypatch):
+    """The worker stalls in its first part, and goes on only when the next run has written that part."""
+    stalled, released, done = (tmp_path / name for name in ("stalled", "released", "done"))
+
+    def slow_down():
+        write = PartWriter.__call__
+
+        def slow(writer, part):
+            PartWriter.__call__ = write
+            stalled.touch()
+            while not released.exists():
+                time.sleep(0.01)
+            try:
+                return write(writer, part)
+            finally:
+                done.touch()
+
+        PartWriter.__call__ = slow
+
+    def interrupt(client, future):
+        wait_for(stalled.exists)
+        raise KeyboardInterrupt
+
+    def record_and_release(checkpoint, part, files):
+        record(checkpoint, part, files)
+        released.touch()
+        wait_for(done.exists)
+
+    spec, run, record = write_spec(small_spec()), tmp_path / "run", Checkpoint.record
+    with distributed.Client(dask.address, set_as_default=False) as client:
+        client.run(slow_down)
+    monkeypatch.setattr(cluster, "_result", interrupt)
+    assert cli("simulate", spec, "--out", run, "--scheduler", dask.address).exit_code == 1
+    monkeypatch.setattr(Checkpoint, "record", record_and_release)
+    pipeline.simulate(spec, run, overrides={"simulation.seed": 2})
+    assert done.exists() and pipeline.verify(run)["verified"] and not (run / ".capmodel-stage").exists()
+
+
+def test_a_report_with_entities_is_the_local_one_and_needs_one_connection(dask, write_spec, tmp_path, monkeypatch):
+    entities = {"life": {"loss": "x + y / 2", "own_funds": 9}, "re": {"loss": "y / 2", "measure": "tvar"}}
+    simulation = {"scenarios": 5 * PART, "seed": 1, "store": "tail"}
+    spec = write_spec(small_spec(loss={"x": "a", "y": "b * abs(b)"}, entities=entities, simulation=simulation))
+    connections, passes, connect, spread = [], [], cluster.connect, cluster.Cluster.map
+    monkeypatch.setattr(cluster, "connect", lambda address: connections.append(address) or connect(address))
+    monkeypatch.setattr(cluster.Cluster, "map", lambda *arguments: passes.append(1) or spread(*arguments))
+    remote, local, lower = tmp_path / "remote", tmp_path / "local", {"report.level": 0.9}
+    assert pipeline.run(spec, remote, html=False, scheduler=dask.address) == pipeline.run(spec, local, html=False)
+    assert len(connections) == 1 and len(passes) > 2
+    again = pipeline.report(remote, html=False, overrides=lower, scheduler=dask.address)
+    assert again == pipeline.report(local, html=False, overrides=lower) and len(connections) == 2
+
+
+def test_a_worker_that_has_another_run_at_the_path_is_refused(dask, tmp_path, monkeypatch):
+    (tmp_path / "manifest.json").touch()
+    monkeypatch.setattr(cluster, "_digest", lambda path: b"as this command sees it")
+    with pytest.raises(InputError, match="has another run at"):
+        list(Workers(1, dask.address).anywhere(abs, [1], reads=tmp_path / "manifest.json"))
 
 
 def test_bootstraps_come_back_in_order(dask):

@@ -1,7 +1,6 @@
 """Real processes, stopped at bad moments."""
 
 import json
-import resource
 import signal
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import time
 import pytest
 
 from capmodel import pipeline
-from tests.support import COMMAND, cli, cli_process, small_spec
+from tests.support import cli, cli_process, posix_only, small_spec, started, visible
 
 # Is killed at each rename in turn, each time in a fresh copy of the old run.
 DIE_AT_EVERY_RENAME = """
@@ -31,11 +30,6 @@ for fatal in itertools.count():
 """
 
 
-def visible(folder):
-    paths = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
-    return {path: (folder / path).read_bytes() for path in paths if not str(path).startswith(".")}
-
-
 @pytest.fixture
 def finished(write_spec, tmp_path):
     spec = write_spec(small_spec())
@@ -46,24 +40,25 @@ def finished(write_spec, tmp_path):
 def long_run(spec, out):
     """A forced run, once it has begun to write scenarios."""
     arguments = ["run", spec, "--out", out, "--force", "--scenarios", "2e7", "--set", "simulation.store=none"]
-    process = subprocess.Popen([*COMMAND, *map(str, arguments), "--workers=1"], stderr=subprocess.PIPE, text=True)
+    process = started(*arguments, "--workers=1")
     while not any(out.glob(".capmodel-stage/losses/*.parquet")):
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.01)
     return process
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT], ids=lambda stop: stop.name)
+@posix_only
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGTERM", "SIGINT"])
 def test_a_stopped_run_leaves_the_old_one_and_meanwhile_a_second_is_refused(finished, stop):
     spec, out = finished
     before, process = visible(out), long_run(spec, out)
     process.send_signal(signal.SIGSTOP)
     second = cli("run", spec, "--out", out, "--force")
-    process.send_signal(stop)
+    process.send_signal(getattr(signal, stop))
     process.send_signal(signal.SIGCONT)
     errors = process.communicate()[1]
     assert second.exit_code == 2 and "another capmodel" in second.stderr
-    assert process.returncode == (-9 if stop == signal.SIGKILL else 1) and "Traceback" not in errors
+    assert process.returncode == (-9 if stop == "SIGKILL" else 1) and "Traceback" not in errors
     assert visible(out) == before and pipeline.verify(out)["verified"]
 
 
@@ -75,6 +70,7 @@ def test_a_killed_first_run_does_not_pass_for_whole(write_spec, tmp_path):
     assert not visible(tmp_path / "run") and result.exit_code == 2 and "--resume" in result.stderr
 
 
+@posix_only
 def test_death_at_any_rename_leaves_the_old_run_or_the_new(finished, tmp_path):
     spec, old = finished
     subprocess.run([sys.executable, "-c", DIE_AT_EVERY_RENAME, spec, old, tmp_path / "deaths"], check=True)
@@ -85,7 +81,10 @@ def test_death_at_any_rename_leaves_the_old_run_or_the_new(finished, tmp_path):
     assert seeds == sorted(seeds) and seeds.count(1) > 3 and seeds.count(2) > 3
 
 
+@posix_only
 def test_a_disk_that_takes_no_more_leaves_the_old_run(finished):
+    import resource
+
     spec, out = finished
     before = visible(out)
     result = cli_process(
@@ -104,7 +103,7 @@ def test_a_finished_run_is_replaced_only_with_force_which_spares_the_users_files
         (out / name).write_text("mine")
     pipeline.fit(spec, out, force=True)
     kept = {"notes.txt", "inputs/notes.txt", "losses/notes.txt", "inputs/spec.yaml", "model.json", "manifest.json"}
-    assert set(map(str, visible(out))) == kept
+    assert set(visible(out)) == kept
 
 
 def test_a_file_that_capmodel_did_not_write_is_never_overwritten(write_spec, tmp_path):

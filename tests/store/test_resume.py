@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import time
+from importlib import metadata
 
 import pytest
 
@@ -85,8 +86,7 @@ def test_another_model_plan_or_version_is_refused_and_spoils_nothing(cut_short, 
     other_model = cli("simulate", spec, "--out", run, "--resume", "--set", "loss=a - b")
     other_plan = cli("simulate", run, "--resume", "--scenarios", 5)
     with monkeypatch.context() as patch:
-        versions = writing.environment() | {"numpy": "99"}
-        patch.setattr(writing, "environment", lambda: versions)
+        patch.setattr(metadata, "version", lambda name: "99")
         other_version = cli("simulate", run, "--resume")
     for result, words in [(other_model, "another model"), (other_plan, "other simulation"), (other_version, "numpy")]:
         assert (result.exit_code, words in result.stderr) == (2, True)

@@ -47,8 +47,8 @@ def test_a_harmed_file_is_named(run, name, harm):
     (run / name).write_bytes(content if harm == "flip" else content[:50])
     if harm == "delete":
         (run / name).unlink()
-    result = cli("verify", run)
-    assert result.exit_code == 3 and name in result.stderr
+    result = cli("verify", run, "--json")
+    assert result.exit_code == 3 and name in result.stderr and json.loads(result.stdout)["cause"] == "file"
     if not name.startswith("inputs"):
         assert cli("report", run).exit_code == 2
 
@@ -66,7 +66,8 @@ def test_a_forged_scr_is_found(run):
 
 def test_a_forged_seed_is_found(run):
     forge(run, "manifest.json", lambda manifest: manifest["simulation"]["plan"].update(seed=2))
-    assert "gives other losses" in pipeline.verify(run)["failures"][0]
+    result = pipeline.verify(run)
+    assert "gives other losses" in result["failures"][0] and result["cause"] == "unexplained"
 
 
 def test_a_model_that_its_inputs_do_not_give_is_found_by_refitting(run):

@@ -58,11 +58,11 @@ class _Side:
         )
 
     def circumstances(self) -> Sections:
-        plan, manifest = self.run.plan, self.run.manifest
+        plan, inputs = self.run.plan, self.run.record.inputs
         return {
             "simulation": {"scenarios": plan.scenarios, "seed": plan.seed, "sampler": plan.sampler},
-            "inputs": {name: f"SHA-256 {entry['sha256'][:12]}" for name, entry in manifest["inputs"].items()},
-            "versions": manifest["simulation"]["versions"],
+            "inputs": {name: f"SHA-256 {entry.sha256[:12]}" for name, entry in inputs.items()},
+            "versions": dict(self.run.simulation.versions),
         }
 
 

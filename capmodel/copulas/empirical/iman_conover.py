@@ -14,7 +14,7 @@ from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
 
 # Reordering adds about 0.0002 to the variance along any direction, which is under 0.5% of an eigenvalue above this.
-_CLOSE = 0.05
+CLOSE_HEDGE = 0.05
 
 
 @COPULAS.register
@@ -48,7 +48,7 @@ class ImanConover(Gaussian):
 
     @cached_property
     def _keeps_scores(self) -> bool:
-        return self.guards_hedges and smallest_eigenvalue(self.matrix) < _CLOSE
+        return self.guards_hedges and smallest_eigenvalue(self.matrix) < CLOSE_HEDGE
 
     @classmethod
     def start(cls, request: CopulaRequest) -> Self:

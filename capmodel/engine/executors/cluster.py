@@ -1,6 +1,7 @@
 """Running pieces of work on a Dask cluster. Nothing here is imported, and no port is opened, without a scheduler."""
 
 import asyncio
+import hashlib
 import logging
 import pickle
 import secrets
@@ -8,12 +9,12 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import lru_cache
-from importlib import import_module
+from functools import cache, lru_cache
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
@@ -24,40 +25,51 @@ from capmodel.errors import CapmodelError, InputError, listing
 
 # Another version of any of these may give other bits, or write other bytes.
 _PACKAGES = ("capmodel", "numpy", "scipy", "pyarrow")
+_EXTRAS = ("pyvinecopulib",)  # a worker may lack these, if the model has no use for them
 _SECONDS_TO_CONNECT = 10
 _SECONDS_WITHOUT_WORKERS = 60
 _unpacking = threading.Lock()
 
 
+@cache
 def _versions() -> dict[str, str]:
-    return {name: import_module(name).__version__ for name in _PACKAGES}
+    found = {name: import_module(name).__version__ for name in _PACKAGES}
+    for name in _EXTRAS:
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
+
+
+def _digest(path: Path) -> bytes:
+    return hashlib.sha256(path.read_bytes()).digest()
 
 
 @dataclass(frozen=True)
 class _Terms:
     """What a worker must have in common with the command. Every task checks, as workers may join at any time."""
 
-    versions: dict[str, str]
-    marker: Path | None  # a file made for this purpose in the shared folder
+    versions: tuple[tuple[str, str], ...]
+    marker: Path | None  # a file made for this purpose in the folder that is written to
+    witness: tuple[Path, bytes] | None  # a file in the folder that is read, and its digest
     python_allowed: bool
 
-    def unlike(self, versions: dict[str, Any]) -> str | None:
-        for name, version in self.versions.items():
-            if (theirs := versions.get(name)) != version:
+    def unlike(self, versions: Mapping[str, str | None]) -> str | None:
+        for name, version in self.versions:
+            if (theirs := versions.get(name)) != version and (theirs or name in _PACKAGES):
                 has = f"{name} {theirs}" if theirs else f"no {name}"
                 return f"has {has}, but this command has {name} {version}. Install the same version on every worker."
         return None
 
     def fault(self) -> str | None:
-        if self.marker is None:
-            return self.unlike(_versions())
+        remedy = "Put the run in a folder that every worker has at the same path."
         try:
-            self.marker.open("r+b").close()
+            if self.marker:
+                self.marker.open("r+b").close()
+            if self.witness and _digest(self.witness[0]) != self.witness[1]:
+                return f"has another run at {self.witness[0].parent}. {remedy}"
         except OSError as error:
-            return (
-                f"cannot see the folder {self.marker.parent}, or cannot write there ({error.strerror}). "
-                "Put the run in a folder that every worker has at the same path."
-            )
+            needed = ", or cannot write there" if self.marker else ""
+            return f"cannot see the folder {Path(error.filename or '').parent}{needed} ({error.strerror}). {remedy}"
         return self.unlike(_versions())
 
 
@@ -86,15 +98,14 @@ def _task(terms: _Terms, job: bytes, item: Any) -> tuple[Any, CapmodelError | No
 
 async def _knock(address: str) -> None:
     """A `Client` that fails to connect prints tracebacks and holds up the exit, so try the address first."""
-    from distributed import Security
-    from distributed.comm import connect
+    from distributed import Security, comm
 
-    connection = await connect(address, _SECONDS_TO_CONNECT, **Security().get_connection_args("client"))
+    connection = await comm.connect(address, _SECONDS_TO_CONNECT, **Security().get_connection_args("client"))
     await connection.close()
 
 
 @contextmanager
-def _connected(address: str) -> Iterator[Any]:
+def connect(address: str) -> Iterator["Cluster"]:
     try:
         from distributed import Client
     except ImportError as error:
@@ -117,7 +128,7 @@ def _connected(address: str) -> Iterator[Any]:
             raise CapmodelError(f"no Dask scheduler answers at {address}. Start one, or check the address.") from error
         client = stack.enter_context(Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
         try:
-            yield client
+            yield Cluster(client)
         except Exception as error:
             if client.status == "running":
                 raise
@@ -151,7 +162,7 @@ def _threads_of(client: Any) -> int:
 
 def _refuse_unfit_workers(client: Any, terms: _Terms) -> None:
     # Dask reads the versions, as a worker with another capmodel, or none, could not run our check.
-    reported = client.get_versions(packages=list(terms.versions))["workers"]
+    reported = client.get_versions(packages=list(_PACKAGES))["workers"]
     faults = {worker: terms.unlike(found["packages"]) for worker, found in reported.items() if "packages" in found}
     if not any(faults.values()):
         faults = client.run(terms.fault, on_error="ignore")
@@ -173,27 +184,42 @@ def _result(client: Any, future: Any) -> Any:
             return result
 
 
-def on_cluster(address: str, job: Callable[[Any], Any], items: Iterable[Any], folder: Path | None) -> Iterator[Any]:
-    """Results in order. Dask gives a lost worker's items to the others, so `job` must bear being run twice."""
-    with _connected(address) as client, _marker_in(folder) as marker:
+class Cluster:
+    """A connection to a scheduler. Get one from `connect`."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._met: set[_Terms] = set()
+
+    def map(
+        self, job: Callable[[Any], Any], items: Iterable[Any], writes_in: Path | None, reads: Path | None
+    ) -> Iterator[Any]:
+        """Results in order. Dask gives a lost worker's items to the others, so `job` must bear being run twice."""
         import cloudpickle  # which comes with Dask, and takes closures
         from distributed import KilledWorker
 
-        terms = _Terms(_versions(), marker, permissions.python_is_allowed())
-        pending: deque[Any] = deque()
-        try:
-            threads = _threads_of(client)
-            _refuse_unfit_workers(client, terms)
-            # As a task, not scattered data: the scheduler can make it again when its holder is lost.
-            packed = client.submit(bytes, cloudpickle.dumps(job), pure=False)
-            for item in items:
-                pending.append(client.submit(_task, terms, packed, item, pure=False))
-                if len(pending) > 4 * threads:
+        client, pending = self._client, deque[Any]()
+        witness = (reads.resolve(), _digest(reads)) if reads else None
+        with _marker_in(writes_in) as marker:
+            terms = _Terms(tuple(_versions().items()), marker, witness, permissions.python_is_allowed())
+            threads, counted = _threads_of(client), time.monotonic()
+            if terms not in self._met:
+                _refuse_unfit_workers(client, terms)
+                self._met.add(terms)
+            try:
+                # As a task, not scattered data: the scheduler can make it again when its holder is lost.
+                packed = client.submit(bytes, cloudpickle.dumps(job), pure=False)
+                for item in items:
+                    pending.append(client.submit(_task, terms, packed, item, pure=False))
+                    if len(pending) > 4 * threads:
+                        yield _result(client, pending.popleft())
+                    if time.monotonic() > counted + 1:  # workers come and go
+                        threads, counted = _threads_of(client), time.monotonic()
+                while pending:
                     yield _result(client, pending.popleft())
-                    threads = _threads_of(client)
-            while pending:
-                yield _result(client, pending.popleft())
-        except KilledWorker as error:
-            raise CapmodelError(
-                "one piece of work ended several workers in turn, perhaps for lack of memory. Give each more."
-            ) from error
+            except KilledWorker as error:
+                raise CapmodelError(
+                    "one piece of work ended several workers in turn, perhaps for lack of memory. Give each more."
+                ) from error
+            finally:
+                pending.clear()  # Dask drops the tasks that nobody wants

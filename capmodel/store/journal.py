@@ -1,0 +1,87 @@
+"""Moving a stage's files into their run folder: all of them, or none.
+
+Writing a journal is the moment of commitment: before it the old run stands untouched, and after it the change is
+completed, if need be by the next command that opens the folder. The old files are first moved aside, and not deleted,
+so that they can be put back if one of them will not move, as on Windows while Excel has it open.
+"""
+
+import os
+import shutil
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from capmodel.errors import InputError, listing
+from capmodel.results.record import from_json, to_json
+from capmodel.store.files import FileInUseError, move, read_json, write_json
+from capmodel.store.manifest import MANIFEST
+from capmodel.store.run import Run
+from capmodel.version import FORMAT
+
+JOURNAL = ".capmodel-journal.json"
+STAGE, ADDITIONS = ".capmodel-stage", ".capmodel-additions"
+_ASIDE = ".replaced"
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Journal:
+    format: int = FORMAT
+    stage: str
+    remove: Sequence[str]
+
+
+def commit(stage: Path, old: Collection[str]) -> None:
+    """Make the stage's manifest that of the folder in which it lies. `old` names the files of that folder's run."""
+    folder, new, known = stage.parent, Run(stage).hashes, set(map(os.path.normcase, old))
+    if foreign := [name for name in new if os.path.normcase(name) not in known and (folder / name).exists()]:
+        raise InputError(f"{folder} holds {listing(foreign)}, which capmodel did not write. Choose another --out.")
+    try:
+        write_json(folder / JOURNAL, to_json(_Journal(stage=stage.name, remove=[n for n in old if n not in new])))
+        complete(folder)
+    except KeyboardInterrupt:
+        if (stage / MANIFEST).is_file() and not (folder / JOURNAL).is_file():
+            raise
+        complete(folder)  # too late to stop, and only moments from done
+
+
+def complete(folder: Path) -> None:
+    """Carry out the folder's journal, if it has one. Doing so twice is harmless."""
+    if not (folder / JOURNAL).is_file():
+        return
+    journal = from_json(_Journal, read_json(folder / JOURNAL))
+    stage = folder / (STAGE if journal.stage == STAGE else ADDITIONS)
+    if (stage / MANIFEST).is_file():
+        inside = folder.resolve()
+        removed = [name for name in journal.remove if (folder / name).resolve().is_relative_to(inside)]
+        arriving = [name for name in Run(stage).hashes if (stage / name).exists()]
+        # The manifest goes first and returns last, so a half-changed folder never passes for a run.
+        _move_aside(folder, stage / _ASIDE, [MANIFEST, *removed, *arriving])
+        for parent in {Path(name).parent for name in removed} - {Path()}:
+            with suppress(OSError):
+                (folder / parent).rmdir()
+        (stage / _ASIDE / ".cleared").touch()
+        _move_all(stage, folder, [*arriving, MANIFEST])
+    shutil.rmtree(stage, ignore_errors=True)
+    (folder / JOURNAL).unlink()
+
+
+def _move_aside(folder: Path, aside: Path, names: Sequence[str]) -> None:
+    """If that fails before any new file has arrived, the old run is put back and the journal withdrawn."""
+    aside.mkdir(exist_ok=True)
+    try:
+        _move_all(folder, aside, names)
+    except (OSError, FileInUseError):
+        if not (aside / ".cleared").exists():
+            _move_all(aside, folder, names[::-1])
+            (folder / JOURNAL).unlink()
+        raise
+
+
+def _move_all(source: Path, target: Path, names: Sequence[str]) -> None:
+    """Those of the files that `source` still has."""
+    present = [name for name in names if os.path.lexists(source / name)]
+    for parent in {(target / name).parent for name in present}:
+        parent.mkdir(parents=True, exist_ok=True)
+    for name in present:
+        move(source / name, target / name)
