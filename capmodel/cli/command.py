@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from capmodel import notices, permissions, progress
+from capmodel.cli.stopping import stopping_promptly
 from capmodel.errors import CapmodelError, InputError
 from capmodel.report.document import Chapter, Line
 from capmodel.report.text import defined
@@ -67,6 +68,7 @@ def _execute(work: Callable[[], Result], flags: _Flags) -> int:
             session.start_log(flags.log)
         session.log(f"capmodel {VERSION}: {shlex.join(sys.argv[1:])}")
         with (
+            stopping_promptly(lambda: session.end(_explained(KeyboardInterrupt()), FAILED)),
             notices.listening(session.warning),
             progress.watching(session.task),
             permissions.allow_python(flags.allow_python),
@@ -81,10 +83,7 @@ def _execute(work: Callable[[], Result], flags: _Flags) -> int:
         if flags.debug:
             sys.excepthook(type(error), error, error.__traceback__)
         errors, code = _explained(error), BAD_INPUT if isinstance(error, InputError) else FAILED
-    for message in errors:
-        session.error(message)
-    session.log(f"exit code {code}")
-    return code
+    return session.end(errors, code)
 
 
 def _show(result: Result, *, as_json: bool, quiet: bool) -> None:

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
@@ -54,8 +54,14 @@ class Session:
             self._said.add(message)
             self._say("warning", "yellow", message)
 
-    def error(self, message: str) -> None:
-        self._say("error", "bold red", message)
+    def end(self, errors: Iterable[str], code: int) -> int:
+        """Say the errors, and log the exit code, which is given back."""
+        if self._busy:  # a progress bar has hidden it
+            self._console.show_cursor()
+        for message in errors:
+            self._say("error", "bold red", message)
+        self.log(f"exit code {code}")
+        return code
 
     @contextmanager
     def task(self, description: str, total: int | None) -> Iterator[Advance]:

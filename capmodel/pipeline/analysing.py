@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 
 from capmodel import notices
-from capmodel.engine.executors.workers import one_blas_thread
+from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.errors import InputError, listing
 from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath
@@ -24,11 +24,12 @@ class Analysis:
 
     Attributes:
         run: the run.
+        workers: those that were asked for, with one connection to any scheduler.
         files: reads a file that was passed by flag. The run keeps a copy of whatever is read through it.
     """
 
-    def __init__(self, folder: RunFolder, command: str, overrides: Sequence[Override]) -> None:
-        self.run, self.files = folder.run(), InputFiles(Path())
+    def __init__(self, folder: RunFolder, command: str, overrides: Sequence[Override], workers: Workers) -> None:
+        self.run, self.workers, self.files = folder.run(), workers, InputFiles(Path())
         self._folder, self._command, self._overrides, self._started = folder, command, overrides, time.perf_counter()
 
     def add(self, name: str, result: object) -> Json:
@@ -80,13 +81,16 @@ def _named(folder: str, contents: Mapping[str, bytes]) -> dict[str, bytes]:
 
 
 @contextmanager
-def analysing(run: AnyPath, command: str, overrides: Sequence[Override] = ()) -> Iterator[Analysis]:
+def analysing(
+    run: AnyPath, command: str, overrides: Sequence[Override] = (), workers: Workers | None = None
+) -> Iterator[Analysis]:
     """Lock a run for an analysis, and give BLAS one thread.
 
     Args:
         run: the run folder.
         command: the name under which the manifest records the time and the overrides.
         overrides: those that were given to this command.
+        workers: by default, every allowed core of this machine.
     """
-    with opened(Path(run)) as folder, one_blas_thread():
-        yield Analysis(folder, command, overrides)
+    with opened(Path(run)) as folder, one_blas_thread(), (workers or Workers()).connected() as connected:
+        yield Analysis(folder, command, overrides, connected)

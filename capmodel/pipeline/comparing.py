@@ -16,10 +16,10 @@ def compare(
 ) -> Json:
     """Explain the SCR's movement between two simulated runs. Returns what it writes to `new`/comparison.json."""
     stated, pool = as_overrides(overrides), as_workers(workers, scheduler)
-    with analysing(new, "compare", stated) as analysis, notices.collected(pass_on=True) as warnings:
+    with analysing(new, "compare", stated, pool) as analysis, notices.collected(pass_on=True) as warnings:
         before, after = Run(Path(old)), analysis.run  # the old run is not locked, as it may be in a read-only archive
         gates = [f"{named.kind}.{name}.checks" for name, named in after.model.losses.items() if named.kind != "total"]
-        new_outcomes = after.outcomes(pool, reported_model(after, stated, ["checks", *gates]))
-        old_outcomes = before.outcomes(pool, reported_model(before))
+        new_outcomes = after.outcomes(analysis.workers, reported_model(after, stated, ["checks", *gates]))
+        old_outcomes = before.outcomes(analysis.workers, reported_model(before))
         warn_of_other_versions(before, after)
         return analysis.add("comparison.json", comparison(before, old_outcomes, after, new_outcomes, warnings))

@@ -12,6 +12,7 @@ from capmodel.engine.planning import sampled_keys
 from capmodel.errors import InputError
 from capmodel.model import Model
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, run_path
+from capmodel.pipeline.quarter_inputs import check_quarter_inputs
 from capmodel.spec.overrides import Override
 from capmodel.spec.reader import Spec, read_spec
 from capmodel.store.folder import opened
@@ -36,6 +37,8 @@ def _calibrated(spec: Spec, overrides: Sequence[Override], *, only_for_files: bo
         if (sampler := model.settings.simulation.sampler) != "random":
             with _located(spec):
                 sampled_keys(model, sampler)  # refuses a copula that the sampler cannot take
+        with _located(spec):
+            check_quarter_inputs(model, spec.files)
         fit_sensitivities(spec, model, reread, only_for_files=only_for_files)
     return model
 

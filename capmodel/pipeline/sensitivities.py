@@ -20,11 +20,11 @@ def sensitivity(
     run: AnyPath, *, overrides: Overrides = (), workers: int | None = None, scheduler: str | None = None
 ) -> Json:
     """Revalue a simulated run under each sensitivity. Returns what it writes to sensitivity.json."""
-    stated = as_overrides(overrides)
-    with analysing(run, "sensitivity", stated) as analysis, notices.collected(pass_on=True) as warnings:
+    stated, pool = as_overrides(overrides), as_workers(workers, scheduler)
+    with analysing(run, "sensitivity", stated, pool) as analysis, notices.collected(pass_on=True) as warnings:
         stored = analysis.run
         model = reported_model(stored, stated, _CHANGEABLE)
-        outcomes = stored.outcomes(as_workers(workers, scheduler), model)
+        outcomes = stored.outcomes(analysis.workers, model)
         warn_of_other_versions(stored)
         fitted = _fitted(stored, [*as_reported(stored), *stated]) if model.settings.sensitivities else {}
         return analysis.add("sensitivity.json", sensitivities(outcomes, fitted, warnings))

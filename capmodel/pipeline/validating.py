@@ -11,6 +11,6 @@ def validate(
 ) -> Json:
     """Test a fitted run's model against its data. Returns what it writes to validation.json."""
     changes = as_overrides(overrides)
-    with as_workers(workers, scheduler).connected() as pool, analysing(run, "validate", changes) as analysis:
+    with analysing(run, "validate", changes, as_workers(workers, scheduler)) as analysis:
         model = analysis.run.model_with(changes, ["validation"])
-        return analysis.add("validation.json", validation(model, analysis.run.spec(), pool))
+        return analysis.add("validation.json", validation(model, analysis.run.spec(), analysis.workers))
