@@ -18,6 +18,7 @@ from capmodel.copulas.estimation.degrees_of_freedom import (
 )
 from capmodel.copulas.estimation.matrix_likelihood import NOT_CONVERGED, Shape, maximise_with_shape, starting_matrix
 from capmodel.copulas.student.likelihood import MixtureLikelihood
+from capmodel.copulas.student.quick_likelihood import QuickLikelihood
 from capmodel.copulas.student.t import rough_df
 from capmodel.notices import warn
 from capmodel.numerics import Array, Mask
@@ -30,7 +31,7 @@ def fit_dfs_and_matrix(
     observations = request.observations
     scores, chosen, block = observations.common(risks), list(risks), np.ix_(risks, risks)
     informative_pairs(observations, list(combinations(risks, 2)), np.eye(len(dfs)), free)  # for its errors
-    unknowns, likelihood = DfUnknowns(dfs, free), MixtureLikelihood(scores, quick=request.quick)
+    unknowns, likelihood = DfUnknowns(dfs, free), (QuickLikelihood if request.quick else MixtureLikelihood)(scores)
     with progress.task("Fitting the copula") as advance:
 
         def objective(factor: Array, at: Array) -> tuple[float, Array, Array]:
@@ -41,7 +42,9 @@ def fit_dfs_and_matrix(
 
         start = starting_matrix(scores)
         shape = Shape(unknowns.near(np.full(len(dfs), rough_df(scores, start))), *BOUNDS)
-        peak = maximise_with_shape(objective, start, held[block], matrix[block], shape, slope_within=1e-6)
+        peak = maximise_with_shape(
+            objective, start, held[block], matrix[block], shape, slope_within=1e-5 if request.quick else 1e-6
+        )
     if not peak.converged:
         warn(NOT_CONVERGED)
     unknowns.warn_of_bounds(peak.shape)
@@ -65,7 +68,7 @@ def fit_dfs(
     parts = [
         (
             list(risks),
-            MixtureLikelihood(scores, quick=request.quick),
+            (QuickLikelihood if request.quick else MixtureLikelihood)(scores),
             np.linalg.cholesky(matrix[np.ix_(risks, risks)]).astype(float),
         )
         for risks, scores in rows.items()

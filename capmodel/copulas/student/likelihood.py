@@ -4,19 +4,17 @@ With x the t variates and w the scales, f(x) = E[φ_R(x / w) / Π w], over the p
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from capmodel.copulas.student import df_tables
 from capmodel.copulas.student.mixing_quadrature import MixingRule, log_scale_at, log_sizes, natural_step
 from capmodel.numerics import Array
 
-_NUDGE = 1e-7  # of log df: quantiles have no closed derivative in df
+NUDGE = 1e-7  # of log df: quantiles have no closed derivative in df
 _CHUNK = 60_000  # values at a time, to stay in the cache
 _MOST_HALVINGS, _MOST_WIDENINGS = 9, 5
 # Every second node alone must come this close. The error with all of them is then about its square.
@@ -44,64 +42,47 @@ class _Piece:
 
 
 class MixtureLikelihood:
-    """Of fixed rows of normal scores, at any matrix and df. If `quick`, `with_slopes` is good to about eight digits."""
+    """Of fixed rows of normal scores, at any matrix and df."""
 
-    def __init__(self, scores: Array, *, quick: bool = False) -> None:
-        self._quick = quick
+    def __init__(self, scores: Array) -> None:
         self._signs = np.sign(scores.T)
         # Ranks come in pairs about the middle, so each distinct size is converted once.
         self._distinct = [np.unique(np.abs(column), return_inverse=True) for column in scores.T]
         self._largest = float(np.abs(scores).max(initial=0))
 
-    @cached_property
-    def _shared(self) -> tuple[Array, NDArray[np.intp]]:
-        """The distinct sizes of all the risks' scores, and each score's place among them."""
-        return np.unique(np.array([sizes[places] for sizes, places in self._distinct]), return_inverse=True)
-
     def _log_sizes(self, dfs: Array) -> Array:
         return np.array([log_sizes(df, sizes)[places] for df, (sizes, places) in zip(dfs, self._distinct, strict=True)])
-
-    def _quick_log_sizes(self, dfs: Array) -> Array:
-        """From the series, where the risks share their scores as ranks do."""
-        if not self._quick or len(self._shared[0]) > 2 * self._signs.shape[1] or not df_tables.tabulated(dfs):
-            return self._log_sizes(dfs)
-        sizes, places = self._shared
-        table = df_tables.series_log_sizes(dfs, np.where(sizes > 0, sizes, 1))
-        return np.where(self._signs == 0, -np.inf, table[np.arange(len(dfs))[:, None], places])
 
     def log_density(self, factor: Array, dfs: Array) -> Array:
         """`factor` is the lower Cholesky factor of the matrix."""
         sizes, joint = self._log_sizes(dfs), np.empty(self._signs.shape[1])
-        for _ in self._pieces(factor, dfs, sizes, joint, MixingRule.log_scales):
+        for _ in self._pieces(factor, dfs, sizes, joint):
             pass
-        return np.asarray(joint - _log_margins(dfs, sizes).sum(axis=0))
+        return np.asarray(joint - log_margins(dfs, sizes).sum(axis=0))
 
     def with_slopes(self, factor: Array, dfs: Array) -> Likelihood:
         size, count = self._signs.shape
-        nudged = dfs * math.exp(_NUDGE)
-        sizes, nudged_sizes, joint = self._quick_log_sizes(dfs), self._quick_log_sizes(nudged), np.empty(count)
+        nudged = dfs * math.exp(NUDGE)
+        sizes, nudged_sizes, joint = self._log_sizes(dfs), self._log_sizes(nudged), np.empty(count)
         with np.errstate(invalid="ignore"):
             size_change = np.where(self._signs == 0, 0, nudged_sizes - sizes)
-        margins = _log_margins(dfs, sizes)
-        change = (margins - _log_margins(nudged, nudged_sizes)).sum(axis=1)
+        margins = log_margins(dfs, sizes)
+        change = (margins - log_margins(nudged, nudged_sizes)).sum(axis=1)
         scatter, rule = np.zeros((size, size)), None
-        scales_of = _quick_log_scales if self._quick else MixingRule.log_scales
-        for piece in self._pieces(factor, dfs, sizes, joint, scales_of):
+        for piece in self._pieces(factor, dfs, sizes, joint):
             if piece.rule is not rule:
-                rule, scale_change = piece.rule, scales_of(piece.rule, nudged) - piece.log_scales
+                rule, scale_change = piece.rule, piece.rule.log_scales(nudged) - piece.log_scales
             weighted = piece.pulls * piece.posterior
             scatter += weighted.reshape(size, -1) @ piece.pulls.reshape(size, -1).T
             weighted *= piece.normals
             change += ((weighted.sum(axis=1) - piece.posterior.sum(axis=0)) * scale_change).sum(axis=1)
             change -= (weighted.sum(axis=2) * size_change[:, piece.rows]).sum(axis=1)
-        matrix_slope = (scatter - count * _precision(factor)) / 2
-        return Likelihood(joint - margins.sum(axis=0), matrix_slope, change / _NUDGE)
+        matrix_slope = (scatter - count * precision_of(factor)) / 2
+        return Likelihood(joint - margins.sum(axis=0), matrix_slope, change / NUDGE)
 
-    def _pieces(
-        self, factor: Array, dfs: Array, sizes: Array, joint: Array, scales_of: Callable[[MixingRule, Array], Array]
-    ) -> Iterator[_Piece]:
+    def _pieces(self, factor: Array, dfs: Array, sizes: Array, joint: Array) -> Iterator[_Piece]:
         """Fills `joint` with log f. A row whose integrand is too sharp or too wide for a rule goes on to another."""
-        size, least, precision = len(dfs), float(dfs.min()), _precision(factor)
+        size, least, precision = len(dfs), float(dfs.min()), precision_of(factor)
         constant = -size / 2 * math.log(2 * math.pi) - np.log(np.diag(factor)).sum()
         step = natural_step(least, size)
         low = -0.5 * math.log1p((size + 46 + 9 * math.sqrt(least + size)) / least)
@@ -111,7 +92,7 @@ class MixtureLikelihood:
             halvings, widenings = min(waiting)
             rows, extra = waiting.pop((halvings, widenings)), (2**widenings - 1) * (high - low) / 2
             rule = MixingRule.over(least, low - min(extra, 1), high + extra, step / 2**halvings)
-            log_scales = scales_of(rule, dfs)
+            log_scales = rule.log_scales(dfs)
             log_weights = rule.log_mass - log_scales.sum(axis=0) + constant
             for chunk in np.array_split(rows, min(1 + len(rows) * log_scales.size // _CHUNK, len(rows))):
                 normals = _normals(self._signs[:, chunk], sizes[:, chunk], log_scales)
@@ -132,13 +113,7 @@ class MixtureLikelihood:
                 yield _Piece(chunk, rule, log_scales, normals, pulls, posterior)
 
 
-def _quick_log_scales(rule: MixingRule, dfs: Array) -> Array:
-    if df_tables.tabulated(dfs) and np.abs(rule.scores).max() <= df_tables.LARGEST_SCORE:
-        return df_tables.series_log_scales(dfs, rule.scores)
-    return rule.log_scales(dfs)
-
-
-def _precision(factor: Array) -> Array:
+def precision_of(factor: Array) -> Array:
     inverse = np.linalg.inv(factor)
     return np.asarray(inverse.T @ inverse)
 
@@ -150,7 +125,7 @@ def _normals(signs: Array, sizes: Array, log_scales: Array) -> Array:
     return np.asarray(signs[:, :, None] * np.exp(np.clip(sizes[:, :, None] - log_scales[:, None, :], -100, 100)))
 
 
-def _log_margins(dfs: Array, sizes: Array) -> Array:
+def log_margins(dfs: Array, sizes: Array) -> Array:
     """Each t variate's own log density."""
     df = dfs[:, None]
     constant = np.log(df) / 2 + special.betaln(df / 2, 0.5)

@@ -162,7 +162,7 @@ class StudentT(ScaleMixture):
         else:
             shape = Shape(unknowns.near(np.array([rough_df(scores, start)])), *BOUNDS)
             with np.errstate(all="ignore"):
-                peak = maximise_with_shape(with_df, start, held[block], self.matrix[block], shape)
+                peak = maximise_with_shape(with_df, start, held[block], self.matrix[block], shape, slope_within=1e-6)
             df = float(unknowns.dfs(peak.shape)[0])
             if not peak.converged:  # the profile likelihood is twenty times slower, but surer
                 peak = profile(df := _best_df(lambda df: profile(df).value))

@@ -1,0 +1,98 @@
+"""The individuated t likelihood for a bootstrap, where thousands of fits share their ranks and seven digits will do.
+
+The t and χ² quantiles are Chebyshev series in log df. The nodes of the shared percentile are fixed, so the quadratic
+form of every row at every node is one matrix product.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache
+
+import numpy as np
+
+from capmodel.copulas.student.likelihood import NUDGE, Likelihood, MixtureLikelihood, log_margins, precision_of
+from capmodel.copulas.student.mixing_quadrature import log_sizes
+from capmodel.numerics import Array
+from capmodel.numerics.student import log_mixing_scale
+
+_STEP = 0.02
+_NODES = _STEP * np.arange(-352, 401)  # normal scores
+_MOST_RISKS, _MOST_ROWS = 12, 5000  # beyond, the products are no quicker
+_COARSE_ERROR, _END_SHARE = 3e-3, 1e-7
+_LOW, _HIGH = math.log(0.099), math.log(505)  # just wider than a fit's range
+_ORDERS = np.arange(56)
+_ANGLES = np.pi * (_ORDERS + 0.5) / len(_ORDERS)
+
+
+def _coefficients(function: Callable[[float], Array]) -> Array:
+    """A row an order. Both functions grow as 1 / df at a small df, which is taken out."""
+    dfs = np.exp(_LOW + (_HIGH - _LOW) * (1 + np.cos(_ANGLES)) / 2)
+    values = np.array([function(df) * df / (1 + df) for df in dfs.tolist()])
+    return np.asarray(np.linalg.solve(np.cos(np.outer(_ANGLES, _ORDERS)), values))
+
+
+def _basis(dfs: Array) -> Array:
+    angles = np.arccos(2 * (np.log(dfs) - _LOW) / (_HIGH - _LOW) - 1)
+    return np.asarray(np.cos(angles[:, None] * _ORDERS) * (1 + 1 / dfs)[:, None])
+
+
+@lru_cache(maxsize=4)
+def _size_coefficients(scores: bytes) -> Array:
+    """Every bootstrap sample has the same ranks, and so shares them."""
+    return _coefficients(lambda df: log_sizes(df, np.frombuffer(scores)))
+
+
+@cache
+def _scale_coefficients() -> Array:
+    return _coefficients(lambda df: log_mixing_scale(df, _NODES))
+
+
+class QuickLikelihood(MixtureLikelihood):
+    """Its `with_slopes` hands over to the exact one wherever the series or the nodes do not suffice."""
+
+    def __init__(self, scores: Array) -> None:
+        super().__init__(scores)
+        distinct, self._places = np.unique(np.abs(scores.T), return_inverse=True)
+        small = scores.shape[1] <= _MOST_RISKS and len(distinct) <= 2 * len(scores) <= 2 * _MOST_ROWS
+        self._series = _size_coefficients(np.where(distinct > 0, distinct, 1).tobytes()) if small else None
+
+    def with_slopes(self, factor: Array, dfs: Array) -> Likelihood:
+        least = float(dfs.min())
+        if self._series is not None and least > 0.2 and math.log(dfs.max()) < _HIGH:
+            # The integrand narrows as df falls.
+            stride = 8 if least > 3 else 4 if least > 1.5 else 2 if least > 0.75 else 1
+            while stride:
+                if found := self._on_nodes(factor, dfs, self._series, stride):
+                    return found
+                stride //= 2
+        return super().with_slopes(factor, dfs)
+
+    def _on_nodes(self, factor: Array, dfs: Array, series: Array, stride: int) -> Likelihood | None:
+        """By the trapezoid rule on every `stride`-th node. None where half of those would give another answer."""
+        (size, count), nodes, precision = self._signs.shape, _NODES[::stride], precision_of(factor)
+        both = np.concatenate([dfs, dfs * math.exp(NUDGE)])
+        basis, signs = _basis(both), np.concatenate([self._signs, self._signs])
+        sizes = (basis @ series)[np.arange(2 * size)[:, None], np.concatenate([self._places, self._places])]
+        log_scales, margins = (
+            basis @ _scale_coefficients()[:, ::stride],
+            log_margins(both, np.where(signs, sizes, -np.inf)),
+        )
+        variates, shrinks = self._signs * np.exp(sizes[:size]), np.exp(-log_scales[:size])
+        # A row for each entry of the matrix: x_i x_j by observation, and 1 / (w_i w_j) by node.
+        by_row, by_node = ((one[:, None] * one).reshape(size * size, -1) for one in (variates, shrinks))
+        terms = (by_row.T * (precision.ravel() / -2)) @ by_node - (nodes**2 / 2 + log_scales[:size].sum(axis=0))
+        peak = terms.max(axis=1)
+        posterior = np.exp(np.maximum(terms - peak[:, None], -60))
+        total = posterior.sum(axis=1)
+        posterior /= total[:, None]
+        coarse = np.abs(2 * posterior[:, ::2].sum(axis=1) - 1).max()
+        if not (coarse < _COARSE_ERROR and total.min() > 2.2 and posterior[:, [0, -1]].max() < _END_SHARE):
+            return None
+        in_rows = (by_row * (by_node @ posterior.T)).reshape(size, size, -1)
+        in_nodes = (by_node * (by_row @ posterior)).reshape(size, size, -1)
+        scale_slopes, size_slopes = (np.einsum("ij,ijk->ik", precision, one) for one in (in_nodes, in_rows))
+        change = np.vecdot(scale_slopes - posterior.sum(axis=0), log_scales[size:] - log_scales[:size])
+        change -= np.vecdot(size_slopes, sizes[size:] - sizes[:size]) + (margins[size:] - margins[:size]).sum(axis=1)
+        constant = math.log(stride * _STEP) - (size + 1) / 2 * math.log(2 * math.pi) - np.log(np.diag(factor)).sum()
+        matrix_slope = (precision @ in_rows.sum(axis=2) @ precision - count * precision) / 2
+        return Likelihood(peak + np.log(total) + constant - margins[:size].sum(axis=0), matrix_slope, change / NUDGE)
