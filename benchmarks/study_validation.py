@@ -3,7 +3,8 @@
     python -m benchmarks.study_validation [--sets N] [--workers N] [--only PART] [--rows TEXT]
 
 Every figure is seeded, and does not depend on the number of workers. A bootstrap test is studied at warp speed: each
-data set gets one replicate, and the replicates of all the sets together give the critical value.
+data set gets one replicate, and the replicates of all the sets together give the critical value. A copula's data set
+has the random numbers of the next set's replicate, so that much of the noise in the two cancels.
 """
 
 import argparse
@@ -19,7 +20,12 @@ from capmodel.analysis.validation.context import Context, quietly
 from capmodel.analysis.validation.copulas import refits
 from capmodel.analysis.validation.copulas.candidates import Candidates
 from capmodel.analysis.validation.copulas.fitting import Recipe, fit_candidate
-from capmodel.analysis.validation.copulas.goodness_of_fit import Trial, largest_standardised, quick_trial
+from capmodel.analysis.validation.copulas.goodness_of_fit import (
+    Trial,
+    largest_standardised,
+    quick_trial,
+    replicate_draws,
+)
 from capmodel.analysis.validation.copulas.likelihood_ratios import deviance, likelihood_ratios
 from capmodel.analysis.validation.copulas.vuong import non_nested
 from capmodel.analysis.validation.marginals.goodness_of_fit import marginal_statistics, replicate
@@ -62,7 +68,7 @@ EXPONENTIAL, GPD = MARGINALS["exponential"](mean=1), MARGINALS["gpd"](xi=0.2, be
 
 def sample(truth, ties, number):
     """`counts` take a dozen values, with a quarter of the rows on the lowest. With `zeros`, 60% of the rows are 0."""
-    scores = truth.copula.sample_scores(RandomDraws(2026, number, ROWS))
+    scores = truth.copula.sample_scores(replicate_draws(number + 1, 1, ROWS))
     if ties == "counts":
         return np.floor(np.maximum(special.ndtr(scores) * 14, 2.5) - 0.5)
     return np.maximum(scores - special.ndtri(0.6), 0) if ties == "zeros" else scores
@@ -191,12 +197,12 @@ PARTS = {
         ["AD0", "AD1", "AD2", "KS1", "KS2", "CvM", "KS", "Spearman", "overall"],
         warp_speed_and_overall,
         [
-            ("Gaussian, true, 30 risks", 2, partial(copula_fit, "gaussian", GAUSSIAN_30, None)),
-            ("t, true, 30 risks", 2, partial(copula_fit, "t", T_30, None)),
-            ("Gaussian, true", 0.5, partial(copula_fit, "gaussian", GAUSSIAN, None)),
-            ("Gaussian, true, zeros", 0.5, partial(copula_fit, "gaussian", GAUSSIAN, "zeros")),
-            ("t, true", 0.5, partial(copula_fit, "t", T, None)),
-            ("Gumbel, true", 0.5, partial(copula_fit, "gumbel", GUMBEL, None)),
+            ("Gaussian, true, 30 risks", 0.8, partial(copula_fit, "gaussian", GAUSSIAN_30, None)),
+            ("t, true, 30 risks", 0.8, partial(copula_fit, "t", T_30, None)),
+            ("Gaussian, true", 0.3, partial(copula_fit, "gaussian", GAUSSIAN, None)),
+            ("Gaussian, true, zeros", 0.3, partial(copula_fit, "gaussian", GAUSSIAN, "zeros")),
+            ("t, true", 0.3, partial(copula_fit, "t", T, None)),
+            ("Gumbel, true", 0.3, partial(copula_fit, "gumbel", GUMBEL, None)),
             ("Gaussian, on t data", 0.1, partial(copula_fit, "gaussian", T, None)),
             ("Gaussian, on t data, 30 risks", 0.1, partial(copula_fit, "gaussian", T_30, None)),
             ("Gumbel, on Clayton data", 0.1, partial(copula_fit, "gumbel", CLAYTON, None)),
@@ -206,8 +212,8 @@ PARTS = {
         ["rejects"],
         warp_speed,
         [
-            ("Gaussian within t, true, counts", 0.4, partial(by_bootstrap, GAUSSIAN, "counts")),
-            ("Gaussian within t, true, zeros, 2 risks", 0.4, partial(by_bootstrap, GAUSSIAN_2, "zeros")),
+            ("Gaussian within t, true, counts", 0.3, partial(by_bootstrap, GAUSSIAN, "counts")),
+            ("Gaussian within t, true, zeros, 2 risks", 0.3, partial(by_bootstrap, GAUSSIAN_2, "zeros")),
             ("Gaussian within t, on t data, counts", 0.04, partial(by_bootstrap, T, "counts")),
         ],
     ),
@@ -258,9 +264,9 @@ PARTS = {
         ["covers", "SCR below", "SCR above"],
         share,
         [
-            ("lognormal, 12 rows", 0.4, partial(coverage, LOGNORMAL, 12, 1)),
-            ("sum of two normals, 15 rows", 0.2, partial(coverage, NORMAL, 15, 2)),
-            ("GPD, 30 rows", 0.06, partial(coverage, GPD, 30, 1)),
+            ("lognormal, 12 rows", 0.3, partial(coverage, LOGNORMAL, 12, 1)),
+            ("sum of two normals, 15 rows", 0.15, partial(coverage, NORMAL, 15, 2)),
+            ("GPD, 30 rows", 0.04, partial(coverage, GPD, 30, 1)),
         ],
     ),
 }

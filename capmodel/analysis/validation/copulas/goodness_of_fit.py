@@ -66,7 +66,7 @@ class Trial:
         if few or basis == "simulated":
             # New draws each time, so that the data's statistic and the replicates' carry the same noise.
             size = max(int(np.clip(_REFERENCE_PER_ROW * len(scores), *_REFERENCE_RANGE)), len(scores))
-            reference = self._drawn(copula, 2 * number, size)
+            reference = ordinal_sample(copula, RandomDraws(self.seed, -1 - 2 * number, size), self.columns)
         # A tied value is an interval of percentiles, and takes one of them at random.
         spread = untied(scores, RandomDraws(self.seed, number, 0).generator("ties"))
         if margin is None or basis == "simulated":
@@ -75,16 +75,13 @@ class Trial:
             percentiles = row_percentiles(margin, spread, basis)
         return uniform_distances(percentiles) | (copula_distances(reference, scores) if few else {})
 
-    def _drawn(self, copula: Copula, stream: int, size: int) -> Array:
-        return ordinal_sample(copula, RandomDraws(self.seed, -1 - stream, size), self.columns)
-
     def observed(self) -> Statistics:
         return self.statistics(self.fitted.copula, self.scores, 0)
 
     def replicate(self, number: int) -> Replicate | None:
         """A sample with the data's ties, refitted. They are numbered from 1. None where the refit fails."""
-        source = (self.source or self.fitted).copula
-        scores = tied_like(self._drawn(source, 2 * number + 1, len(self.scores)), self.scores)
+        draws = replicate_draws(self.seed, number, len(self.scores))
+        scores = tied_like(ordinal_sample((self.source or self.fitted).copula, draws, self.columns), self.scores)
         try:
             copula = self.refit(scores) if self.refit else self.fitted.copula
             statistics = self.statistics(copula, scores, number)
@@ -102,6 +99,11 @@ class Trial:
 
     def replicates(self, numbers: range) -> list[Replicate | None]:
         return [self.replicate(number + 1) for number in numbers]
+
+
+def replicate_draws(seed: int, number: int, rows: int) -> RandomDraws:
+    """The random numbers of one replicate's sample. The odd blocks are those of the reference samples."""
+    return RandomDraws(seed, -2 - 2 * number, rows)
 
 
 def quick_trial(family: str, risks: tuple[str, ...], scores: Array, seed: int) -> Trial:
