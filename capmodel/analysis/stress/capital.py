@@ -20,6 +20,8 @@ from capmodel.engine.columns import LOSS
 from capmodel.engine.scenarios import Scenarios
 from capmodel.model import TOTAL, NamedLoss
 
+_WINDOW_DEPTH = 1.5  # in tails: an allocation reads up to half a tail below the VaR
+
 
 @dataclass(frozen=True)
 class StressedCapital:
@@ -51,7 +53,7 @@ def _of_stress(run: Outcomes, stress: Stress, tallies: StressTallies | None) -> 
     scrs = {name: Estimate(found.value, found.standard_error) for name, found in capitals.items()}
     if not sampling.is_allocated(model):
         return StressedCapital(scrs, {})
-    (lowest,) = losses[TOTAL].distribution.var([max(1 - sampling.DEPTH * (1 - model.total.level), 0)])
+    (lowest,) = losses[TOTAL].distribution.var([max(1 - _WINDOW_DEPTH * (1 - model.total.level), 0)])
     if tallies and lowest - 1e-9 * abs(lowest) > tallies.totals(LOSS)[1].value:
         outcomes = TailOutcomes(run, stress, tallies)
     shares = allocate_to_entities(outcomes, replace(capitals[TOTAL], mean=None))

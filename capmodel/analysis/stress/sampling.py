@@ -27,9 +27,9 @@ from capmodel.model import TOTAL, Model
 from capmodel.numerics import Array
 from capmodel.store.outcomes import StoredOutcomes
 
-DEPTH = 1.5  # of a tally, in tails: an allocation reads half a tail below the VaR
+_DEPTH = 1.5  # of a tally, in tails
 _MARGIN = 5  # standard deviations of a chunk's count of tail scenarios
-MOST_KEPT = 8_000_000  # numbers in the tallies of one batch, at 8 bytes each
+_MOST_KEPT = 8_000_000  # numbers in the tallies of one batch, at 8 bytes each
 _MOST_ROWS = 200  # a wider model is taken a block at a time, not a part
 
 
@@ -58,24 +58,26 @@ def _chunks(outcomes: Outcomes, part: int) -> Iterator[Scenarios]:
     return iter([outcomes.read_tail(part, LOSS, -np.inf)])
 
 
-def _stressed(model: Model, chunk: Scenarios, moved: MovedLoss, stress: Stress) -> Scenarios:
-    named, found = moved.evaluate(stress.move.by_risk).named, dict[Figure, Array]()
-    for name, loss in model.losses.items():
-        values = np.broadcast_to(named[name] - stress.lost[name], len(chunk))
-        if not (finite := np.isfinite(values)).all():
-            message = (
-                f"after this move {loss.described('the loss')} is not a finite number in scenario "
-                f"{chunk.numbers[np.argmin(finite)]}. A move shifts every scenario, perhaps beyond a risk's range: "
-                "guard the loss with where, max or clip."
-            )
-            raise InputError([stress.move.problem(message)])
-        found[columns.loss(name)] = values
-    return Scenarios(chunk.numbers, found, chunk.weights)
+def _stressed(outcomes: Outcomes, chunk: Scenarios, stresses: Sequence[Stress]) -> Iterator[Scenarios]:
+    """The chunk's named losses under each stress."""
+    moved = MovedLoss(outcomes, chunk).each([stress.move.by_risk for stress in stresses])
+    for stress, losses in zip(stresses, moved, strict=True):
+        found: dict[Figure, Array] = {}
+        for name, named in outcomes.model.losses.items():
+            found[columns.loss(name)] = values = np.broadcast_to(losses[name] - stress.lost[name], len(chunk))
+            if not (finite := np.isfinite(values)).all():
+                message = (
+                    f"after this move {named.described('the loss')} is not a finite number in scenario "
+                    f"{chunk.numbers[np.argmin(finite)]}. A move shifts every scenario, perhaps beyond a risk's range: "
+                    "guard the loss with where, max or clip."
+                )
+                raise InputError([stress.move.problem(message)])
+        yield Scenarios(chunk.numbers, found, chunk.weights)
 
 
 def _wanted(level: float, size: int, heaviest: float = 1.0) -> float:
     """The weight to keep of a chunk's largest values."""
-    in_tail = DEPTH * (1 - level) * size
+    in_tail = _DEPTH * (1 - level) * size
     return in_tail + _MARGIN * (math.sqrt(in_tail * heaviest) + 1)
 
 
@@ -94,15 +96,12 @@ def _tally(outcomes: Outcomes, stressed: Scenarios) -> StressTally:
 
 def _tally_part(stresses: Sequence[Stress], outcomes: Outcomes, parts: range) -> list[list[StressTally]]:
     """For each chunk, a tally a stress."""
-    found = []
-    for chunk in _chunks(outcomes, parts[0]):
-        moved = MovedLoss(outcomes, chunk)
-        found.append([_tally(outcomes, _stressed(outcomes.model, chunk, moved, stress)) for stress in stresses])
-    return found
+    chunks = _chunks(outcomes, parts[0])
+    return [[_tally(outcomes, stressed) for stressed in _stressed(outcomes, chunk, stresses)] for chunk in chunks]
 
 
 def batch_size(outcomes: Outcomes) -> int:
-    """How many stresses' tallies fit in `MOST_KEPT`. It is 0 where not even one does."""
+    """How many stresses' tallies fit in `_MOST_KEPT`. It is 0 where not even one does."""
     model, plan = outcomes.model, outcomes.plan
     size, kept = min(BLOCK if len(model.rows) > _MOST_ROWS else PART, plan.scenarios), 0.0
     for name, named in model.losses.items():
@@ -111,7 +110,7 @@ def batch_size(outcomes: Outcomes) -> int:
         )  # a weighted sample is mostly tail
         width = 2 + (plan.proposal is not None) + (len(model.loss.entities) if name == TOTAL else 0)
         kept += plan.scenarios * share * width
-    return int(MOST_KEPT / kept)
+    return int(_MOST_KEPT / kept)
 
 
 def tallied(outcomes: Outcomes, stresses: Sequence[Stress]) -> Iterator[list[list[StressTally]]]:
@@ -150,7 +149,7 @@ class StressedOutcomes(Outcomes):
 
     def read(self, part: int, wanted: Sequence[Column]) -> Scenarios:
         chunks = _chunks(self._run, part)
-        return joined([_stressed(self.model, chunk, MovedLoss(self._run, chunk), self._stress) for chunk in chunks])
+        return joined([next(_stressed(self._run, chunk, [self._stress])) for chunk in chunks])
 
     def read_tail(self, part: int, loss: Column, lowest: float, highest: float = np.inf) -> Scenarios:
         """Without the risks."""

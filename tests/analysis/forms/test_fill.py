@@ -1,0 +1,138 @@
+import csv
+import json
+import zipfile
+
+import openpyxl
+import pytest
+import xlsxwriter
+import yaml
+from python_calamine import CalamineWorkbook
+
+from capmodel import pipeline
+from capmodel.errors import InputError
+from tests.support import cli, small_spec, visible
+
+NAME = '=HYPERLINK("x") & <Zürich>'
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fill")
+    spec = small_spec(name=NAME, stresses={"up 1/200": {"a": -2.5}})
+    (folder / "spec.yaml").write_text(yaml.safe_dump(spec))
+    pipeline.run(folder / "spec.yaml", folder / "run", html=False)
+    pipeline.stress(folder / "run")
+    return folder / "run"
+
+
+@pytest.fixture(scope="module")
+def scr(run):
+    return json.loads((run / "summary.json").read_text())["scr"]["value"]
+
+
+def fill_text(run, tmp_path, content, **options):
+    (tmp_path / "form.csv").write_bytes(content)
+    pipeline.fill(run, tmp_path / "form.csv", tmp_path / "out.csv", **options)
+    return (tmp_path / "out.csv").read_bytes()
+
+
+def test_a_csv_gets_numbers_and_text(run, scr, tmp_path, warned):
+    before = visible(run)
+    template = (
+        "{{summary/scr/value}},{{ summary/percentiles/level=99.5%/var }},{{stress/stresses/up 1/200/loss}}\n"
+        '{{summary/name}},"at {{summary/level}}, seed {{manifest/seed}}",{{summary/solvency_ratio}}\n'
+        '{{summary/percentiles/-1/level}},"{{summary/tail_dependence/risks=[a, b]/upper}}",=A1*2\n'
+    )
+    rows = list(csv.reader(fill_text(run, tmp_path, template.encode()).decode().splitlines()))
+    assert rows == [[repr(scr), repr(scr), "-2.5"], [f"'{NAME}", "at 0.995, seed 1", "n/a"], ["0.999", "0.0", "=A1*2"]]
+    assert any("C2 is undefined" in warning for warning in warned)
+    assert visible(run) == before
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_the_rest_of_a_csv_keeps_its_bytes(run, tmp_path, encoding):
+    template = 'Größe;"a;\nb" ;1,5\r\n\r\nNiveau, SCR;{{summary/level}}'
+    filled = fill_text(run, tmp_path, template.encode(encoding), decimal="comma")
+    assert filled == template.replace("{{summary/level}}", "0,995").encode(encoding)
+
+
+def test_every_bad_placeholder_is_listed_and_nothing_is_written(run, tmp_path):
+    faults = {
+        "{{summary/scr/valu}}": "Did you mean 'value'?",
+        "{{sumary/scr/value}}": "Did you mean 'summary'?",
+        "{{bounds/spread}}": "Run `capmodel bounds` first",
+        "{{summary/scr}}": "Add a step: value",
+        "{{summary/scr/value/x}}": "Remove '/x'",
+        "{{summary/percentiles/level=0.42/var}}": "Choose from: 0.001",
+        "{{summary/percentiles/99/var}}": "Count from 0",
+        "{{summary/scr/value}": "do not pair",
+        "=2*{{summary/level}}": "part of a formula",
+    }
+    (tmp_path / "form.csv").write_text("".join(f"x,{cell}\n" for cell in faults))
+    done = cli("fill", run, tmp_path / "form.csv", "--out", tmp_path / "out.csv")
+    assert (done.exit_code, (tmp_path / "out.csv").exists()) == (2, False)
+    for row, (line, remedy) in enumerate(zip(done.stderr.splitlines(), faults.values(), strict=True), 1):
+        assert f"form.csv: B{row}: " in line
+        assert remedy in line
+
+
+@pytest.mark.parametrize(("out", "message"), [("form.csv", "the template itself"), ("out.xlsx", "same kind of file")])
+def test_an_unsafe_target_is_refused(run, tmp_path, out, message):
+    (tmp_path / "form.csv").write_text("{{summary/level}}")
+    with pytest.raises(InputError, match=message):
+        pipeline.fill(run, tmp_path / "form.csv", tmp_path / out)
+
+
+@pytest.mark.filterwarnings("ignore:Sparkline")
+def test_a_workbook_keeps_all_but_its_filled_cells(run, scr, tmp_path):
+    template, out = tmp_path / "form.xlsx", tmp_path / "out.xlsx"
+    with xlsxwriter.Workbook(template) as book:
+        sheet, other = book.add_worksheet("Return"), book.add_worksheet("Notes & sums")
+        sheet.write("A1", "{{summary/scr/value}}", book.add_format({"num_format": "#,##0.0", "bold": True}))
+        sheet.write("B1", "{{summary/name}}")
+        sheet.write_rich_string("C1", "level ", book.add_format({"italic": True}), "{{summary/level}}")
+        sheet.insert_textbox("A5", "Signed by")
+        sheet.add_sparkline("D1", {"range": "A1:A3"})
+        sheet.write_comment("A1", "From the model")
+        chart = book.add_chart({"type": "bar"})
+        chart.add_series({"values": "=Return!$A$1:$A$1"})
+        other.insert_chart("C3", chart)
+        other.write_formula("A1", "=IFERROR(Return!A1*2,77)", None, 77)
+    pipeline.fill(run, template, out)
+    filled = openpyxl.load_workbook(out)
+    cells = [(cell.value, cell.data_type) for cell in filled["Return"][1][:3]]
+    assert cells == [(scr, "n"), (NAME, "s"), ("level 0.995", "s")]
+    assert (filled["Return"]["A1"].number_format, filled["Return"]["A1"].font.b) == ("#,##0.0", True)
+    assert filled["Notes & sums"]["A1"].value == "=IFERROR(Return!A1*2,77)"
+    assert openpyxl.load_workbook(out, data_only=True)["Notes & sums"]["A1"].value is None  # not the stale 77
+    assert filled.calculation.fullCalcOnLoad
+    assert CalamineWorkbook.from_path(out).get_sheet_by_index(0).to_python()[0][:2] == [scr, NAME]
+    with zipfile.ZipFile(template) as old, zipfile.ZipFile(out) as new:
+        assert old.namelist() == new.namelist()
+        changed = {name for name in old.namelist() if old.read(name) != new.read(name)}
+        assert changed == {"xl/worksheets/sheet1.xml", "xl/worksheets/sheet2.xml"}
+        assert b"sparkline" in new.read("xl/worksheets/sheet1.xml")
+
+
+def test_a_workbook_that_openpyxl_saved_is_filled(run, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["{{summary/scenarios}}", None, "=A1"])
+    book.calculation = None
+    book.save(tmp_path / "form.xlsx")
+    pipeline.fill(run, tmp_path / "form.xlsx", tmp_path / "out.xlsx")
+    assert list(openpyxl.load_workbook(tmp_path / "out.xlsx").active.values) == [(20_000, None, "=A1")]
+    assert b'<calcPr fullCalcOnLoad="1"/></workbook>' in zipfile.ZipFile(tmp_path / "out.xlsx").read("xl/workbook.xml")
+
+
+def test_placeholders_that_a_workbook_cannot_fill_are_refused(run, tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "form.xlsx") as book:
+        sheet = book.add_worksheet("Return")
+        sheet.write("B2", "{{summary/lvel}}")
+        sheet.write_formula("C3", '="{{summary/level}}"')
+        sheet.insert_textbox("A5", "{{summary/name}}")
+        sheet.set_header("{{summary/name}}")
+    with pytest.raises(InputError) as caught:
+        pipeline.fill(run, tmp_path / "form.xlsx", tmp_path / "out.xlsx")
+    for words in ("Return!B2", "Did you mean 'level'?", "Return!C3", "a text box", "header or footer"):
+        assert words in str(caught.value)
+    assert not (tmp_path / "out.xlsx").exists()
