@@ -36,7 +36,7 @@ def write_moves(path, days):
 
 def measure(scratch):
     def stress(run, days):
-        return capmodel("stress", run, "--moves", write_moves(scratch / "days.csv", days), "--set", "checks=null")
+        return capmodel("stress", run, "--moves", write_moves(scratch / "days.csv", days))
 
     run, longer = scratch / "run", scratch / "longer"
     capmodel("fit", DEMO, "--out", run)

@@ -1,6 +1,8 @@
 """Points at which a stress or a back-test values the loss: reading them, checking them, and placing them in the run."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
@@ -45,6 +47,12 @@ def named_columns(table: Table, known: Sequence[str], but: Collection[int] = ())
     if faults:
         raise InputError(Problem(fault, file=table.file, line=table.header_line) for fault in faults)
     return found
+
+
+def labels_in(table: Table, position: int) -> list[str]:
+    """The rows' names, as a user would type them in a path: with plain spaces, and 2024 for 2024.0."""
+    texts = (" ".join(unicodedata.normalize("NFC", text).split()) for text in table.texts_at(position))
+    return [re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]
 
 
 def require_distinct(table: Table, labels: Sequence[str], what: str) -> None:

@@ -7,7 +7,7 @@ from capmodel.errors import InputError
 from capmodel.numerics import Json
 from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_workers
-from capmodel.pipeline.quarter_inputs import CHANGEABLE, files_for, with_file
+from capmodel.pipeline.quarter_inputs import CHANGEABLE, explaining_keys, files_for, with_file
 from capmodel.pipeline.stored_runs import reported_model
 
 
@@ -31,13 +31,14 @@ def backtest(
     Returns:
         What it writes to backtest.json. A failed gate is in `checks`, and raises nothing.
     """
-    changes = with_file("experience", experience, overrides)
-    with analysing(run, "backtest", changes) as analysis, notices.collected(pass_on=True) as warnings:
+    changes, pool = with_file("experience", experience, overrides), as_workers(workers, scheduler)
+    with analysing(run, "backtest", changes, pool) as analysis, notices.collected(pass_on=True) as warnings:
         model = reported_model(analysis.run, changes, ("experience", *CHANGEABLE))
         if (source := model.settings.experience) is None:
             raise InputError(
                 "there is no experience. Give --experience FILE, or add `experience` to the spec and run it again."
             )
-        found = read_experience(model, source, files_for("experience", changes, analysis.run, analysis.files))
-        outcomes = analysis.run.outcomes(as_workers(workers, scheduler), model)
+        with explaining_keys("experience", experience):
+            found = read_experience(model, source, files_for("experience", changes, analysis.run, analysis.files))
+        outcomes = analysis.run.outcomes(analysis.workers, model)
         return analysis.add("backtest.json", attribution.backtest(outcomes, found, warnings))

@@ -1,9 +1,10 @@
 """The files of `stresses` and `experience`: at the fit, and again when a command needs them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from os import fspath
 
-from capmodel.errors import Problems, under
+from capmodel.errors import InputError, Problem, Problems, under
 from capmodel.model import Model
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides
 from capmodel.spec.files import FileSpec, InputFiles
@@ -38,13 +39,23 @@ def with_file(section: str, file: AnyPath | None, overrides: Overrides) -> list[
     return [*([] if file is None else [Override(section, {"file": fspath(file)})]), *as_overrides(overrides)]
 
 
+@contextmanager
+def explaining_keys(section: str, file: AnyPath | None) -> Iterator[None]:
+    """Where a table's fault asks for a key, say how to give one to a file that was passed by flag."""
+    try:
+        yield
+    except InputError as error:
+        if file is None or "state `" not in str(error).lower():
+            raise
+        hint = Problem(f"for a file passed by flag, state a key that reads it as --set {section}.KEY=VALUE.")
+        raise InputError([*error.problems, hint]) from error
+
+
 def files_for(section: str, overrides: Sequence[Override], run: Run, passed: InputFiles) -> InputFiles:
     """`passed` where the command names the section's file, and otherwise the copy that the run took at the fit."""
     if any(override.steps in ((section,), (section, "file")) for override in overrides):
         return passed
-    inputs, source = run.manifest["inputs"], getattr(run.model.settings, section)
-    copies = (
-        {source.file: inputs[source.file]["copy"]} if isinstance(source, FileSpec) and source.file in inputs else {}
-    )
+    inputs, source = run.record.inputs, getattr(run.model.settings, section)
+    copies = {source.file: inputs[source.file].copy} if isinstance(source, FileSpec) and source.file in inputs else {}
     run.require_intact(copies.values())
     return InputFiles(run.path, {written: run.path / copy for written, copy in copies.items()})

@@ -7,7 +7,7 @@ from capmodel.errors import InputError
 from capmodel.numerics import Json
 from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_workers
-from capmodel.pipeline.quarter_inputs import CHANGEABLE, files_for, with_file
+from capmodel.pipeline.quarter_inputs import CHANGEABLE, explaining_keys, files_for, with_file
 from capmodel.pipeline.stored_runs import reported_model
 
 
@@ -31,11 +31,12 @@ def stress(
     Returns:
         What it writes to stress.json. A failed gate is in `checks`, and raises nothing.
     """
-    changes = with_file("stresses", moves, overrides)
-    with analysing(run, "stress", changes) as analysis, notices.collected(pass_on=True) as warnings:
+    changes, pool = with_file("stresses", moves, overrides), as_workers(workers, scheduler)
+    with analysing(run, "stress", changes, pool) as analysis, notices.collected(pass_on=True) as warnings:
         model = reported_model(analysis.run, changes, ("stresses", *CHANGEABLE))
         if not model.settings.stresses:
             raise InputError("there are no moves. Give --moves FILE, or add `stresses` to the spec and run it again.")
-        found = read_moves(model, files_for("stresses", changes, analysis.run, analysis.files))
-        outcomes = analysis.run.outcomes(as_workers(workers, scheduler), model)
+        with explaining_keys("stresses", moves):
+            found = read_moves(model, files_for("stresses", changes, analysis.run, analysis.files))
+        outcomes = analysis.run.outcomes(analysis.workers, model)
         return analysis.add("stress.json", stresses(outcomes, found, warnings))

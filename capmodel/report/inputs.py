@@ -1,4 +1,4 @@
-"""What a report is made from: a run's results, and the parts of model.json and manifest.json that it shows."""
+"""What a report is made from: a run's results, and the parts of model.json that it shows."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from capmodel.results.backtest import Backtest
 from capmodel.results.bounds import Bounds
 from capmodel.results.comparison import Comparison
 from capmodel.results.dependence import CopulaEvidence, CorrelationEvidence
+from capmodel.results.manifest import Manifest
 from capmodel.results.marginals import MarginalEvidence
 from capmodel.results.record import inline
 from capmodel.results.reinsurance import TreatyTerms
@@ -70,36 +71,6 @@ class FittedModel:
     submodels: Mapping[str, FittedSubmodel]
     treaties: Mapping[str, TreatyTerms] = field(default_factory=dict)
     loss: Formulas
-
-
-@dataclass(frozen=True, kw_only=True)
-class InputCopy:
-    copy: str
-    sha256: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class RecordedOverride:
-    key: str
-    value: object
-
-
-@dataclass(frozen=True, kw_only=True)
-class SimulationRecord:
-    model_sha256: str
-    versions: Mapping[str, str]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Manifest:
-    """manifest.json of a simulated run, as far as a reader needs it."""
-
-    created: str
-    seed: int
-    spec: InputCopy
-    inputs: Mapping[str, InputCopy]
-    overrides: Sequence[RecordedOverride]
-    simulation: SimulationRecord
 
 
 @dataclass(frozen=True, kw_only=True)

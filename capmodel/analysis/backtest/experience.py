@@ -41,17 +41,16 @@ def read_experience(model: Model, source: ExperienceFile, files: InputFiles) -> 
     headings, actuals = list(map(folded, table.names)), {actual_column(name): name for name in model.losses}
     if clashes := [name for name in (*actuals, "period") if name in model.risks]:
         raise table.error(f"the risk {clashes[0]!r} has the name of one of this table's own columns. Rename the risk.")
-    free = [name for name in _PERIOD_HEADINGS if name in headings and name not in model.risks] or ["period"]
-    for needed in (free[0], "actual"):
-        table.texts(needed)  # the table's own error suggests a column
-    position = headings.index(free[0]) if free[0] in headings else -1
+    if "actual" not in headings:
+        raise table.error("there is no column `actual`. Add it, with each period's loss, and a profit as negative.")
+    if not (free := [name for name in _PERIOD_HEADINGS if name in headings and name not in model.risks]):
+        raise table.error("no column names the rows. Add a first column, `period`, with such names as 2025 or 2025Q3.")
+    position = headings.index(free[0])
     columns = points.named_columns(table, [*model.risks, *actuals], [position])
-    points.require_distinct(table, table.texts(free[0]), "period")
     numbers = {name: table.numbers(table.names[column]) for name, column in columns.items()}
     values = {risk: numbers[risk] for risk in model.risks if risk in numbers}
     _check_values(model, table, values)
-    periods = read_periods(table, free[0], Period.parse(model.horizon), length)
-    points.require_distinct(table, periods.names, "period")
+    periods = read_periods(table, position, Period.parse(model.horizon), length)
     return Experience(periods, values, {name: numbers[column] for column, name in actuals.items() if column in numbers})
 
 

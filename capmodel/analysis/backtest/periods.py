@@ -1,17 +1,21 @@
 """Which past periods are as long as the horizon, from `length` or else from their names."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from capmodel.analysis.points import labels_in, require_distinct
 from capmodel.data.periods import Period
 from capmodel.data.table import Table
-from capmodel.data.values.date_forms import spellings
+from capmodel.data.values.date_forms import Spelled, spellings
 from capmodel.data.values.dates import Dates, are_day_numbers
 from capmodel.errors import listing
 from capmodel.notices import warn
 from capmodel.numerics import Mask
+
+_TWO_YEARS = re.compile(r"([12][0-9]{3})[/-]([0-9]{2}|[0-9]{4})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +25,16 @@ class Periods:
     tested: Mask  # those of them that do not overlap
 
 
-def read_periods(table: Table, column: str, horizon: Period, length: Period | None) -> Periods:
+def read_periods(table: Table, position: int, horizon: Period, length: Period | None) -> Periods:
     """A year, half, quarter or month is as long as it says. A day ends a period that began at the day before it."""
-    names = table.texts(column)
-    forms = [next(iter(spellings(name).values()), None) for name in names]
+    names = labels_in(table, position)
+    require_distinct(table, names, "period")
+    forms = _forms(names)
     ends: Dates = np.full(len(names), np.datetime64("NaT", "D"))
     if are_day_numbers(names) or table.reading.epoch or all(form and form.day for form in forms):
-        ends = table.dates(column)
+        ends = table.dates(table.names[position])
         names, at_horizon = np.datetime_as_string(ends).tolist(), _follow_by(ends, horizon)
+        require_distinct(table, names, "period")
         unsure = names if len(names) == 1 else []
     else:
         months = [form.months if form else 0 for form in forms]
@@ -51,6 +57,17 @@ def read_periods(table: Table, column: str, horizon: Period, length: Period | No
             f"no percentile and no test.{remedy}"
         )
     return Periods(names, at_horizon, _apart(ends, at_horizon, horizon))
+
+
+def _forms(names: Sequence[str]) -> list[Spelled | None]:
+    """What each name says of its period. 2024/25 is a year, and serial numbers say nothing."""
+    spans = [match for name in names if (match := _TWO_YEARS.fullmatch(name))]
+    if sum(str(int(span[1]) + 1).endswith(span[2]) for span in spans) == len(names):
+        return [Spelled(int(span[1]), 12, 0, 12) for span in spans]
+    forms = [next(iter(spellings(name).values()), None) for name in names]
+    if all(map(str.isdigit, names)) and None in forms:
+        return [None] * len(names)
+    return [form if form and (form.day or 1 <= form.month <= 12) else None for form in forms]
 
 
 def _slack(horizon: Period) -> float:

@@ -75,7 +75,9 @@ def read_moves(model: Model, files: InputFiles) -> Moves:
 
 def _from_table(model: Model, table: Table) -> Moves:
     position, dated = _labels_in(table, model.risks)
-    labels = np.datetime_as_string(table.dates(table.names[position])).tolist() if dated else table.texts_at(position)
+    labels = points.labels_in(table, position)
+    if dated:
+        labels = np.datetime_as_string(table.dates(table.names[position])).tolist()
     points.require_distinct(table, labels, "date" if dated else "name")
     if not (columns := points.named_columns(table, model.risks, [position])):
         raise table.error("no column names a risk. Add one for each risk that moves.")

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from capmodel.errors import listing
 from capmodel.report import text
 from capmodel.report.document import Brief, Chapter, Column, Line, Part, Table
-from capmodel.report.inputs import FittedModel, Formula, Manifest
+from capmodel.report.inputs import FittedModel, Formula
+from capmodel.results.manifest import Manifest
 from capmodel.results.marginals import MarginalEvidence
 
 _LONGEST_FORMULA = 400
@@ -121,9 +122,9 @@ def _formulas(model: FittedModel) -> Table:
 
 
 def run_record(manifest: Manifest) -> Chapter:
-    facts = {"Fitted": manifest.created, "Seed": str(manifest.seed), **manifest.simulation.versions}
+    facts = {"Fitted": manifest.created, "Seed": str(manifest.seed), **(manifest.simulation or manifest).versions}
     hashes = [(one.copy, one.sha256) for one in (manifest.spec, *manifest.inputs.values())]
-    hashes.append(("model.json", manifest.simulation.model_sha256))
+    hashes.append(("model.json", manifest.outputs["model.json"]))
     changes = [(o.key, o.value if isinstance(o.value, str) else json.dumps(o.value)) for o in manifest.overrides]
     parts = [
         Table("The run", [Column(""), Column("")], list(facts.items())),

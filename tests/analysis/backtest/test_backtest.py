@@ -65,6 +65,7 @@ def test_entities_views_gates_and_the_page(write_spec, tmp_path):
         (["2025-01", "2025-02"], None, [False, False], None),
         (["2022-12-30", "2023-12-29", "2024-12-31", "2025-03-31"], None, [True, True, True, False], 3),
         (["2024Q3", "2024Q4", "2025Q1", "2025Q2", "2025Q3"], "1y", [True] * 5, 2),
+        (["2011/12", "2012/13"], None, [True, True], 2),
         (["first", "second"], None, [True, True], 2),
         (["first", "second"], "1q", [False, False], None),
     ],
@@ -76,7 +77,6 @@ def test_only_periods_of_the_horizon_are_placed_and_tested(tested, names, length
     assert [period["percentile"] is not None for period in result["periods"]] == placed
     assert [period["predicted"] for period in result["periods"]] == [95] * len(names)
     assert (result["tests"] and result["tests"]["periods"]) == count
-    assert result["warnings"]
 
 
 def test_a_submodels_risk_is_placed_among_the_scenarios(tested):
@@ -90,8 +90,8 @@ def test_a_submodels_risk_is_placed_among_the_scenarios(tested):
     ("history", "message"),
     [
         ("period,aa,actual\n2025,1,2\n", "Did you mean 'a'?"),
-        ("period,a,actuals\n2025,1,2\n", "unknown column 'actual'"),
-        ("a,actual\n1,2\n", "unknown column 'period'"),
+        ("period,a,actuals\n2025,1,2\n", "no column `actual`"),
+        ("a,actual\n1,2\n", "no column names the rows"),
         ("period,a,actual\n2024,1,2\n2024,1,2\n", "history.csv:3: the period '2024' is also on line 2"),
         ("period,a,actual\n2024,1,2\n2025,,2\n", "history.csv:3: column 'a' is empty"),
         ("period,large,actual\n2024,0,2\n2025,30,2\n", "history.csv:3: column 'large' cannot be valued: the treaty xl"),

@@ -80,3 +80,11 @@ def test_the_specs_file_is_kept_and_held_to_its_hash(run_spec, tmp_path):
     (tmp_path / "run" / "inputs" / "moves.csv").write_text("stress,a\nx,2\n")
     with pytest.raises(InputError, match="its hash is not the manifest's"):
         pipeline.stress(tmp_path / "run")
+
+
+def test_a_file_passed_by_flag_takes_keys_by_set(run_spec, tmp_path):
+    run_spec(small_spec())
+    (days := tmp_path / "days.csv").write_text("date,a\n01/10/2026,1\n")
+    with pytest.raises(InputError, match=r"--set stresses\.KEY=VALUE"):
+        pipeline.stress(tmp_path / "run", days)
+    assert pipeline.stress(tmp_path / "run", days, overrides=["stresses.date_order=dmy"])["latest_date"] == "2026-10-01"
