@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from capmodel import notices, progress
+from capmodel import notices
 from capmodel.calibration.dependence.copula import Dependence, DependencePlan, plan_dependence
 from capmodel.calibration.dependence.joint_likelihood import refine
 from capmodel.calibration.dependence.observations import HistoryObservations
 from capmodel.calibration.loss.function import FittedLoss, fit_loss
-from capmodel.calibration.marginals.risks import FittedRisk, fit_nested_marginal, fit_risk
+from capmodel.calibration.marginals.risks import FittedRisk, fit_nested_marginal
+from capmodel.calibration.marginals.side_by_side import Spread, fit_risks
 from capmodel.calibration.options import Resolver
 from capmodel.calibration.reinsurance import fit_programme, fit_sources, sources_in
 from capmodel.calibration.sources import Sources
@@ -34,30 +35,25 @@ class Calibration:
     resolver: Resolver
 
 
-def calibrate(spec: Spec) -> Calibration:
+def calibrate(spec: Spec, spread: Spread | None = None) -> Calibration:
+    """Fit the whole spec. Slow marginals are fitted side by side through `spread`, with the same result."""
     try:
         with notices.collected(pass_on=True) as warnings:
             for doubt in spec.document.doubts:
                 notices.warn(doubt)
-            return _calibrate(spec, warnings)
+            return _calibrate(spec, warnings, spread)
     except InputError as error:
         located = map(spec.document.locate, error.problems)
         raise InputError(sorted(located, key=lambda p: (p.file != spec.document.file, p.file, p.line or 0))) from error
 
 
-def _calibrate(spec: Spec, warnings: list[str]) -> Calibration:
+def _calibrate(spec: Spec, warnings: list[str], spread: Spread | None) -> Calibration:
     problems, horizon = Problems(), Period(12, "month")
     problems.found += spec.problems
     with problems.gather("horizon"):
         horizon = Period.parse(spec.heading.horizon)
     resolver = Resolver(Sources(spec.files, horizon), spec.marginals, fit_nested_marginal)
-    risks: dict[str, FittedRisk] = {}
-    with progress.task("Fitting marginals", len(spec.marginals)) as advance:
-        for name, marginal in spec.marginals.items():
-            if marginal is not None:
-                with problems.gather("marginals", name), notices.about(f"marginals.{name}"):
-                    risks[name] = fit_risk(marginal, resolver)
-            advance(1)
+    risks = fit_risks(spec.marginals, resolver, problems, spread)
     submodels, sources = fit_sources(spec, resolver, problems), sources_in(spec)
     for name, submodel in spec.submodels.items():
         if submodel is not None and name not in sources:

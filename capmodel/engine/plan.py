@@ -1,15 +1,15 @@
 """Which scenarios a run has."""
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from capmodel.engine.samplers.importance.proposal import Proposal, ShiftedDraws
 from capmodel.engine.samplers.sobol import REPLICATES, Points, SobolDraws
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws, RandomDraws
+from capmodel.results.record import renamed
 
 # A row of a block fits a core's cache, yet is long enough that threads seldom wait for the interpreter.
 # Both numbers decide a seed's scenarios and where they are stored, so they are part of the format.
@@ -28,7 +28,7 @@ class Plan:
     store: str = "all"
     keys: tuple[str, ...] = ()  # the streams that the sampler takes over
     whole_blocks: bool = False  # replicates take turns by the block, not by the scenario
-    proposal: Proposal | None = None
+    proposal: Proposal | None = renamed("tilt")
     target_error: float | None = None  # what decided `scenarios`, if anything did
     max_scenarios: int | None = None
 
@@ -77,12 +77,3 @@ class Plan:
         turns, rest = divmod(self.scenarios, self._stride * REPLICATES)
         sizes = turns * self._stride + np.clip(rest - self._stride * np.arange(REPLICATES), 0, self._stride)
         return np.asarray(sizes[sizes > 0], dtype=float)
-
-    def to_json(self) -> Json:
-        saved = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "proposal"}
-        return saved | {"keys": list(self.keys), "tilt": self.proposal and self.proposal.to_json()}
-
-    @classmethod
-    def from_json(cls, saved: Json) -> Self:
-        stated = {key: value for key, value in saved.items() if key != "tilt"} | {"keys": tuple(saved["keys"])}
-        return cls(**stated, proposal=saved["tilt"] and Proposal.from_json(saved["tilt"]))

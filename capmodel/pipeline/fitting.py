@@ -7,11 +7,11 @@ from pathlib import Path
 
 from capmodel.calibration.calibrate import calibrate
 from capmodel.calibration.sensitivities import fit_sensitivities
-from capmodel.engine.executors.workers import one_blas_thread
+from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.engine.planning import sampled_keys
 from capmodel.errors import InputError
 from capmodel.model import Model
-from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, run_path
+from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers, is_the_command, run_path
 from capmodel.pipeline.quarter_inputs import check_quarter_inputs
 from capmodel.spec.overrides import Override
 from capmodel.spec.reader import Spec, read_spec
@@ -20,20 +20,24 @@ from capmodel.store.run import Run
 from capmodel.store.writing import write_model
 
 
-def check(spec: AnyPath, *, overrides: Overrides = ()) -> Model:
-    """Fit the spec and write nothing. An `InputError` lists every problem."""
+def check(spec: AnyPath, *, overrides: Overrides = (), workers: int | None = None) -> Model:
+    """Fit the spec and write nothing. An `InputError` lists every problem. `workers` is as for `fit`."""
     changes = as_overrides(overrides)
-    return _calibrated(read_spec(Path(spec), changes), changes, only_for_files=False)
+    return _calibrated(read_spec(Path(spec), changes), changes, _processes(workers), only_for_files=False)
 
 
-def _calibrated(spec: Spec, overrides: Sequence[Override], *, only_for_files: bool) -> Model:
+def _processes(workers: int | None) -> int:
+    return as_workers(workers).count if workers is not None or is_the_command() else 1
+
+
+def _calibrated(spec: Spec, overrides: Sequence[Override], processes: int, *, only_for_files: bool) -> Model:
     """The sensitivities read through the spec's own `files`, so that the run keeps a copy of whatever they name."""
 
     def reread(more: Sequence[Override]) -> Spec:
         return read_spec(spec.path, [*overrides, *more], spec.files)
 
     with one_blas_thread():
-        model = calibrate(spec).model
+        model = calibrate(spec, Workers(processes).processes if processes > 1 else None).model
         if (sampler := model.settings.simulation.sampler) != "random":
             with _located(spec):
                 sampled_keys(model, sampler)  # refuses a copula that the sampler cannot take
@@ -43,21 +47,32 @@ def _calibrated(spec: Spec, overrides: Sequence[Override], *, only_for_files: bo
     return model
 
 
-def fit(spec: AnyPath, out: AnyPath | None = None, *, overrides: Overrides = (), force: bool = False) -> Run:
-    """Fit the spec, and write the model and copies of its inputs to the folder `out`."""
-    with staged_fit(Path(spec), run_path(spec, out), as_overrides(overrides), force):
+def fit(
+    spec: AnyPath,
+    out: AnyPath | None = None,
+    *,
+    overrides: Overrides = (),
+    force: bool = False,
+    workers: int | None = None,
+) -> Run:
+    """Fit the spec, and write the model and copies of its inputs to the folder `out`.
+
+    With `workers` above 1, slow marginals are fitted side by side in that many processes, for which a script needs
+    `if __name__ == "__main__"`. All else takes one core, and the model is the same.
+    """
+    with staged_fit(Path(spec), run_path(spec, out), as_overrides(overrides), force, _processes(workers)):
         pass
     return Run(run_path(spec, out))
 
 
 @contextmanager
-def staged_fit(path: Path, out: Path, overrides: Sequence[Override], force: bool) -> Iterator[Run]:
+def staged_fit(path: Path, out: Path, overrides: Sequence[Override], force: bool, processes: int) -> Iterator[Run]:
     """The fitted run, in its stage. It reaches `out`, with whatever the body adds, only if the body succeeds."""
     started, spec = time.perf_counter(), read_spec(path, overrides)
     with opened(out, create=True) as folder:
         if not spec.problems:
             folder.refuse_to_replace(force)
-        model = _calibrated(spec, overrides, only_for_files=True)
+        model = _calibrated(spec, overrides, processes, only_for_files=True)
         with folder.staging() as stage, _located(spec):
             yield write_model(stage, spec, model, overrides, time.perf_counter() - started)
 

@@ -9,7 +9,7 @@ from capmodel.analysis.corrections import corrected_faults
 from capmodel.calibration.calibrate import calibrate
 from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.errors import InputError
-from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers, run_path
+from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers, is_the_command, run_path
 from capmodel.pipeline.fitting import staged_fit
 from capmodel.spec.overrides import Override
 from capmodel.spec.reader import read_spec
@@ -90,7 +90,7 @@ def staged_simulation(
                 with folder.staging() as stage:
                     yield link_run(stage, folder.run())
                 return
-    with staged_fit(spec, out, overrides, force) as fitted:
+    with staged_fit(spec, out, overrides, force, workers.count if is_the_command() else 1) as fitted:
         yield write_scenarios(fitted, (), workers)
 
 

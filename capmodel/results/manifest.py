@@ -35,7 +35,7 @@ class SpecCopy(InputCopy):
 class SimulationRecord:
     """What the scenarios follow from."""
 
-    plan: Mapping[str, object]  # a saved `Plan`
+    plan: Mapping[str, object]  # the seed, the count and the sampler, as engine.plan.Plan declares them
     model_sha256: str
     versions: Mapping[str, str]  # of capmodel, Python, each library that draws, PyArrow and the processor
     compiled_kernels: bool | None = optional()  # for information: they change no draw

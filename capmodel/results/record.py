@@ -22,6 +22,11 @@ def optional(key: str | None = None) -> Any:
     return field(default=None, metadata={"optional": True, "key": key})
 
 
+def renamed(key: str) -> Any:
+    """A field that the JSON has under another key, even while it is None."""
+    return field(default=None, metadata={"key": key})
+
+
 def inline(default: Any = MISSING) -> Any:
     """A field that holds another result, whose keys are written beside this one's own."""
     return field(default=default, metadata={"inline": True})
@@ -76,6 +81,8 @@ def _read(kind: Any, content: Any) -> Any:
     if origin in (Union, UnionType):
         choices = [choice for choice in arguments if choice is not NoneType]
         return _read(choices[0], content) if len(choices) == 1 else content
+    if origin is np.ndarray:
+        return np.array(content, dtype=float)
     if is_dataclass(origin or kind) and isinstance(content, dict):
         return _record(kind, content)
     if origin is tuple and arguments[-1] is not ...:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, TypeVar
 
+from capmodel.engine.plan import Plan
 from capmodel.results.manifest import RecordedOverride
 from capmodel.results.record import from_json, to_json
 from capmodel.store.files import file_sha256, sha256, write_bytes
@@ -21,7 +22,7 @@ class Heading:
     """What is being simulated."""
 
     seed: int
-    plan: Mapping[str, object] | None  # a saved `Plan`, once the sampler's pilot has given one
+    plan: Plan | None  # once the sampler's pilot has given one
     model_sha256: str
     versions: Mapping[str, str]
     overrides: Sequence[RecordedOverride]

@@ -19,7 +19,7 @@ from capmodel.engine.plan import BLOCK, Plan
 from capmodel.engine.scenarios import Scenarios, joined
 from capmodel.model import Model
 from capmodel.numerics import Array
-from capmodel.results.record import plain
+from capmodel.results.record import from_json, plain
 from capmodel.store.arrays import array_names, read_arrays
 from capmodel.store.files import file_sha256
 from capmodel.store.manifest import MANIFEST
@@ -79,7 +79,7 @@ class StoredOutcomes(Outcomes):
             self._check(dataset)
         arrays = array_names(self.model.arrays)
         files = file_sha256(self._folder / MANIFEST)  # a worker must not keep what it knew of an earlier run here
-        return json.dumps(plain([self.model.to_json(), arrays, self.plan.to_json(), self._own_tallies, files]))
+        return json.dumps(plain([self.model.to_json(), arrays, self.plan, self._own_tallies, files]))
 
     def _columns(self, dataset: str, part: int, names: Sequence[str]) -> dict[str, Array]:
         self._check(dataset)
@@ -135,7 +135,7 @@ def _tally_again(outcomes: Outcomes, parts: range) -> bytes:
 def _opened(folder: str, saved: str) -> StoredOutcomes:
     model, arrays, plan, tallied, _ = json.loads(saved)
     model = Model.from_json(model, read_arrays(Path(folder), arrays))
-    return StoredOutcomes(Path(folder), model, Plan.from_json(plan), Workers(1), model if tallied else None)
+    return StoredOutcomes(Path(folder), model, from_json(Plan, plan), Workers(1), model if tallied else None)
 
 
 def _on_worker(job: Callable[[Outcomes, range], Result], folder: str, saved: str, parts: range) -> Result:

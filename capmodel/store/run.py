@@ -117,7 +117,7 @@ class Run:
 
     @cached_property
     def plan(self) -> Plan:
-        return Plan.from_json(dict(self.simulation.plan))
+        return from_json(Plan, dict(self.simulation.plan))
 
     def overrides_of(self, command: str) -> list[Override]:
         """Those of that command's last use."""

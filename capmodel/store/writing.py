@@ -8,13 +8,13 @@ from datetime import UTC, datetime
 from pathlib import Path, PureWindowsPath
 
 from capmodel.engine.executors.workers import Workers, one_blas_thread
-from capmodel.engine.plan import Plan
 from capmodel.engine.planning import plan_for, seed_of
 from capmodel.engine.simulator import Simulator
 from capmodel.errors import InputError
 from capmodel.model import Model
 from capmodel.numerics import kernels
 from capmodel.results.manifest import InputCopy, Manifest, SimulationRecord, SpecCopy
+from capmodel.results.record import to_json
 from capmodel.spec.overrides import Override
 from capmodel.spec.reader import Spec
 from capmodel.spec.settings.simulation import SimulationSettings
@@ -125,14 +125,14 @@ def _finish(staged: Run, checkpoint: Checkpoint, workers: Workers) -> Run:
     started, heading = time.perf_counter(), checkpoint.heading
     with one_blas_thread():
         simulator = Simulator(staged.model)
-    if heading.plan is None:  # the seed and overrides were saved first, as a pilot takes a while
+    if (plan := heading.plan) is None:  # the seed and overrides were saved first, as a pilot takes a while
         settings = _settings(staged, replayed(heading.overrides)).model_copy(update={"seed": heading.seed})
         plan = plan_for(simulator, settings, workers)
-        checkpoint = Checkpoint.begin(staged.path, replace(heading, plan=plan.to_json()))
-    plan, hashes = simulate_rounds(simulator, Plan.from_json(dict(checkpoint.heading.plan or {})), checkpoint, workers)
+        checkpoint = Checkpoint.begin(staged.path, replace(heading, plan=plan))
+    plan, hashes = simulate_rounds(simulator, plan, checkpoint, workers)
     fitted = with_overrides(_before_simulating(staged.record), "simulate", replayed(heading.overrides))
     simulation = SimulationRecord(
-        plan=plan.to_json(),
+        plan=to_json(plan),
         model_sha256=heading.model_sha256,
         versions=heading.versions,
         compiled_kernels=kernels.compiled is not None,

@@ -122,7 +122,7 @@ def _moves(transition: Transition, old: _Side, new: _Side) -> Iterator[_Move]:
     common = {name: named for name, named in old.losses.items() if name in new.losses}
     plans = [replace(side.run.plan, store="", target_error=None, max_scenarios=None) for side in (old, new)]
     # A renamed risk has another stream of random numbers.
-    same_draws = plans[0].to_json() == plans[1].to_json() and not transition.renamed
+    same_draws = plans[0] == plans[1] and not transition.renamed
     steps = list(transition.steps())
     models = [transition.old, *(step.model for step in steps if step.model is not None)]
     # The new run's own scenarios are the last model's, so the steps end exactly at its SCR.

@@ -58,9 +58,35 @@ def category_path(text: str | None) -> str:
     return "/".join(steps)
 
 
-def fit_risk(spec: FamilySpec, resolver: Resolver) -> FittedRisk:
-    """Read one marginal's data, fit it and any marginals nested in it, and settle its base."""
-    family, history = MARGINALS[spec.family], None
+@dataclass(frozen=True, eq=False)
+class StatedRisk:
+    """A risk whose data is read and whose nested marginals are fitted, so that only its own fit is left."""
+
+    spec: FamilySpec
+    request: MarginalRequest
+    history: History | None
+    parts: Sequence[FittedRisk]
+    horizon: Period
+
+    def fitted(self, fit: MarginalFit) -> FittedRisk:
+        """The risk with this fit, and with its base settled."""
+        common = self.spec.common
+        if fit.details.triangle and self.horizon.days != Period(12, "month").days:
+            warn(f"the horizon is {self.horizon}, but a reserve's risk is over one year, or to ultimate.")
+        if "base" in common:
+            base = common["base"]
+        elif fit.marginal.is_change or (self.history and self.history.series.holds_levels):
+            base = 0.0
+        else:
+            base = fit.marginal.quantile(0.5)
+        if not math.isfinite(base):
+            raise InputError("the median is too large for a number. Check the parameters, and what each one means.")
+        return FittedRisk(self.request, fit, self.history, base, category_path(common.get("category")), self.parts)
+
+
+def read_risk(spec: FamilySpec, resolver: Resolver) -> StatedRisk:
+    """Read one marginal's data, and fit any marginals nested in it."""
+    history = None
     if "data" in spec.common:
         with under("data"):
             history = resolver.sources.history(spec.common["data"])
@@ -70,20 +96,15 @@ def fit_risk(spec: FamilySpec, resolver: Resolver) -> FittedRisk:
         parts.append(_fit_nested(nested, resolver))
         return parts[-1].fit.marginal
 
-    options = replace(resolver, fit_marginal=fit_part).options(family.options(), spec.options)
+    options = replace(resolver, fit_marginal=fit_part).options(MARGINALS[spec.family].options(), spec.options)
     request = MarginalRequest(options, history.observed if history else None, spec.common.get("zeros"))
-    fit = fit_marginal(family, request)
-    if fit.details.triangle and resolver.sources.horizon.days != Period(12, "month").days:
-        warn(f"the horizon is {resolver.sources.horizon}, but a reserve's risk is over one year, or to ultimate.")
-    if "base" in spec.common:
-        base = spec.common["base"]
-    elif fit.marginal.is_change or (history and history.series.holds_levels):
-        base = 0.0
-    else:
-        base = fit.marginal.quantile(0.5)
-    if not math.isfinite(base):
-        raise InputError("the median is too large for a number. Check the parameters, and what each one means.")
-    return FittedRisk(request, fit, history, base, category_path(spec.common.get("category")), parts)
+    return StatedRisk(spec, request, history, parts, resolver.sources.horizon)
+
+
+def fit_risk(spec: FamilySpec, resolver: Resolver) -> FittedRisk:
+    """Read one marginal's data, fit it and any marginals nested in it, and settle its base."""
+    stated = read_risk(spec, resolver)
+    return stated.fitted(fit_marginal(MARGINALS[spec.family], stated.request))
 
 
 def fit_nested_marginal(spec: FamilySpec, resolver: Resolver) -> Marginal:

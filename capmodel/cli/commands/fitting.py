@@ -38,7 +38,7 @@ def check(
     """List every problem in a spec and its files. Writes nothing."""
     from capmodel.capital.gates import model_gates
 
-    model = pipeline.check(spec, overrides=options.overrides(assignments, scenarios, seed))
+    model = pipeline.check(spec, overrides=options.overrides(assignments, scenarios, seed), workers=workers)
     gates = model_gates(model)
     content = {"format": FORMAT, "risks": model.risks, "checks": gates, "warnings": model.warnings}
     return Result(
@@ -61,7 +61,8 @@ def fit(
     from capmodel.report.inputs import FittedModel
     from capmodel.results.record import from_json
 
-    run = pipeline.fit(spec, out, overrides=options.overrides(assignments, scenarios, seed), force=force)
+    changes = options.overrides(assignments, scenarios, seed)
+    run = pipeline.fit(spec, out, overrides=changes, force=force, workers=workers)
     saved = run.result("model.json") or {}
     screen = model_screen(from_json(FittedModel, saved))
     return Result(saved, [*screen, Line(f"Wrote {run.path / 'model.json'}")], model_gates(run.model))

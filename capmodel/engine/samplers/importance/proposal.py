@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from scipy import special
 
 from capmodel.copulas.base import normal_key
 from capmodel.engine.samplers.sobol import Points
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
+from capmodel.results.record import to_json
 
 # These draws are not shifted, so no weight is above 1 / PLAIN_SHARE.
 PLAIN_SHARE = 0.15
@@ -25,7 +25,7 @@ class Proposal:
     shifts: Array  # a row a way, a column a key
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Proposal) and self.to_json() == other.to_json()
+        return isinstance(other, Proposal) and to_json(self) == to_json(other)
 
     def __hash__(self) -> int:
         return hash(self.keys)
@@ -56,13 +56,6 @@ class Proposal:
                     axes.append(rest / np.linalg.norm(rest))
             found.append(axes)
         return np.array(found)
-
-    def to_json(self) -> Json:
-        return {"keys": list(self.keys), "shares": self.shares.tolist(), "shifts": self.shifts.tolist()}
-
-    @classmethod
-    def from_json(cls, saved: Json) -> Self:
-        return cls(tuple(saved["keys"]), np.array(saved["shares"]), np.array(saved["shifts"]))
 
 
 class ShiftedDraws:

@@ -1,0 +1,100 @@
+"""Fitting a spec's marginals: one after another, or side by side once that would pay. The result is the same."""
+
+import io
+import pickle
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from capmodel import notices, progress
+from capmodel.calibration.marginals.risks import FittedRisk, StatedRisk, read_risk
+from capmodel.calibration.options import Resolver
+from capmodel.errors import InputError, Problems
+from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest, marginal_from_state
+from capmodel.marginals.fitting import fit_marginal
+from capmodel.spec.families import FamilySpec
+
+_WORTH_PROCESSES = 4.0  # seconds of fitting still to do. Starting a process takes about one
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """A fit or its refusal, with its warnings, as another process hands them back."""
+
+    outcome: MarginalFit | InputError
+    warnings: Sequence[str]
+
+
+Spread = Callable[[Callable[[bytes], bytes], Iterable[bytes]], Iterator[bytes]]  # as `map`, on other processes
+
+
+def fit_risks(
+    specs: Mapping[str, FamilySpec | None], resolver: Resolver, problems: Problems, spread: Spread | None
+) -> dict[str, FittedRisk]:
+    """The risks that can be fitted. The faults of the others are added to `problems`."""
+    stated: dict[str, StatedRisk] = {}
+    risks = {}
+    with progress.task("Fitting marginals", 2 * len(specs)) as advance:
+        for name, spec in specs.items():
+            if spec is not None:
+                with problems.gather("marginals", name), notices.about(f"marginals.{name}"):
+                    stated[name] = read_risk(spec, resolver)
+            advance(1)
+        for (name, risk), attempt in zip(stated.items(), _attempts(list(stated.values()), spread), strict=True):
+            with problems.gather("marginals", name), notices.about(f"marginals.{name}"):
+                for message in attempt.warnings:
+                    notices.warn(message)
+                if isinstance(attempt.outcome, InputError):
+                    raise attempt.outcome
+                risks[name] = risk.fitted(attempt.outcome)
+            advance(1)
+    return risks
+
+
+def _attempts(risks: Sequence[StatedRisk], spread: Spread | None) -> Iterator[_Attempt]:
+    """In order. The time of those so far says whether the rest are worth other processes."""
+    spent, done, left = 0.0, 0, sum(map(_may_be_slow, risks))
+    for place, risk in enumerate(risks):
+        if spread and done and left > 1 and spent / done * left > _WORTH_PROCESSES:
+            rest = risks[place:]
+            sent = spread(_attempt_packed, (_packed((r.spec.family, r.request)) for r in rest if _may_be_slow(r)))
+            for one in rest:
+                yield pickle.loads(next(sent)) if _may_be_slow(one) else _attempt(one.spec.family, one.request)
+            return
+        started = time.perf_counter()
+        attempt = _attempt(risk.spec.family, risk.request)
+        if _may_be_slow(risk):
+            spent, done, left = spent + time.perf_counter() - started, done + 1, left - 1
+        yield attempt
+
+
+def _may_be_slow(risk: StatedRisk) -> bool:
+    """One that is fitted to data, or compounded. A family from outside capmodel is unknown to another process."""
+    parts = [type(part.fit.marginal) for part in risk.parts]
+    known = all(family.__module__.startswith("capmodel.") for family in (MARGINALS[risk.spec.family], *parts))
+    return known and bool(risk.history or parts)
+
+
+def _attempt(family: str, request: MarginalRequest) -> _Attempt:
+    with notices.collected() as warnings:
+        try:
+            return _Attempt(fit_marginal(MARGINALS[family], request), warnings)
+        except InputError as error:
+            return _Attempt(error, warnings)
+
+
+def _attempt_packed(task: bytes) -> bytes:
+    return _packed(_attempt(*pickle.loads(task)))
+
+
+class _Packer(pickle.Pickler):
+    """A marginal that has been used holds tables that cannot be pickled, so it travels as its saved state."""
+
+    def reducer_override(self, value: object) -> Any:
+        return (marginal_from_state, (value.state(),)) if isinstance(value, Marginal) else NotImplemented
+
+
+def _packed(value: object) -> bytes:
+    _Packer(buffer := io.BytesIO()).dump(value)
+    return buffer.getvalue()
