@@ -18,7 +18,7 @@ from capmodel.numerics import Array
 
 _TABLE_POINTS, _STRIDE = 2048, 4
 _SLACK_LOGITS = (-20, -14, -10, -8, -6, -5, -4, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 7, 8, 10, 14)
-_POLISHED = 3
+_POLISHED = 4
 _LEAST_STEPS, _MOST_STEPS = 1024, 2**17
 
 
@@ -91,8 +91,11 @@ class _Table:
     def best_starts(self, most: float) -> Array:
         """The β_i with the least sum of window means. They add up to at most `most`, and the windows take the rest."""
         found = [self._shared(most * float(special.expit(-logit))) for logit in _SLACK_LOGITS]
-        found.sort(key=self._total)
-        return min([found[0], *(self._polished(starts, most) for starts in found[:_POLISHED])], key=self._total)
+        totals = np.array([math.inf, *map(self._total, found), math.inf])
+        # The best of each valley comes first, since neighbours would all be polished to one point.
+        on_slope = (totals[1:-1] >= totals[:-2]) | (totals[1:-1] > totals[2:])
+        chosen = [found[index] for index in np.lexsort((totals[1:-1], on_slope))[:_POLISHED]]
+        return min([chosen[0], *(self._polished(starts, most) for starts in chosen)], key=self._total)
 
     def _total(self, starts: Array) -> float:
         return float(self.window_means(starts, self.depths[-1] - starts.sum()).sum())
@@ -112,10 +115,12 @@ class _Table:
             middle = (low + high) / 2
             low, high = (middle, high) if choices[chosen(middle)].sum() > budget else (low, middle)
         starts = choices[chosen(high)]
-        # Where the means are not convex some of the budget is left. It goes to all alike, or to one.
-        spare, to_one = max(budget - starts.sum(), 0), np.zeros(count)
-        to_one[np.argmax(self.window_means(starts, width) - self.window_means(starts + spare, width))] = spare
-        options = [starts * min(budget / starts.sum(), 1) + extra for extra in (to_one, spare / count)]
+        # Where the means are not convex some of the budget is left. It goes to all alike, or one part takes the rest.
+        options = [starts + max(budget - starts.sum(), 0) / count]
+        for given in (starts, np.full(count, choices[0])):
+            spare, topped = max(budget - given.sum(), 0), given.copy()
+            topped[np.argmax(self.window_means(given, width) - self.window_means(given + spare, width))] += spare
+            options.append(topped)
         return min(options, key=self._total)
 
     def _polished(self, starts: Array, most: float) -> Array:

@@ -31,6 +31,7 @@ class Problem:
         self, lower: float, upper: float, proof: str, points: int = 0, estimate: float | None = None
     ) -> Bracket:
         """The estimate is kept only where the two ends are too far apart to stand for it."""
+        lower, upper = float(lower), float(upper)
         gap = self.relative(upper - lower, max(abs(lower), abs(upper)))
         converged = gap <= self.tolerance
         estimate = None if converged or estimate is None else min(max(estimate, lower), upper)

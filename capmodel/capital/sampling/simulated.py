@@ -2,15 +2,18 @@
 
 import threading
 import weakref
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from functools import partial, reduce
+from operator import add
 from tempfile import SpooledTemporaryFile
 from typing import Self
 
 import numpy as np
 
 from capmodel import progress
+from capmodel.capital.sampling.distribution import Moments
 from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.capital.sampling.tally import Floor, Tallies, largest
 from capmodel.engine.columns import Column, Figure, loss, loss_columns
 from capmodel.engine.common_draws import keeping_normals
 from capmodel.engine.executors.workers import Workers, one_blas_thread
@@ -24,6 +27,8 @@ from capmodel.notices import warn
 from capmodel.numerics import Array
 
 _MOST_BYTES_HELD = 1 << 26
+# A tally keeps this multiple of a tail and some more. Where that proves too little, the whole loss is read instead.
+_DEPTH, _MARGIN, _LEAST_LEVEL = 2, 50, 0.95
 
 
 class SimulatedOutcomes(Outcomes):
@@ -41,6 +46,7 @@ class SimulatedOutcomes(Outcomes):
         each = [cls.__new__(cls) for _ in simulators]
         for outcomes, simulator in zip(each, simulators, strict=True):
             outcomes._open(simulator, plan, workers, [loss(name) for name in simulator.model.losses])
+            outcomes._tallies = _LossTallies(outcomes)
         faults = _fill(each, plan, workers, "Simulating")
         return [fault or outcomes for outcomes, fault in zip(each, faults, strict=True)]
 
@@ -52,6 +58,11 @@ class SimulatedOutcomes(Outcomes):
         self._file = SpooledTemporaryFile(_MOST_BYTES_HELD)  # noqa: SIM115 (it lives as long as this does)
         weakref.finalize(self, self._file.close)
         self._reading = threading.Lock()
+        self._tallies: Tallies | None = None
+
+    @property
+    def tallies(self) -> Tallies | None:
+        return self._tallies
 
     def _row(self, part: int, row: int) -> Array:
         size, rows = self.plan.scenarios_in(part), len(self._columns) + (self.plan.proposal is not None)
@@ -67,6 +78,30 @@ class SimulatedOutcomes(Outcomes):
     def read_tail(self, part: int, loss: Column, lowest: float, highest: float = np.inf) -> Scenarios:
         blocks = (self.simulator.block(self.plan, number, losses_only=True) for number in self.plan.blocks_in(part))
         return joined([block.where((block[loss] >= lowest) & (block[loss] <= highest)) for block in blocks])
+
+
+class _LossTallies:
+    """The largest values of each named loss, which spare sorting all of them. They are found when first asked for."""
+
+    def __init__(self, outcomes: Outcomes) -> None:
+        self._outcomes = weakref.proxy(outcomes)  # so that its losses are freed as soon as it is dropped
+        self._levels = {loss(name): named.level for name, named in outcomes.model.losses.items()}
+        self._kept: dict[Figure, list[Scenarios]] = {}
+
+    def totals(self, figure: Figure) -> tuple[Moments, Floor, int] | None:
+        if not isinstance(figure, Column) or self._outcomes.plan.proposal or self._levels.get(figure, 0) < _LEAST_LEVEL:
+            return None
+        moments, floors, kept = [], [], []
+        for chunk in self._outcomes.chunks([figure]):
+            rows, floor = largest(chunk[figure], None, _DEPTH * (1 - self._levels[figure]) * len(chunk) + _MARGIN)
+            moments.append(Moments.of(chunk[figure], None))
+            floors.append(floor)
+            kept.append(chunk.where(rows))
+        self._kept[figure] = kept
+        return reduce(add, moments), reduce(add, floors), sum(map(len, kept))
+
+    def largest(self, figure: Figure) -> Iterator[Scenarios]:
+        return iter(self._kept[figure])
 
 
 def _simulator(model: Model) -> Simulator:

@@ -12,6 +12,7 @@ from capmodel.pipeline.bounding import bounds
 from tests.support import Z995, cli, normal_risks, small_spec
 
 NORMAL = {"family": "normal", "mean": 0, "sd": 1}
+QUICK = {"max_cells": 100_000}  # cuts short only the bounds that are near 0
 NORMAL_TVAR = stats.norm.pdf(Z995) / 0.005
 
 
@@ -60,6 +61,14 @@ def test_a_gain_without_a_mean_leaves_the_worst_tvar(bounded):
     found = bounded([NORMAL, {"family": "pareto", "shape": 0.8, "scale": 1}], "r0 - r1")
     gain = stats.lomax.expect(args=(0.8,), ub=stats.lomax.ppf(0.005, 0.8), conditional=True)
     assert found["tvar"]["best"] is None and found["tvar"]["worst"] == pytest.approx(NORMAL_TVAR - gain)
+
+
+def test_a_tvar_that_does_not_exist_has_no_bracket(bounded, tmp_path):
+    bounded([NORMAL, {"family": "pareto", "shape": 0.8, "scale": 1}])
+    assert cli("bounds", tmp_path / "run", "--set", "report.measure=tvar").exit_code == 0
+    found = json.loads((tmp_path / "run" / "bounds.json").read_text())
+    assert found["worst"]["upper"] is found["best"]["lower"] is found["spread"] is None
+    assert found["var"]["worst"]["converged"]
 
 
 def test_gains_constants_variables_and_a_linear_total(bounded):
@@ -138,7 +147,8 @@ def test_a_split_that_cannot_be_had_is_refused_with_the_reason(bounded, loss, by
 
 
 def test_with_no_flags_only_risks_that_share_a_term_keep_their_dependence(bounded):
-    found = bounded([NORMAL] * 3, "max(r0 + r1, -99) + sqrt(2) * r2", simulation={"scenarios": 200_000, "seed": 1})
+    simulation = {"scenarios": 200_000, "seed": 1}
+    found = bounded([NORMAL] * 3, "max(r0 + r1, -99) + sqrt(2) * r2", simulation=simulation, bounds=QUICK)
     assert (found["by"], list(found["parts"])) == ("group", ["r0 & r1", "r2"])
     assert "r0 & r1" in found["bounded"] and "200,000 scenarios" in found["bounded"]
     # The simulated half has a standard error of 0.5% of itself.
@@ -162,7 +172,7 @@ def test_a_source_is_bounded_net_of_its_treaty(bounded, by):
 
 
 def test_a_loss_that_is_no_sum_is_bounded_with_its_interaction(run_spec, tmp_path):
-    run_spec(small_spec(loss={"x": "a", "y": "b"}, total="max(x + y, 0)"))
+    run_spec(small_spec(loss={"x": "a", "y": "b"}, total="max(x + y, 0)", bounds=QUICK))
     found = bounds(tmp_path / "run")
     assert list(found["parts"]) == ["a", "b", "(interaction)"] and "may pass them" in found["warnings"][0]
     assert found["best"]["upper"] < found["model"]["var"] < found["worst"]["lower"]
@@ -171,14 +181,14 @@ def test_a_loss_that_is_no_sum_is_bounded_with_its_interaction(run_spec, tmp_pat
 def test_each_entity_and_view_has_its_own_measure_and_level(run_spec, tmp_path):
     entities = {"p": {"loss": "x + y"}, "q": {"loss": "2 * y - a", "measure": "tvar", "level": 0.9}}
     views = {"net": {"loss": "loss - q", "level": 0.9}, "none": "0 * x"}
-    run_spec(small_spec(loss={"x": "a", "y": "b"}, entities=entities, views=views))
+    run_spec(small_spec(loss={"x": "a", "y": "b"}, entities=entities, views=views, bounds=QUICK))
     found = bounds(tmp_path / "run")
     assert_brackets(found["entities"]["p"]["worst"], 2 * stats.norm.isf(0.0025))
     assert_brackets(found["views"]["net"]["worst"], 2 * stats.norm.isf(0.05))
     own, tvar = found["entities"]["q"], stats.norm.pdf(stats.norm.isf(0.1)) / 0.1
     assert_brackets(own["worst"], 3 * tvar)
     assert_brackets(own["best"], tvar)
-    assert own["var"]["worst"]["upper"] < own["worst"]["lower"] and "views.none: has no bounds" in found["warnings"][0]
+    assert own["var"]["worst"]["upper"] < own["worst"]["lower"] and "views.none: has no bounds" in found["warnings"][-1]
     by_entity = bounds(tmp_path / "run", overrides={"bounds.by": "entity"}, entities=["p"])
     assert by_entity["parts"] == pytest.approx({"p": 3**0.5 * Z995, "q": 3**0.5 * Z995}, rel=0.06)
     assert list(by_entity["entities"]) == ["p"] and "views" not in by_entity
@@ -190,7 +200,9 @@ def test_each_entity_and_view_has_its_own_measure_and_level(run_spec, tmp_path):
 def test_groups_keep_their_dependence_and_tighten_the_bounds(run_spec, tmp_path, sampler):
     marginals = {name: NORMAL | {"mean": 1, "category": "xy"[name > "b"]} for name in "abcd"}
     simulation = {"scenarios": 100_000, "seed": 1, "sampler": sampler}
-    summary = run_spec(small_spec(marginals=marginals, loss={"x": "a + b", "y": "c + d"}, simulation=simulation))
+    summary = run_spec(
+        small_spec(marginals=marginals, loss={"x": "a + b", "y": "c + d"}, simulation=simulation, bounds=QUICK)
+    )
     found = {by: bounds(tmp_path / "run", overrides={"bounds.by": by}) for by in ("risk", "category", "component")}
     for by in ("category", "component"):
         # The quantile has a standard error of 0.6% of itself.

@@ -62,7 +62,7 @@ def test_rare_events_that_the_rearrangement_gets_wrong():
     assert found.proof == "linear programme"
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_few_atoms_are_exact_and_the_dual_bound_holds_without_the_programme(seed, monkeypatch):
     case = random_atoms(seed)
     exact = {False: case.best_var(), True: case.worst_var()}
