@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from capmodel.analysis.change.saved_state import parameters_of
 from capmodel.analysis.change.steps import Transition
 from capmodel.loss.function import LossFunction
 from capmodel.model import Model
@@ -46,7 +47,7 @@ def _sections(model: Model, function: LossFunction) -> Sections:
     return {
         "marginals": {risk: marginal.state() for risk, marginal in model.marginals.items()},
         "submodels": {
-            name: {"model": part.family, "driver": model.drivers.get(name), **part.state()}
+            name: {"model": part.family, "driver": model.drivers.get(name), **parameters_of(part)}
             for name, part in model.submodels.items()
         },
         "base": dict(model.bases),

@@ -10,7 +10,7 @@ from itertools import islice, permutations
 
 import numpy as np
 
-from capmodel.analysis.change.saved_state import renamed
+from capmodel.analysis.change.saved_state import parameters_of, renamed
 from capmodel.analysis.valuation import substituted
 from capmodel.errors import InputError
 from capmodel.loss.function import AnchoredLoss
@@ -56,7 +56,7 @@ def _of_submodels(old: Model, new: Model) -> tuple[dict[str, str], dict[str, str
             moved = dict(zip(outputs, new_outputs, strict=True)) if len(outputs) == len(new_outputs) else {}
             orders = islice(permutations(new_links), _MOST_ORDERS)
             tries = (moved | dict(zip(links, order, strict=True)) for order in orders)
-            state, new_state = part.state(), new.submodels[other].state()
+            state, new_state = parameters_of(part), parameters_of(new.submodels[other])
             if (found := next((t for t in tries if renamed(state, names | t) == new_state), None)) is not None:
                 submodels[name] = other
                 names |= found

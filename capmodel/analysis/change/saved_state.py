@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from capmodel.submodels.base import Submodel
+
 _NAME = re.compile(r"`([^`]+)`|([^\W\d]\w*)(?!\w|\s*\()")
 _KINDS = ("family", "model", "kind")  # their values are never risks, whatever the risks are called
 
@@ -22,6 +24,11 @@ def renamed(state: Any, names: Mapping[str, str]) -> Any:
     if isinstance(state, list | tuple) and state and not isinstance(state[0], float):
         return type(state)(renamed(item, names) for item in state)
     return state
+
+
+def parameters_of(submodel: Submodel) -> dict[str, object]:
+    """Its state, but for the table that a driver reads, which follows from the rest."""
+    return {key: item for key, item in submodel.state().items() if key != "total"}
 
 
 def without(state: Any, risks: Collection[str]) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capmodel.analysis.change.renaming import under_new_names
-from capmodel.analysis.change.saved_state import without
+from capmodel.analysis.change.saved_state import parameters_of, without
 from capmodel.analysis.valuation import linked_risks, substituted
 from capmodel.correlation.repair import repair
 from capmodel.errors import listing
@@ -73,12 +73,17 @@ class Transition:
         if self.renamed:
             yield Step("risks_renamed", listing(f"{risk} to {name}" for risk, name in self.renamed.items()), None)
         if old.format != new.format:
-            old = replace(old, format=new.format)
+            same = {name: part for name, part in new.submodels.items() if self._is_unchanged(name)}
+            old = replace(old, format=new.format, submodels={**old.submodels, **same})
             yield Step(METHOD, f"the old model, drawn as format {new.format} draws it", old)
         for step in self._common_steps(replace(old, bases={**new.bases, **old.bases})):
             yield replace(step, model=step.model and self._held(step.model))
         if self.added:
             yield Step("risks_added", f"newly modelled: {listing(self.added)}", replace(new, settings=old.settings))
+
+    def _is_unchanged(self, submodel: str) -> bool:
+        risk = self.new.submodels[submodel].risks[0]
+        return _source(self.old, risk) == _source(self.new, risk)
 
     def _held(self, model: Model) -> Model:
         """With the removed and the added risks at base, where they have no claims."""
@@ -195,5 +200,5 @@ def _source(model: Model, risk: str) -> object:
     """All that decides a submodel's output. None for a risk of the copula."""
     for name, part in model.submodels.items():
         if risk in part.risks:
-            return name, part.family, part.state(), model.drivers.get(name)
+            return name, part.family, parameters_of(part), model.drivers.get(name)
     return None
