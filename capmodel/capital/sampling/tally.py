@@ -23,6 +23,7 @@ _DEPTH = 1.5
 _MARGIN = 6
 # A tally of more than this share of a stored column saves no time over reading the column.
 _MOST_KEPT = 0.125
+_RARE_YEARS = 0.995  # where a source's exceedance curve starts to need the whole run
 _MOMENTS_ONLY = 1.0  # a level that has no tail
 
 
@@ -80,7 +81,10 @@ def tallied_figures(model: Model) -> dict[Figure, float]:
             parts.append(columns.margin_figure(model, named))
         for figure in (*figures, *parts):
             levels[figure] = min(levels.get(figure, 1), named.level)
+    for name in model.simulated_sources:
+        levels |= dict.fromkeys([columns.gross(name), columns.largest_occurrence(name)], _RARE_YEARS)
     for name in model.programme.treaties:
+        levels[columns.UNREINSURED] = min(model.total.level, _RARE_YEARS)
         levels[columns.without(name)] = model.total.level
         levels |= {columns.of_treaty(figure, name): _MOMENTS_ONLY for figure in columns.TREATY_FIGURES}
     return levels

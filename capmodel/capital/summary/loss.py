@@ -13,6 +13,7 @@ from capmodel.capital.summary import allocation as tables
 from capmodel.capital.summary.caveats import extrapolated_shares, moment_caveat, warn_of_sparse_data, without_mean
 from capmodel.capital.summary.curves import curve_levels, curves
 from capmodel.capital.summary.probabilities import tail_probabilities
+from capmodel.capital.summary.reinsurance import RETURN_LEVELS
 from capmodel.capital.summary.scenarios import loss_at, reverse_stress, risk_values
 from capmodel.capital.table_error import table_error
 from capmodel.model import NamedLoss
@@ -38,7 +39,8 @@ def summarise_loss(
         warn("the SCR's simulation error is too large to estimate. Simulate more.")
     caveat = moment_caveat(loss, named, scr, tails)
     levels = sorted({*PERCENTILES, *(model.settings.report.percentiles or ())})
-    distribution.var([*levels, *curve_levels(named, plan.scenarios)])  # together, in one search
+    periods = RETURN_LEVELS if model.programme.treaties else ()
+    distribution.var([*levels, *periods, *curve_levels(named, plan.scenarios)])  # together, in one search
     *tvars, tvar = distribution.tvar([*levels, named.level])
     alone, allocation = standalones(outcomes, named), allocate(loss, named, scr, side)
     warn_of_sparse_data(model, named, scr, alone.by_risk)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -9,11 +10,16 @@ from capmodel.capital.sampling.distribution import Distribution, Moments
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.capital.scr import Capital
 from capmodel.engine import columns
-from capmodel.engine.columns import LOSS, Column
+from capmodel.engine.columns import Column
+from capmodel.engine.scenarios import joined
 from capmodel.numerics import Array, ratio
 from capmodel.results.reinsurance import Exceedance, ProgrammeFigures, SourceFigures, TreatyFigures
 
 RETURN_PERIODS = (2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000)
+RETURN_LEVELS = tuple(1 - 1 / period for period in RETURN_PERIODS)
+# Shorter return periods than this are read from a long run's first million scenarios, which fix them as well as ten
+# million fix the longest. The longer ones come from the tallies, so no column is read to its end.
+_RARE, _FIRST_PARTS = RETURN_PERIODS.index(200), 16
 
 
 def _rows(losses: Sequence[float] | Array, longest: float = math.inf) -> list[Exceedance]:
@@ -22,8 +28,10 @@ def _rows(losses: Sequence[float] | Array, longest: float = math.inf) -> list[Ex
     return [Exceedance(return_period=t, loss=loss) for t, loss in pairs if t <= longest and not math.isnan(loss)]
 
 
-def _curve(distribution: Distribution, longest: float) -> list[Exceedance]:
-    return _rows(distribution.var([1 - 1 / period for period in RETURN_PERIODS]), longest)
+def _curve(outcomes: Outcomes, column: Column, longest: float) -> list[Exceedance]:
+    first = joined(list(islice(outcomes.chunks([column]), _FIRST_PARTS)))
+    common = Distribution(first[column], first.weights).var(RETURN_LEVELS[:_RARE])
+    return _rows([*common, *outcomes.distribution(column).var(RETURN_LEVELS[_RARE:])], longest)
 
 
 def source_figures(outcomes: Outcomes, name: str) -> SourceFigures:
@@ -35,9 +43,8 @@ def source_figures(outcomes: Outcomes, name: str) -> SourceFigures:
         aep, oep = (_rows(catalogue.exceedance(losses, np.array(RETURN_PERIODS, float))) for losses in annual)
     else:
         longest = min(outcomes.plan.scenarios, catalogue.years if catalogue else math.inf)
-        totals = outcomes.distribution(columns.gross(name))
-        aep, moments = _curve(totals, longest), totals.moments
-        oep = _curve(outcomes.distribution(columns.largest_occurrence(name)), longest)
+        moments = outcomes.distribution(columns.gross(name)).moments
+        aep, oep = (_curve(outcomes, of(name), longest) for of in (columns.gross, columns.largest_occurrence))
     return SourceFigures(
         mean=moments.mean,
         sd=math.sqrt(moments.squares / moments.weight),
@@ -76,11 +83,10 @@ def programme_figures(outcomes: Outcomes, scr: Capital) -> ProgrammeFigures | No
     """The total with and without all the treaties; None where there are none."""
     if not outcomes.model.programme.treaties:
         return None
-    gross, longest = outcomes.distribution(columns.UNREINSURED), outcomes.plan.scenarios
-    gross_scr = _capital(outcomes, columns.UNREINSURED, scr)
+    gross_scr, longest = _capital(outcomes, columns.UNREINSURED, scr), outcomes.plan.scenarios
     return ProgrammeFigures(
         gross_scr=gross_scr,
         capital_relief=gross_scr - scr.value,
-        gross=_curve(gross, longest),
-        net=_curve(outcomes.distribution(LOSS), longest),
+        gross=_curve(outcomes, columns.UNREINSURED, longest),
+        net=_rows(outcomes.loss.var(RETURN_LEVELS), longest),
     )
