@@ -8,6 +8,7 @@ from capmodel.calibration.marginals.risks import category_path
 from capmodel.calibration.names import check_names
 from capmodel.calibration.options import Resolver
 from capmodel.calibration.submodels import FittedSubmodel, fit_submodel
+from capmodel.data.periods import Period
 from capmodel.errors import InputError, Problems, listing, under, unknown
 from capmodel.notices import about, warn
 from capmodel.reinsurance.programme import Programme
@@ -34,6 +35,8 @@ def fit_sources(spec: Spec, resolver: Resolver, problems: Problems) -> dict[str,
                 raise InputError("at base a source has no claims. Remove the key.", ("base",))
             if "driver" in part.common and (multipliers := sorted({"intensity", "scale"} & part.options.keys())):
                 raise InputError(f"would undo the source's tie through `{multipliers[0]}`. Keep one.", ("driver",))
+            if "data" in part.options and (horizon := resolver.sources.horizon) != Period(12, "month"):
+                warn(f"a table's rates and years are taken as they stand, for the horizon of {horizon}. Check them.")
             if "same_years_as" in SUBMODELS[part.family].options:
                 catalogues.setdefault(_first_table(name, spec), {})[name] = part
             else:

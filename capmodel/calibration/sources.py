@@ -13,6 +13,7 @@ from capmodel.notices import warn
 from capmodel.results.marginals import DataEvidence
 from capmodel.spec.data import DataSpec
 from capmodel.spec.files import FileSpec, InputFiles
+from capmodel.submodels.sources.layouts import warn_of_event_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class Sources:
         if data.date is None and series.table not in self._checked_for_steps:
             self._checked_for_steps.add(series.table)
             warn_of_time_steps(series.table, [*(data.where or ()), data.column or ""])
+            warn_of_event_rows(series.table)
         description = DataEvidence(
             file=data.file,
             column=data.column,

@@ -108,6 +108,10 @@ class _Pool:
     def size(self) -> int:
         return POOL * self.block.size
 
+    @property
+    def first(self) -> int:
+        return POOL * self.block.first
+
     def generator(self, key: str) -> np.random.Generator:
         return self.block.generator(key)
 

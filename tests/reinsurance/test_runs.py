@@ -38,7 +38,8 @@ def test_two_layers_on_the_same_claims(run_spec):
     """Mata's (2000) example, against the distribution of each layer's losses by FFT."""
     count, treaties = 100_000, {"low": LOW, "high": LOW | {"attachment": 20}}
     spec = {"submodels": {"large": LARGE}, "treaties": treaties, "loss": "large - low - high"}
-    summary = run_spec(spec | simulation(count))
+    summary = run_spec(spec | simulation(count) | {"report": {"percentiles": [0.995]}})
+    assert summary["distributions"]["by_risk"]["large"]["percentiles"][0]["var"] == summary["scr"]["value"]
     claims, grid = stats.lomax(3, scale=10), np.arange(2**14) / 100
     for name, attachment in (("low", 10), ("high", 20)):
         masses = np.diff(claims.cdf(attachment + grid[:1000] + 0.005), prepend=0, append=1)

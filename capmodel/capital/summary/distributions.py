@@ -37,6 +37,7 @@ class _Loss:
 
 def _breakdown(model: Model, figures: Callable[[Mapping[str, _Loss]], Result]) -> Breakdown[Result]:
     total, simulated = model.total, columns.standalone_columns(model)
+    bare = LossFunction(model.loss.variables, {}, layer_losses=model.loss.layer_losses)
 
     def alone(risks: tuple[str, ...]) -> _Loss:
         return _Loss(simulated.get(risks, risks[0]), total.at_base, total.function, risks)
@@ -45,7 +46,7 @@ def _breakdown(model: Model, figures: Callable[[Mapping[str, _Loss]], Result]) -
         return _Loss(column, 0.0, function, model.risks)
 
     components = {
-        name: whole(columns.component(name), LossFunction(model.loss.variables, {name: node}))
+        name: whole(columns.component(name), replace(bare, components={name: node}))
         for name, node in model.loss.components.items()
     }
     entities = {name: whole(columns.loss(name), model.losses[name].function) for name in model.loss.entities}

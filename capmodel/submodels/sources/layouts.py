@@ -8,6 +8,7 @@ import numpy as np
 
 from capmodel.declare import Columns, KeyedTable
 from capmodel.errors import InputError, listing
+from capmodel.notices import warn
 from capmodel.numerics import Array
 
 _PERSPECTIVES = ("GroundUpLoss", "RetainedLoss", "PreLayerGrossLoss", "GrossLoss", "NetOfPreCATLoss", "PostCATNetLoss")
@@ -17,7 +18,7 @@ _VENDORS = {
     "sd": ("SDLoss",),
     "exposure": ("MaxLoss", "EXPVALUE"),
     "event": ("EventID",),
-    "year": ("Period", "YearID"),
+    "year": ("Period", "YearID", "PeriodID"),
     "weight": ("PeriodWeight",),
     "date": ("EventDate", "LossDate"),
 }
@@ -48,6 +49,17 @@ def needed_column(data: KeyedTable, key: str, hint: str = "") -> str:
         headers, held = listing((key, *_VENDORS[key])), listing(data.table.names)
         raise data.table.error(f"no column is headed {headers}. With `{key}`, name one of: {held}.{hint}")
     return column
+
+
+def warn_of_event_rows(table: Columns) -> None:
+    """For a table that is about to be read as a marginal's data, with each row as one year's outcome."""
+    for key, model in (("rate", "event_table"), ("year", "year_table")):
+        if table.has("EventID") and any(map(table.has, (key, *_VENDORS[key]))):
+            warn(
+                "the rows look like a catastrophe model's events, but each is taken as one outcome. For a year's "
+                f"losses, read the table under `submodels`, with `model: {model}`."
+            )
+            return
 
 
 def loss_columns(name: str, data: KeyedTable, risks: Mapping[str, str] | None) -> Mapping[str, str]:

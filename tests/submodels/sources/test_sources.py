@@ -199,6 +199,7 @@ def test_tied_tables_without_events_share_their_years_and_a_driver(model_of, war
         (years("year,loss\n1,10\n", years=2, intensity="x"), "unknown key 'intensity'"),
         (CLAIMS | {"base": 5}, "at base a source has no claims"),
         (CLAIMS | {"driver": "x", "scale": "exp(x)"}, "would undo"),
+        (CLAIMS | {"intensity": "1", "frequency": POISSON | {"zeros": 0.5}}, "with no `zeros`"),
         (CLAIMS | {"scale": "y"}, "unknown name 'y'"),
         (CLAIMS | {"frequency": PARETO}, "must be a count"),
         (CLAIMS | {"frequency": {"family": "poisson", "mean": 1e7}}, "`compound`"),
@@ -208,3 +209,12 @@ def test_refusals(model_of, source, says):
     with pytest.raises(InputError) as caught:
         model_of(a=source)
     assert says in str(caught.value)
+
+
+def test_a_table_read_as_a_marginal_or_over_another_horizon_draws_a_warning(fit_spec, tmp_path, warned):
+    (tmp_path / "elt.csv").write_text("EVENTID,RATE,PERSPVALUE\n" + "".join(f"{n},0.1,{n * n}\n" for n in range(1, 9)))
+    risk = {"family": "empirical", "data": {"file": "elt.csv", "column": "PERSPVALUE"}}
+    fit_spec({"marginals": {"a": risk}, "loss": "a"})
+    assert any("`model: event_table`" in message for message in warned)
+    fit_spec({"horizon": "3m", "submodels": {"a": events("elt.csv")}, "loss": "a"})
+    assert "taken as they stand" in warned[-1]
