@@ -56,7 +56,7 @@ def measure(scratch):
         simulating = capmodel("simulate", REFERENCE, "--out", run, "--scenarios", f"{millions}e6")
         costs[millions] = {"simulate": simulating, "report": capmodel("report", run, "--no-html", "--json")}
     ratio = costs[10]["report"].seconds / costs[10]["simulate"].seconds
-    yield at_most("time of `report --no-html` / `simulate`, ten million scenarios", ratio, 1)
+    yield at_most("time of `report --no-html` / `simulate`, ten million scenarios", ratio, 0.2)
     for command, cost in costs[10].items():
         what = f"peak memory of `{command}`, ten million scenarios / one million"
         yield at_most(what, cost.megabytes / costs[1][command].megabytes, 1.5, f"({cost.megabytes:.0f} MB)")

@@ -11,7 +11,7 @@ SEEDS, REFERENCE_SEEDS, SCENARIOS = 400, 60, 100_000
 
 
 def variance_ratio(found):
-    return np.var([scr.value for scr in found["random"]]) / np.var([scr.value for scr in found["importance"]])
+    return np.var([scr.value for (scr,) in found["random"]]) / np.var([scr.value for (scr,) in found["importance"]])
 
 
 def measure(scratch):
@@ -19,7 +19,7 @@ def measure(scratch):
         model = fitted(spec, scratch)
         found = {sampler: Repeats(model, sampler, SCENARIOS).over(range(SEEDS)) for sampler in SAMPLERS}
         for sampler, capitals in found.items():
-            held = 100 * np.mean([scr.interval[0] <= truth <= scr.interval[1] for scr in capitals])
+            held = 100 * np.mean([scr.interval[0] <= truth <= scr.interval[1] for (scr,) in capitals])
             what = f"95% intervals that hold the SCR in {SEEDS} seeds, {name} model, {sampler}"
             yield Figure(what, f"{held:.2f}%", "92 to 98%", bool(92 <= held <= 98))
         yield at_least(f"variance of the SCR, random / importance, {name} model", round(variance_ratio(found)), 50)

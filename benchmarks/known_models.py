@@ -61,15 +61,16 @@ def fitted(spec, scratch):
 
 
 class Repeats:
-    """The SCR of one model by seed, each with a pilot of its own. The tables are made once."""
+    """The capital of some named losses of one model by seed, each with a pilot of its own. The tables are made once."""
 
-    def __init__(self, model, sampler, scenarios):
-        self.simulator = Simulator(model)
+    def __init__(self, model, sampler, scenarios, names=("loss",)):
+        self.simulator, self.names = Simulator(model), names
         self.settings = model.settings.simulation.model_copy(update={"sampler": sampler, "scenarios": scenarios})
 
     def __call__(self, seed):
         plan = plan_for(self.simulator, self.settings.model_copy(update={"seed": seed}), Workers(1))
-        return capital(SimulatedOutcomes(self.simulator, plan, Workers(1)))
+        outcomes = SimulatedOutcomes(self.simulator, plan, Workers(1))
+        return [capital(outcomes, outcomes.model.losses[name]) for name in self.names]
 
     def over(self, seeds, workers=None):
         return list((workers or Workers()).processes(self, seeds))
