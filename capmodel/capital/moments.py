@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from capmodel.capital.single_risk import far_tail
+from capmodel.capital.single_risk import far_tail, poles
+from capmodel.copulas.base import Copula
 from capmodel.loss.function import TOTAL, AnchoredLoss, LossFunction
 from capmodel.loss.nodes import Name, Node, Number, Product
 from capmodel.model import Model
@@ -20,6 +21,11 @@ from capmodel.submodels.sources.base import Source
 # The scores at which the other risks rest while one is probed. At a base of 0 a product would hide its other factor,
 # and so it does at any ordinary value of a rare event.
 _ORDINARY, _RARE = 0.52, 5.0
+
+# For each corner, given by each risk's tail (0 the lower, 1 the upper): the η for which the probability that all are
+# beyond their quantiles at p falls as p^(1/η) (Ledford and Tawn, 1996).
+Corners = Mapping[tuple[int, ...], float]
+_BOTH_TAILS: Corners = {(0,): 1.0, (1,): 1.0}
 
 
 @dataclass(frozen=True)
@@ -78,7 +84,7 @@ def heavy_tails(model: Model, function: LossFunction | None = None) -> list[Heav
     hiding = [risks for risks, term in terms if not _is_plain_product(term, extremes.resting[0])]
     rare = [AnchoredLoss(loss, point) for point in extremes.resting[1:]] if hiding else []
 
-    def probe(risks: tuple[str, ...], sides: list[int], resting: AnchoredLoss = ordinary) -> Iterator[HeavyTail]:
+    def probe(risks: tuple[str, ...], corners: Corners, resting: AnchoredLoss = ordinary) -> Iterator[HeavyTail]:
         partial = resting.moving(risks)
 
         def losses_at(rows: Array) -> Array:
@@ -86,28 +92,52 @@ def heavy_tails(model: Model, function: LossFunction | None = None) -> list[Heav
             values = dict(zip(risks, rows, strict=True))
             return np.asarray(partial.evaluate(values | in_one_occurrence(model.programme, values)).total)
 
-        for side in sides:
-            far = np.array([extremes.tails[risk][side] for risk in risks])
+        if resting is ordinary and not risks[1:] and (marginal := model.marginal_of(risks[0])):
+            yield from (
+                HeavyTail(risks, *pole) for pole in poles(lambda x: losses_at(x[None]), marginal) if pole[0] <= 2
+            )
+        for sides, eta in corners.items():
+            far = np.array([extremes.tails[risk][side] for risk, side in zip(risks, sides, strict=True)])
             losses = far_tail(losses_at, far)
-            if len(losses) > 1 and np.isfinite(losses[0]) and (order := tail_index(losses)) <= 2:
+            if len(losses) > 1 and np.isfinite(losses[0]) and (order := tail_index(losses) / eta) <= 2:
                 yield HeavyTail(risks, order, bool(losses[-1] < 0))
             elif len(losses) > 1 and np.isinf(losses[0]) and resting is ordinary:
                 yield HeavyTail(risks, 0.0, bool(losses[0] < 0))
 
     probed = [risk for risk in extremes.tails if risk in loss.risks]
     alone = {risk: min(map(tail_index, extremes.tails[risk])) for risk in probed}
-    found = [tail for risk in probed for tail in probe((risk,), [0, 1])]
+    found = [tail for risk in probed for tail in probe((risk,), _BOTH_TAILS)]
     for risk in (risk for risk in probed if math.isfinite(alone[risk]) and alone[risk] < 100):
         partners = {other for risks in hiding if risk in risks for other in risks} - {risk}
         for resting in [*rare, *_mixed(loss, extremes, sorted(partners))] if partners else ():
-            found += probe((risk,), [0, 1], resting)
+            found += probe((risk,), _BOTH_TAILS, resting)
     position = {risk: index for index, risk in enumerate(model.marginals)}
-    for pair in (risks for risks in shared if len(risks) == 2):
-        if all(risk in position and alone[risk] <= 4 for risk in pair):
-            coefficients = model.copula.tail_dependence(position[pair[0]], position[pair[1]]) or (0, 0)
-            known = min((tail.order for tail in found if set(tail.risks) <= set(pair)), default=math.inf)
-            found += [tail for tail in probe(pair, [s for s in (0, 1) if coefficients[s] > 0]) if tail.order < known]
+    for risks in (risks for risks in shared if len(risks) <= 4):
+        if all(risk in position and alone[risk] <= 2 * len(risks) for risk in risks):
+            known = min((tail.order for tail in found if set(tail.risks) <= set(risks)), default=math.inf)
+            corners = _joint_corners(model.copula, [position[risk] for risk in risks])
+            found += [tail for tail in probe(risks, corners) if tail.order < known]
     return list(dict.fromkeys(found))
+
+
+def _joint_corners(copula: Copula, places: list[int]) -> Corners:
+    """Those with tail dependence between every pair; and for two risks under a Gaussian copula, all four."""
+
+    def is_joint(i: int, j: int, first: int, second: int) -> bool:
+        limits = copula.tail_dependence(i, j) if first == second else copula.mixed_tail_dependence(i, j)
+        return limits is not None and limits[first] > 0
+
+    corners = list(product((0, 1), repeat=len(places)))
+    if copula.is_gaussian and copula.correlations is not None and len(places) == 2:
+        rho = float(copula.correlations[places[0], places[1]])
+        return {(a, b): eta for a, b in corners if (eta := (1 + (rho if a == b else -rho)) / 2) > 0}
+    pairs = list(combinations(range(len(places)), 2))
+    return {c: 1.0 for c in corners if all(is_joint(places[i], places[j], c[i], c[j]) for i, j in pairs)}
+
+
+def joins_risks(loss: LossFunction) -> bool:
+    """Whether some term reads several risks, in which `heavy_tails` may not find every heavy tail."""
+    return any(len(risks) > 1 for risks, _ in _terms(loss))
 
 
 def _terms(loss: LossFunction) -> Iterator[tuple[frozenset[str], Node]]:

@@ -9,8 +9,9 @@ from scipy import special
 
 from capmodel.capital.sampling.distribution import Distribution
 from capmodel.marginals.base import Marginal
+from capmodel.notices import warn
 from capmodel.numerics import Array, Mask
-from capmodel.numerics.quadrature import PROBE_SCORES, normal_expectation, normal_mass, tail_index
+from capmodel.numerics.quadrature import PROBE_SCORES, normal_density, normal_expectation, normal_mass, tail_index
 
 Function = Callable[[Array], Array]
 
@@ -21,7 +22,8 @@ _SPLIT = np.linspace(0, 1, 17)
 _NEGLIGIBLE_SHARE = 0.002
 # A risk is nudged by these factors. That changes a true loss in its tenth digit, and rounding error in its first.
 _NUDGES = 1 - 1e-11 * np.array([0, 0.37, 0.73, 1.19, 1.61, 2.03, 2.57])
-_FAR_SCORES = np.arange(4.0, 37.5, 0.5)
+_FAR_SCORES = np.arange(2.0, 37.5, 0.5)
+_REACHED_SCORE = 5.5  # a long run has scenarios this far out
 
 
 def _lost_to_rounding(function: Function, values: Array) -> Mask:
@@ -32,7 +34,9 @@ def _lost_to_rounding(function: Function, values: Array) -> Mask:
     with np.errstate(all="ignore"):
         nudged = function(np.concatenate([values * nudge for nudge in _NUDGES], axis=-1)).reshape(len(_NUDGES), -1)
         spread, size = np.ptp(nudged, axis=0), np.maximum(np.abs(nudged[0]), abs(nudged[0, 0]))
-        return np.asarray(np.logical_or.accumulate((spread > 1e-6 * size) & np.isfinite(spread)))
+        sizes = np.abs(np.atleast_2d(values))
+        grown = (sizes > 100 * sizes[:, :1]).any(axis=0)  # near a finite end, a nudge truly changes 1 / (1 - x)
+        return np.asarray(np.logical_or.accumulate((spread > 1e-6 * size) & np.isfinite(spread) & grown))
 
 
 def far_tail(function: Function, values: Array) -> Array:
@@ -58,6 +62,11 @@ def held_where_undefined(function: Function, marginal: Marginal, level: float) -
     for side, tail in enumerate(np.split(_at_scores(marginal, far=True), 2)):
         if abs(tail[-1]) > 1e6 * abs(tail[0]) and (lost := _lost_to_rounding(function, tail))[-1] and not lost[0]:
             ends[side] = (min if side else max)(ends[side], tail[lost.argmax() - 1])
+            if _FAR_SCORES[lost.argmax()] <= _REACHED_SCORE:
+                warn(
+                    f"loss: where a risk passes {ends[side]:.3g}, its terms cancel and leave rounding error, which "
+                    "spoils the mean and the TVaR. Write the net amount directly, as with min(x, limit)."
+                )
     return function if ends == [-math.inf, math.inf] else lambda x: function(np.clip(x, ends[0], ends[1]))
 
 
@@ -79,7 +88,36 @@ def meanless_tails(function: Function, marginal: Marginal) -> set[str]:
         return set()
     with np.errstate(all="ignore"):
         tails = [far_tail(function, marginal.from_scores(side * PROBE_SCORES)) for side in (-1, 1)]
-    return {"gains" if tail[-1] < 0 else "losses" for tail in tails if len(tail) > 1 and tail_index(tail) <= 1}
+    found = [(tail_index(tail), tail[-1] < 0) for tail in tails if len(tail) > 1] + poles(function, marginal)
+    return {"gains" if of_gains else "losses" for order, of_gains in found if order <= 1}
+
+
+def poles(function: Function, marginal: Marginal) -> list[tuple[float, bool]]:
+    """For a pole inside the risk's range, as of 1 / x: the first moment that it removes, and whether it is of gains.
+
+    The sharpest peak and trough are each magnified, to see how the function grows as the distance shrinks.
+    """
+    found = []
+    with np.errstate(all="ignore"):
+        on_grid = np.nan_to_num(function(_at_scores(marginal)), posinf=1e300, neginf=-1e300)
+        for sign in (1, -1) if not marginal.discrete else ():
+            values = sign * on_grid
+            peaks = np.minimum(values[1:-1] - values[:-2], values[1:-1] - values[2:]) > 0
+            bends = np.abs(np.diff(values, 2))
+            place = int(np.argmax(np.where(peaks, bends * normal_density(_SCORES[1:-1]), 0)))
+            if not peaks[place] or bends[place] < 3 * bends[max(place - 9, 0)]:
+                continue
+            centre, width, heights = _SCORES[place + 1], _SCORES[place + 2] - _SCORES[place], []
+            for _ in range(4):
+                scores = centre + width * np.linspace(-1, 1, 401)
+                near = np.nan_to_num(sign * function(marginal.from_scores(scores)), nan=-np.inf, posinf=1e300)
+                centre, width = scores[near.argmax()], width / 100
+                heights.append(max(near[0], near[-1]))
+            rises = np.diff(heights)
+            if rises[1] > 0 and rises[2] > 3 * rises[1]:
+                # The pole is off centre by up to a quarter of the width, so the power is known only roughly.
+                found.append((round(2 * math.log(100) / math.log(rises[2] / rises[1])) / 2, sign < 0))
+    return found
 
 
 def var_of(function: Function, marginal: Marginal, level: float) -> float:

@@ -90,9 +90,68 @@ def test_require_moments(run_spec, loss, report, rests):
     assert ("caveat" in summary["scr"], summary["checks"][0]["passed"]) == (rests, not rests)
 
 
+def pareto(shape):
+    return {"family": "pareto", "shape": shape, "scale": 1}
+
+
+NORMAL = normal_risks("a")["a"]
+STUDENT = {"family": "student_t", "df": 1.5, "location": 0, "scale": 1}
+
+
+@pytest.mark.parametrize(
+    ("risks", "loss", "copula", "has_mean"),
+    [
+        ([NORMAL | {"mean": 2}], "100 / a", None, False),
+        ([NORMAL | {"mean": 2}], "min(100 / a, 1e4)", None, True),
+        ([NORMAL], "abs(a - 1)^-0.3", None, True),
+        ([NORMAL, NORMAL], "1 / (a + 0.2 * b + 2)^2", "independence", False),
+        ([{"family": "uniform", "low": 0, "high": 1}], "1 / (1 - a)", None, False),
+        ([NORMAL, pareto(0.8)], "(a > 1 and a < 1.5) * b", "independence", False),
+        ([pareto(2.5)] * 3, "a * b * c", "comonotonic", False),
+        ([pareto(2.5)] * 3, "a * b * c", "independence", True),
+        ([pareto(1.5), STUDENT], "a * max(-b, 0)", "countermonotonic", False),
+        ([pareto(1.5)] * 2, "a * b", "gaussian", False),
+        ([NORMAL, NORMAL], "exp(1.2 * a * b)", "independence", False),
+        ([NORMAL, NORMAL, NORMAL], "c + 1000 * (a > 2.3) * exp(b)", "independence", True),
+        ([NORMAL, NORMAL, NORMAL], "c + 1000 * (a > 3) * exp(b / 2)", "independence", True),
+    ],
+)
+def test_a_missing_mean_is_found_whatever_its_cause(run_spec, risks, loss, copula, has_mean):
+    spec = small_spec(
+        marginals=dict(zip("abc", map(dict, risks), strict=False)),
+        copula=copula and {"family": copula},
+        correlation={"default": 0.8} if copula == "gaussian" else None,
+        loss=loss,
+        report={"measure": "tvar"},
+        checks={"require_moments": True},
+    )
+    assert run_spec(spec)["checks"][0]["passed"] == has_mean
+
+
+@pytest.mark.parametrize(("p", "flagged"), [(0.005, True), (0.002, False), (0.01, False)])
+def test_a_jump_at_the_level_is_flagged(run_spec, p, flagged):
+    summary = run_spec(independent({"a": {"family": "bernoulli", "p": p}, "b": NORMAL}, "1000 * a + b"))
+    assert ("near a jump" in summary["scr"].get("caveat", "")) == flagged
+
+
+def test_rounding_error_does_not_exceed_a_threshold(run_spec):
+    risks = {name: {"family": "bernoulli", "p": 0.1} for name in "ab"}
+    summary = run_spec(independent(risks, "0.1 * a + 0.2 * b", report={"thresholds": [0.3], "own_funds": 0.3}))
+    assert summary["tail_probabilities"][0]["probability"] == summary["reverse_stress"]["probability"] == 0
+
+
+def test_cancellation_that_the_scenarios_reach_is_flagged(run_spec):
+    loss, report = "a - 0.3 * a - 0.7 * max(a - 100, 0)", {"measure": "tvar"}
+    summary = run_spec(
+        small_spec(marginals={"a": pareto(0.2)}, copula=None, correlation=None, loss=loss, report=report)
+    )
+    assert summary["standalone"]["by_risk"]["a"] == pytest.approx(0.7 * (100 - 31))
+    assert any("terms cancel" in text for text in summary["warnings"])
+
+
 def test_a_division_by_a_normal_is_seen_in_the_sample(run_spec):
     spec = independent(normal_risks("a", "b"), "(a + 5) / b", report={"measure": "tvar"})
-    assert "no mean" in run_spec(spec | {"simulation": {"scenarios": 100_000, "seed": 1}})["scr"]["caveat"]
+    assert "does not exist" in run_spec(spec | {"simulation": {"scenarios": 100_000, "seed": 1}})["scr"]["caveat"]
 
 
 @pytest.mark.parametrize("measure", ["var", "tvar"])

@@ -50,7 +50,7 @@ def windows_around(sampled: SampledLoss, loss: float, beyond: float) -> list[Win
     rarer = max(min(beyond, 1 - beyond), 1 / count)
     reach = rarer * min(0.5, 2 * (rarer * count) ** -0.2)
     lows, highs = _steps(sampled, loss, 1 - beyond, reach)
-    slack = 1e-11 * max(abs(lows[-1]), abs(highs[-1]))  # a capped loss is flat only to rounding error
+    slack = sampled.rounding(max(abs(lows[-1]), abs(highs[-1])))  # a capped loss is flat only to rounding error
     # An atom at the loss itself answers the question alone. One at an edge would swamp the line, so is left out.
     edges = [(loss - slack, loss + slack)]
     for low, high in zip(lows[list(_WIDTHS)].tolist(), highs[list(_WIDTHS)].tolist(), strict=True):

@@ -156,6 +156,10 @@ class SampledLoss:
         plan, figure = self.plan, self.figure
         return self.reduce_above(above, lambda chunk: Averages.of(plan, chunk, rows(chunk[figure]))).estimates()
 
+    def rounding(self, size: float) -> float:
+        """How far apart values of about this size may be and still be one: 0.1 + 0.2 does not exceed 0.3."""
+        return max(4e-16 * abs(size), float(np.fmin(1e-11 * abs(size), 1e-4 * self.distribution.sd)))
+
     def count_above(self, bound: float) -> int:
         return self.reduce_above(bound, len)
 

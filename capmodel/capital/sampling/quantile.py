@@ -17,6 +17,7 @@ class Quantile:
     standard_error: float
     interval: tuple[float, float]  # 95%
     sparsity: float  # 1 / the density of the loss there
+    level_error: float = math.nan  # the standard error of the probability above it
 
 
 def quantile(loss: SampledLoss, level: float) -> Quantile:
@@ -45,4 +46,4 @@ def quantile(loss: SampledLoss, level: float) -> Quantile:
     sparsity, local = (wide_high - wide_low) / (2 * span), (high - low) / (2 * reach)
     if not sparsity / _UNEVEN < local < sparsity * _UNEVEN:  # an atom or a gap, where there is no density
         sparsity = local
-    return Quantile(var, sparsity * error, (low, high), sparsity)
+    return Quantile(var, sparsity * error, (low, high), sparsity, error)

@@ -7,7 +7,7 @@ from operator import add
 
 import numpy as np
 
-from capmodel.capital.moments import HeavyTail
+from capmodel.capital.moments import HeavyTail, heavy_tails, joins_risks
 from capmodel.capital.sampling.outcomes import DrawsChangedError, Outcomes, SampledLoss
 from capmodel.capital.scr import Capital
 from capmodel.capital.standalone import loss_of_one_risk
@@ -21,7 +21,8 @@ from capmodel.numerics import Array
 _MOST_OUTSIDE = 0.05
 # A risk whose stand-alone is a smaller share of the SCR than this does not decide it.
 _MATERIAL = 0.25
-_FEWEST_BEYOND = 25  # the furthest quantile from which a tail index is read
+_BEYOND = np.geomspace(640, 10, 13)  # scenarios beyond the quantiles from which a tail index is read
+_NEAR = 4  # standard errors of the tail probability, within which a jump may lie on either side of the level
 
 
 def _rests_on(scr: Capital, tail: HeavyTail) -> bool:
@@ -34,10 +35,10 @@ def without_mean(scr: Capital, tails: Sequence[HeavyTail]) -> list[HeavyTail]:
 
 
 def _causes(tails: Sequence[HeavyTail]) -> str:
-    return listing(dict.fromkeys(" with ".join(tail.risks) for tail in tails))
+    return listing(dict.fromkeys(" with ".join(tail.risks) or "the simulated losses" for tail in tails))
 
 
-def moment_caveat(loss: SampledLoss, named: NamedLoss, scr: Capital, tails: Sequence[HeavyTail]) -> str | None:
+def moment_caveat(named: NamedLoss, scr: Capital, tails: Sequence[HeavyTail]) -> str | None:
     """Warn of each moment that does not exist, and give what must stand beside the SCR."""
     if meanless := [tail for tail in tails if tail.order <= 1]:
         affected = ["mean", "sd"]
@@ -58,24 +59,47 @@ def moment_caveat(loss: SampledLoss, named: NamedLoss, scr: Capital, tails: Sequ
         return f"It rests on a mean that does not exist, because of the tail of {_causes(causes)}, and never settles."
     if causes := [tail for tail in tails if _rests_on(scr, tail)]:
         return f"Its error is understated: the tail of {_causes(causes)} has no variance."
-    if (scr.mean is not None or scr.measure.needs_tail_mean) and (index := _tail_index(loss)) < 1.3:
-        caveat = f"The largest losses fall off as a power of about {index:.2g}, as if they had no mean."
-        warn(f"the SCR rests on a mean, and may never settle. {caveat} Look for a division by a value near 0.")
-        return caveat
     return None
 
 
-def _tail_index(loss: SampledLoss) -> float:
-    """From the run's own far quantiles, which see what probing each risk's tails cannot (Pickands, 1975).
+def tails_of(loss: SampledLoss, named: NamedLoss, scr: Capital) -> list[HeavyTail]:
+    """Those that probing the risks finds. Where the capital needs a mean, also those that only the run shows."""
+    found = heavy_tails(loss.outcomes.model, named.function)
+    if not without_mean(scr, found) and loss.size >= 20 * _BEYOND[0] and joins_risks(named.function):
+        sides = (HeavyTail((), 1.0, of_gains) for of_gains in (False, True))
+        found += [tail for tail in sides if _rests_on(scr, tail) and _seems_meanless(loss, tail.of_gains)]
+    return found
 
-    It is the larger of two estimates, since a single jump can mislead either.
+
+def _seems_meanless(loss: SampledLoss, of_gains: bool) -> bool:
+    """Whether the gaps between far quantiles grow about as fast as 1 / probability.
+
+    It is Pickands' (1975) estimate, as the median over every pair of gaps. Those up to a jump are left out.
     """
-    rarest = _FEWEST_BEYOND / loss.size
-    if rarest > 1e-3:
-        return math.inf
-    steps = np.diff(np.array(loss.distribution.var([1 - rarest * 4**power for power in (3, 2, 1, 0)])))
-    growth = min(steps[1] / steps[0], steps[2] / steps[1]) if steps.all() else 0
-    return math.log(4) / math.log(growth) if growth > 1 else math.inf
+    chances, counts = _BEYOND / loss.size, -np.diff(_BEYOND)
+    if not (gaps := np.abs(np.diff(np.array(loss.distribution.var(chances if of_gains else 1 - chances))))).all():
+        return False
+    jumps = np.diff(np.log(gaps)) > 1 + 3 * np.sqrt(2 / counts[1:])
+    logs = np.log(gaps[np.flatnonzero(jumps).max(initial=-2) + 2 :])
+    if len(logs) < 8:
+        return False
+    first, second = np.triu_indices(len(logs), 1)
+    return bool(np.median((logs[second] - logs[first]) / (second - first)) > 0.78 * math.log(_BEYOND[0] / _BEYOND[1]))
+
+
+def jump_caveat(loss: SampledLoss, scr: Capital) -> str | None:
+    """Warn of a VaR whose level is, within the noise, at a jump of the distribution, as with a 1-in-200 event."""
+    level, reach = scr.measure.level, _NEAR * scr.var.level_error
+    if scr.measure.needs_tail_mean or not reach < min(level, 1 - level):
+        return None
+    quantiles = np.array(loss.distribution.var(level + reach * np.linspace(-1, 1, 17)))
+    place = int(np.diff(quantiles).argmax())
+    low, high = (quantiles[place : place + 2] - scr.origin).tolist()
+    if high - low <= max(0.7 * np.ptp(quantiles), 0.05 * max(abs(low), abs(high)), loss.rounding(scr.var.value)):
+        return None
+    caveat = f"The level is at or near a jump in the losses, from {low:.6g} to {high:.6g}, and the SCR may be either."
+    warn(f"{caveat[0].lower()}{caveat[1:]} Another seed may give the other. Simulate more, or use `measure: tvar`.")
+    return caveat
 
 
 def warn_of_sparse_data(model: Model, named: NamedLoss, scr: Capital, by_risk: Mapping[str, float]) -> None:

@@ -59,7 +59,10 @@ def group_bridge(outcomes: Outcomes, total: LossSummary, solvency: Solvency) -> 
 def failures(outcomes: Outcomes, solvency: Solvency) -> Failures | None:
     """An entity fails where its loss exceeds its own funds. None unless some entity has own funds."""
     model, plan = outcomes.model, outcomes.plan
-    limits = {name: ruinous_loss(model.losses[name], solvency.capitals[name]) for name in model.loss.entities}
+    limits = {
+        name: ruinous_loss(outcomes.sampled(columns.loss(name)), model.losses[name], solvency.capitals[name])
+        for name in model.loss.entities
+    }
     ruinous = {columns.loss(name): limit for name, limit in limits.items() if limit is not None}
     if not ruinous:
         return None

@@ -4,13 +4,19 @@ import math
 
 from capmodel.capital.allocation.euler import allocate
 from capmodel.capital.gates import at_least, at_most
-from capmodel.capital.moments import heavy_tails
 from capmodel.capital.own_funds import Solvency, gated_ratio
 from capmodel.capital.sampling.outcomes import SampledLoss
 from capmodel.capital.sampling.side_sample import SideSample
 from capmodel.capital.standalone import standalones
 from capmodel.capital.summary import allocation as tables
-from capmodel.capital.summary.caveats import extrapolated_shares, moment_caveat, warn_of_sparse_data, without_mean
+from capmodel.capital.summary.caveats import (
+    extrapolated_shares,
+    jump_caveat,
+    moment_caveat,
+    tails_of,
+    warn_of_sparse_data,
+    without_mean,
+)
 from capmodel.capital.summary.curves import curve_levels, curves
 from capmodel.capital.summary.probabilities import tail_probabilities
 from capmodel.capital.summary.reinsurance import RETURN_LEVELS
@@ -32,12 +38,13 @@ def summarise_loss(
 ) -> tuple[LossSummary, dict[str, float]]:
     """Its figures; and for each proxy in it, the share of its tail in which that is extrapolated."""
     outcomes, model, plan, distribution = loss.outcomes, loss.outcomes.model, loss.plan, loss.distribution
-    scr, checks, tails = solvency.capitals[named.name], named.checks, heavy_tails(model, named.function)
+    scr, checks = solvency.capitals[named.name], named.checks
     if plan.sampler == "random" and (in_tail := plan.scenarios * (1 - named.level)) < _FEWEST_IN_TAIL:
         warn(f"only {round(in_tail)} of the scenarios lie beyond the level, so the SCR is unreliable. Simulate more.")
     elif math.isnan(scr.standard_error):
         warn("the SCR's simulation error is too large to estimate. Simulate more.")
-    caveat = moment_caveat(loss, named, scr, tails)
+    tails = tails_of(loss, named, scr)
+    caveats = list(filter(None, [moment_caveat(named, scr, tails), jump_caveat(loss, scr)]))
     levels = sorted({*PERCENTILES, *(model.settings.report.percentiles or ())})
     periods = RETURN_LEVELS if model.programme.treaties else ()
     distribution.var([*levels, *periods, *curve_levels(named, plan.scenarios)])  # together, in one search
@@ -70,7 +77,7 @@ def summarise_loss(
             value=scr.value,
             standard_error=scr.standard_error,
             interval=scr.interval,
-            caveat=caveat,
+            caveat=" ".join(caveats) or None,
             year_tables=of_tables,
         ),
         own_funds=named.own_funds,

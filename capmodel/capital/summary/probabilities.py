@@ -23,7 +23,8 @@ def tail_probabilities(loss: SampledLoss, named: NamedLoss, scr: Capital) -> lis
     if thresholds is None:
         at_scr = scr.measure.of(loss.distribution)  # exactly, as it may be an atom
         thresholds = sorted({at_scr if m == 1 else scr.origin + m * scr.value for m in _MULTIPLES_OF_SCR})
-    estimates = loss.means(lambda losses: [losses > x for x in thresholds], min(thresholds)) if thresholds else []
+    passed = [x + loss.rounding(max(abs(x), abs(scr.var.value))) for x in thresholds]
+    estimates = loss.means(lambda losses: [losses > x for x in passed], min(passed)) if thresholds else []
     if named.thresholds and (unseen := [f"{x:g}" for x, p in zip(thresholds, estimates, strict=True) if not p.value]):
         warn(f"no scenario's loss exceeds {', '.join(unseen)}, so that probability reads 0 but may not be.")
     return [

@@ -36,22 +36,24 @@ def loss_at(model: Model, named: NamedLoss, scenario: Means) -> float:
     return float(named.function.evaluate(model.values_in(scenario.values)).total)
 
 
-def ruinous_loss(named: NamedLoss, scr: Capital) -> float | None:
-    """The loss that exhausts own funds. On the mean basis they stand above the mean loss, as the SCR does."""
-    return None if named.own_funds is None else scr.origin + named.own_funds
+def ruinous_loss(loss: SampledLoss, named: NamedLoss, scr: Capital) -> float | None:
+    """The loss beyond which own funds are exhausted. On the mean basis they stand above the mean, as the SCR does."""
+    if named.own_funds is None:
+        return None
+    return scr.origin + named.own_funds + loss.rounding(max(abs(scr.origin + named.own_funds), abs(scr.var.value)))
 
 
 def reverse_stress(loss: SampledLoss, named: NamedLoss, scr: Capital, side: SideSample) -> ReverseStress | None:
-    if (ruinous := ruinous_loss(named, scr)) is None:
+    if named.own_funds is None or (ruinous := ruinous_loss(loss, named, scr)) is None:
         return None
-    model, beyond = loss.outcomes.model, loss.count_above(ruinous)
+    model, beyond, funds = loss.outcomes.model, loss.count_above(ruinous), scr.origin + named.own_funds
     (ruin,) = loss.means(lambda losses: [losses > ruinous], above=ruinous)
-    found = ReverseStress(loss=ruinous, probability=ruin.value, standard_error=ruin.standard_error)
+    found = ReverseStress(loss=funds, probability=ruin.value, standard_error=ruin.standard_error)
     if min(beyond, loss.size - beyond) < _FEWEST_BEYOND or ruin.value >= 1:
         verb = "exceed" if ruin.value < 0.5 else "stay within"
         note = f"Fewer than {_FEWEST_BEYOND} scenarios {verb} own funds, too few to describe. Simulate more."
         return replace(found, note=note)
-    if not (windows := windows_around(loss, ruinous, ruin.value)):
+    if not (windows := windows_around(loss, funds, ruin.value)):
         (least,) = loss.distribution.var([1 - ruin.value * (1 - 1e-9)])
         windows = windows_around(loss, least, ruin.value)
         found = replace(found, note=f"No loss is near own funds, so this is the least that exceeds them, {least:.6g}.")
