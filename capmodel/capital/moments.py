@@ -1,7 +1,7 @@
 """Whether a loss has a mean and a variance. A sample has both either way."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations, product
 from weakref import WeakKeyDictionary
@@ -11,7 +11,7 @@ import numpy as np
 from capmodel.capital.single_risk import far_tail, poles
 from capmodel.copulas.base import Copula
 from capmodel.loss.function import TOTAL, AnchoredLoss, LossFunction
-from capmodel.loss.nodes import Name, Node, Number, Product
+from capmodel.loss.nodes import Call, Name, Node, Number, Product
 from capmodel.model import Model
 from capmodel.numerics import Array
 from capmodel.numerics.quadrature import PROBE_SCORES, tail_index
@@ -135,9 +135,28 @@ def _joint_corners(copula: Copula, places: list[int]) -> Corners:
     return {c: 1.0 for c in corners if all(is_joint(places[i], places[j], c[i], c[j]) for i, j in pairs)}
 
 
-def joins_risks(loss: LossFunction) -> bool:
-    """Whether some term reads several risks, in which `heavy_tails` may not find every heavy tail."""
-    return any(len(risks) > 1 for risks, _ in _terms(loss))
+def may_hide_a_tail(model: Model, loss: LossFunction) -> bool:
+    """Whether `heavy_tails` may miss one: a term joins a very heavy risk to others, or joins risks in a wild way."""
+    tails = _extremes_of(model).tails
+    joined = {risk for risks, _ in _terms(loss) if len(risks) > 1 for risk in risks}
+    if any(min(map(tail_index, tails[risk])) <= 2 for risk in joined if risk in tails):
+        return True
+
+    def is_wild(node: Node, risks_in: Callable[[Node], frozenset[str]]) -> bool:
+        """Whether it divides by, or takes a power of, a function of several risks; or cannot be seen into."""
+        for _, term in node.addends():
+            if len(risks_in(term)) < 2 or isinstance(term, Name):
+                continue
+            if isinstance(term, Product):
+                inner, wild = term.factors, any(f.names for f, d in zip(term.factors, term.divides, strict=True) if d)
+            else:
+                inner, wild = (term.arguments, term.symbol in ("exp", "^")) if isinstance(term, Call) else ((), True)
+            if wild or any(is_wild(part, risks_in) for part in inner):
+                return True
+        return False
+
+    inside = (is_wild(node, loss.risks_in) for node in (*loss.variables.values(), *loss.components.values()))
+    return any(inside) or (loss.total is not None and is_wild(loss.total, loss.risks_behind))
 
 
 def _terms(loss: LossFunction) -> Iterator[tuple[frozenset[str], Node]]:

@@ -113,7 +113,7 @@ STUDENT = {"family": "student_t", "df": 1.5, "location": 0, "scale": 1}
         ([pareto(1.5)] * 2, "a * b", "gaussian", False),
         ([NORMAL, NORMAL], "exp(1.2 * a * b)", "independence", False),
         ([NORMAL, NORMAL, NORMAL], "c + 1000 * (a > 2.3) * exp(b)", "independence", True),
-        ([NORMAL, NORMAL, NORMAL], "c + 1000 * (a > 3) * exp(b / 2)", "independence", True),
+        ([NORMAL, NORMAL, NORMAL], "c + 10 * (a > 2.6) * exp(b)", "independence", True),
     ],
 )
 def test_a_missing_mean_is_found_whatever_its_cause(run_spec, risks, loss, copula, has_mean):

@@ -7,7 +7,7 @@ from operator import add
 
 import numpy as np
 
-from capmodel.capital.moments import HeavyTail, heavy_tails, joins_risks
+from capmodel.capital.moments import HeavyTail, heavy_tails, may_hide_a_tail
 from capmodel.capital.sampling.outcomes import DrawsChangedError, Outcomes, SampledLoss
 from capmodel.capital.scr import Capital
 from capmodel.capital.standalone import loss_of_one_risk
@@ -65,7 +65,11 @@ def moment_caveat(named: NamedLoss, scr: Capital, tails: Sequence[HeavyTail]) ->
 def tails_of(loss: SampledLoss, named: NamedLoss, scr: Capital) -> list[HeavyTail]:
     """Those that probing the risks finds. Where the capital needs a mean, also those that only the run shows."""
     found = heavy_tails(loss.outcomes.model, named.function)
-    if not without_mean(scr, found) and loss.size >= 20 * _BEYOND[0] and joins_risks(named.function):
+    if (
+        not without_mean(scr, found)
+        and loss.size >= 20 * _BEYOND[0]
+        and may_hide_a_tail(loss.outcomes.model, named.function)
+    ):
         sides = (HeavyTail((), 1.0, of_gains) for of_gains in (False, True))
         found += [tail for tail in sides if _rests_on(scr, tail) and _seems_meanless(loss, tail.of_gains)]
     return found
