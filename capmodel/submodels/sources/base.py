@@ -14,8 +14,12 @@ from numpy.typing import NDArray
 from capmodel.errors import InputError, listing
 from capmodel.loss.nodes import Values
 from capmodel.loss.parser import Expression, parse
+from capmodel.marginals.aggregate.random_sum import RandomSum
+from capmodel.marginals.aggregate.table import TOLERANCE, SavedTable, SumTable, tabulate
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws
+from capmodel.results.record import from_json, to_json
+from capmodel.results.submodels import Discretisation
 from capmodel.submodels.base import Submodel
 from capmodel.submodels.driver import arrange, donor_draws
 from capmodel.submodels.sources.catalogue import Catalogue
@@ -25,6 +29,7 @@ Arrays = Mapping[str, NDArray[np.generic]]
 
 MOST_IN_YEAR = 1_000_000  # occurrences expected. A year's are all held at once
 _AT_ONCE = 65_536  # occurrences of one source, so that their arrays stay in a core's cache
+_RAREST = 0.05  # mean count, below which a block has too few years with a loss to match a driver's totals
 COUNT_WORD, _TIME_WORD = -1, -2  # places in a year's stream
 
 
@@ -97,6 +102,7 @@ class Source(Submodel):
     multipliers: Mapping[str, Expression] = field(default_factory=dict)  # `intensity` and `scale`, where stated
     loadings: Mapping[str, float] = field(default_factory=dict)  # by risk: a constant multiple, for a sensitivity
     catalogue: Catalogue | None = None  # the years of a year table
+    table: SavedTable | None = None  # of the year's total, where there is a driver
 
     @abstractmethod
     def years(self, draws: Draws, values: Values) -> Years:
@@ -109,8 +115,24 @@ class Source(Submodel):
     def driven_years(self, draws: Draws, values: Values, driver: Array) -> Years:
         """Years whose totals rise with `driver`, which holds normal scores."""
         donors = self.years(donor_draws(self, draws), values)
-        arranged = arrange(self, self._totals(donors), draws, driver)
-        return replace(donors[arranged.chosen], scales=None if self.total is None else arranged.factors[0])
+        totals = self._totals(donors)
+        arranged = arrange(self, totals, draws, driver)
+        before, after = totals.sum(axis=0)[arranged.chosen], arranged.outputs.sum(axis=0)
+        return replace(donors[arranged.chosen], scales=np.divide(after, before, np.ones(draws.size), where=before != 0))
+
+    def _random_sum(self) -> RandomSum | None:
+        """The year's total, if a driver may stretch a year's losses a little to reach the total that it gives."""
+        return None
+
+    def for_driver(self) -> tuple[Self, Discretisation | None]:
+        if (total := self._random_sum()) is None or total.frequency.mean < _RAREST:
+            return self, None
+        table, accuracy = tabulate(total)
+        return (replace(self, table=table.saved()), accuracy) if accuracy.error <= TOLERANCE else (self, None)
+
+    @cached_property
+    def total(self) -> SumTable | None:
+        return SumTable.restore(self.table) if self.table else None
 
     def occurrences(self, years: Years) -> Occurrences:
         """Ask for one of `spans` at a time."""
@@ -185,7 +207,7 @@ class Source(Submodel):
 
     def state(self) -> Json:
         texts = {key: formula.text for key, formula in self.multipliers.items()}
-        further = {"arrays": self.digests, "loadings": dict(self.loadings)}
+        further = {"arrays": self.digests, "loadings": dict(self.loadings), "total": self.table and to_json(self.table)}
         return texts | {key: entries for key, entries in further.items() if entries}
 
     @classmethod
@@ -196,7 +218,8 @@ class Source(Submodel):
     def restore_with(cls, name: str, state: Json, by_digest: Arrays) -> Self:
         """As `restore`, given the model's arrays."""
         source = cls._restored(name, state, {key: by_digest[d] for key, d in state.get("arrays", {}).items()})
-        return replace(source, multipliers=multipliers_in(state), loadings=state.get("loadings", {}))
+        table = from_json(SavedTable, state["total"]) if "total" in state else None
+        return replace(source, multipliers=multipliers_in(state), loadings=state.get("loadings", {}), table=table)
 
     @classmethod
     @abstractmethod

@@ -1,7 +1,7 @@
 """A random number of independent claims."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,21 +12,18 @@ from capmodel.errors import InputError
 from capmodel.loss.nodes import Values
 from capmodel.marginals.aggregate.claims import Claim
 from capmodel.marginals.aggregate.frequency import Frequency
-from capmodel.marginals.aggregate.random_sum import EventKind, RandomSum
-from capmodel.marginals.aggregate.table import TOLERANCE, SavedTable, SumTable, tabulate
+from capmodel.marginals.aggregate.random_sum import RandomSum
+from capmodel.marginals.aggregate.table import SumTable
 from capmodel.marginals.base import Marginal, marginal_from_state
 from capmodel.numerics import Array, Json
 from capmodel.numerics.curves import Curve
 from capmodel.numerics.streams import Draws
-from capmodel.results.record import from_json, to_json
-from capmodel.results.submodels import Discretisation
 from capmodel.submodels.base import SUBMODELS, SubmodelFit
 from capmodel.submodels.sources.base import MOST_IN_YEAR, Arrays, Source, Years, multipliers_in
 from capmodel.submodels.sources.counts import counts_of, largest_intensity
 from capmodel.submodels.sources.variates import first_words
 
 _WORD = 2.0**64
-_RAREST = 0.05  # chance of any claim, below which a block has too few years with claims to match a driver's totals
 
 
 @SUBMODELS.register
@@ -44,7 +41,6 @@ class Claims(Source):
 
     frequency: Marginal
     severity: Marginal
-    table: SavedTable | None = None  # of the total, where there is a driver
 
     @classmethod
     def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
@@ -93,21 +89,16 @@ class Claims(Source):
         with np.errstate(over="ignore", invalid="ignore"):
             return self._claim_of_word(words)[None, :]
 
-    @cached_property
-    def _sum(self) -> RandomSum:
-        return RandomSum(Frequency(self.frequency), (EventKind(1.0, (Claim(self.severity),)),))
-
-    def for_driver(self) -> tuple[Self, Discretisation | None]:
-        """A driver stretches a year's claims a little to its total, which would move them off an atom or a cap."""
+    def _random_sum(self) -> RandomSum | None:
+        """Stretching would move claims off an atom, or past a cap."""
         (low, high), has_atoms = self.severity.support, self.severity.discrete or len(self.severity.atom_values())
-        if low < 0 or high < np.inf or has_atoms or self.frequency.sf(np.zeros(1))[0] < _RAREST:
-            return self, None
-        table, accuracy = tabulate(self._sum)
-        return (replace(self, table=table.saved()), accuracy) if accuracy.error <= TOLERANCE else (self, None)
+        stretchable = low >= 0 and high == np.inf and not has_atoms
+        return RandomSum.of(Frequency(self.frequency), Claim(self.severity)) if stretchable else None
 
     @cached_property
     def total(self) -> SumTable | None:
-        return SumTable.restore(self.table, self._sum) if self.table else None
+        """Past its table, the tail goes on as the largest claim's does."""
+        return SumTable.restore(self.table, self._random_sum()) if self.table else None
 
     def extremes(self, risk: str, scores: Array) -> Array:
         """A sum's tails are those of one claim."""
@@ -115,10 +106,9 @@ class Claims(Source):
 
     def state(self) -> Json:
         own = {"frequency": self.frequency.state(), "severity": self.severity.state()}
-        return own | super().state() | ({"total": to_json(self.table)} if self.table else {})
+        return own | super().state()
 
     @classmethod
     def _restored(cls, name: str, state: Json, arrays: Arrays) -> Self:
         frequency, severity = marginal_from_state(state["frequency"]), marginal_from_state(state["severity"])
-        table = from_json(SavedTable, state["total"]) if "total" in state else None
-        return cls(name=name, frequency=frequency, severity=severity, table=table)
+        return cls(name=name, frequency=frequency, severity=severity)

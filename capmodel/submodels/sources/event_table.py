@@ -9,6 +9,9 @@ import numpy as np
 
 from capmodel.declare import Formula, KeyedTable, MapOf, Required, TableFile, Text
 from capmodel.loss.nodes import Values
+from capmodel.marginals.aggregate.claims import Claim
+from capmodel.marginals.aggregate.frequency import Frequency
+from capmodel.marginals.aggregate.random_sum import RandomSum
 from capmodel.marginals.parametric.counts import Poisson
 from capmodel.numerics import Array, Json
 from capmodel.numerics.streams import Draws
@@ -16,6 +19,7 @@ from capmodel.submodels.base import SUBMODELS, SubmodelFit
 from capmodel.submodels.sources import layouts
 from capmodel.submodels.sources.base import MOST_IN_YEAR, Arrays, Source, Years, multipliers_in
 from capmodel.submodels.sources.counts import counts_of, largest_intensity
+from capmodel.submodels.sources.event_losses import mixture_of_betas
 from capmodel.submodels.sources.variates import Indices, betas, first_words, uniforms
 
 _CONSTANT = 1e-6  # an sd below this share of the room on either side of the mean is lost in rounding
@@ -99,6 +103,10 @@ class EventTable(Source):
             a, b = self.shapes.take(events[varying], axis=1)
             losses[:, varying] *= betas(a, b, words[varying]) * (a + b) / a
         return losses
+
+    def _random_sum(self) -> RandomSum | None:
+        severity = None if self.shapes is None else mixture_of_betas(self.rates, self.means.sum(axis=0), self.shapes)
+        return None if severity is None else RandomSum.of(Frequency(self._frequency), Claim(severity))
 
     def extremes(self, risk: str, scores: Array) -> Array:
         """It has every moment."""

@@ -218,3 +218,16 @@ def test_a_table_read_as_a_marginal_or_over_another_horizon_draws_a_warning(fit_
     assert any("`model: event_table`" in message for message in warned)
     fit_spec({"horizon": "3m", "submodels": {"a": events("elt.csv")}, "loss": "a"})
     assert "taken as they stand" in warned[-1]
+
+
+def test_events_with_beta_losses_follow_a_driver_exactly_and_keep_their_sizes(model_of, warned):
+    table = events("rate,loss,sd,exposure\n0.5,3,1,10\n0.1,20,8,90\n0.01,150,60,900\n")
+    model = model_of(a=table | {"driver": "x"}, b=table | {"driver": "x"})
+    x, first, second = Simulator(model).risks(DRAWS)
+    np.testing.assert_allclose(first, second, rtol=1e-9)
+    assert first.mean() == pytest.approx(5, abs=4 * stats.sem(first))
+    assert not any("driver" in message for message in warned)
+    source, sizes = model.sources["a"], [20 * 70 / 64 - 1, 150 * 750 / 3600 - 1]
+    above = 0.1 * stats.beta.sf(30 / 90, sizes[0] * 2 / 9, sizes[0] * 7 / 9)
+    above += 0.01 * stats.beta.sf(30 / 900, sizes[1] / 6, sizes[1] * 5 / 6)
+    assert_frequency(source.occurrences(source.driven_years(DRAWS, {}, x)).largest() > 30, -np.expm1(-above))
