@@ -2,14 +2,23 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALLED_FROM := pyproject.toml constraints.txt setup.py capmodel/numerics/_kernels.c
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-bounds test-windows lint bench clean
 
 demo: $(VENV)/.product
 	$(BIN)/capmodel run configs/composite.yaml --force
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest --quiet --numprocesses auto
+
+# These two are slow, and outside CI. TESTS="tests/store tests/cli" picks some. Give PYTHON the newest one at hand.
+test-bounds:
+	.ci/test_bounds lowest python3.11 --numprocesses auto $(TESTS)
+	.ci/test_bounds highest $(PYTHON) --numprocesses auto $(TESTS)
+
+test-windows:
+	.ci/test_windows --numprocesses auto $(TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -24,12 +33,15 @@ bench: $(VENV)/.dev
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
+# Compiled here, as under PYTHONDONTWRITEBYTECODE every command would otherwise spend over a second on it.
+$(VENV)/.product: $(INSTALLED_FROM) | $(BIN)/python
 	$(INSTALL) --editable .
+	$(BIN)/python -m compileall -q capmodel
 	touch $@
 
-$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.dev: $(INSTALLED_FROM) | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
+	$(BIN)/python -m compileall -q capmodel
 	touch $@
 
 clean:

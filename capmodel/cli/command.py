@@ -4,7 +4,7 @@ import errno
 import inspect
 import shlex
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -27,7 +27,7 @@ FAILED, BAD_INPUT, GATE_FAILED = 1, 2, 3
 
 @dataclass(frozen=True)
 class Result:
-    content: Mapping[str, object]  # what --json prints
+    content: object  # what --json prints: a dataclass or a mapping
     screen: Sequence[Chapter | Line | None] | None  # what is printed otherwise; None for the JSON all the same
     gates: Sequence["Gate"] = ()
     failures: Sequence[str] = ()  # other grounds for exit code 3
@@ -92,7 +92,7 @@ def _show(result: Result, *, as_json: bool, quiet: bool) -> None:
     from capmodel.store.files import json_text
 
     if as_json or (result.screen is None and not quiet):
-        sys.stdout.write(json_text(dict(result.content)))
+        sys.stdout.write(json_text(result.content))
     elif result.screen and not quiet:
         console().print(render_terminal(filter(None, result.screen)))
     sys.stdout.flush()

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from capmodel.pipeline.backtesting import backtest as backtest
     from capmodel.pipeline.bounding import bounds as bounds
+    from capmodel.pipeline.comparing import compare as compare
     from capmodel.pipeline.examples import init as init
-    from capmodel.pipeline.explaining import compare as compare
-    from capmodel.pipeline.explaining import export as export
-    from capmodel.pipeline.explaining import sensitivity as sensitivity
+    from capmodel.pipeline.exporting import export as export
     from capmodel.pipeline.filling import fill as fill
     from capmodel.pipeline.fitting import check as check
     from capmodel.pipeline.fitting import fit as fit
     from capmodel.pipeline.repairing import repair as repair
     from capmodel.pipeline.reporting import report as report
     from capmodel.pipeline.reporting import run as run
+    from capmodel.pipeline.sensitivities import sensitivity as sensitivity
     from capmodel.pipeline.simulating import simulate as simulate
     from capmodel.pipeline.stressing import stress as stress
     from capmodel.pipeline.validating import validate as validate
@@ -28,15 +28,15 @@ _MODULE_OF = {
     "backtest": "backtesting",
     "bounds": "bounding",
     "check": "fitting",
-    "compare": "explaining",
-    "export": "explaining",
+    "compare": "comparing",
+    "export": "exporting",
     "fill": "filling",
     "fit": "fitting",
     "init": "examples",
     "repair": "repairing",
     "report": "reporting",
     "run": "reporting",
-    "sensitivity": "explaining",
+    "sensitivity": "sensitivities",
     "simulate": "simulating",
     "stress": "stressing",
     "validate": "validating",

@@ -4,11 +4,11 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
+from typing import TypeVar
 
 from capmodel import notices
 from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.errors import InputError, listing
-from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath
 from capmodel.report.files import EXCEL, HTML, read_results, render_files
 from capmodel.results.record import to_json
@@ -17,6 +17,8 @@ from capmodel.spec.overrides import Override
 from capmodel.store.files import FileInUseError, json_text
 from capmodel.store.folder import RunFolder, opened
 from capmodel.store.manifest import MANIFEST, with_overrides
+
+Result = TypeVar("Result")
 
 
 class Analysis:
@@ -32,11 +34,10 @@ class Analysis:
         self.run, self.workers, self.files = folder.run(), workers, InputFiles(Path())
         self._folder, self._command, self._overrides, self._started = folder, command, overrides, time.perf_counter()
 
-    def add(self, name: str, result: object) -> Json:
+    def add(self, name: str, result: Result) -> Result:
         """Write the dataclass `result` as the file `name`, with the copies and the reports, or else change nothing.
 
-        Returns:
-            The file's content.
+        It is given back, for the command to return.
         """
         content, copies = to_json(result), f"inputs/for-{self._command}/"
         files = {name: json_text(content).encode(), **_named(copies, self.files.contents)}
@@ -50,13 +51,13 @@ class Analysis:
             del files[EXCEL]
             self._folder.add(files, self._command, seconds, self._overrides, drop=earlier)
             notices.warn(f"{EXCEL} is in use, so it is not brought up to date. Close it, and run {self._report}.")
-        return content
+        return result
 
     @property
     def _report(self) -> str:
         return f"`capmodel report {self.run.path}{' --excel' if EXCEL in self.run.hashes else ''}`"
 
-    def _reports(self, results: Mapping[str, Json]) -> dict[str, bytes]:
+    def _reports(self, results: Mapping[str, Mapping[str, object]]) -> dict[str, bytes]:
         """Those that the run has. One that the user has edited is not overwritten unasked."""
         run, wanted = self.run, [name for name in (HTML, EXCEL) if name in self.run.hashes]
         if edited := [name for name in wanted if (run.path / name).is_file() and run.faults([name])]:

@@ -4,13 +4,15 @@ from capmodel import notices
 from capmodel.analysis.backtest import attribution
 from capmodel.analysis.backtest.experience import read_experience
 from capmodel.errors import InputError
-from capmodel.numerics import Json
 from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_workers
+from capmodel.pipeline.edge import returns_json
 from capmodel.pipeline.quarter_inputs import CHANGEABLE, explaining_keys, files_for, with_file
 from capmodel.pipeline.stored_runs import reported_model
+from capmodel.results.backtest import Backtest
 
 
+@returns_json
 def backtest(
     run: AnyPath,
     experience: AnyPath | None = None,
@@ -18,7 +20,7 @@ def backtest(
     overrides: Overrides = (),
     workers: int | None = None,
     scheduler: str | None = None,
-) -> Json:
+) -> Backtest:
     """Explain each past period's actual loss risk by risk, and place it in the run's distribution.
 
     Args:

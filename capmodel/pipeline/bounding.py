@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 
 from capmodel.analysis.bounds.dependence_bounds import dependence_bounds
-from capmodel.numerics import Json
 from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
+from capmodel.pipeline.edge import returns_json
 from capmodel.pipeline.stored_runs import loss_named, reported_model
+from capmodel.results.bounds import Bounds
 
 _CHANGEABLE = ("bounds", "report.measure", "report.level", "report.basis", "entities", "views")
 
 
+@returns_json
 def bounds(
     run: AnyPath, *, overrides: Overrides = (), entities: Sequence[str] | None = None, workers: int | None = None
-) -> Json:
+) -> Bounds:
     """The best and the worst VaR and TVaR over all copulas. Returns what it writes to bounds.json.
 
     `entities` names the entities and views to bound beside the total. By default it bounds them all.

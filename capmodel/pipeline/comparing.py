@@ -4,16 +4,18 @@ from pathlib import Path
 
 from capmodel import notices
 from capmodel.analysis.change.comparison import comparison
-from capmodel.numerics import Json
 from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
+from capmodel.pipeline.edge import returns_json
 from capmodel.pipeline.stored_runs import reported_model, warn_of_other_versions
+from capmodel.results.comparison import Comparison
 from capmodel.store.run import Run
 
 
+@returns_json
 def compare(
     old: AnyPath, new: AnyPath, *, overrides: Overrides = (), workers: int | None = None, scheduler: str | None = None
-) -> Json:
+) -> Comparison:
     """Explain the SCR's movement between two simulated runs. Returns what it writes to `new`/comparison.json."""
     stated, pool = as_overrides(overrides), as_workers(workers, scheduler)
     with analysing(new, "compare", stated, pool) as analysis, notices.collected(pass_on=True) as warnings:

@@ -12,12 +12,11 @@ from capmodel.capital.measures.base import measure_of
 from capmodel.engine import columns
 from capmodel.engine.executors.workers import Workers
 from capmodel.errors import InputError
-from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, as_workers
+from capmodel.pipeline.edge import returns_json
 from capmodel.pipeline.stored_runs import loss_named, reported_model
 from capmodel.report.text import csv_text
 from capmodel.results.export import Export
-from capmodel.results.record import to_json
 from capmodel.store.files import write_bytes
 from capmodel.store.folder import opened, opened_to_read
 from capmodel.store.run import Run
@@ -25,6 +24,7 @@ from capmodel.store.run import Run
 _MOST_EXPORTED = 1_000_000
 
 
+@returns_json
 def export(
     run: AnyPath,
     out: AnyPath | None = None,
@@ -33,7 +33,7 @@ def export(
     loss: float | None = None,
     entity: str | None = None,
     workers: int | None = None,
-) -> Json:
+) -> Export:
     """Write the scenarios that rank nearest the VaR (the TVaR, where that is the measure) as CSV.
 
     Args:
@@ -55,13 +55,13 @@ def export(
         with opened_to_read(Path(run)) as stored:
             content, result = _exported(stored, str(out), count, loss, entity, pool)
         write_bytes(Path(out), content)
-        return to_json(result)
+        return result
     name = "scr_scenarios.csv" if entity is None else f"scr_scenarios_{re.sub(r'[^A-Za-z0-9_-]', '_', entity)}.csv"
     with opened(Path(run)) as folder:
         stored = folder.run()
         content, result = _exported(stored, str(stored.path / name), count, loss, entity, pool)
         folder.add({name: content}, "export", time.perf_counter() - started)
-    return to_json(result)
+    return result
 
 
 def _exported(

@@ -1,19 +1,18 @@
 """fill."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from capmodel import notices
 from capmodel.analysis.forms.delimited import filled_text
 from capmodel.analysis.forms.placeholders import Form
 from capmodel.errors import InputError, unknown
-from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath
+from capmodel.pipeline.edge import returns_json
 from capmodel.report.chapters.outdated import current_analyses
 from capmodel.report.files import read_results
 from capmodel.report.text import csv_text
 from capmodel.results.form import FilledForm
-from capmodel.results.record import to_json
 from capmodel.spec.files import read_bytes
 from capmodel.store.files import read_json, write_bytes
 from capmodel.store.folder import opened_to_read
@@ -25,7 +24,8 @@ _WORKBOOKS = (".xlsx", ".xlsm", ".xltx", ".xltm")
 _OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
 
 
-def fill(run: AnyPath, template: AnyPath, out: AnyPath, *, decimal: str | None = None) -> Json:
+@returns_json
+def fill(run: AnyPath, template: AnyPath, out: AnyPath, *, decimal: str | None = None) -> FilledForm:
     """Copy a CSV or a workbook, with each placeholder such as {{summary/scr/value}} replaced by the run's figure.
 
     Args:
@@ -55,10 +55,10 @@ def fill(run: AnyPath, template: AnyPath, out: AnyPath, *, decimal: str | None =
             filled = filled_text(form, content, decimal and _DECIMALS[decimal], csv_text)
         _warn_of_outdated(stored, form.used)
     write_bytes(target, filled)
-    return to_json(FilledForm(file=str(target), cells=form.cells, warnings=warnings))
+    return FilledForm(file=str(target), cells=form.cells, warnings=warnings)
 
 
-def _content(run: Run, name: str) -> Json | None:
+def _content(run: Run, name: str) -> Mapping[str, object] | None:
     return read_json(run.path / name) if name == MANIFEST else run.result(name)
 
 

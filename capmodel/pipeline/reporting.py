@@ -9,11 +9,12 @@ from capmodel import progress
 from capmodel.analysis.corrections import corrected_faults
 from capmodel.capital.summary.assembly import summarise
 from capmodel.engine.executors.workers import Workers, one_blas_thread
-from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers, run_path
+from capmodel.pipeline.edge import returns_json
 from capmodel.pipeline.simulating import staged_simulation
 from capmodel.report.files import EXCEL, HTML, read_results, render_files
 from capmodel.results.record import plain
+from capmodel.results.summary import Summary
 from capmodel.spec.overrides import Override
 from capmodel.store.files import json_text, sha256
 from capmodel.store.folder import opened, write_outputs
@@ -28,6 +29,7 @@ _CHANGEABLE = (
 )
 
 
+@returns_json
 def report(
     run: AnyPath,
     *,
@@ -36,7 +38,7 @@ def report(
     excel: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> Json:
+) -> Summary:
     """Summarise a simulated run. Returns what it writes to summary.json."""
     started, changes = time.perf_counter(), as_overrides(overrides)
     with as_workers(workers, scheduler).connected() as pool, opened(Path(run)) as folder:
@@ -48,6 +50,7 @@ def report(
     return summary
 
 
+@returns_json
 def run(
     spec: AnyPath,
     out: AnyPath | None = None,
@@ -59,7 +62,7 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     resume: bool = False,
-) -> Json:
+) -> Summary:
     """Fit, simulate and report. Returns what it writes to summary.json."""
     with (
         as_workers(workers, scheduler).connected() as pool,
@@ -73,15 +76,16 @@ def run(
 
 def _reports(
     run: Run, overrides: Sequence[Override], workers: Workers, html: bool, excel: bool
-) -> tuple[Json, dict[str, bytes]]:
+) -> tuple[Summary, dict[str, bytes]]:
     with one_blas_thread():
         model = run.model_with(overrides, _CHANGEABLE)
         if run.simulated and (faults := corrected_faults(run)):
             model = replace(model, warnings=(*faults, *model.warnings))
-        summary = plain(summarise(run.outcomes(workers, model)))
-    files = {SUMMARY: json_text(summary).encode()}
+        summary = summarise(run.outcomes(workers, model))
+    content = plain(summary)
+    files = {SUMMARY: json_text(content).encode()}
     if html or excel:
-        fresh = {SUMMARY: summary, MANIFEST: plain(with_overrides(run.record, "report", overrides))}
+        fresh = {SUMMARY: content, MANIFEST: plain(with_overrides(run.record, "report", overrides))}
         with progress.task("Writing the report"):
             files |= render_files(
                 read_results(lambda name: fresh.get(name) or run.result(name)), html=html, excel=excel

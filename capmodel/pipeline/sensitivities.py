@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from capmodel import notices
 from capmodel.analysis.sensitivity.revaluation import sensitivities
 from capmodel.model import Model
-from capmodel.numerics import Json
 from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
+from capmodel.pipeline.edge import returns_json
 from capmodel.pipeline.stored_runs import as_reported, reported_model, warn_of_other_versions
+from capmodel.results.sensitivity import Sensitivities
 from capmodel.spec.overrides import Override
 from capmodel.store.run import Run
 from capmodel.version import FORMAT
@@ -16,9 +17,10 @@ from capmodel.version import FORMAT
 _CHANGEABLE = ("report", "checks", "entities", "views", "sensitivities")
 
 
+@returns_json
 def sensitivity(
     run: AnyPath, *, overrides: Overrides = (), workers: int | None = None, scheduler: str | None = None
-) -> Json:
+) -> Sensitivities:
     """Revalue a simulated run under each sensitivity. Returns what it writes to sensitivity.json."""
     stated, pool = as_overrides(overrides), as_workers(workers, scheduler)
     with analysing(run, "sensitivity", stated, pool) as analysis, notices.collected(pass_on=True) as warnings:

@@ -4,13 +4,15 @@ from capmodel import notices
 from capmodel.analysis.stress.moves import read_moves
 from capmodel.analysis.stress.positions import stresses
 from capmodel.errors import InputError
-from capmodel.numerics import Json
 from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_workers
+from capmodel.pipeline.edge import returns_json
 from capmodel.pipeline.quarter_inputs import CHANGEABLE, explaining_keys, files_for, with_file
 from capmodel.pipeline.stored_runs import reported_model
+from capmodel.results.stress import Stresses
 
 
+@returns_json
 def stress(
     run: AnyPath,
     moves: AnyPath | None = None,
@@ -18,7 +20,7 @@ def stress(
     overrides: Overrides = (),
     workers: int | None = None,
     scheduler: str | None = None,
-) -> Json:
+) -> Stresses:
     """Give own funds, the SCR and the solvency ratio after each move of the risks, without a refit.
 
     Args:

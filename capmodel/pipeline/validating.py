@@ -1,14 +1,16 @@
 """validate."""
 
 from capmodel.analysis.validation.evidence import validation
-from capmodel.numerics import Json
 from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
+from capmodel.pipeline.edge import returns_json
+from capmodel.results.validation import Validation
 
 
+@returns_json
 def validate(
     run: AnyPath, *, overrides: Overrides = (), workers: int | None = None, scheduler: str | None = None
-) -> Json:
+) -> Validation:
     """Test a fitted run's model against its data. Returns what it writes to validation.json."""
     changes = as_overrides(overrides)
     with analysing(run, "validate", changes, as_workers(workers, scheduler)) as analysis:

@@ -13,9 +13,9 @@ from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.capital.scr import capital
 from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.errors import InputError, listing
-from capmodel.numerics import Json
 from capmodel.pipeline.arguments import AnyPath, as_workers
-from capmodel.results.record import from_json, to_json
+from capmodel.pipeline.edge import returns_json
+from capmodel.results.record import from_json
 from capmodel.results.summary import Summary
 from capmodel.results.verification import ReproducedScr, Verification, VersionChange
 from capmodel.store.environment import affecting_draws, changes_since, described
@@ -25,7 +25,8 @@ from capmodel.store.run import Run
 from capmodel.version import FORMAT
 
 
-def verify(run: AnyPath, *, refit: bool = False, workers: int | None = None) -> Json:
+@returns_json
+def verify(run: AnyPath, *, refit: bool = False, workers: int | None = None) -> Verification:
     """Check every hash, simulate again and compare. It writes nothing, and the run may be read-only.
 
     Args:
@@ -50,7 +51,7 @@ def verify(run: AnyPath, *, refit: bool = False, workers: int | None = None) -> 
             found = _refitted(replace(found, refitted=True), stored)
     if changes:
         notices.warn(f"the run was made in another environment: {described(changes)}.")
-    return to_json(found)
+    return found
 
 
 def _failed(found: Verification, cause: str, message: str) -> Verification:

@@ -46,7 +46,8 @@ def _laid_out(value: Any, indent: str) -> str:
     return json.dumps(value, allow_nan=False)
 
 
-def json_text(content: Json) -> str:
+def json_text(content: object) -> str:
+    """Of a dataclass or a mapping."""
     return _laid_out(plain(content), "") + "\n"
 
 

@@ -10,7 +10,7 @@ import hashlib
 from capmodel import pipeline
 from capmodel.cli import app, stopping
 stopping._SECONDS_TO_TIDY = 0.05
-pipeline.verify = lambda *_, **__: print(flush=True) or hashlib.pbkdf2_hmac("sha256", b"", b"", 2**30)
+pipeline.verify.typed = lambda *_, **__: print(flush=True) or hashlib.pbkdf2_hmac("sha256", b"", b"", 2**30)
 app.main()
 """
 

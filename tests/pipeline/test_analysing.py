@@ -7,8 +7,7 @@ import pytest
 from capmodel import pipeline
 from capmodel.pipeline import analysing as module
 from capmodel.pipeline.analysing import analysing
-from capmodel.results.bounds import Bounds
-from capmodel.results.record import from_json
+from capmodel.results.record import to_json
 from capmodel.store.files import file_sha256
 from tests.support import small_spec, visible
 
@@ -21,7 +20,7 @@ def run(write_spec, tmp_path):
 
 @pytest.fixture
 def bounds(write_spec, tmp_path):
-    return from_json(Bounds, pipeline.bounds(pipeline.fit(write_spec(small_spec()), tmp_path / "other").path))
+    return pipeline.bounds.typed(pipeline.fit(write_spec(small_spec()), tmp_path / "other").path)
 
 
 def add(run, result, *paths):
@@ -33,7 +32,7 @@ def add(run, result, *paths):
 
 def test_the_page_and_the_workbook_are_as_a_second_report_would_make_them(run, bounds):
     before = visible(run)
-    assert add(run, bounds) == json.loads((run / "bounds.json").read_text())
+    assert to_json(add(run, bounds)) == json.loads((run / "bounds.json").read_text())
     after = visible(run)
     assert {name for name in before if before[name] != after[name]} == {"report.html", "report.xlsx", "manifest.json"}
     assert pipeline.verify(run)["verified"]

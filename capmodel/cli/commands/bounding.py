@@ -28,9 +28,7 @@ def bounds(
 ) -> Result:
     """Give the best and the worst capital that any copula could produce."""
     from capmodel.report.chapters.bounds import bounds as chapter
-    from capmodel.results.bounds import Bounds
-    from capmodel.results.record import from_json
 
     changes = [*options.overrides(assignments), *([] if by is None else [f"bounds.by={by}"])]
-    found = pipeline.bounds(folder, overrides=changes, entities=entities or None, workers=workers)
-    return Result(found, [chapter(from_json(Bounds, found)), Line(f"Written to {folder / 'bounds.json'}")])
+    found = pipeline.bounds.typed(folder, overrides=changes, entities=entities or None, workers=workers)
+    return Result(found, [chapter(found), Line(f"Written to {folder / 'bounds.json'}")])

@@ -19,15 +19,11 @@ def sensitivity(
 ) -> Result:
     """Show how the SCR moves under the spec's sensitivities, or a default set."""
     from capmodel.report.chapters.sensitivities import sensitivities
-    from capmodel.results.record import from_json
-    from capmodel.results.sensitivity import Sensitivities
 
-    result = pipeline.sensitivity(
+    found = pipeline.sensitivity.typed(
         folder, overrides=options.overrides(assignments), workers=workers, scheduler=scheduler
     )
-    return Result(
-        result, [sensitivities(from_json(Sensitivities, result)), Line(f"Wrote {folder / 'sensitivity.json'}")]
-    )
+    return Result(found, [sensitivities(found), Line(f"Wrote {folder / 'sensitivity.json'}")])
 
 
 def compare(
@@ -39,12 +35,11 @@ def compare(
 ) -> Result:
     """Say what differs between two runs, and split the SCR's movement by cause."""
     from capmodel.report.chapters.comparison import comparison
-    from capmodel.results.comparison import Comparison
-    from capmodel.results.record import from_json
 
-    result = pipeline.compare(old, new, overrides=options.overrides(assignments), workers=workers, scheduler=scheduler)
-    found = from_json(Comparison, result)
-    return Result(result, [comparison(found), Line(f"Wrote {new / 'comparison.json'}")], found.total.checks)
+    found = pipeline.compare.typed(
+        old, new, overrides=options.overrides(assignments), workers=workers, scheduler=scheduler
+    )
+    return Result(found, [comparison(found), Line(f"Wrote {new / 'comparison.json'}")], found.total.checks)
 
 
 def export(
@@ -63,10 +58,7 @@ def export(
 ) -> Result:
     """Write the scenarios around the SCR as CSV, for exact revaluation."""
     from capmodel.report.text import number
-    from capmodel.results.export import Export
-    from capmodel.results.record import from_json
 
-    result = pipeline.export(folder, out, count=count, loss=loss, entity=entity, workers=workers)
-    found = from_json(Export, result)
+    found = pipeline.export.typed(folder, out, count=count, loss=loss, entity=entity, workers=workers)
     losses = " to ".join(number(value, 6) for value in found.losses)
-    return Result(result, [Line(f"Wrote {found.scenarios:,} scenarios, with losses from {losses}, to {found.file}")])
+    return Result(found, [Line(f"Wrote {found.scenarios:,} scenarios, with losses from {losses}, to {found.file}")])

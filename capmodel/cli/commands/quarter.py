@@ -23,13 +23,10 @@ def stress(
     """Give own funds, the SCR and the solvency ratio after what-ifs or daily moves."""
     from capmodel.pipeline import stressing
     from capmodel.report.chapters.stresses import stresses
-    from capmodel.results.record import from_json
-    from capmodel.results.stress import Stresses
 
     changes = options.overrides(assignments)
-    content = stressing.stress(folder, moves, overrides=changes, workers=workers, scheduler=scheduler)
-    found = from_json(Stresses, content)
-    return Result(content, [stresses(found), Line(f"Wrote {folder / 'stress.json'}")], found.total.checks)
+    found = stressing.stress.typed(folder, moves, overrides=changes, workers=workers, scheduler=scheduler)
+    return Result(found, [stresses(found), Line(f"Wrote {folder / 'stress.json'}")], found.total.checks)
 
 
 def backtest(
@@ -45,13 +42,10 @@ def backtest(
     """Explain actual profit and loss by risk, and test it against the model."""
     from capmodel.pipeline import backtesting
     from capmodel.report.chapters.backtest import backtest as chapter
-    from capmodel.results.backtest import Backtest
-    from capmodel.results.record import from_json
 
     changes = options.overrides(assignments)
-    content = backtesting.backtest(folder, experience, overrides=changes, workers=workers, scheduler=scheduler)
-    found = from_json(Backtest, content)
-    return Result(content, [chapter(found), Line(f"Wrote {folder / 'backtest.json'}")], found.total.checks)
+    found = backtesting.backtest.typed(folder, experience, overrides=changes, workers=workers, scheduler=scheduler)
+    return Result(found, [chapter(found), Line(f"Wrote {folder / 'backtest.json'}")], found.total.checks)
 
 
 def fill(
@@ -66,9 +60,6 @@ def fill(
 ) -> Result:
     """Put the run's figures into your own form, wherever it says {{summary/scr/value}} or the like."""
     from capmodel.pipeline import filling
-    from capmodel.results.form import FilledForm
-    from capmodel.results.record import from_json
 
-    content = filling.fill(folder, template, out, decimal=decimal)
-    found = from_json(FilledForm, content)
-    return Result(content, [Line(f"Filled {len(found.cells):,} cell(s), and wrote {found.file}")])
+    found = filling.fill.typed(folder, template, out, decimal=decimal)
+    return Result(found, [Line(f"Filled {len(found.cells):,} cell(s), and wrote {found.file}")])

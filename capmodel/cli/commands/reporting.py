@@ -1,8 +1,7 @@
 """report and run."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,23 +11,23 @@ from capmodel.cli.command import Result
 from capmodel.report.document import Line
 from capmodel.report.text import joined
 
+if TYPE_CHECKING:  # results bring NumPy, which --help must not wait for
+    from capmodel.results.summary import Summary
+
 Html = Annotated[bool, typer.Option("--html/--no-html", help="Write report.html.")]
 Excel = Annotated[bool, typer.Option("--excel", help="Also write the tables to report.xlsx.")]
 
 
-def _summarised(content: Mapping[str, object], folder: Path, html: bool, excel: bool) -> Result:
+def _summarised(summary: "Summary", folder: Path, html: bool, excel: bool) -> Result:
     from capmodel.report.contents import summary_screen
-    from capmodel.results.record import from_json
-    from capmodel.results.summary import Summary
 
-    summary = from_json(Summary, dict(content))
     scr, written = (
         summary.total.scr,
         joined("summary.json", "report.html" if html else "", "report.xlsx" if excel else ""),
     )
     headline = joined(f"SCR {scr.value}, standard error {scr.standard_error}, in {folder}", scr.caveat, by="; caveat: ")
     screen = [*summary_screen(summary), Line(f"Wrote {written} to {folder}")]
-    return Result(content, screen, summary.total.checks, headline=headline)
+    return Result(summary, screen, summary.total.checks, headline=headline)
 
 
 def report(
@@ -41,7 +40,9 @@ def report(
 ) -> Result:
     """Give the SCR, diversification and tail probabilities."""
     changes = options.overrides(assignments)
-    summary = pipeline.report(folder, overrides=changes, html=html, excel=excel, workers=workers, scheduler=scheduler)
+    summary = pipeline.report.typed(
+        folder, overrides=changes, html=html, excel=excel, workers=workers, scheduler=scheduler
+    )
     return _summarised(summary, folder, html, excel)
 
 
@@ -61,7 +62,7 @@ def run(
     """Fit, simulate and report in one go."""
     from capmodel.pipeline.arguments import run_path
 
-    summary = pipeline.run(
+    summary = pipeline.run.typed(
         spec,
         out,
         overrides=options.overrides(assignments, scenarios, seed),

@@ -19,9 +19,7 @@ def validate(
 ) -> Result:
     """Test the copula, the correlations and the marginals against the data."""
     from capmodel.report.chapters.validation import screen
-    from capmodel.results.record import from_json
-    from capmodel.results.validation import Validation
 
     changes = [*options.overrides(assignments), *([] if seed is None else [f"validation.seed={seed}"])]
-    found = pipeline.validate(folder, overrides=changes, workers=workers, scheduler=scheduler)
-    return Result(found, [*screen(from_json(Validation, found)), Line(f"Written to {folder / 'validation.json'}")])
+    found = pipeline.validate.typed(folder, overrides=changes, workers=workers, scheduler=scheduler)
+    return Result(found, [*screen(found), Line(f"Written to {folder / 'validation.json'}")])

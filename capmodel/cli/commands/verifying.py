@@ -19,10 +19,7 @@ def verify(
 ) -> Result:
     """Check every hash, simulate again, and compare."""
     from capmodel.report.chapters.verification import findings
-    from capmodel.results.record import from_json
-    from capmodel.results.verification import Verification
 
-    content = pipeline.verify(folder, refit=refit, workers=workers)
-    found = from_json(Verification, content)
+    found = pipeline.verify.typed(folder, refit=refit, workers=workers)
     verdict = f"{folder} is verified." if found.verified else f"{folder} is NOT verified."
-    return Result(content, [Line(verdict, bold=True), *findings(found)], failures=found.failures, headline=verdict)
+    return Result(found, [Line(verdict, bold=True), *findings(found)], failures=found.failures, headline=verdict)

@@ -1,0 +1,26 @@
+"""The one place where a command's typed result becomes the dict that the Python API returns."""
+
+from collections.abc import Callable
+from functools import update_wrapper
+from typing import Generic, ParamSpec, TypeVar
+
+from capmodel.numerics import Json
+from capmodel.results.record import to_json
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class returns_json(Generic[Arguments, Result]):
+    """A decorator. Calling the function gives its result's JSON, and calling its `typed` gives the dataclass."""
+
+    def __init__(self, typed: Callable[Arguments, Result]) -> None:
+        update_wrapper(self, typed)
+        self.typed = typed
+
+    def __call__(self, *arguments: Arguments.args, **options: Arguments.kwargs) -> Json:
+        return to_json(self.typed(*arguments, **options))
+
+    def __reduce__(self) -> str:
+        """Pickled by name, as a function is."""
+        return self.typed.__qualname__
