@@ -4,13 +4,19 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 INSTALLED_FROM := pyproject.toml constraints.txt setup.py capmodel/numerics/_kernels.c
 
-.PHONY: demo test test-bounds test-windows lint bench clean
+.PHONY: demo test stress-test test-bounds test-windows lint bench clean
 
 demo: $(VENV)/.product
 	$(BIN)/capmodel run configs/composite.yaml --force
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest --quiet --numprocesses auto
+
+# SPECS generated specs against a plain simulator, and a quarter as many against their own rewrites. SEED picks them.
+SPECS ?= 400
+SEED ?= 1
+stress-test: $(VENV)/.dev
+	CAPMODEL_NET_SPECS=$(SPECS) CAPMODEL_NET_SEED=$(SEED) $(BIN)/python -m pytest --quiet --numprocesses auto tests/net
 
 # These two are slow, and outside CI. TESTS="tests/store tests/cli" picks some. Give PYTHON the newest one at hand.
 test-bounds:

@@ -1,7 +1,6 @@
 import errno
 import json
 import os
-import pty
 import re
 import subprocess
 import sys
@@ -12,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from capmodel.store.files import file_sha256
-from tests.support import COMMAND, cli, cli_process, normal_risks, small_spec
+from tests.support import COMMAND, cli, cli_process, normal_risks, posix_only, small_spec
 
 
 def test_init_fit_simulate_report(tmp_path, monkeypatch):
@@ -86,8 +85,9 @@ def test_under_cron_there_is_a_log_and_no_colour(write_spec, tmp_path):
     assert lines[-1].endswith("exit code 0") and " SCR " in lines[-2] and "warning: loss" in log.read_text()
 
 
+@posix_only
 def test_a_terminal_gets_a_progress_bar(write_spec, tmp_path):
-    screen, terminal = pty.openpty()
+    screen, terminal = os.openpty()
     command = [*COMMAND, "simulate", write_spec(small_spec())]
     process = subprocess.Popen(command, stderr=terminal, cwd=tmp_path, env={**os.environ, "TERM": "xterm"})
     os.close(terminal)
@@ -96,6 +96,12 @@ def test_a_terminal_gets_a_progress_bar(write_spec, tmp_path):
         while piece := os.read(screen, 65536):
             shown += piece
     assert process.wait() == 0 and b"Simulating" in shown
+
+
+@pytest.mark.parametrize("command", ["run", "report", "compare"])
+def test_a_missing_argument_is_a_usage_error(command):
+    result = cli(command)
+    assert result.exit_code == 2 and "Missing argument" in result.stderr
 
 
 def test_a_bug_gives_a_traceback_only_with_debug(monkeypatch, write_spec):

@@ -91,7 +91,8 @@ def test_a_browser_loads_every_plot_runs_nothing_and_prints_folded_rows(run, tmp
         "--disable-component-update",
         f"--user-data-dir={tmp_path}/profile",
     ]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0)  # Chromium will not start as root otherwise
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")  # Chromium will not start as root otherwise
     done = subprocess.run(
         [CHROMIUM, *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()],
         capture_output=True,
