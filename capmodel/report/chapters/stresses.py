@@ -123,7 +123,8 @@ def _through_time(total: LossStresses, others: Mapping[str, LossStresses], money
             marks.append(Points(days, values, colour, radius=3))
     if limits := sorted({gate.limit for gate in total.checks}):
         marks.append(Rule(y=limits, colour=RED, legend="limit", dashed=True))
-    return Plot(title, [Panel(marks, Axis(ticks="date"), axis)])
+    note = f"Only the first {len(SERIES) + 1} are drawn." if len(series) > len(SERIES) + 1 else ""
+    return Plot(title, [Panel(marks, Axis(ticks="date"), axis)], note)
 
 
 def _ranking(total: LossStresses, money: Money) -> Plot:

@@ -151,9 +151,18 @@ def test_a_stressed_group_is_the_group_with_the_move_written_in(stressed, run_sp
         assert after["standard_error"] == pytest.approx(own["scr"]["standard_error"], abs=1e-9)
 
 
-@pytest.mark.parametrize("limits", [{"_MOST_KEPT": 1}, {"_MOST_KEPT": 12_000}, {"_MOST_ROWS": 1}, {"_DEPTH": 0.1}])
-def test_no_figure_depends_on_how_much_is_kept(stressed, tmp_path, monkeypatch, limits):
-    _, usual = stressed(GROUP | {"report": {"basis": "mean"}})
+@pytest.mark.parametrize(
+    ("sampler", "measure", "limits"),
+    [
+        ("importance", "var", {"_MOST_KEPT": 1}),
+        ("sobol", "tvar", {"_MOST_KEPT": 1}),
+        ("random", "var", {"_MOST_KEPT": 12_000, "_MOST_ROWS": 1}),
+        ("random", "var", {"_DEPTH": 0.1}),
+    ],
+)
+def test_no_figure_depends_on_how_much_is_kept(stressed, tmp_path, monkeypatch, sampler, measure, limits):
+    simulation = GROUP["simulation"] | {"sampler": sampler}
+    _, usual = stressed(GROUP | {"report": {"basis": "mean", "measure": measure}, "simulation": simulation})
     for name, value in limits.items():
         monkeypatch.setattr(sampling, name, value)
     other = pipeline.stress(tmp_path / "run", workers=1)
