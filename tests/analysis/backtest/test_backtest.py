@@ -15,10 +15,10 @@ HISTORY = "period,a,b,actual\n2024,0.1,0.2,25\n2025,1.5,-0.4,140\n"
 
 
 @pytest.fixture
-def tested(run_spec, tmp_path):
+def tested(write_spec, tmp_path):
     def run(history, **sections):
         (tmp_path / "history.csv").write_text(history)
-        run_spec(SPEC | sections)
+        pipeline.simulate(write_spec(SPEC | sections), tmp_path / "run")
         return pipeline.backtest(tmp_path / "run")
 
     return run

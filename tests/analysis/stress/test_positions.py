@@ -31,9 +31,14 @@ GROUP = small_spec(
 
 
 @pytest.fixture
-def stressed(run_spec, tmp_path):
-    """Gives a spec's summary and its stresses."""
-    return lambda spec, **options: (run_spec(spec), pipeline.stress(tmp_path / "run", **options))
+def stressed(write_spec, tmp_path):
+    """Gives a spec's stresses."""
+
+    def stress(spec):
+        pipeline.simulate(write_spec(spec), tmp_path / "run")
+        return pipeline.stress(tmp_path / "run")
+
+    return stress
 
 
 def assert_near(position, exact):
@@ -57,10 +62,11 @@ def flat(content, path=()):
         ("importance", "tail", "tvar", "zero"),
     ],
 )
-def test_after_a_fall_there_is_less_equity_to_lose(stressed, sampler, store, measure, basis):
+def test_after_a_fall_there_is_less_equity_to_lose(run_spec, tmp_path, sampler, store, measure, basis):
     simulation = {"scenarios": 40_000, "seed": 1, "sampler": sampler, "store": store}
     report = {"own_funds": 600, "measure": measure, "basis": basis}
-    summary, result = stressed(CRASH | {"simulation": simulation, "report": report})
+    summary = run_spec(CRASH | {"simulation": simulation, "report": report})
+    result = pipeline.stress(tmp_path / "run")
     left = math.exp(0.02) * stats.norm.cdf(-Z995 - 0.2) / 0.005 if measure == "tvar" else math.exp(-0.2 * Z995)
     exact = 800 * ((math.exp(0.02) if basis == "mean" else 1) - left)
     crash, still = result["stresses"].values()
@@ -82,7 +88,7 @@ def test_a_cross_term_makes_the_scr_follow_the_market(stressed, tmp_path):
         entities={"one": {"loss": "x", "own_funds": 400}, "two": {"loss": "y", "own_funds": 300}},
         stresses={"file": "days.csv"},
     )
-    _, result = stressed(spec)
+    result = stressed(spec)
     latest = result["stresses"]["2026-10-02"]
     assert (latest["loss"], latest["own_funds"]) == (115, 585)
     assert result["entities"]["one"]["stresses"]["2026-10-01"]["own_funds"] == 450
@@ -115,7 +121,7 @@ def test_any_expression_is_valued_as_the_formula_says(stressed, fit_spec, tmp_pa
         simulation={"scenarios": 1000, "seed": 1},
         stresses=moves,
     )
-    _, result = stressed(spec)
+    result = stressed(spec)
     model, drawn = fit_spec(spec), pq.read_table(tmp_path / "run" / "scenarios")
 
     def loss(point, move):
@@ -128,7 +134,7 @@ def test_any_expression_is_valued_as_the_formula_says(stressed, fit_spec, tmp_pa
 
 @pytest.mark.parametrize("basis", ["zero", "mean"])
 def test_a_stressed_group_is_the_group_with_the_move_written_in(stressed, run_spec, basis):
-    _, result = stressed(GROUP | {"report": {"basis": basis}})
+    result = stressed(GROUP | {"report": {"basis": basis}})
     # At a = 1 and b = 0.25 the fund loses 100 and the subsidiary 20.
     written = GROUP | {
         "loss": {"one": "100 * a", "two": "50 * (b + 0.25) + 10 * (a + 1) * (b + 0.25) + 5 * max(a + 1, 0) - 20"},
@@ -162,7 +168,7 @@ def test_a_stressed_group_is_the_group_with_the_move_written_in(stressed, run_sp
 )
 def test_no_figure_depends_on_how_much_is_kept(stressed, tmp_path, monkeypatch, sampler, measure, limits):
     simulation = GROUP["simulation"] | {"sampler": sampler}
-    _, usual = stressed(GROUP | {"report": {"basis": "mean", "measure": measure}, "simulation": simulation})
+    usual = stressed(GROUP | {"report": {"basis": "mean", "measure": measure}, "simulation": simulation})
     for name, value in limits.items():
         monkeypatch.setattr(sampling, name, value)
     other = pipeline.stress(tmp_path / "run", workers=1)
@@ -180,7 +186,7 @@ def test_a_move_reaches_a_merton_factor(stressed, tmp_path):
         "simulation": {"scenarios": 20_000, "seed": 1},
         "stresses": {"fall": {"market": -0.2}, "both": {"market": -0.2, "bonds": 3}},
     }
-    fall, both = stressed(spec)[1]["stresses"].values()
+    fall, both = stressed(spec)["stresses"].values()
     scores, weights = np.polynomial.hermite_e.hermegauss(60)
     chances = stats.norm.cdf((stats.norm.ppf(0.05) - math.sqrt(0.2) * (scores - 1)) / math.sqrt(0.8))
     counts = np.arange(41)
@@ -203,7 +209,7 @@ def claims_spec(**sections):
 
 def test_a_move_reaches_intensity_and_scale_under_a_treaty(stressed):
     moves = {"more": {"a": 100}, "larger": {"b": 100}}
-    _, result = stressed(claims_spec(stresses=moves, views={"ceded": "xl"}, report={"level": 0.92}))
+    result = stressed(claims_spec(stresses=moves, views={"ceded": "xl"}, report={"level": 0.92}))
     # Net of the layer each claim costs 5, and once doubled each uses up the layer.
     assert result["stresses"]["more"]["scr"] == pytest.approx(5 * stats.poisson.ppf(0.92, 8))
     assert result["views"]["ceded"]["stresses"]["larger"]["scr"] == pytest.approx(10 * stats.poisson.ppf(0.92, 4))
@@ -216,7 +222,7 @@ def test_a_total_under_a_treaty_on_each_claim_is_refused(refusal):
 def test_a_total_under_a_stop_loss_uses_up_its_retention(stressed):
     stop = {"type": "stop_loss", "covers": ["large"], "attachment": 50, "limit": 1000}
     spec = claims_spec(stresses={"s": {"large": 30}}) | {"treaties": {"stop": stop}, "loss": "large - stop"}
-    after = stressed(spec)[1]["stresses"]["s"]
+    after = stressed(spec)["stresses"]["s"]
     assert (after["loss"], after["scr"]) == pytest.approx((30, 20))
 
 
@@ -239,7 +245,7 @@ def test_a_move_beyond_a_proxys_range_draws_a_warning(stressed, tmp_path):
     points = np.random.default_rng(1).uniform(-4, 4, (200, 2))
     (tmp_path / "runs.csv").write_text("a,b,y\n" + "".join(f"{a},{b},{a + a * b}\n" for a, b in points))
     proxy = {"proxy": {"file": "runs.csv", "target": "y", "max_degree": 2}}
-    _, result = stressed(small_spec(loss={"fund": proxy}, stresses={"near": {"a": 1}, "far": {"a": 1, "b": 5}}))
+    result = stressed(small_spec(loss={"fund": proxy}, stresses={"near": {"a": 1}, "far": {"a": 1, "b": 5}}))
     (warning,) = result["warnings"]
     assert warning.startswith("in far, b lies outside the range on which the proxy fund was fitted")
 
