@@ -80,17 +80,6 @@ def outside(values: Array, ends: tuple[float, float], base: float) -> list[int]:
     return list(np.flatnonzero((values < ends[0] - slack) | (values > ends[1] + slack)).tolist())
 
 
-def unknown_recoveries(model: Model, risk: str) -> str | None:
-    """Why the loss does not follow from a year's total of this risk, if it does not."""
-    treaties = model.programme.treaties
-    if acting := [name for name, treaty in treaties.items() if treaty.per_occurrence and risk in treaty.covers]:
-        return (
-            f"the treaty {listing(acting)} acts on each claim or event of {risk}, so a total of {risk} does not tell "
-            "what is recovered."
-        )
-    return None
-
-
 def whole_points(model: Model, values: Mapping[str, Array], count: int) -> dict[str, Array]:
     """All that the loss reads at `count` points. What `values` lacks is at base."""
     return {name: values[name] if name in values else np.full(count, model.bases.get(name, 0.0)) for name in model.rows}

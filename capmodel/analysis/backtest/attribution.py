@@ -30,8 +30,7 @@ from capmodel.results.backtest import (
 
 def backtest(outcomes: Outcomes, experience: Experience, warnings: Sequence[str]) -> Backtest:
     """Every figure of backtest.json. `warnings` is the list in which the caller gathers them."""
-    model, names = outcomes.model, experience.periods.names
-    values = points.whole_points(model, experience.values, len(names))
+    model, names, values = outcomes.model, experience.periods.names, experience.inputs
     points.warn_of_extrapolation(model, values, names)
     predicted = model.loss.evaluate(values).named
     alone = {risk: model.at_base.moving([risk]).evaluate(values).named for risk in experience.values}

@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from capmodel.analysis import points
 from capmodel.analysis.backtest.periods import Periods, read_periods
+from capmodel.analysis.backtest.recoveries import layer_losses
 from capmodel.data.cells import folded
 from capmodel.data.periods import Period
 from capmodel.data.table import Table
-from capmodel.errors import InputError, Problem, listing, under
+from capmodel.errors import InputError, listing, under
 from capmodel.model import TOTAL, Model
 from capmodel.notices import warn
 from capmodel.numerics import Array
@@ -26,6 +25,7 @@ class Experience:
 
     periods: Periods
     values: Mapping[str, Array]  # of the risks that have a column
+    inputs: Mapping[str, Array]  # all that the loss reads: those, the other risks at base, and layer losses
     actuals: Mapping[str, Array]  # of the named losses that have one
 
 
@@ -46,22 +46,19 @@ def read_experience(model: Model, source: ExperienceFile, files: InputFiles) -> 
     if not (free := [name for name in _PERIOD_HEADINGS if name in headings and name not in model.risks]):
         raise table.error("no column names the rows. Add a first column, `period`, with such names as 2025 or 2025Q3.")
     position = headings.index(free[0])
-    columns = points.named_columns(table, [*model.risks, *actuals], [position])
+    columns = points.named_columns(table, [*model.risks, *model.programme.variables, *actuals], [position])
     numbers = {name: table.numbers(table.names[column]) for name, column in columns.items()}
     values = {risk: numbers[risk] for risk in model.risks if risk in numbers}
-    _check_values(model, table, values)
+    whole = points.whole_points(model, values | layer_losses(model, table, numbers), len(table.lines))
+    _check_values(model, table, values, whole)
     periods = read_periods(table, position, Period.parse(model.horizon), length)
-    return Experience(periods, values, {name: numbers[column] for column, name in actuals.items() if column in numbers})
+    return Experience(
+        periods, values, whole, {name: numbers[column] for column, name in actuals.items() if column in numbers}
+    )
 
 
-def _check_values(model: Model, table: Table, values: Mapping[str, Array]) -> None:
-    faults, count = list[Problem](), len(table.lines)
+def _check_values(model: Model, table: Table, values: Mapping[str, Array], whole: Mapping[str, Array]) -> None:
     for risk, column in values.items():
-        if (reason := points.unknown_recoveries(model, risk)) and column.any():
-            remedy = "Remove the column: what it cost, net, then counts as unexplained."
-            faults += table.error(
-                f"column {risk!r} cannot be valued: {reason} {remedy}", np.flatnonzero(column)[0]
-            ).problems
         ends = points.range_of(model, risk)
         for row in points.outside(column, ends, 0.0)[:1]:
             message = (
@@ -69,11 +66,9 @@ def _check_values(model: Model, table: Table, values: Mapping[str, Array]) -> No
                 f"{ends[1]:g}. Check the units, and then the marginal."
             )
             warn(str(table.error(message, row)))
-    if faults:
-        raise InputError(faults)
     if at_base := points.undefined_loss(model, model.at_base.at_point, 1):
         raise InputError(f"{at_base[1]} is undefined at base, from which effects are measured. State `base`.")
-    if undefined := points.undefined_loss(model, model.loss.evaluate(points.whole_points(model, values, count)), count):
+    if undefined := points.undefined_loss(model, model.loss.evaluate(whole), len(table.lines)):
         raise table.error(f"{undefined[1]} is not a finite number at this row's values. Check them.", undefined[0])
     if absent := [risk for risk in model.risks if risk not in values]:
         causes = {name: {*own.factors, model.drivers.get(name)} for name, own in model.submodels.items()}

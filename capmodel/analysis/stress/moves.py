@@ -163,4 +163,7 @@ def _why_fixed(model: Model, risk: str) -> str | None:
                 f"it is the factor of the submodel {listing(tied)}, which reads its percentile, and a moved value has "
                 "none unless the marginal is continuous and unbounded."
             )
-    return points.unknown_recoveries(model, risk)
+    treaties = model.programme.treaties
+    if acting := [name for name, treaty in treaties.items() if treaty.per_occurrence and risk in treaty.covers]:
+        return f"the treaty {listing(acting)} acts on each claim or event of {risk}, and a total does not tell those."
+    return None

@@ -94,7 +94,10 @@ def test_a_submodels_risk_is_placed_among_the_scenarios(tested):
         ("a,actual\n1,2\n", "no column names the rows"),
         ("period,a,actual\n2024,1,2\n2024,1,2\n", "history.csv:3: the period '2024' is also on line 2"),
         ("period,a,actual\n2024,1,2\n2025,,2\n", "history.csv:3: column 'a' is empty"),
-        ("period,large,actual\n2024,0,2\n2025,30,2\n", "history.csv:3: column 'large' cannot be valued: the treaty xl"),
+        ("period,large,actual\n2025,30,2\n", "Add a column 'xl' with its actual recoveries"),
+        ("period,large,xl,actual\n2024,9,0,2\n2025,30,-5,2\n", "history.csv:3: column 'xl' holds -5"),
+        ("period,xl,actual\n2025,5,2\n", "from 0 to at most 0"),
+        ("period,large,xl,xl_premium,actual\n2025,30,5,1,2\n", "xl_premium follows from the others"),
     ],
 )
 def test_faulty_experience_is_refused_at_the_fit(refusal, tmp_path, history, message):
@@ -108,6 +111,38 @@ def test_faulty_experience_is_refused_at_the_fit(refusal, tmp_path, history, mes
     assert message in refusal(
         SPEC | {"submodels": {"large": large}, "treaties": treaties, "loss": "a + b + large - xl"}
     )
+
+
+def test_a_treatys_actual_recoveries_explain_the_net_loss(tested):
+    claims = {
+        "model": "claims",
+        "frequency": {"family": "poisson", "mean": 2},
+        "severity": {"family": "exponential", "mean": 9},
+    }
+    layer = {"attachment": 5, "limit": 20, "aggregate_deductible": 4, "share": 0.5}
+    treaties = {
+        "xl": {
+            "type": "xl",
+            "covers": ["fire", "wind"],
+            **layer,
+            "reinstatements": 1,
+            "reinstatement_rates": [1],
+            "premium": 2,
+        },
+        "quota": {"type": "quota_share", "covers": ["fire", "wind"], "share": 0.25, "net_of": ["xl"]},
+    }
+    result = tested(
+        "period,fire,wind,xl,actual\n2023,3,0,0,4\n2024,40,0,8,28\n2025,40,20,12,41\n",
+        submodels={"fire": claims, "wind": claims},
+        treaties=treaties,
+        loss="fire + wind - xl - quota + xl_premium",
+        simulation={"scenarios": 2000},
+    )
+    # Three quarters of what the layer leaves; and the premium, with one reinstatement paid in proportion.
+    exact = [0.75 * 3 + 2, 0.75 * 32 + 2 * (1 + 16 / 20), 0.75 * 48 + 2 * 2]
+    assert [period["predicted"] for period in result["periods"]] == pytest.approx(exact)
+    assert result["periods"][1]["by_risk"] == pytest.approx({"a": 0, "b": 0, "fire": exact[1] - 2, "wind": 0})
+    assert any("in proportion to their totals" in warning for warning in result["warnings"])
 
 
 def test_a_model_that_is_too_narrow_is_rejected(tested):
