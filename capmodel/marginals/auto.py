@@ -114,6 +114,8 @@ def _best_continuous(stated: Sequence[str], data: Observed) -> MarginalFit:
     repeats = Repeats.of(data)
     if (atoms := repeats.atoms()).size:
         return _spliced(data, repeats.describe(atoms[-1]), float(atoms[-1]))
+    if dust := repeats.dust():
+        return _spliced(data, f"many observations are within {dust:.2g} of 0", dust)
     if data.truncated is not None:  # what lies below a positive threshold is a smaller amount, not a negative one
         return _best(_POSITIVE if (data.truncated > 0).all() else DEFAULT_CANDIDATES, data, stated=False)
     fit, table = _ranked(DEFAULT_CANDIDATES, data)

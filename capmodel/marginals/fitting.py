@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal, MarginalFit, MarginalRequest, Observed
-from capmodel.marginals.plausibility import share_seen, unmodelled_atom, wild_tail
+from capmodel.marginals.plausibility import share_seen, stray_row, unmodelled_atom, wild_tail
 from capmodel.marginals.zeros import fit_with_zeros
 from capmodel.notices import warn
 
@@ -45,8 +45,8 @@ def _with_zeros(family: type[Marginal], request: MarginalRequest) -> MarginalFit
 
 def _warn_of_doubts(fit: MarginalFit, data: Observed) -> None:
     marginal, rows = fit.marginal, data.where(fit.marginal.covers(data.values))
-    if atom := unmodelled_atom(marginal, rows):
-        warn(atom)
+    for doubt in filter(None, [unmodelled_atom(marginal, rows), stray_row(rows)]):
+        warn(doubt)
     # A stated `zeros` need not be the data's share, so the rest is checked alone.
     if marginal.without_zeros() is not marginal:
         marginal, rows = marginal.without_zeros(), rows.where(rows.values != 0)

@@ -53,6 +53,13 @@ class Repeats:
         unlike_rounding = (self._standing_out() >= 3) | (self.counts >= 10 * np.median(self.counts))
         return np.extract(heavy & unlike_rounding, self.values)
 
+    def dust(self) -> float | None:
+        """The largest of a cluster of values that are 0 but for rounding error, and hold a twentieth of the rows."""
+        sizes = np.abs(self.values) / (np.quantile(np.abs(self.values), 0.9) or 1)
+        tiny, small = (sizes > 0) & (sizes < 1e-6), (sizes >= 1e-6) & (sizes < 1e-3)
+        is_cluster = self.counts[tiny].sum() > max(_HEAVY / 2 * self.counts.sum(), 10 * self.counts[small].sum(), 2)
+        return float(np.abs(self.values[tiny]).max()) if is_cluster else None
+
     def cap(self) -> float | None:
         """The largest value, where it is repeated as a limit would be."""
         if len(self.values) < 2 or self.counts[-1] < max(_FEWEST_REPEATS, _LEVEL * self.counts.sum()):
@@ -68,10 +75,21 @@ def unmodelled_atom(marginal: Marginal, data: Observed) -> str | None:
     cause = f"but a {marginal.family} is continuous, so its tail may be far out"
     if repeats.repeats_zero() and repeats.share(0) > _HEAVY / 2 and not marginal.mass_at(np.zeros(1))[0]:
         return f"{repeats.describe(0)}, {cause}. Add `zeros: fit`."
+    if dust := repeats.dust():
+        return f"many observations are within {dust:.2g} of 0, {cause}. Round them to 0, and add `zeros: fit`."
     if (cap := repeats.cap()) is not None and cap != 0:
         return f"{repeats.describe(cap)}, the largest, {cause}. If that is a limit, mark those rows as `censored`."
     if (atoms := repeats.atoms()).size:
         return f"{repeats.describe(atoms[-1])}, {cause}. Use `spliced` or `empirical`."
+    return None
+
+
+def stray_row(data: Observed) -> str | None:
+    """A warning, where one observation lies far beyond all the others, as a slip of units would."""
+    ordered = np.sort(data.values)
+    for first, second, last in (ordered[[-1, -2, 0]], ordered[[0, 1, -1]]) if len(ordered) >= 20 else ():
+        if abs(first - second) > 4 * _FAR * abs(second - last) > 0:
+            return f"one observation, {first:.6g}, lies far beyond the next, {second:.6g}, and sways the fit. Check it."
     return None
 
 

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from capmodel import pipeline
 from capmodel.capital.sampling.simulated import SimulatedOutcomes
 from capmodel.capital.scr import capital
 from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import BLOCK, Plan
 from capmodel.engine.simulator import Simulator
 from capmodel.errors import InputError
-from tests.support import normal_risks, small_spec
+from tests.support import Z995, normal_risks, small_spec
 
 NO_MEAN = {"family": "gpd", "xi": 1.2, "beta": 5}
 
@@ -179,3 +180,21 @@ def test_an_scr_at_the_largest_observation_is_flagged(run_spec, tmp_path):
     for loss, words in (("a + b", ["largest"]), ("b - a", ["smallest"]), ("a / 1000 + b", [])):
         warnings = run_spec(independent(risks, loss))["warnings"]
         assert [text.split("merely the ")[1].split()[0] for text in warnings if "merely" in text] == words
+
+
+def test_tvar_of_a_loss_whose_worst_case_is_an_event_at_base(run_spec):
+    risks = {"a": NORMAL, "d": {"family": "bernoulli", "p": 0.04}}
+    summary = run_spec(independent(risks, "a - d", report={"measure": "tvar"}))
+    assert summary["variance_covariance"]["scr"] == pytest.approx(stats.norm.pdf(Z995) / 0.005)
+
+
+def test_more_adverse_correlations_cost_more_where_a_risk_acts_only_with_an_event(run_spec, tmp_path):
+    run_spec(
+        small_spec(
+            marginals=normal_risks("a", "f") | {"e": {"family": "bernoulli", "p": 0.2}},
+            correlation={"default": 0},
+            loss="2 * a - 4 * e * f",
+        )
+    )
+    up = pipeline.sensitivity(tmp_path / "run")["sensitivities"]["correlations of all risks up"]
+    assert up["change"] > 2 * up["standard_error"]

@@ -40,3 +40,18 @@ def test_the_default_candidates_suit_either_sign(warned):
 def test_refusals(candidates, message):
     with pytest.raises(InputError, match=message):
         auto(CLAIMS, candidates=candidates)
+
+
+def test_zeros_with_rounding_error_are_not_smoothed_over(warned):
+    generator = np.random.default_rng(3)
+    values = np.where(generator.random(600) < 0.3, generator.uniform(0, 1e-6, 600), generator.lognormal(3, 0.8, 600))
+    assert auto(values).marginal.quantile(0.995) == pytest.approx(
+        stats.lognorm(0.8, 0, np.exp(3)).isf(0.005 / 0.7), rel=0.25
+    )
+    assert "within 1e-06 of 0" in warned[0]
+
+
+def test_a_stray_row_is_named(fit_spec, tmp_path, warned):
+    (tmp_path / "x.csv").write_text("x\n" + "\n".join(map(str, [*CLAIMS, 1e7])))
+    fit_spec({"marginals": {"a": {"family": "lognormal", "data": {"file": "x.csv", "column": "x"}}}, "loss": "a"})
+    assert any("one observation, 1e+07" in message for message in warned)

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from capmodel.analysis.sensitivity.directions import directions_through_submodels
+from capmodel.analysis.sensitivity.directions import hidden_directions
 from capmodel.analysis.valuation import ChangedModel, substituted
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.capital.sampling.side_sample import SideSample
@@ -42,7 +42,7 @@ def default_variants(outcomes: Outcomes) -> Iterator[Variant]:
         if copula.is_independent:
             copula = Gaussian(copula.risks, np.eye(count))
         if (matrix := copula.correlations) is not None:
-            directions = formula.directions | directions_through_submodels(model)
+            directions = formula.directions | hidden_directions(model, capitals)
             signs = np.array([directions[risk] for risk in model.marginals])
             yield from _correlations(model, copula, matrix, np.outer(signs, signs), _sizes(capitals))
         yield from _copulas(model, copula, formula.matrix[:count, :count] if matrix is None else matrix)

@@ -1,20 +1,25 @@
-"""Which way a risk must move to hurt, where it acts through a submodel and the loss function cannot tell."""
+"""Which way a risk must move to hurt, where its stand-alone cannot tell: as through a submodel or a cross term."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from capmodel.analysis.valuation import linked_risks
+from capmodel.capital.sampling.distribution import Distribution
 from capmodel.copulas.base import normal_key
 from capmodel.copulas.independence import Independence
 from capmodel.engine.columns import LOSS
 from capmodel.engine.plan import BLOCK
 from capmodel.engine.simulator import Simulator
+from capmodel.loss.separation import terms_of
 from capmodel.model import UNCATEGORISED, Model
 from capmodel.numerics import Array
 from capmodel.numerics.streams import RandomDraws
+
+_LEVEL = 0.95  # of the TVaR by which the two tails are compared
+_NEGLIGIBLE = 0.01  # of the largest stand-alone
 
 
 @dataclass(frozen=True)
@@ -31,13 +36,17 @@ class _Stressed(RandomDraws):
         return rows
 
 
-def directions_through_submodels(model: Model) -> dict[str, int]:
-    """For each factor and driver: 1 if its stress up costs more on average than its stress down, else -1.
+def hidden_directions(model: Model, capitals: Mapping[str, float]) -> dict[str, int]:
+    """1 if a risk's stress up gives a worse tail than its stress down, else -1.
 
+    It is for each factor and driver, and each risk in a cross term with next to no stand-alone in `capitals`.
     Each scenario is valued under both stresses, with all else the same and the other risks independent of this one.
     The stresses alternate within a block, so that a driver that acts by its rank in the block is seen too.
     """
-    if not (links := linked_risks(model.submodels, model.drivers)):
+    least = _NEGLIGIBLE * np.nanmax(np.abs([0, *capitals.values()]))
+    crossed = {risk for term in terms_of(model.total.function) if len(term.risks) > 1 for risk in term.risks}
+    idle = {risk for risk in model.marginals if risk in crossed and abs(capitals[risk]) <= least}
+    if not (links := idle | set(linked_risks(model.submodels, model.drivers))):
         return {}
     categories = dict.fromkeys(model.risks, UNCATEGORISED)
     simulator = Simulator(replace(model, copula=Independence(tuple(model.marginals)), categories=categories))
@@ -50,5 +59,6 @@ def directions_through_submodels(model: Model) -> dict[str, int]:
             simulator.scenarios(_Stressed(0, -1, BLOCK, risk, side * scores), numbers, losses_only=True)[LOSS]
             for side in (1, -1)
         )
-        found[risk] = 1 if scores @ (first - second) >= 0 else -1
+        up, down = (Distribution(np.where(side * scores > 0, first, second)).tvar([_LEVEL])[0] for side in (1, -1))
+        found[risk] = 1 if up >= down else -1
     return found

@@ -40,6 +40,14 @@ def _margin(outcomes: Outcomes, named: NamedLoss, settings: RiskMarginSettings) 
         warn(
             f"{named.described('the risk margin')} is 0, as the capital on which it rests is negative ({scr.value:g})."
         )
+    model, moving = outcomes.model, columns.unhedged_risks(outcomes.model, named)
+    for name, part in model.submodels.items():
+        held = [factor for factor in part.factors if factor not in moving]
+        if held and named.function.risks.intersection(part.risks, moving):
+            warn(
+                f"risk_margin.exclude holds {listing(held)} at base in the loss, but submodels.{name} still moves "
+                "with it. To leave that out too, exclude the submodel's category."
+            )
     rates, years = settings.discount, []
     for year, share in enumerate(settings.run_off):
         taper, projected = max(settings.taper**year, settings.floor), max(scr.value, 0) * share

@@ -7,7 +7,6 @@ turn, on common random numbers.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -90,7 +89,7 @@ class Formula:
         stress = quantiles[rises]
         if measure.needs_tail_mean:
             cells = Distribution(direction * (table[1:] + table[:-1]) / 2, normal_mass(_SCORES[:-1], _SCORES[1:]), 1)
-            stress = direction * measure.of(cells)
+            stress = np.float64(direction * measure.of(cells))  # which may be divided by 0
         slope = sampled / (stress - centre)
         keeps_capital = math.isfinite(slope) and (sampled > 0 or slope * direction > 0)
         if _is_straight(np.append(quantiles, base), np.append(losses, model.total.at_base)):
@@ -191,5 +190,8 @@ def _is_straight(values: Array, losses: Array) -> bool:
 
 def _term(harm: Harm) -> Curve:
     """slope × risk, as a function of the risk's normal score."""
-    exact = partial(np.interp, xp=_SCORES, fp=harm.slope * harm.quantiles)
+
+    def exact(scores: Array) -> Array:
+        return np.asarray(harm.slope * np.interp(scores, _SCORES, harm.quantiles))
+
     return Curve(exact, octaves=(-2, 3), tolerance=lambda values: np.full(values.shape, np.inf), cdf=special.ndtr)
