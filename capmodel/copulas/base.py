@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -170,14 +170,19 @@ class Copula(ABC):
 
     def parameters(self) -> Json:
         """What a reader of model.json wants to see."""
-        return self._saved(self.shown)
+        return self._entries(self.shown)
 
     def extra_state(self) -> Json:
         """Whatever else it takes to rebuild this copula, but for a correlation matrix."""
-        return self._saved(self.kept)
+        return self._entries(self.kept)
 
-    def _saved(self, names: Sequence[str]) -> Json:
-        values = {name: _as_lists(getattr(self, name)) for name in names}
+    def saved(self) -> object:
+        """What has the attributes that `shown` and `kept` name."""
+        return self
+
+    def _entries(self, names: Sequence[str]) -> Json:
+        saved = self.saved()
+        values = {name: _as_lists(getattr(saved, name)) for name in names}
         return {name: value for name, value in values.items() if value is not False and value != []}
 
     @classmethod
@@ -205,8 +210,30 @@ class Copula(ABC):
         return {"family": self.family, "parameters": self.parameters(), **({"state": extra} if extra else {})}
 
 
+Saved = TypeVar("Saved")
+
+
+class SavedAsRecord(Copula, Generic[Saved]):
+    """A copula whose `shown` and `kept` are the fields of one dataclass, and not its own."""
+
+    saved_as: type[Saved]
+
+    @abstractmethod
+    def saved(self) -> Saved: ...
+
+    @classmethod
+    @abstractmethod
+    def from_saved(cls, risks: tuple[str, ...], saved: Saved, matrix: Array | None) -> Copula: ...
+
+    @classmethod
+    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Copula:
+        return cls.from_saved(risks, cls.saved_as(**parameters, **extra), matrix)
+
+
 def _as_lists(value: object) -> object:
     """A copy in JSON's own types, so that a saved state equals the state that is read back."""
+    if isinstance(value, np.ndarray):
+        return value.tolist()
     if isinstance(value, Mapping):
         return {key: _as_lists(item) for key, item in value.items()}
     return list(map(_as_lists, value)) if isinstance(value, list | tuple) else value

@@ -1,6 +1,7 @@
 """Regular vines, through pyvinecopulib."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,13 +9,13 @@ import numpy as np
 from scipy import special
 
 from capmodel import progress
-from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest, NormalScoreCopula
+from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest, NormalScoreCopula, SavedAsRecord
 from capmodel.copulas.bivariate import Bivariate
 from capmodel.copulas.student.bivariate import normal_mixture_pair
 from capmodel.declare import COUNT, Choice, ListOf, RawFile, RiskName
 from capmodel.errors import InputError, listing
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
 from capmodel.results.dependence import CopulaDetails, VinePair
 
@@ -73,10 +74,17 @@ class _LibraryPair(Bivariate):
         return replace(self, second_first=not self.second_first)
 
 
+@dataclass(frozen=True)
+class _Saved:
+    trees: int
+    risks: Sequence[str]  # the library's variables, in its order
+    vine: object  # the library's own JSON, which only it reads
+
+
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
-class Vine(NormalScoreCopula):
-    """Pair copulas along a sequence of trees. `saved` is the library's own JSON, whose variables are `variables`."""
+class Vine(NormalScoreCopula, SavedAsRecord[_Saved]):
+    """Pair copulas along a sequence of trees. `text` is the library's own JSON, whose variables are `variables`."""
 
     family = "vine"
     libraries = ("pyvinecopulib",)
@@ -87,12 +95,15 @@ class Vine(NormalScoreCopula):
         "criterion": Choice(("aic", "bic")),
         "trees": COUNT,
     }
+    saved_as = _Saved
+    shown = ("trees",)
+    kept = ("risks", "vine")
     variables: tuple[str, ...]
-    saved: Json
+    text: str
 
     def _built(self) -> Any:
         """A new one for each use, so that threads share nothing and this object can be sent to a worker."""
-        return _library().Vinecop.from_json(json.dumps(self.saved))
+        return _library().Vinecop.from_json(self.text)
 
     def _uniforms(self, scores: Array) -> Array:
         return np.asfortranarray(special.ndtr(scores[:, [self.risks.index(risk) for risk in self.variables]]))
@@ -157,15 +168,13 @@ class Vine(NormalScoreCopula):
             return None
         return float(corners[0, 1]), float(corners[1, 0])
 
-    def parameters(self) -> Json:
-        return {"trees": len(self.saved["pair copulas"] or ())}
-
-    def extra_state(self) -> Json:
-        return {"risks": list(self.variables), "vine": self.saved}
+    def saved(self) -> _Saved:
+        vine = json.loads(self.text)
+        return _Saved(len(vine["pair copulas"] or ()), self.variables, vine)
 
     @classmethod
-    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Self:
-        return cls(risks, tuple(extra["risks"]), extra["vine"])
+    def from_saved(cls, risks: tuple[str, ...], saved: _Saved, matrix: Array | None) -> Self:
+        return cls(risks, tuple(saved.risks), json.dumps(saved.vine))
 
     @classmethod
     def fit(cls, request: CopulaRequest) -> CopulaFit:
@@ -176,7 +185,7 @@ class Vine(NormalScoreCopula):
         if sorted(variables) != sorted(request.risks):
             raise InputError(f"must name each of {listing(request.risks)} once, in the file's order.", ("risks",))
         vine = _read(request.options["file"], len(variables)) if from_file else _selected(request)
-        copula = cls(request.risks, variables, json.loads(vine.to_json()))
+        copula = cls(request.risks, variables, vine.to_json())
         pairs = [
             VinePair(
                 risks=risks,

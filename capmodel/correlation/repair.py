@@ -10,7 +10,7 @@ from capmodel.correlation.matrices import eigenvalue_slack, smallest_eigenvalue
 from capmodel.correlation.nearest import InfeasibleError, nearest_plain
 from capmodel.correlation.perfect_pairs import nearest_with_perfect_pairs
 from capmodel.errors import InputError, listing
-from capmodel.numerics import Array, Json, Mask
+from capmodel.numerics import Array, Mask
 from capmodel.results.dependence import Move, RepairEvidence
 from capmodel.results.record import to_json
 
@@ -49,7 +49,7 @@ class Repair:
             for i, j in zip(rows[order], columns[order], strict=True)
         ]
 
-    def figures(self) -> Json:
+    def figures(self) -> dict[str, object]:
         """`evidence` as JSON, for callers of `pipeline.repair`."""
         return to_json(self.evidence)
 

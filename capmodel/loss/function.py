@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from capmodel.loss.nodes import Baseline, Name, Node, Value, Values, sum_of
 from capmodel.loss.parser import Expression, parse
 from capmodel.numerics import Json, Mask
 from capmodel.registry import Registry
+from capmodel.results.record import from_json, to_json
 
 TOTAL = "loss"  # the total's name among the named losses, as in expressions
 
@@ -22,14 +23,22 @@ class Component(Node):
     """A component that is not an expression. Register it in `COMPONENTS`."""
 
     family: ClassVar[str]
+    saved_as: ClassVar[type | None] = None  # the dataclass that model.json holds, where that is not its own
 
-    @abstractmethod
-    def state(self) -> Json:
-        """All that `from_state` needs."""
+    def saved(self) -> object:
+        return self
 
     @classmethod
-    @abstractmethod
-    def from_state(cls, state: Json) -> Self: ...
+    def from_saved(cls, saved: Any) -> "Component":
+        """The inverse of `saved`."""
+        return cast(Component, saved)
+
+    def state(self) -> Json:
+        return to_json(self.saved())
+
+    @classmethod
+    def from_state(cls, state: Json) -> "Component":
+        return cls.from_saved(from_json(cls.saved_as or cls, state))
 
 
 class FittedComponent(Component):

@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -13,16 +13,27 @@ from capmodel.loss import functions
 from capmodel.loss.function import COMPONENTS, Component, FittedComponent
 from capmodel.loss.monomials import Monomial, Scheme, monomial_text, read_monomial
 from capmodel.loss.nodes import Baseline, Call, Name, Node, Number, Product, Sum, Value, Values
-from capmodel.numerics import Json, Mask
+from capmodel.numerics import Mask
+from capmodel.results.record import optional
 
 # Up to this many terms, taking them one at a time is as fast as any scheme.
 _FEW_TERMS = 12
 
 
+@dataclass(frozen=True)
+class _Saved:
+    terms: Mapping[str, float]
+    centres: Mapping[str, float]
+    ranges: Mapping[str, Sequence[float]] | None = optional()  # a proxy's
+
+
 @COMPONENTS.register
 @dataclass(frozen=True, eq=False)
 class Polynomial(Component):
+    """Σ coefficient × monomial."""
+
     family = "polynomial"
+    saved_as = _Saved
     terms: Mapping[Monomial, float]
     # The terms are in name - centre. Powers of a value far from 0 would cancel away their digits.
     centres: Mapping[str, float] = field(default_factory=dict)
@@ -100,25 +111,29 @@ class Polynomial(Component):
                 found[piece] = found.get(piece, 0.0) + value
         return dict(sorted(found.items(), key=lambda item: (len(item[0]), item[0])))
 
-    def state(self) -> Json:
-        terms = {monomial_text(term): coefficient for term, coefficient in self.terms.items()}
-        return {"terms": terms, "centres": dict(self.centres)}
+    def saved(self) -> _Saved:
+        return _Saved({monomial_text(term): coefficient for term, coefficient in self.terms.items()}, self.centres)
 
     @classmethod
-    def from_state(cls, state: Json) -> Self:
-        fields = {key: value for key, value in state.items() if key != "kind"}
-        return cls(**fields | {"terms": {read_monomial(text): value for text, value in state["terms"].items()}})
+    def from_saved(cls, saved: _Saved) -> Self:
+        return cls({read_monomial(text): coefficient for text, coefficient in saved.terms.items()}, saved.centres)
 
 
 @COMPONENTS.register
 @dataclass(frozen=True, eq=False)
 class Proxy(Polynomial, FittedComponent):
+    """A polynomial that was fitted to a heavy model's runs."""
+
     family = "proxy"
-    ranges: Mapping[str, list[float]] = field(default_factory=dict)  # the least and greatest value in the fitting runs
+    ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)  # the least and greatest value in those runs
 
     def outside(self, values: Values) -> Mask:
         beyond = [(values[name] < low) | (values[name] > high) for name, (low, high) in self.ranges.items()]
         return np.asarray(np.any(np.broadcast_arrays(*beyond), axis=0))
 
-    def state(self) -> Json:
-        return {**super().state(), "ranges": dict(self.ranges)}
+    def saved(self) -> _Saved:
+        return replace(super().saved(), ranges=self.ranges)
+
+    @classmethod
+    def from_saved(cls, saved: _Saved) -> Self:
+        return replace(super().from_saved(saved), ranges=saved.ranges or {})

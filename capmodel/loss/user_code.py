@@ -7,7 +7,7 @@ import threading
 import traceback
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache, cached_property
 from types import ModuleType
 from typing import Any, Self
@@ -18,7 +18,7 @@ from capmodel import permissions
 from capmodel.errors import InputError, Problem, unknown
 from capmodel.loss.function import COMPONENTS, Component
 from capmodel.loss.nodes import Value, Values
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 
 # The code may keep state between calls, so only one thread runs it at a time.
 _ONE_AT_A_TIME = threading.RLock()
@@ -130,10 +130,3 @@ class UserCode(Component):
                 file=self.file,
             )
         return np.broadcast_to(result.astype(float), count)
-
-    def state(self) -> Json:
-        return asdict(self)
-
-    @classmethod
-    def from_state(cls, state: Json) -> Self:
-        return cls(**{key: value for key, value in state.items() if key != "kind"})

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from capmodel.numerics.quadrature import PROBE_SCORES, normal_expectation, tail_
 from capmodel.numerics.scores import scores_from_tails, tails_from_scores
 from capmodel.registry import Registry
 from capmodel.results.marginals import MarginalDetails
+from capmodel.results.record import from_json, optional, to_json
 
 if TYPE_CHECKING:
     from capmodel.marginals.parametric.estimation import ParameterSpace
@@ -161,10 +162,12 @@ class Marginal(ABC):
         return {}
 
     @classmethod
-    def restore(cls, parameters: Json, extra: Json) -> Self:
+    def restore(cls, parameters: Json, extra: Json) -> "Marginal":
+        """The marginal that has these `parameters` and this `extra_state`."""
         return cls(**parameters)
 
     def state(self) -> Json:
+        """Its entry in model.json, which `marginal_from_state` reads."""
         extra = self.extra_state()
         return {"family": self.family, "parameters": self.parameters(), **({"state": extra} if extra else {})}
 
@@ -276,14 +279,56 @@ class Marginal(ABC):
         return float(total)
 
 
+Saved = TypeVar("Saved")
+
+
+class SavedAsRecord(Marginal, Generic[Saved]):
+    """A marginal that is saved as one dataclass. A field named `state` is its `extra_state`; the rest are shown."""
+
+    saved_as: type[Saved]
+
+    @abstractmethod
+    def saved(self) -> Saved: ...
+
+    @classmethod
+    @abstractmethod
+    def from_saved(cls, saved: Saved) -> Self: ...
+
+    def parameters(self) -> Json:
+        return {key: value for key, value in to_json(self.saved()).items() if key != "state"}
+
+    def extra_state(self) -> Json:
+        return to_json(self.saved()).get("state") or {}
+
+    @classmethod
+    def restore(cls, parameters: Json, extra: Json) -> Self:
+        return cls.from_saved(from_json(cls.saved_as, {**parameters, "state": extra or None}))
+
+
+@dataclass(frozen=True)
+class SavedMarginal:
+    """A marginal of any family, within the saved state of something else."""
+
+    family: str
+    parameters: Json
+    state: Json | None = optional()
+
+    @classmethod
+    def of(cls, marginal: Marginal) -> Self:
+        return cls(**marginal.state())
+
+    def restored(self) -> Marginal:
+        from capmodel.marginals.zeros import WithZeros  # it is built on this module
+
+        parameters = dict(self.parameters)
+        zeros = parameters.pop("zeros", None)
+        marginal = MARGINALS.named(self.family).restore(parameters, self.state or {})
+        return marginal if zeros is None else WithZeros(marginal, zeros)
+
+
 MARGINALS: Registry[Marginal] = Registry("capmodel.marginals", "family")
 
 
 def marginal_from_state(state: Json) -> Marginal:
     """The inverse of `Marginal.state`."""
-    from capmodel.marginals.zeros import WithZeros  # it is built on this module
-
-    parameters = dict(state["parameters"])
-    zeros = parameters.pop("zeros", None)
-    marginal = MARGINALS.named(state["family"]).restore(parameters, state.get("state", {}))
-    return marginal if zeros is None else WithZeros(marginal, zeros)
+    return SavedMarginal(state["family"], state["parameters"], state.get("state")).restored()

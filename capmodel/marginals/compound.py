@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from capmodel.declare import Formula, NestedMarginal, Option, Required
 from capmodel.errors import InputError
@@ -14,23 +13,41 @@ from capmodel.marginals.aggregate.claims import Claim
 from capmodel.marginals.aggregate.frequency import Frequency
 from capmodel.marginals.aggregate.random_sum import RandomSum
 from capmodel.marginals.aggregate.table import TOLERANCE, SavedTable, SumTable, tabulate
-from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest, marginal_from_state
+from capmodel.marginals.base import MARGINALS, MarginalFit, MarginalRequest, SavedAsRecord, SavedMarginal
+from capmodel.marginals.by_scores import ByScores
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.quadrature import normal_density
 from capmodel.numerics.scores import scores_from_tails
 from capmodel.results.marginals import MarginalDetails
-from capmodel.results.record import from_json, to_json
+from capmodel.results.record import inline, optional
 
 _REFUSED_ERROR = 1e-2
 
 
+@dataclass(frozen=True)
+class _State:
+    frequency: SavedMarginal
+    severity: SavedMarginal
+    table: SavedTable = inline()
+
+
+@dataclass(frozen=True)
+class _Saved:
+    frequency: Mapping[str, object]  # its family and parameters, for the reader
+    severity: Mapping[str, object]
+    state: _State
+    per_claim: str | None = optional()
+
+
 @MARGINALS.register
 @dataclass(frozen=True, eq=False)
-class Compound(Marginal):
+class Compound(ByScores, SavedAsRecord[_Saved]):
     """Its quantiles are tabulated by FFT when it is fitted, and the table is saved with it."""
 
     family = "compound"
+    saved_as = _Saved
+    bisections = 56
     frequency: Frequency
     claim: Claim
     table: SumTable
@@ -45,56 +62,33 @@ class Compound(Marginal):
     def from_tails(self, lower: Array, upper: Array) -> Array:
         return self.from_scores(scores_from_tails(lower, upper))
 
-    def ppf(self, p: Array) -> Array:
-        return self.from_scores(special.ndtri(p))
-
-    def isf(self, q: Array) -> Array:
-        return self.from_scores(-special.ndtri(q))
-
-    def _scores_of(self, x: Array) -> Array:
-        """The score of P(S ≤ x), one binary digit at a time."""
-        scores = np.zeros(x.shape)
-        for digit in 20 * 0.5 ** np.arange(56):
-            scores += np.where(self.from_scores(scores) > x, -digit, digit)
-        return scores
-
-    def cdf(self, x: Array) -> Array:
-        return np.asarray(special.ndtr(self._scores_of(x)))
-
-    def sf(self, x: Array) -> Array:
-        return np.asarray(special.ndtr(-self._scores_of(x)))
-
     def atom_values(self) -> Array:
         values = self.table.spline.values
         return np.unique(values[1:][np.diff(values) == 0])
 
     def log_density(self, x: Array) -> Array:
         """A probability at an atom, and a density elsewhere."""
-        scores, atoms, step = self._scores_of(x), self.mass_at(x), 1e-5
+        scores, atoms, step = self._largest_score(x), self.mass_at(x), 1e-5
         slope = (self.from_scores(scores + step) - self.from_scores(scores - step)) / (2 * step)
         reached = np.isclose(self.from_scores(scores), x, rtol=1e-9, atol=0) & (slope > 0)
         with np.errstate(all="ignore"):
             density = np.where(reached, normal_density(scores) / slope, 0)
             return np.asarray(np.log(np.where(atoms > 0, atoms, density)))
 
-    def parameters(self) -> Json:
-        parts = {"frequency": self.frequency.marginal, "severity": self.claim.severity}
-        shown: Json = {key: {"family": part.family, **part.parameters()} for key, part in parts.items()}
-        return shown | ({"per_claim": self.claim.per_claim.text} if self.claim.per_claim else {})
-
-    def extra_state(self) -> Json:
-        return {
-            "frequency": self.frequency.marginal.state(),
-            "severity": self.claim.severity.state(),
-            **to_json(self.table.saved()),
-        }
+    def saved(self) -> _Saved:
+        frequency, severity = SavedMarginal.of(self.frequency.marginal), SavedMarginal.of(self.claim.severity)
+        return _Saved(
+            frequency={"family": frequency.family, **frequency.parameters},
+            severity={"family": severity.family, **severity.parameters},
+            state=_State(frequency, severity, self.table.saved()),
+            per_claim=self.claim.per_claim.text if self.claim.per_claim else None,
+        )
 
     @classmethod
-    def restore(cls, parameters: Json, extra: Json) -> Self:
-        per_claim = parse(parameters["per_claim"]) if "per_claim" in parameters else None
-        frequency = Frequency(marginal_from_state(extra["frequency"]))
-        claim = Claim(marginal_from_state(extra["severity"]), per_claim)
-        return cls(frequency, claim, SumTable.restore(from_json(SavedTable, extra), RandomSum.of(frequency, claim)))
+    def from_saved(cls, saved: _Saved) -> Self:
+        frequency = Frequency(saved.state.frequency.restored())
+        claim = Claim(saved.state.severity.restored(), parse(saved.per_claim) if saved.per_claim else None)
+        return cls(frequency, claim, SumTable.restore(saved.state.table, RandomSum.of(frequency, claim)))
 
     @classmethod
     def options(cls) -> Mapping[str, Option]:

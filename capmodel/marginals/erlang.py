@@ -1,7 +1,7 @@
 """The univariate Erlang mixture."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -11,8 +11,8 @@ from scipy import special
 
 from capmodel.declare import COUNT, POSITIVE, Domain, ListOf, Option
 from capmodel.errors import InputError, listing
-from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest
-from capmodel.numerics import Array, Json
+from capmodel.marginals.base import MARGINALS, MarginalFit, MarginalRequest, SavedAsRecord
+from capmodel.numerics import Array
 from capmodel.numerics.erlang_em import LARGEST_SHAPE
 from capmodel.numerics.erlang_fit import fit_erlang
 from capmodel.results.marginals import MarginalDetails
@@ -26,12 +26,20 @@ SHARED_OPTIONS: Mapping[str, Option] = {
 _TINY = 1e-305
 
 
+@dataclass(frozen=True)
+class _Saved:
+    scale: float
+    weights: Sequence[float]
+    shapes: Sequence[int]
+
+
 @MARGINALS.register
 @dataclass(frozen=True, eq=False)
-class ErlangMixture(Marginal):
+class ErlangMixture(SavedAsRecord[_Saved]):
     """f(x) = Σ weight × x^(shape - 1) exp(-x / scale) / (scale^shape (shape - 1)!)."""
 
     family = "erlang_mixture"
+    saved_as = _Saved
     scale: float
     weights: Array
     shapes: Array
@@ -135,12 +143,12 @@ class ErlangMixture(Marginal):
     def closed_sum(self) -> "ErlangSum":
         return ErlangSum(self.scale, self.weights, self.shapes, self.shapes[:, None])
 
-    def parameters(self) -> Json:
-        return {"scale": self.scale, "weights": self.weights.tolist(), "shapes": self.shapes.astype(int).tolist()}
+    def saved(self) -> _Saved:
+        return _Saved(self.scale, self.weights.tolist(), self.shapes.astype(int).tolist())
 
     @classmethod
-    def restore(cls, parameters: Json, extra: Json) -> Self:
-        return cls(parameters["scale"], *(np.array(parameters[key], dtype=float) for key in ("weights", "shapes")))
+    def from_saved(cls, saved: _Saved) -> Self:
+        return cls(saved.scale, np.array(saved.weights, dtype=float), np.array(saved.shapes, dtype=float))
 
     @classmethod
     def options(cls) -> Mapping[str, Option]:

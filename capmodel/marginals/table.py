@@ -1,6 +1,6 @@
 """A distribution given by some of its quantiles."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -10,17 +10,24 @@ from scipy import special
 
 from capmodel.declare import LEVEL, REAL, Choice, MapOf, Option, Required
 from capmodel.errors import InputError
-from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest
+from capmodel.marginals.base import MARGINALS, MarginalFit, MarginalRequest, SavedAsRecord
+from capmodel.marginals.by_scores import ByScores
 from capmodel.marginals.parametric.estimation import ordered_quantiles
-from capmodel.numerics import Array, Json
-from capmodel.numerics.scores import LARGEST_SCORE
+from capmodel.numerics import Array
 
 _TAIL_RULES = ("normal", "exponential", "flat")
 
 
+@dataclass(frozen=True)
+class _Saved:
+    levels: Sequence[float]
+    values: Sequence[float]
+    tails: str
+
+
 @MARGINALS.register
 @dataclass(frozen=True, eq=False)
-class QuantileTable(Marginal):
+class QuantileTable(ByScores, SavedAsRecord[_Saved]):
     """A monotone cubic in the normal score through the quantiles.
 
     Past the outermost two, `tails` continues their line in the normal score (normal) or in the logarithm of the tail
@@ -28,6 +35,7 @@ class QuantileTable(Marginal):
     """
 
     family = "table"
+    saved_as = _Saved
     levels: Array
     values: Array
     tails: str = "normal"
@@ -76,38 +84,18 @@ class QuantileTable(Marginal):
     def from_scores(self, scores: Array) -> Array:
         return self._value_and_slope(scores)[0]
 
-    def _largest_score(self, x: Array) -> Array:
-        """The largest score whose quantile is at most x, by bisection."""
-        score, step = np.zeros(x.shape), LARGEST_SCORE + 3
-        for _ in range(58):
-            step /= 2
-            score += np.where(self.from_scores(score) <= x, step, -step)
-        return score
-
     def log_density(self, x: Array) -> Array:
         score = self._largest_score(x)
         slope = self._value_and_slope(score)[1]
         with np.errstate(divide="ignore"):
             return np.where(slope > 0, -(score**2 + np.log(2 * np.pi)) / 2 - np.log(slope), -np.inf)
 
-    def cdf(self, x: Array) -> Array:
-        return np.asarray(special.ndtr(self._largest_score(x)))
-
-    def sf(self, x: Array) -> Array:
-        return np.asarray(special.ndtr(-self._largest_score(x)))
-
-    def ppf(self, p: Array) -> Array:
-        return self.from_scores(special.ndtri(p))
-
-    def isf(self, q: Array) -> Array:
-        return self.from_scores(-special.ndtri(q))
-
-    def parameters(self) -> Json:
-        return {"levels": self.levels.tolist(), "values": self.values.tolist(), "tails": self.tails}
+    def saved(self) -> _Saved:
+        return _Saved(self.levels.tolist(), self.values.tolist(), self.tails)
 
     @classmethod
-    def restore(cls, parameters: Json, extra: Json) -> Self:
-        return cls(np.array(parameters["levels"]), np.array(parameters["values"]), parameters["tails"])
+    def from_saved(cls, saved: _Saved) -> Self:
+        return cls(np.array(saved.levels), np.array(saved.values), saved.tails)
 
     @classmethod
     def options(cls) -> Mapping[str, Option]:

@@ -12,7 +12,7 @@ from capmodel.declare import Domain, Option
 from capmodel.errors import InputError
 from capmodel.marginals.base import STEP_SLACK, Marginal, MarginalFit, MarginalRequest, Observed
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json, Mask
+from capmodel.numerics import Array, Mask
 
 _ZERO = np.zeros(1)
 
@@ -96,10 +96,10 @@ class WithZeros(Marginal):
         mean, variance = self.rest.moments()
         return self._factor * mean, self._factor * (variance + (1 - self._factor) * mean * mean)
 
-    def parameters(self) -> Json:
+    def parameters(self) -> dict[str, object]:
         return {**self.rest.parameters(), "zeros": self.zeros}
 
-    def extra_state(self) -> Json:
+    def extra_state(self) -> dict[str, object]:
         return self.rest.extra_state()
 
     def with_parameters(self, changes: Mapping[str, float]) -> Marginal:

@@ -65,15 +65,14 @@ class _Types:
         return read_nested_marginal.annotation
 
 
+def _field(key: str, kind: declare.Option) -> Any:
+    """Its type and default, as `create_model` takes them."""
+    return kind.annotation(_Types()), Field(... if isinstance(kind, declare.Required) else None, alias=key)
+
+
 def _section_of(name: str, keys: Mapping[str, declare.Option], base: type[Section] = Section) -> type[Section]:
     # Fields go by position, with the key as alias, so that a key may be any word, even one of pydantic's own.
-    fields: dict[str, Any] = {
-        f"key_{index}": (
-            kind.annotation(_Types()),
-            Field(... if isinstance(kind, declare.Required) else None, alias=key),
-        )
-        for index, (key, kind) in enumerate(keys.items())
-    }
+    fields = {f"key_{index}": _field(key, kind) for index, (key, kind) in enumerate(keys.items())}
     section = create_model(name, __base__=base, **fields)
     if base.keys_beside:
         section.keys_beside = (*base.keys_beside, *keys)

@@ -66,10 +66,10 @@ def read_component(content: Any) -> ComponentSpec:
     return found
 
 
-def components_of(section: Any) -> dict[str, Any] | None:
-    """The section's entries, or None where it is itself the one component."""
+def names_components(section: object) -> bool:
+    """Whether the `loss` section maps names to components, and is not itself the one component."""
     if not isinstance(section, dict) or not section:
-        return None
+        return False
     kind, value = next(iter(section.items()))
     names_file = "file" in value if isinstance(value, dict) else isinstance(value, str) and _FILE_NAME.fullmatch(value)
-    return None if kind in COMPONENT_KINDS and names_file else section
+    return not (kind in COMPONENT_KINDS and names_file)

@@ -15,10 +15,10 @@ from capmodel.results.capital import AT_BASE, OF_TOTAL
 from capmodel.spec.correlation import CorrelationSpec
 from capmodel.spec.document import Document
 from capmodel.spec.families import FamilySpec, read_copula, read_marginal, read_submodel
-from capmodel.spec.fields import Section, Text, validated
+from capmodel.spec.fields import AnySection, Section, Text, validated
 from capmodel.spec.files import FileSpec, InputFiles, read_bytes
 from capmodel.spec.layers import whole_document
-from capmodel.spec.loss import ComponentSpec, TableOrCode, components_of, read_component, read_expression
+from capmodel.spec.loss import ComponentSpec, TableOrCode, names_components, read_component, read_expression
 from capmodel.spec.overrides import Override, apply_overrides
 from capmodel.spec.settings import Settings
 from capmodel.spec.treaties import read_treaty
@@ -77,7 +77,7 @@ class Spec:
         return any(problem.key and problem.key[0] in sections for problem in self.problems)
 
     def component_key(self, name: str) -> tuple[str, ...]:
-        return ("loss", name) if components_of(self.document.content.get("loss")) else ("loss",)
+        return ("loss", name) if names_components(self.document.content.get("loss")) else ("loss",)
 
 
 def read_spec(path: Path, overrides: Sequence[Override] = (), files: InputFiles | None = None) -> Spec:
@@ -129,16 +129,17 @@ class _SpecReader:
                 self.problems.add(f"the name {name!r} is reserved. Choose another.", key, name)
         return {name: self.part(read, entry, key, name) for name, entry in entries.items()}
 
-    def keys_of(self, section: type[Section]) -> dict[str, Any]:
-        """The sound top-level keys that `section` has."""
+    def sound_keys(self, section: type[AnySection]) -> AnySection:
+        """`section`, from those of its keys that stand at the top level and have no fault."""
+        read = partial(validated, section)
         stated = {key: value for key, value in self.content.items() if key in section.model_fields}
-        return {key: value for key, value in stated.items() if self.part(partial(validated, section), {key: value})}
+        return read({key: value for key, value in stated.items() if self.part(read, {key: value})})
 
     def components(self) -> dict[str, ComponentSpec | None]:
         if "loss" not in self.content:
             self.problems.add("the key 'loss' is missing. Add an expression in the risks, positive for a loss.")
             return {}
-        if components_of(self.content["loss"]):
+        if names_components(self.content["loss"]):
             return self.entries(read_component, "loss")
         return {"total": self.section(read_component, "loss")}
 
@@ -160,7 +161,7 @@ class _SpecReader:
             source=source,
             document=self.document,
             files=files,
-            heading=validated(Heading, self.keys_of(Heading)),
+            heading=self.sound_keys(Heading),
             marginals=marginals,
             submodels=submodels,
             treaties=self.entries(read_treaty, "treaties"),
@@ -169,7 +170,7 @@ class _SpecReader:
             variables=self.entries(read_expression, "variables"),
             components=self.components(),
             total=self.section(read_expression, "total"),
-            settings=validated(Settings, self.keys_of(Settings)),
+            settings=self.sound_keys(Settings),
             problems=(*self.document.problems, *self.problems.found),
         )
 

@@ -10,4 +10,4 @@ PAIR = pv.Bicop(family=pv.BicopFamily.clayton, rotation=90, parameters=np.array(
 SAVED = json.loads(pv.Vinecop.from_structure(structure=pv.DVineStructure([1, 2]), pair_copulas=[[PAIR]]).to_json())
 
 # Two risks, as only neighbours in the first tree have a tau and a distribution function to compare with.
-CASES = [Case(Vine(("a", "b"), ("b", "a"), SAVED), {"families": ["clayton", "gumbel", "frank"]})]
+CASES = [Case(Vine(("a", "b"), ("b", "a"), json.dumps(SAVED)), {"families": ["clayton", "gumbel", "frank"]})]

@@ -1,41 +1,52 @@
 """An empirical copula's rows in model.json."""
 
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from capmodel.copulas.base import Copula
+from capmodel.copulas.base import Copula, SavedAsRecord
 from capmodel.copulas.empirical.ranked_rows import RankedRows
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 
 
-class OfRows(Copula):
+@dataclass(frozen=True)
+class _Saved:
+    rows: int
+    smoothing: str
+    ranks: Mapping[str, ArrayLike]  # by risk, from 1
+    weighted: bool = False
+    weights: ArrayLike = ()
+    added: Sequence[str] = ()  # the risks that the rows lack
+
+
+class OfRows(SavedAsRecord[_Saved]):
     """A copula that resamples `rows`. They may cover only some of its risks, and it then has a matrix too."""
 
     family = "empirical"
     resamples_rows = True
+    saved_as = _Saved
+    shown = ("rows", "smoothing", "weighted", "added")
+    kept = ("ranks", "weights")
     rows: RankedRows
 
-    def parameters(self) -> Json:
-        shown: Json = {"rows": self.rows.count, "smoothing": self.rows.smoothing}
-        if self.rows.weights is not None:
-            shown["weighted"] = True
-        if self.correlations is not None:
-            shown["added"] = [risk for risk in self.risks if risk not in self.rows.risks]
-        return shown
-
-    def extra_state(self) -> Json:
-        saved: Json = {"ranks": dict(zip(self.rows.risks, (self.rows.below + 1).tolist(), strict=True))}
-        if self.rows.weights is not None:
-            saved["weights"] = self.rows.weights.tolist()
-        return saved
+    def saved(self) -> _Saved:
+        return _Saved(
+            rows=self.rows.count,
+            smoothing=self.rows.smoothing,
+            ranks=dict(zip(self.rows.risks, self.rows.below + 1, strict=True)),
+            weighted=self.rows.weights is not None,
+            weights=() if self.rows.weights is None else self.rows.weights,
+            added=[risk for risk in self.risks if risk not in self.rows.risks],
+        )
 
     @classmethod
-    def restore(cls, risks: tuple[str, ...], parameters: Json, extra: Json, matrix: Array | None) -> Copula:
-        below = np.array(list(extra["ranks"].values()), dtype=np.intp) - 1
-        weights = np.array(extra["weights"]) if "weights" in extra else None
-        rows = RankedRows(tuple(extra["ranks"]), below, parameters["smoothing"], weights)
-        return cls.of_rows(risks, rows, matrix)
+    def from_saved(cls, risks: tuple[str, ...], saved: _Saved, matrix: Array | None) -> Copula:
+        below = np.array(list(saved.ranks.values()), dtype=np.intp) - 1
+        weights = np.array(saved.weights) if saved.weighted else None
+        return cls.of_rows(risks, RankedRows(tuple(saved.ranks), below, saved.smoothing, weights), matrix)
 
     @classmethod
     @abstractmethod

@@ -16,7 +16,7 @@ from capmodel.marginals.from_scipy import catalogue
 from capmodel.marginals.from_scipy.tails import FEWEST_DECADES, Tail, by_bisection
 from capmodel.marginals.parametric.estimation import Form, Parameters, fit_form, spread_of
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 
 _DEFAULTS = {"loc": 0.0, "scale": 1.0}
 _SAFE_DECADES = 9
@@ -95,16 +95,16 @@ class SciPyMarginal(Marginal):
             if tail.decades < _SAFE_DECADES:
                 warn(f"{fault}. A generalised Pareto tail continues it, so rarer values are approximate.")
 
-    def parameters(self) -> Json:
+    def parameters(self) -> dict[str, str | float]:
         return {"name": self.name, **self.values}
 
     def with_parameters(self, changes: Mapping[str, float]) -> Marginal:
         return replace(self, values={**self.values, **changes})
 
     @classmethod
-    def restore(cls, parameters: Json, extra: Json) -> "SciPyMarginal":
+    def restore(cls, parameters: Mapping[str, str | float], extra: object) -> "SciPyMarginal":
         kind = SciPyCount if cls.is_count(parameters) else SciPyMarginal
-        name = parameters["name"]
+        name = str(parameters["name"])
         return kind(name, {key: float(parameters[key]) for key in catalogue.domains(name)})
 
     @classmethod

@@ -11,7 +11,7 @@ from scipy import special
 
 from capmodel.declare import NON_NEGATIVE, POSITIVE, Choice, Domain, Flag, Option, Required, TableFile, Text
 from capmodel.errors import InputError
-from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest, marginal_from_state
+from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest, SavedAsRecord, SavedMarginal
 from capmodel.marginals.empirical import Empirical
 from capmodel.marginals.parametric.symmetric import Normal
 from capmodel.marginals.parametric.transformed_normal import Lognormal
@@ -19,7 +19,7 @@ from capmodel.marginals.reserving.assessment import VIEWS, assess
 from capmodel.marginals.reserving.triangle import PERIODS, read_triangle
 from capmodel.marginals.table import QuantileTable
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.results.marginals import MarginalDetails
 
 _KNOT_SPACING = float(special.ndtri(0.995)) / 6  # in normal scores, so that 99.5% is a knot
@@ -27,9 +27,18 @@ _FEWEST_BEYOND = 20  # replicates past the outermost knot
 _WIDEST_LOGNORMAL = 2.0  # as a coefficient of variation
 
 
+@dataclass(frozen=True)
+class _Saved:
+    reserve: float
+    error: float
+    view: str
+    method: str
+    state: SavedMarginal | None  # the bootstrap's deterioration
+
+
 @MARGINALS.register
 @dataclass(frozen=True, eq=False)
-class Reserve(Marginal):
+class Reserve(SavedAsRecord[_Saved]):
     """A lognormal with the reserve as its mean and the prediction error as its sd, less the reserve.
 
     It is a normal where the reserve is not positive, and with `method: bootstrap` a curve through the replicates.
@@ -37,6 +46,7 @@ class Reserve(Marginal):
 
     family = "reserve"
     is_change = True
+    saved_as = _Saved
     reserve: float
     error: float
     view: str
@@ -84,17 +94,13 @@ class Reserve(Marginal):
     def moment_order(self) -> float:
         return math.inf
 
-    def parameters(self) -> Json:
-        method = "mack" if self.simulated is None else "bootstrap"
-        return {"reserve": self.reserve, "error": self.error, "view": self.view, "method": method}
-
-    def extra_state(self) -> Json:
-        return {} if self.simulated is None else self.simulated.state()
+    def saved(self) -> _Saved:
+        simulated = SavedMarginal.of(self.simulated) if self.simulated else None
+        return _Saved(self.reserve, self.error, self.view, "bootstrap" if simulated else "mack", simulated)
 
     @classmethod
-    def restore(cls, parameters: Json, extra: Json) -> Self:
-        simulated = marginal_from_state(extra) if extra else None
-        return cls(parameters["reserve"], parameters["error"], parameters["view"], simulated)
+    def from_saved(cls, saved: _Saved) -> Self:
+        return cls(saved.reserve, saved.error, saved.view, saved.state.restored() if saved.state else None)
 
     @classmethod
     def options(cls) -> Mapping[str, Option]:

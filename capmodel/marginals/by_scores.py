@@ -1,0 +1,40 @@
+"""Families that are given by their quantiles alone."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from capmodel.marginals.base import Marginal
+from capmodel.numerics import Array
+from capmodel.numerics.scores import LARGEST_SCORE
+
+
+class ByScores(Marginal):
+    """X is a rising function of a normal score. Its distribution function follows by bisection."""
+
+    bisections: ClassVar[int] = 58
+
+    @abstractmethod
+    def from_scores(self, scores: Array) -> Array: ...
+
+    def _largest_score(self, x: Array) -> Array:
+        """The largest score whose quantile is at most x, which is the score of P(X ≤ x)."""
+        score, step = np.zeros(x.shape), LARGEST_SCORE + 3
+        for _ in range(self.bisections):
+            step /= 2
+            score += np.where(self.from_scores(score) <= x, step, -step)
+        return score
+
+    def cdf(self, x: Array) -> Array:
+        return np.asarray(special.ndtr(self._largest_score(x)))
+
+    def sf(self, x: Array) -> Array:
+        return np.asarray(special.ndtr(-self._largest_score(x)))
+
+    def ppf(self, p: Array) -> Array:
+        return self.from_scores(special.ndtri(p))
+
+    def isf(self, q: Array) -> Array:
+        return self.from_scores(-special.ndtri(q))
