@@ -19,7 +19,6 @@ from capmodel.errors import InputError, Problems, listing
 from capmodel.model import Model
 from capmodel.reinsurance.programme import Programme
 from capmodel.results.evidence import Evidence
-from capmodel.results.record import from_json, plain
 from capmodel.spec.reader import RESERVED_NAMES, Spec
 from capmodel.submodels.base import SUBMODELS
 
@@ -167,17 +166,12 @@ def _assemble(
         categories=categories,
         loss=loss.function,
         settings=spec.settings,
-        evidence=from_json(
-            Evidence,
-            plain(
-                {
-                    "marginals": {name: risk.evidence() for name, risk in risks.items()},
-                    "copula": dependence.copula_evidence,
-                    "correlation": dependence.correlation_evidence or None,
-                    "submodels": {name: part.fit.details for name, part in submodels.items()},
-                    "proxies": loss.proxies,
-                }
-            ),
+        evidence=Evidence(
+            marginals={name: risk.evidence() for name, risk in risks.items()},
+            copula=dependence.copula_evidence,
+            correlation=dependence.correlation_evidence,
+            submodels={name: part.fit.details for name, part in submodels.items()},
+            proxies=loss.proxies,
         ),
         warnings=warnings,
         programme=programme,
