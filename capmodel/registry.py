@@ -1,4 +1,4 @@
-"""Finding the members of a package, so that adding one touches one file."""
+"""The families of a package, by name. Only those that a spec names are imported."""
 
 import pkgutil
 from collections.abc import Iterator, Mapping
@@ -18,10 +18,14 @@ def modules_of(package: str) -> list[ModuleType]:
 
 
 class Registry(Mapping[str, type[Base]], Generic[Base]):
-    """The classes of a package that are decorated with `register`, by their `family`."""
+    """The classes of a package that are decorated with `register`, by their `family`.
 
-    def __init__(self, package: str, what: str) -> None:
-        self._package, self.what = package, what
+    `modules` gives the module of each family, within the package. Listing the families, or asking for one that is not
+    among these, imports the whole package.
+    """
+
+    def __init__(self, package: str, what: str, modules: Mapping[str, str] | None = None) -> None:
+        self._package, self.what, self.modules = package, what, modules or {}
         self._members: dict[str, type[Base]] = {}
         self._complete = False
 
@@ -41,7 +45,9 @@ class Registry(Mapping[str, type[Base]], Generic[Base]):
         return self[family]
 
     def __getitem__(self, family: str) -> type[Base]:
-        return self._all()[family]
+        if family not in self._members and family in self.modules:
+            import_module(f"{self._package}.{self.modules[family]}")
+        return self._members.get(family) or self._all()[family]
 
     def __iter__(self) -> Iterator[str]:
         return iter(sorted(self._all()))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
+from capmodel.copulas import FAMILY_MODULES
 from capmodel.copulas.association.tied_ranks import Atoms
 from capmodel.copulas.bivariate import Bivariate
 from capmodel.copulas.estimation.intervals import Intervals
@@ -239,7 +240,7 @@ def _as_lists(value: object) -> object:
     return list(map(_as_lists, value)) if isinstance(value, list | tuple) else value
 
 
-COPULAS: Registry[Copula] = Registry("capmodel.copulas", "copula family")
+COPULAS: Registry[Copula] = Registry("capmodel.copulas", "copula family", FAMILY_MODULES)
 
 
 def normal_key(risk: str) -> str:

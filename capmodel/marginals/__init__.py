@@ -1,1 +1,31 @@
 """The distribution of one risk. Each family is a class registered in `base.MARGINALS`."""
+
+# Where each is defined, so that a run imports only those that it uses.
+FAMILY_MODULES = {
+    "auto": "auto",
+    "bernoulli": "parametric.counts",
+    "beta": "parametric.bounded",
+    "binomial": "parametric.counts",
+    "compound": "compound",
+    "empirical": "empirical",
+    "erlang_mixture": "erlang",
+    "exponential": "parametric.positive",
+    "gamma": "parametric.positive",
+    "gev": "parametric.extreme",
+    "gpd": "parametric.extreme",
+    "johnson_su": "parametric.transformed_normal",
+    "logistic": "parametric.symmetric",
+    "lognormal": "parametric.transformed_normal",
+    "negative_binomial": "parametric.counts",
+    "nig": "parametric.nig",
+    "normal": "parametric.symmetric",
+    "pareto": "parametric.positive",
+    "poisson": "parametric.counts",
+    "reserve": "reserving.family",
+    "scipy": "from_scipy.family",
+    "spliced": "empirical",
+    "student_t": "parametric.symmetric",
+    "table": "table",
+    "uniform": "parametric.bounded",
+    "weibull": "parametric.positive",
+}

@@ -10,6 +10,7 @@ import numpy as np
 
 from capmodel.declare import Option
 from capmodel.errors import InputError
+from capmodel.marginals import FAMILY_MODULES
 from capmodel.marginals.closed_sum import ClosedSum
 from capmodel.numerics import Array, Json, Mask
 from capmodel.numerics.quadrature import PROBE_SCORES, normal_expectation, tail_index
@@ -326,7 +327,7 @@ class SavedMarginal:
         return marginal if zeros is None else WithZeros(marginal, zeros)
 
 
-MARGINALS: Registry[Marginal] = Registry("capmodel.marginals", "family")
+MARGINALS: Registry[Marginal] = Registry("capmodel.marginals", "family", FAMILY_MODULES)
 
 
 def marginal_from_state(state: Json) -> Marginal:
