@@ -84,7 +84,10 @@ class _Saved:
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
 class Vine(NormalScoreCopula, SavedAsRecord[_Saved]):
-    """Pair copulas along a sequence of trees. `text` is the library's own JSON, whose variables are `variables`."""
+    """Pair copulas along a sequence of trees, each with its own family.
+
+    `text` is the library's own JSON, whose variables are `variables`.
+    """
 
     family = "vine"
     libraries = ("pyvinecopulib",)

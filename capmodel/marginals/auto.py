@@ -26,7 +26,10 @@ _FEWEST_IN_TAIL, _ENOUGH_IN_TAIL = 20, 50
 
 @MARGINALS.register
 class Auto(Marginal):
-    """Never built: its fit is that of the winning family."""
+    """The best of `candidates` by AIC.
+
+    Never built: its fit is that of the winning family.
+    """
 
     family = "auto"
     data_keys = ("truncated",)

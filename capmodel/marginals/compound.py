@@ -43,7 +43,10 @@ class _Saved:
 @MARGINALS.register
 @dataclass(frozen=True, eq=False)
 class Compound(ByScores, SavedAsRecord[_Saved]):
-    """Its quantiles are tabulated by FFT when it is fitted, and the table is saved with it."""
+    """The sum of a random number of independent claims.
+
+    Its quantiles are tabulated by FFT when it is fitted, and the table is saved with it.
+    """
 
     family = "compound"
     saved_as = _Saved

@@ -16,17 +16,22 @@ class _NumberOrColumn(declare.Text):
 
 
 class DataSpec(FileSpec):
-    column: Text | None = None
-    columns: Annotated[list[Text], Field(min_length=2)] | None = None
+    """The history of a risk."""
+
+    column: Text | None = None  # of values; or the row, where the dates run across
+    columns: Annotated[list[Text], Field(min_length=2)] | None = None  # in place of `column`, to be combined
+    # which principal component of `columns`; 1 is the largest
     component: Annotated[int, within(declare.COUNT)] | None = None
-    loadings: list[Real] | None = None
-    date: Text | None = None
+    loadings: list[Real] | None = None  # in place of `component`: a weight a column
+    date: Text | None = None  # the column of dates, which `transform`, `from` and `to` need
+    # with any but `none`, the rows are levels
     transform: Annotated[str, one_of("none", "difference", "return", "log_return")] = "none"
-    censored: Text | None = None
+    censored: Text | None = None  # a column of 0 and 1 that marks right-censored observations
+    # a reporting threshold, or a column of them: smaller values were never seen
     truncated: Annotated[float | str, _NumberOrColumn()] | None = None
-    weight: Text | None = None
-    start: Text | None = Field(None, alias="from")
-    end: Text | None = Field(None, alias="to")
+    weight: Text | None = None  # a column of weights, for an `empirical` marginal
+    start: Text | None = Field(None, alias="from")  # the window's first period: 2008, 2008Q3, 2008-09 or 2008-09-30
+    end: Text | None = Field(None, alias="to")  # its last. Both ends of a change must lie in the window
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -34,19 +34,26 @@ _AnyOf = Annotated[
 class FileSpec(Section):
     """A table's file: its path alone, or a mapping that also says how to read it."""
 
-    file: FilePath
-    sheet: Text | None = None
+    file: FilePath  # relative to the spec that holds it
+    sheet: Text | None = None  # needed where several visible sheets hold numbers or dates
+    # a Python codec such as cp1250, for text that is neither Unicode nor Windows-1252
     encoding: Annotated[Text, AfterValidator(_known_encoding)] | None = None
+    # where the one that was found is wrong
     delimiter: Annotated[str, one_of(*_DELIMITERS, ",", ";", "|"), _Blanks] | None = None
+    # needed where nothing shows whether 1,234 has a decimal mark
     decimal: Annotated[str, one_of(*_DECIMALS, ".", ",")] | None = None
+    # needed where nothing shows which part of 01/02/2024 is the day
     date_order: Annotated[str, one_of("dmy", "mdy", "ymd")] | None = None
-    header_row: Row | None = None
-    first_row: Row | None = None
-    last_row: Row | None = None
-    missing: list[Text] | None = None
-    member: Text | None = None
+    header_row: Row | None = None  # a line or a row, from 1
+    first_row: Row | None = None  # of the data
+    last_row: Row | None = None  # with it, no row is taken for a note or a total
+    missing: list[Text] | None = None  # the file's own codes for a missing value; [] says that it has none
+    member: Text | None = None  # which file of a zip archive
+    # for dates that are numbers of days
     epoch: Annotated[str, one_of("excel", "excel_1904", "sas", "stata", "unix")] | None = None
+    # where one column holds several kinds of period. Only within the file's own mapping
     frequency: Annotated[str, one_of("year", "half", "quarter", "month", "day")] | None = None
+    # keeps the rows that match in every column named; a list means any of its values
     where: Annotated[dict[Text, _AnyOf], Field(min_length=1)] | None = None
 
     keys_beside = (

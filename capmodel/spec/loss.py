@@ -15,12 +15,17 @@ Names = Annotated[list[Text], Field(min_length=1)]
 
 
 class ProxySettings(FileSpec):
-    target: Text
+    """A heavy model's runs, a row each, and how a polynomial is fitted to them."""
+
+    target: Text  # the column that holds the loss
+    # the columns to fit on, named after risks or variables; by default every other column of numbers
     risks: Names | None = None
+    # of a term, in total
     max_degree: Annotated[int, within(Domain(1, 12, includes_low=True, includes_high=True, whole=True))] = 3
+    # also never more than half the runs
     max_terms: Annotated[int, within(Domain(1, 5000, includes_low=True, includes_high=True, whole=True))] = 300
-    criterion: Annotated[str, one_of("aic", "bic")] = "aic"
-    validation: FileSpec | None = None
+    criterion: Annotated[str, one_of("aic", "bic")] = "aic"  # `bic` takes fewer terms
+    validation: FileSpec | None = None  # further runs, which the fit never sees
 
 
 def _file_and_function(text: str) -> str:
@@ -31,7 +36,7 @@ def _file_and_function(text: str) -> str:
 
 
 class PolynomialSpec(Section):
-    polynomial: FileSpec
+    polynomial: FileSpec  # with the columns `term` and `coefficient`
 
 
 class ProxySpec(Section):
@@ -39,8 +44,8 @@ class ProxySpec(Section):
 
 
 class PythonSpec(Section):
-    python: Annotated[FilePath, AfterValidator(_file_and_function)]
-    risks: Names | None = None
+    python: Annotated[FilePath, AfterValidator(_file_and_function)]  # FILE:FUNCTION. It needs --allow-python
+    risks: Names | None = None  # narrows what the function is given
 
 
 TableOrCode = PolynomialSpec | ProxySpec | PythonSpec

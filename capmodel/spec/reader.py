@@ -26,17 +26,17 @@ from capmodel.submodels.base import SUBMODELS
 
 RESERVED_NAMES = ("loss", "scenario", "weight", AT_BASE, OF_TOTAL)
 MODEL_SECTIONS = {  # with their types, for the JSON Schema
-    "extends": Text,
-    "risk_table": FileSpec,
-    "marginals": GenericAlias(dict, (str, read_marginal.annotation)),
-    "submodels": GenericAlias(dict, (str, read_submodel.annotation)),
-    "treaty_table": FileSpec,
-    "treaties": GenericAlias(dict, (str, read_treaty.annotation)),
-    "copula": read_copula.annotation,
-    "correlation": CorrelationSpec,
-    "variables": dict[str, Text],
-    "loss": Text | TableOrCode | dict[str, Text | TableOrCode],
-    "total": Text,
+    "extends": Text,  # another spec to start from
+    "risk_table": FileSpec,  # a row a marginal
+    "marginals": GenericAlias(dict, (str, read_marginal.annotation)),  # each risk's distribution
+    "submodels": GenericAlias(dict, (str, read_submodel.annotation)),  # explicit models whose outputs are risks
+    "treaty_table": FileSpec,  # a row a treaty
+    "treaties": GenericAlias(dict, (str, read_treaty.annotation)),  # reinsurance
+    "copula": read_copula.annotation,  # needed for two or more marginals
+    "correlation": CorrelationSpec,  # for a copula that has a matrix
+    "variables": dict[str, Text],  # named expressions in the risks, and in the variables above
+    "loss": Text | TableOrCode | dict[str, Text | TableOrCode],  # one component, or several by name. A loss is positive
+    "total": Text,  # an expression that replaces the sum of the components, or of the entities
 }
 OWN_KEYS = "x-"  # top-level keys that start so are the user's own, to hold anchors
 
@@ -44,9 +44,9 @@ Part = TypeVar("Part")
 
 
 class Heading(Section):
-    name: Text | None = None
-    units: Text | None = None
-    horizon: Text = "1y"
+    name: Text | None = None  # for the reports; by default the file's
+    units: Text | None = None  # a label, such as GBP m
+    horizon: Text = "1y"  # such as 1y, 1q, 6m, 2w or 10d
 
 
 @dataclass(frozen=True, eq=False)

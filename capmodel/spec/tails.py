@@ -30,6 +30,8 @@ class TailEvent(Section):
 
 
 class ConditionalSpec(Section):
+    """P(`then`, given `given`) = `probability`."""
+
     given: TailEvent
     then: TailEvent
     probability: Level
@@ -49,10 +51,12 @@ class ConditionalSpec(Section):
 
 
 class TailMatchSpec(Section):
+    """The percentiles over which a pair's tail function is matched."""
+
     side: Annotated[str, one_of("upper", "lower")]
     start: Level = Field(alias="from")
     end: Level = Field(alias="to")
-    flip: list[Text] = Field(default_factory=list)
+    flip: list[Text] = Field(default_factory=list)  # the risks whose adverse tail is the other one
 
     @model_validator(mode="after")
     def _in_its_tail(self) -> Self:
@@ -65,10 +69,12 @@ class TailMatchSpec(Section):
 
 
 class MarginSpec(Section):
-    add: Correlation = 0.0
+    """A change to every entry that is not fixed, before the repair."""
+
+    add: Correlation = 0.0  # on the copula's own scale
     like_t: Positive | None = None  # the df of the t copula whose joint exceedances are matched
-    level: Level = 0.995
-    flip: list[Text] = Field(default_factory=list)
+    level: Level = 0.995  # of the joint exceedances, with `like_t`
+    flip: list[Text] = Field(default_factory=list)  # the risks whose adverse tail is the lower one
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -89,6 +95,6 @@ Margin = Annotated[MarginSpec, BeforeValidator(_number_is_added)]
 
 
 class TailKeys(Section):
-    conditional: list[ConditionalSpec] = Field(default_factory=list)
-    tail_match: TailMatchSpec | None = None
-    margin: Margin | None = None
+    conditional: list[ConditionalSpec] = Field(default_factory=list)  # sets pairs by their conditional probabilities
+    tail_match: TailMatchSpec | None = None  # fits unstated pairs to one tail of their data
+    margin: Margin | None = None  # for prudence; a number alone is `add`

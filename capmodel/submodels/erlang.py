@@ -34,6 +34,8 @@ class _Saved:
 @SUBMODELS.register
 @dataclass(frozen=True, eq=False)
 class ErlangSubmodel(SavedAsRecord[_Saved]):
+    """Several positive risks as a multivariate Erlang mixture, with one scale (Lin and Lee, 2011)."""
+
     family = "erlang_mixture"
     options = {
         "risks": Required(ListOf(Text())),

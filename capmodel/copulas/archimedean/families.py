@@ -106,6 +106,8 @@ class Frank(_Family):
 
 @COPULAS.register
 class AliMikhailHaq(_Family):
+    """For two risks: C = uv / (1 - θ (1 - u)(1 - v))."""
+
     family = "amh"
     most_risks = 2
 
@@ -116,6 +118,8 @@ class AliMikhailHaq(_Family):
 
 @COPULAS.register
 class FarlieGumbelMorgenstern(_Family):
+    """For two risks: C = uv (1 + θ (1 - u)(1 - v))."""
+
     family = "fgm"
     most_risks = 2
 

@@ -20,7 +20,10 @@ from capmodel.numerics.streams import Draws
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
 class EmpiricalCopula(OfRows):
-    """Where the rows cover only some of the risks, `AugmentedEmpirical` takes its place."""
+    """Resamples the ranks of the risks' data, or of a scenario file.
+
+    Where the rows cover only some of the risks, `AugmentedEmpirical` takes its place.
+    """
 
     options = OPTIONS
     may_use_matrix = True

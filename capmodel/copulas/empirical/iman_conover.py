@@ -20,7 +20,9 @@ CLOSE_HEDGE = 0.05
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
 class ImanConover(Gaussian):
-    """Each risk keeps the values that it draws when independent. They are put in the order of scores whose
+    """Reorders independent samples to a Spearman matrix.
+
+    Each risk keeps the values that it draws when independent. They are put in the order of scores whose
     correlations, within the block, are exactly the matrix. As blocks grow this tends to the Gaussian copula.
 
     Each risk's values then stray from its scores by their own sampling noise, which widens a close hedge: its SCR by

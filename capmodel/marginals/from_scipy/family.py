@@ -26,7 +26,10 @@ _WIDEST = 2**20  # counts on each side of the median
 @MARGINALS.register
 @dataclass(frozen=True, eq=False)
 class SciPyMarginal(Marginal):
-    """`scipy.stats.NAME(**values)`, in SciPy's own parameters. This class is the continuous kind."""
+    """The distribution `name` of `scipy.stats`, in SciPy's own parameters.
+
+    This class is the continuous kind.
+    """
 
     family = "scipy"
     parametric = True

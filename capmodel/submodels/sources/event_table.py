@@ -28,7 +28,10 @@ _CONSTANT = 1e-6  # an sd below this share of the room on either side of the mea
 @SUBMODELS.register
 @dataclass(frozen=True, eq=False, kw_only=True)
 class EventTable(Source):
-    """Events are held from the largest loss down, so that two versions of a table give like years."""
+    """A catastrophe model's events, each of which occurs as a Poisson process.
+
+    Events are held from the largest loss down, so that two versions of a table give like years.
+    """
 
     family = "event_table"
     options = {
