@@ -47,6 +47,8 @@ class CopulaRequest:
 
 @dataclass(frozen=True)
 class CopulaFit:
+    """A fitted copula, and what model.json says of the fit."""
+
     copula: "Copula"
     free_parameters: int = 0  # how many came from data
     details: CopulaDetails = field(default_factory=CopulaDetails)
@@ -159,6 +161,7 @@ class Copula(ABC):
         return None
 
     def kendall(self, i: int, j: int) -> float | None:
+        """Kendall's tau of two of its risks."""
         return None
 
     def tail_dependence(self, i: int, j: int) -> tuple[float, float] | None:
@@ -204,9 +207,11 @@ class Copula(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, request: CopulaRequest) -> CopulaFit: ...
+    def fit(cls, request: CopulaRequest) -> CopulaFit:
+        """The copula with the stated parameters, and the rest from the observations."""
 
     def state(self) -> Json:
+        """Its entry in model.json."""
         extra = self.extra_state()
         return {"family": self.family, "parameters": self.parameters(), **({"state": extra} if extra else {})}
 

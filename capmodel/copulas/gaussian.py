@@ -12,14 +12,12 @@ from capmodel.copulas.association.pearson_matrix import pearson_entries
 from capmodel.copulas.base import COPULAS, CopulaRequest, NormalScoreCopula
 from capmodel.copulas.elliptical import elliptical_pair_cdf, whitened
 from capmodel.copulas.estimation.matrix_likelihood import (
-    NOT_CONVERGED,
     elliptical_objective,
     maximise_over_matrices,
     starting_matrix,
 )
 from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.marginals.base import Marginal
-from capmodel.notices import warn
 from capmodel.numerics import Array, Mask
 from capmodel.numerics.streams import Draws, correlated
 
@@ -77,8 +75,4 @@ class Gaussian(MatrixCopula, NormalScoreCopula):
         scores, block = request.observations.common(risks), np.ix_(risks, risks)
         objective = elliptical_objective(scores, lambda distances: (-distances / 2, np.ones(len(distances))))
         peak = maximise_over_matrices(objective, starting_matrix(scores), held[block], self.matrix[block])
-        if not peak.converged:
-            warn(NOT_CONVERGED)
-        matrix = self.matrix.copy()
-        matrix[block] = peak.matrix
-        return self.with_matrix(matrix)
+        return self.with_matrix(peak.placed_in(self.matrix, risks))

@@ -20,6 +20,8 @@ _NOISE = 1e-6  # of the largest move: an entry with a heavy weight still gives w
 
 @dataclass(frozen=True, eq=False)
 class Repair:
+    """A matrix as it was given, and the nearest valid one."""
+
     risks: tuple[str, ...]
     before: Array
     matrix: Array
@@ -64,6 +66,7 @@ class Repair:
 
 
 def is_valid(smallest: float, size: int, floor: float = 0.0) -> bool:
+    """Whether a matrix of this size and smallest eigenvalue reaches `floor`, to rounding error."""
     return smallest >= floor - eigenvalue_slack(size)
 
 

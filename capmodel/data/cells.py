@@ -79,6 +79,7 @@ def coded(cells: Sequence[Cell]) -> tuple[list[str], NDArray[np.int32]]:
 
 
 def text_of(cell: Cell) -> str:
+    """Trimmed text, or a number with all its digits."""
     return cell.strip() if isinstance(cell, str) else repr(float(cell)).removesuffix(".0")
 
 
@@ -111,6 +112,7 @@ def positions_of(wanted: Sequence[str], names: Sequence[str]) -> list[int | None
 
 
 def check_size(file: str, cells: int, columns: int, most: int | None = None) -> None:
+    """Refuse a table beyond the limits. `most` replaces the usual limit on cells."""
     for size, limit, what in ((cells, most or limits.TABLE_CELLS, "cells"), (columns, limits.TABLE_COLUMNS, "columns")):
         if size > limit:
             message = f"the table spans {size:,} {what}, and the limit is {limit:,}. Keep only what the model reads."

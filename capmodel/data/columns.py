@@ -49,6 +49,8 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """A file's rows below its header. Each column is read as numbers, dates or text when it is asked for."""
+
     file: str
     names: Sequence[str]
     cells: Callable[[int], Sequence[Cell]]  # of a column, by position

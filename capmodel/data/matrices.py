@@ -48,6 +48,7 @@ def symmetric_matrix(
 def correlation_matrix(
     names: Sequence[str], values: Array, file: str | None = None, lines: Lines | None = None
 ) -> NamedMatrix:
+    """`values`, checked for symmetry, range and diagonal. `file` and `lines` place the errors."""
     matrix, entries = symmetric_matrix(names, values, file, lines), Entries(names, values, lines)
     diagonal = np.eye(len(names), dtype=bool)
     _refuse(entries, diagonal & (np.abs(values - 1) > _ROUNDING), "The diagonal must be 1.", file)
@@ -57,6 +58,7 @@ def correlation_matrix(
 
 
 def read_correlations(table: Table) -> NamedMatrix:
+    """From a square, a triangle or a list of pairs, in fractions or percent."""
     entries = read_entries(table, ("correlation", "corr", "rho", "value"))
     values, diagonal = entries.values, np.eye(len(entries.names), dtype=bool)
     others = np.abs(np.nan_to_num(values[~diagonal]))
@@ -67,12 +69,14 @@ def read_correlations(table: Table) -> NamedMatrix:
 
 
 def read_weights(table: Table) -> NamedMatrix:
+    """Each entry's weight in a repair."""
     entries = read_entries(table, ("weight", "weights", "value"))
     _refuse(entries, entries.values < 0, "A weight is 0 or more.", table.file)
     return symmetric_matrix(entries.names, entries.values, table.file, entries.lines)
 
 
 def read_marks(table: Table) -> NamedMatrix:
+    """1 for each entry that a repair must keep, and 0 for one that may move."""
     entries = read_entries(table, ("fixed", "value"))
     rule = "Mark an entry to keep with 1, and one that may move with 0."
     _refuse(entries, ~np.isin(np.nan_to_num(entries.values), (0, 1)), rule, table.file)

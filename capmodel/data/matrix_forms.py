@@ -25,6 +25,8 @@ _LABEL_COLUMNS = 3  # row numbers and categories may come before the names
 
 @dataclass(frozen=True, eq=False)
 class Entries:
+    """A matrix as its file gives it."""
+
     names: Sequence[str]
     values: Array  # NaN where none is given; not yet symmetric
     lines: Lines | None  # of each entry

@@ -18,6 +18,8 @@ _shared = partial(np.intersect1d, assume_unique=True)
 
 @dataclass(frozen=True, eq=False)
 class CommonRows:
+    """The observations that several series share."""
+
     values: Array  # a row an observation, a column a series
     dates: Dates | None = None
     period: Period | None = None

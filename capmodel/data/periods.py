@@ -49,6 +49,7 @@ def keys_in(dates: Dates, unit: str) -> Keys:
 
 
 def month_ends(months: Keys) -> Dates:
+    """The last day of each month, counted from January 1970."""
     return np.asarray((months + 1).astype("datetime64[M]").astype("datetime64[D]") - 1)
 
 

@@ -24,6 +24,8 @@ Operation = Callable[..., Value]
 
 
 class Attribution:
+    """Shares `loss` among `risks`, from the point where each is at its entry of `bases`."""
+
     def __init__(self, loss: LossFunction, bases: Mapping[str, float], risks: Sequence[str]) -> None:
         self._loss, self._rows = loss, {risk: row for row, risk in enumerate(risks)}
         self._at_base = loss.at(bases)

@@ -54,6 +54,8 @@ COMPONENTS: Registry[Component] = Registry("capmodel.loss", "kind of component")
 
 @dataclass(frozen=True)
 class Losses:
+    """All that one evaluation of a loss function gives."""
+
     total: Value
     components: dict[str, Value]
     inputs: dict[str, Value]  # the risks and the variables
@@ -224,6 +226,8 @@ class AnchoredLoss:
 
 @dataclass(frozen=True)
 class PartialLoss:
+    """The loss as a function of `risks`, with every other input at its value in `held`."""
+
     function: LossFunction
     risks: tuple[str, ...]
     held: Values

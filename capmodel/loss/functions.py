@@ -67,6 +67,8 @@ def _layer(x: Value, attachment: Value, limit: Value) -> Value:
 
 @dataclass(frozen=True)
 class Function:
+    """A function that an expression may call, and how many arguments it takes."""
+
     apply: Callable[..., Any]
     usage: str
     arguments: int

@@ -22,6 +22,7 @@ _CACHED_CELLS = 100_000
 
 
 def read_monomial(text: str) -> Monomial:
+    """The factors of a term such as a*b^2, each name repeated by its power."""
     if re.fullmatch(r"\s*1(\.0*)?\s*", text):
         return ()
     names: list[str] = []
@@ -38,6 +39,7 @@ def read_monomial(text: str) -> Monomial:
 
 
 def monomial_text(monomial: Monomial) -> str:
+    """The inverse of `read_monomial`."""
     factors = (
         (name if re.fullmatch(_NAME, name) else f"`{name}`") + (f"^{power}" if power > 1 else "")
         for name, power in Counter(monomial).items()

@@ -201,4 +201,5 @@ class Expression(Node):
 
 
 def parse(text: str) -> Expression:
+    """The expression that `text` writes. A syntax error is an `InputError`."""
     return Expression(text, _Parser(text).whole())

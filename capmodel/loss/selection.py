@@ -30,6 +30,7 @@ class Selection:
 def select_terms(
     runs: Mapping[str, Array], target: Array, max_degree: int, max_terms: int, criterion: str
 ) -> Selection:
+    """The polynomial in `runs`, each risk's values, that fits `target` best by `criterion`: aic or bic."""
     # A range that holds 0 is left uncentred, so that the terms chosen are those that a reader would write.
     centres = {name: float(x.min() + x.max()) / 2 for name, x in runs.items() if not x.min() <= 0 <= x.max()}
     scales = {name: float(np.abs(x - centres.get(name, 0)).max()) for name, x in runs.items()}

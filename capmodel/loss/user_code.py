@@ -26,6 +26,7 @@ _PROBED_SCENARIOS = 2
 
 
 def require_permission(file: str) -> None:
+    """Refuse the code in `file`, unless the user has allowed Python."""
     if not permissions.python_is_allowed():
         raise InputError(f"this model runs the Python code in {file}. Read it, and if you trust it add --allow-python.")
 
@@ -90,8 +91,9 @@ class UserCode(Component):
             return cls(file, name, source, offered, False)
         if missing:
             raise InputError(Problem(f"{name} takes an {unknown('name', parameter, known)}") for parameter in missing)
-        takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters)
-        return cls(file, name, source, list(dict.fromkeys(reads + offered * takes_any)), True)
+        if any(p.kind == p.VAR_KEYWORD for p in parameters):
+            reads = list(dict.fromkeys(reads + offered))
+        return cls(file, name, source, reads, True)
 
     @cached_property
     def names(self) -> frozenset[str]:

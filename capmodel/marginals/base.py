@@ -73,6 +73,8 @@ class MarginalRequest:
 
 @dataclass(frozen=True)
 class MarginalFit:
+    """A fitted marginal, and what model.json says of the fit."""
+
     marginal: "Marginal"
     loglik: float | None = None
     fitted: tuple[str, ...] = ()  # the parameters that came from data
@@ -125,7 +127,8 @@ class Marginal(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, request: MarginalRequest) -> MarginalFit: ...
+    def fit(cls, request: MarginalRequest) -> MarginalFit:
+        """The marginal with the stated parameters, and the rest from the quantiles or the data."""
 
     @classmethod
     def is_count(cls, options: Mapping[str, Any]) -> bool:

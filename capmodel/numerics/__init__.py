@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Pair = tuple[int, int]  # two risks, by position
 Json = dict[str, Any]
 
 

@@ -41,6 +41,8 @@ class Mixture:
 
 @dataclass(frozen=True, eq=False)
 class Step:
+    """A mixture during EM, with each observation's chance of coming from each component."""
+
     mixture: Mixture
     loglik: float
     posterior: Array  # a row an observation, a column a component

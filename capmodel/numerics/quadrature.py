@@ -1,16 +1,14 @@
 """Integration rules, and what a function of one normal score says of its own distribution."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
 from capmodel.numerics import Array
+from capmodel.numerics.curves import Function
 from capmodel.numerics.scores import LARGEST_SCORE
-
-Function = Callable[[Array], Array]
 
 PROBE_PROBABILITIES = 10.0 ** -np.array([4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0])
 PROBE_SCORES: Array = -special.ndtri(PROBE_PROBABILITIES)
@@ -30,8 +28,8 @@ def legendre(low: Array, high: Array, order: int) -> tuple[Array, Array]:
     return np.asarray(low[..., None] + width * nodes), np.asarray(width * weights)
 
 
-def integral(function: Function, low: float, high: float, precision: float = 1e-12) -> float:
-    """Of a positive function, by Gauss-Legendre panels that are halved until that changes nothing.
+def integral(function: Function, low: float, high: float) -> float:
+    """Of a positive function, by Gauss-Legendre panels that are halved until twelve digits hold.
 
     Importing `scipy.integrate` for this would add a tenth to a short run.
     """
@@ -39,7 +37,7 @@ def integral(function: Function, low: float, high: float, precision: float = 1e-
     for halvings_left in range(45, -1, -1):
         nodes, weights = legendre(starts + width * _PANELS[0], starts + width * _PANELS[1], 12)
         whole, left, right = (function(nodes) * weights).sum(axis=-1)
-        rough = np.abs(left + right - whole) > precision * (total + (left + right).sum())
+        rough = np.abs(left + right - whole) > 1e-12 * (total + (left + right).sum())
         rough &= halvings_left > 0 and len(starts) < 1000
         total += float((left + right)[~rough].sum())
         if not rough.any():
@@ -59,8 +57,8 @@ def normal_mass(low: Array, high: Array) -> Array:
     return np.asarray(side * (special.ndtr(side * high) - special.ndtr(side * low)))
 
 
-def normal_expectation(function: Function, precision: float = 1e-11) -> float:
-    """E f(Z) by adaptive Simpson, which samples each panel's ends and so finds kinks and jumps."""
+def normal_expectation(function: Function) -> float:
+    """E f(Z) to eleven digits by adaptive Simpson, which samples each panel's ends and so finds kinks and jumps."""
     width = 0.125
     starts = np.arange(-LARGEST_SCORE, LARGEST_SCORE, width)
     total, allowed = 0.0, None
@@ -71,7 +69,7 @@ def normal_expectation(function: Function, precision: float = 1e-11) -> float:
         values[~np.isfinite(values) & (np.abs(z) > 9)] = 0  # overflow where no scenario can fall
         coarse = values @ np.array([1, 0, 4, 0, 1]) * width / 6
         fine = values @ np.array([1, 4, 2, 4, 1]) * width / 12
-        allowed = precision * float(np.abs(fine).sum()) if allowed is None else allowed
+        allowed = 1e-11 * float(np.abs(fine).sum()) if allowed is None else allowed
         rough = (np.abs(fine - coarse) > allowed) & (halvings_left > 0 and len(starts) < 100_000)
         total += float((fine + (fine - coarse) / 15)[~rough].sum())
         if not rough.any():

@@ -13,10 +13,12 @@ _FEW_ROWS = 500
 
 
 def scores_from_tails(lower: Array, upper: Array) -> Array:
+    """Φ⁻¹(u) from u and 1 - u, by way of the smaller."""
     return np.asarray(np.copysign(special.ndtri(np.minimum(lower, upper)), lower - upper))
 
 
 def tails_from_scores(scores: Array) -> tuple[Array, Array]:
+    """Φ(z) and 1 - Φ(z)."""
     return symmetric_tails(scores, special.ndtr(-np.abs(scores)))
 
 
@@ -39,6 +41,7 @@ def rank_scores(rows: Array) -> Array:
 
 
 def spearman(x: Array, y: Array) -> float:
+    """Spearman's ρ of average ranks, which allows for ties."""
     return float(np.corrcoef(average_ranks(x), average_ranks(y))[0, 1])
 
 

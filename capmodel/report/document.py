@@ -125,6 +125,7 @@ def figure_list(title: str, figures: Iterable[tuple[str, Cell, Style]], note: st
 
 
 def sentences(title: str, items: Iterable[str]) -> Table:
+    """A table of one column of text."""
     return Table(title, [Column("")], [[item] for item in items])
 
 
@@ -152,6 +153,8 @@ Part = Table | Plot | Line
 
 @dataclass(frozen=True)
 class Chapter:
+    """One subject: a section of the page, a sheet of the workbook, or a block on the terminal."""
+
     title: str  # also names its sheet
     lead: str
     parts: Sequence[Part]
@@ -180,6 +183,8 @@ class Card:
 
 @dataclass(frozen=True)
 class Document:
+    """A whole report, which every renderer can draw."""
+
     title: str
     cards: Sequence[Card]
     alerts: Sequence[str]  # what no reader may miss, such as a failed check

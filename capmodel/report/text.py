@@ -34,6 +34,7 @@ def shortened(text: str, longest: int) -> str:
 
 
 def amount(value: float | None, decimals: int) -> str:
+    """With thousands separators and fixed decimal places."""
     if not defined(value):
         return UNDEFINED
     return f"{value:.4g}" if abs(value) >= 1e15 else f"{value:z,.{decimals}f}"
@@ -46,6 +47,7 @@ def change(value: float | None, decimals: int) -> str:
 
 
 def number(value: float | None, digits: int = 4) -> str:
+    """To so many significant digits, or whole if it has more."""
     if not defined(value):
         return UNDEFINED
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:z.{digits}g}"
@@ -56,10 +58,12 @@ def percent(value: float | None, decimals: int = 1) -> str:
 
 
 def level(value: float) -> str:
+    """A confidence level with all its digits, such as 99.5%."""
     return f"{100 * value:.10g}%"
 
 
 def probability(value: float | None) -> str:
+    """As a percentage, to three significant digits."""
     return f"{100 * value:.3g}%" if defined(value) else UNDEFINED
 
 

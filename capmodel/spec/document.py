@@ -27,6 +27,8 @@ _NUMBERED = re.compile(r" +#[0-9]")
 
 @dataclass
 class Document:
+    """A spec's content as mappings, lists and text, and where each key is written."""
+
     file: str
     content: Any = None
     lines: dict[Key, int] = field(default_factory=dict)

@@ -47,6 +47,8 @@ MARGINAL_KEYS = {**NESTED_MARGINAL_KEYS, "base": declare.REAL, "category": decla
 
 @dataclass(frozen=True)
 class FamilySpec:
+    """A marginal, copula, submodel or treaty as the spec states it, with its keys checked."""
+
     family: str
     options: Mapping[str, Any]  # the stated keys of the family's own
     common: Mapping[str, Any]  # the stated keys that every family of its kind takes

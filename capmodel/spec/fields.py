@@ -96,6 +96,7 @@ AnySection = TypeVar("AnySection", bound=BaseModel)
 
 
 def validated(section: type[AnySection], content: Any) -> AnySection:
+    """`content` as a `section`. An `InputError` lists every fault, each under its key."""
     try:
         return section.model_validate(content)
     except ValidationError as error:

@@ -76,6 +76,7 @@ class FileSpec(Section):
 
 
 def read_bytes(path: Path, most: int | None = None) -> bytes:
+    """A file's content, up to `most` bytes or else the usual limit. Any failure is an `InputError`."""
     most = most or limits.FILE_BYTES
     try:
         facts = path.stat()

@@ -62,6 +62,7 @@ def read_expression(content: Any) -> str:
 
 
 def read_component(content: Any) -> ComponentSpec:
+    """An expression's text, or the checked keys of a polynomial, a proxy or Python code."""
     if not isinstance(content, dict) or not content:
         return read_expression(content)
     kind = next((key for key in content if key in COMPONENT_KINDS), None)

@@ -16,6 +16,8 @@ _PAIRS = ("correlation", "pairs")
 
 @dataclass(frozen=True)
 class Override:
+    """One change to a spec, at a dotted path."""
+
     path: str
     value: Any  # None deletes the key
 
@@ -45,6 +47,7 @@ class Override:
 
 
 def apply_overrides(document: Document, overrides: Iterable[Override]) -> None:
+    """Change the document in place, and record which keys changed."""
     for override in overrides:
         document.overridden.append(_apply(document.content, override.steps, (), override))
 

@@ -18,6 +18,7 @@ from capmodel.version import VERSION
 
 
 def spec_schema() -> JsonSchemaValue:
+    """The schema of a whole spec, with every registered family."""
     sections: dict[Any, Any] = {key: (kind, None) for key, kind in MODEL_SECTIONS.items()}
     whole = create_model("Spec", __base__=(Settings, Heading), **sections)
     schema = whole.model_json_schema(ref_template="#/definitions/{model}", schema_generator=_AsWritten)

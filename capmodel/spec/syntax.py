@@ -39,6 +39,7 @@ def tidied(text: str) -> str:
 
 
 def compose(text: str, file: str) -> yaml.Node | None:
+    """The root node of `text`, or None if it is empty. `file` names it in errors."""
     try:
         _check_events(text, file)
         root: yaml.Node | None = next(yaml.compose_all(text, Loader=_Loader), None)

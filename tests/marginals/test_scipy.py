@@ -55,4 +55,6 @@ def test_refusals(keys, message, refusal):
 def test_other_families_do_not_import_scipy_stats(write_spec, monkeypatch):
     monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
     done = cli_process("check", write_spec({"marginals": {"x": {"family": "exponential", "mean": 1}}, "loss": "x"}))
+    assert done.returncode == 0 and "capmodel.marginals.base" in done.stderr and "scipy.stats" not in done.stderr
+    done = cli_process("schema")  # which imports every family
     assert done.returncode == 0 and "from_scipy.tails" in done.stderr and "scipy.stats" not in done.stderr

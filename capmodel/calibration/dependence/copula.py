@@ -24,6 +24,8 @@ from capmodel.spec.reader import Spec
 
 @dataclass(frozen=True)
 class Dependence:
+    """A fitted copula, and what model.json says of it and its matrix."""
+
     copula: Copula
     free_parameters: int = 0
     copula_evidence: CopulaEvidence = field(default_factory=CopulaEvidence)
@@ -100,6 +102,7 @@ def _with_likelihood(fit: CopulaFit, observations: Observations) -> Dependence:
 
 
 def plan_dependence(spec: Spec, resolver: Resolver) -> DependencePlan:
+    """The spec's `copula` and `correlation`, with their files read. Fewer than two risks are independent."""
     risks = tuple(spec.marginals)
     if len(risks) < 2:
         for section in ("copula", "correlation"):

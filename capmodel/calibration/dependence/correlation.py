@@ -170,6 +170,7 @@ class _Assembly:
 def fit_matrix_copula(
     family: type[MatrixCopula], request: CopulaRequest, spec: CorrelationSpec, stated: StatedCorrelations
 ) -> MatrixFit:
+    """The copula with every entry stated, estimated or by default; any margin added; repaired; and its df fitted."""
     with under("correlation"), notices.about("correlation"):
         tails = TailTargets(request, spec, spec.pairs, stated.values)
         request = tails.with_df(family)

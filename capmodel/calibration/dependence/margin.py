@@ -14,6 +14,7 @@ from capmodel.spec.tails import MarginSpec
 
 
 def flip_signs(flip: Sequence[str], risks: Sequence[str]) -> Array:
+    """-1 for each of `risks` that `flip` names, and 1 for the rest."""
     with under("flip"):
         check_names(flip, risks, "risk")
     return np.array([-1.0 if risk in flip else 1.0 for risk in risks])

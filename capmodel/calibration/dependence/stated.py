@@ -26,6 +26,8 @@ from capmodel.spec.files import FileSpec
 
 @dataclass(frozen=True, eq=False)
 class StatedCorrelations:
+    """Matrices over the copula's risks: the entries, which of them a repair must keep, and their weights in it."""
+
     values: Array  # NaN where neither `pairs` nor a matrix gives one
     fixed: Mask
     weights: Array | None
@@ -40,6 +42,7 @@ class StatedCorrelations:
 
 
 def stated_correlations(spec: CorrelationSpec, risks: Sequence[str], sources: Sources) -> StatedCorrelations:
+    """From the files and the inline matrix, and then from `pairs`, which overrule them."""
     problems, size = Problems(), len(risks)
 
     def from_file(key: str, source: FileSpec | None, read: Callable[[Table], NamedMatrix]) -> Array:

@@ -18,13 +18,12 @@ from capmodel.copulas.estimation.intervals import heavily_tied
 from capmodel.copulas.matrix import MatrixCopula
 from capmodel.errors import InputError, listing, under
 from capmodel.notices import warn
-from capmodel.numerics import Array
+from capmodel.numerics import Array, Pair
 from capmodel.numerics.search import maximise_on
 from capmodel.results.dependence import ConditionalTarget, TailEvent, TailMatch
 from capmodel.spec.correlation import PairSpec
 from capmodel.spec.tails import ConditionalSpec, TailKeys, TailMatchSpec
 
-Pair = tuple[int, int]
 Solution = dict[Pair, tuple[float, Array]]  # each pair's entry, and the conditional probabilities that it gives
 
 _POINTS = 11  # evenly spaced over the range

@@ -32,6 +32,7 @@ LARGEST_FITTED = 1e4
 
 
 def fit_theta(family: type[OneParameter], request: CopulaRequest) -> CopulaFit:
+    """The copula from a stated `theta`, `tau` or `pearson`; or else estimated, by default by maximum likelihood."""
     options, size = request.options, len(request.risks)
     family.check_size(size)
     way = only_one(options, _WAYS) or "estimate"
@@ -53,6 +54,7 @@ def fit_theta(family: type[OneParameter], request: CopulaRequest) -> CopulaFit:
 
 
 def only_one(options: Mapping[str, object], ways: Mapping[str, Option]) -> str | None:
+    """Which of `ways` is stated, if any. Two are an error."""
     stated = [way for way in ways if way in options]
     if len(stated) > 1:
         raise InputError(f"{' and '.join(stated)} each set the dependence. Keep one.", (stated[1],))
@@ -73,6 +75,7 @@ def _unattainable(family: type[OneParameter], size: int, value: float, low: floa
 
 
 def checked_theta(family: type[OneParameter], theta: float, size: int) -> float:
+    """`theta`, if the family allows it for `size` risks."""
     low, high = family.theta_range(size)
     if not low <= theta <= high:
         raise _unattainable(family, size, theta, low, high)

@@ -218,6 +218,7 @@ class Orientation(TypedDict):
 
 
 def stated_orientation(options: Mapping[str, Any]) -> Orientation:
+    """The spec's `survival` and `flip`, as `Rotated` takes them."""
     flip = tuple(options.get("flip", ()))
     if twice := [risk for risk in flip if flip.count(risk) > 1]:
         raise InputError(f"names {twice[0]} twice. Name each risk once.", ("flip",))

@@ -62,6 +62,8 @@ class Steps:
 
 @dataclass(frozen=True, eq=False)
 class Standardised:
+    """A risk with variance 1, as steps at two resolutions."""
+
     fine: Steps  # for sums along one dimension
     coarse: Steps  # for sums over two
 
@@ -112,6 +114,7 @@ def attainable_range(first: Standardised, second: Standardised) -> tuple[float, 
 
 
 def linear_correlation(first: Standardised, second: Standardised, cdf: PairCdf) -> float:
+    """Pearson's correlation of two risks whose copula is `cdf`, by Hoeffding's formula."""
     x, y = first.coarse.scores[:, None], second.coarse.scores[None, :]
     u, v, u_above, v_above = special.ndtr(x), special.ndtr(y), special.ndtr(-x), special.ndtr(-y)
     # Fréchet's bounds keep rounding error out of the tails, where the steps are large.
@@ -120,6 +123,7 @@ def linear_correlation(first: Standardised, second: Standardised, cdf: PairCdf) 
 
 
 def unattainable(names: str, target: float, low: float, high: float) -> str:
+    """The message for a target outside the range from `low` to `high`."""
     return (
         f"{names} cannot have a Pearson correlation of {target:.6g}: with these marginals and this copula the "
         f"attainable range is {low:.4f} to {high:.4f}. State a value within it, or a rank correlation."

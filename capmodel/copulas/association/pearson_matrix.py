@@ -105,6 +105,11 @@ def _solved(series: Array, rests: Array, targets: Array) -> Array:
 def pearson_entries(
     marginals: Mapping[str, Marginal], dfs: Sequence[float] | None, pairs: Sequence[tuple[int, int]], targets: Array
 ) -> Array:
+    """The entry of each of `pairs` that gives its linear correlation in `targets`.
+
+    `marginals` are in the copula's order, as are `dfs`, which is None for the Gaussian. A target outside the attainable
+    range is an `InputError`.
+    """
     names, scales, problems = list(marginals), _Scales(dfs), Problems()
     used = sorted({index for pair in pairs for index in pair})
     alike: dict[tuple[float | None, bytes], dict[int, Standardised]] = {}

@@ -17,6 +17,7 @@ def shares_below(column: Array, levels: Array) -> Array:
 
 
 def empirical_tail(rows: Array, levels: Array) -> Array:
+    """L(z) at each level, of data with a row an observation and a column a risk."""
     return np.asarray(np.prod([shares_below(column, levels) for column in rows.T], axis=0).mean(axis=1) / levels)
 
 

@@ -80,9 +80,8 @@ class RankedRows:
             return np.asarray(scores / scores.std(axis=1, keepdims=True))
         smaller, equal, larger = self._shares
         low, high = scores_from_tails(smaller, equal + larger), scores_from_tails(smaller + equal, larger)
-        scores = np.clip(
-            (normal_density(low) - normal_density(high)) / equal, low, high
-        )  # the mean over the row's range
+        # The mean score over the row's range.
+        scores = np.clip((normal_density(low) - normal_density(high)) / equal, low, high)
         return np.asarray(scores / np.sqrt(scores**2 @ self.weights)[:, None])
 
     def pick(self, draws: Draws) -> Whole:

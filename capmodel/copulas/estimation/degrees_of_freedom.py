@@ -1,6 +1,6 @@
 """The unstated degrees of freedom of a t copula as an optimiser's unknowns, and the pairs that inform them."""
 
-from collections.abc import Collection, Mapping, Sequence, Sized
+from collections.abc import Callable, Collection, Mapping, Sequence, Sized
 
 import numpy as np
 
@@ -45,6 +45,22 @@ class DfUnknowns:
         """A gradient in the unknowns, from that in each risk's log df."""
         return np.asarray(-2 / np.tanh(unknowns) * (self._members @ log_df_slope))
 
+    def most_likely(
+        self, cost: Callable[[Array], tuple[float, Array]], stopping: Mapping[str, float], slope_within: float
+    ) -> Array:
+        """Every risk's df where `cost`, which gives its value and gradient in the unknowns, is least.
+
+        `stopping` are the options of L-BFGS-B. It warns if the slope that remains is above `slope_within`.
+        """
+        from scipy.optimize import minimize
+
+        start, bounds = self.near(self._dfs), [BOUNDS] * len(self._names)
+        found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=stopping)
+        if np.abs(np.clip(found.x - found.jac, *BOUNDS) - found.x).max() > slope_within:
+            warn("the likelihood fit of df did not converge. State df, or put risks in groups.")
+        self.warn_of_bounds(found.x)
+        return self.dfs(found.x)
+
     def warn_of_bounds(self, unknowns: Array) -> None:
         remedies = "The data shows no tail dependence there.", "Check the data, or state df."
         for bound, df, remedy in zip(BOUNDS, DF_RANGE[::-1], remedies, strict=True):
@@ -87,6 +103,3 @@ def common_rows_suffice(observations: Observations, matrix: Array, pairs: Mappin
     risks = observations.with_data
     enough = len(observations.common(risks)) >= 0.8 * np.mean([len(rows) for rows in pairs.values()])
     return bool(enough and np.linalg.eigvalsh(matrix[np.ix_(risks, risks)])[0] >= 1e-3)
-
-
-DF_NOT_CONVERGED = "the likelihood fit of df did not converge. State df, or put risks in groups."

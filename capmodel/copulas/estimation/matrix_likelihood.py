@@ -1,11 +1,12 @@
 """Maximising a likelihood over correlation matrices, with some entries held."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from capmodel.correlation.matrices import unit_diagonal
+from capmodel.notices import warn
 from capmodel.numerics import Array, Mask
 
 # The mean log-likelihood of a row and its gradient in the matrix, from the matrix's lower Cholesky factor.
@@ -25,10 +26,23 @@ class Shape:
 
 @dataclass(frozen=True, eq=False)
 class MatrixPeak:
+    """Where a search ended: the matrix, the mean log-likelihood of a row, and the other unknowns."""
+
     matrix: Array
     value: float
     converged: bool
     shape: Array
+
+    def placed_in(self, whole: Array, risks: Sequence[int]) -> Array:
+        """A copy of `whole` with this matrix among `risks`. It warns if the search did not converge."""
+        if not self.converged:
+            warn(
+                "the likelihood fit of the matrix did not converge, or ended on a singular one. "
+                "Use `estimate: kendall`."
+            )
+        whole = whole.copy()
+        whole[np.ix_(risks, risks)] = self.matrix
+        return whole
 
 
 def elliptical_objective(points: Array, radial: Callable[[Array], tuple[Array, Array]]) -> Objective:
@@ -45,6 +59,7 @@ def elliptical_objective(points: Array, radial: Callable[[Array], tuple[Array, A
 
 
 def maximise_over_matrices(objective: Objective, start: Array, held: Mask, targets: Array) -> MatrixPeak:
+    """As `maximise_with_shape`, where the matrix is the only unknown."""
     none = Shape(np.empty(0), 0, 0)
     return maximise_with_shape(lambda factor, shape: (*objective(factor), shape), start, held, targets, none)
 
@@ -97,9 +112,5 @@ def maximise_with_shape(
 
 
 def starting_matrix(scores: Array) -> Array:
+    """The correlations of normal scores, made positive definite."""
     return unit_diagonal(scores.T @ scores + 1e-9 * np.eye(scores.shape[1]))
-
-
-NOT_CONVERGED = (
-    "the likelihood fit of the matrix did not converge, or ended on a singular one. Use `estimate: kendall`."
-)

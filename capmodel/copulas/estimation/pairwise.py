@@ -10,14 +10,12 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from capmodel import progress
-from capmodel.copulas.estimation.degrees_of_freedom import BOUNDS, DF_NOT_CONVERGED, DfUnknowns, FreeDfs, best_pairs
+from capmodel.copulas.estimation.degrees_of_freedom import DfUnknowns, FreeDfs, best_pairs
 from capmodel.copulas.estimation.intervals import PairRows
 from capmodel.copulas.student.bivariate import normal_mixture_pair
 from capmodel.errors import listing
 from capmodel.notices import warn
-from capmodel.numerics import Array
-
-Pair = tuple[int, int]
+from capmodel.numerics import Array, Pair
 
 _FURTHEST = math.atanh(1 - 1e-8)
 _STEP = 1e-3  # of atanh(rho) and of log df, in central differences
@@ -68,8 +66,6 @@ def fit_dfs_pairwise(
     rows: Mapping[Pair, PairRows], matrix: Array, moving: Collection[Pair], dfs: Array, free: FreeDfs
 ) -> Array:
     """Every risk's df, with those of `free` fitted. The entries of `moving` are profiled out, and the others held."""
-    from scipy.optimize import minimize
-
     unknowns, entries = DfUnknowns(dfs, free), {pair: float(matrix[pair]) for pair in best_pairs(rows, matrix, free)}
     count = sum(len(rows[pair]) for pair in entries) / len(free)
     with progress.task("Fitting the copula") as advance:
@@ -90,12 +86,7 @@ def fit_dfs_pairwise(
             advance(1)
             return -total / count, -unknowns.slope(at, slope) / count
 
-        bounds, options = [BOUNDS] * len(free), {"ftol": 1e-11, "gtol": 2e-6}
-        found = minimize(cost, unknowns.near(dfs), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    if np.abs(np.clip(found.x - found.jac, *BOUNDS) - found.x).max() > 1e-3:
-        warn(DF_NOT_CONVERGED)
-    unknowns.warn_of_bounds(found.x)
-    return unknowns.dfs(found.x)
+        return unknowns.most_likely(cost, {"ftol": 1e-11, "gtol": 2e-6}, slope_within=1e-3)
 
 
 def warn_of_perfect_entries(names: Collection[str]) -> None:

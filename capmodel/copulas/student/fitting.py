@@ -9,18 +9,16 @@ from capmodel import progress
 from capmodel.copulas.base import CopulaRequest
 from capmodel.copulas.estimation.degrees_of_freedom import (
     BOUNDS,
-    DF_NOT_CONVERGED,
     DfUnknowns,
     FreeDfs,
     best_pairs,
     common_rows_suffice,
     informative_pairs,
 )
-from capmodel.copulas.estimation.matrix_likelihood import NOT_CONVERGED, Shape, maximise_with_shape, starting_matrix
+from capmodel.copulas.estimation.matrix_likelihood import Shape, maximise_with_shape, starting_matrix
 from capmodel.copulas.student.likelihood import MixtureLikelihood
 from capmodel.copulas.student.quick_likelihood import QuickLikelihood
 from capmodel.copulas.student.t import rough_df
-from capmodel.notices import warn
 from capmodel.numerics import Array, Mask
 
 
@@ -45,11 +43,8 @@ def fit_dfs_and_matrix(
         peak = maximise_with_shape(
             objective, start, held[block], matrix[block], shape, slope_within=1e-5 if request.quick else 1e-6
         )
-    if not peak.converged:
-        warn(NOT_CONVERGED)
+    matrix = peak.placed_in(matrix, risks)
     unknowns.warn_of_bounds(peak.shape)
-    matrix = matrix.copy()
-    matrix[block] = peak.matrix
     return matrix, unknowns.dfs(peak.shape)
 
 
@@ -57,8 +52,6 @@ def fit_dfs(
     request: CopulaRequest, pairs: Mapping[tuple[int, int], Array], matrix: Array, dfs: Array, free: FreeDfs
 ) -> Array:
     """With the matrix held: on the common rows where they suffice, and else by the sum of pairs' likelihoods."""
-    from scipy.optimize import minimize
-
     observations = request.observations
     unknowns, open_risks = DfUnknowns(dfs, free), {risk for risks in free.values() for risk in risks}
     sets: Sequence[tuple[int, ...]] = [observations.with_data]
@@ -85,9 +78,4 @@ def fit_dfs(
             advance(1)
             return -total / count, -unknowns.slope(at, slope) / count
 
-        bounds, options = [BOUNDS] * len(free), {"ftol": 1e-13, "gtol": 2e-6, "maxcor": 30}
-        found = minimize(cost, unknowns.near(dfs), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    if np.abs(np.clip(found.x - found.jac, *BOUNDS) - found.x).max() > 1e-4:
-        warn(DF_NOT_CONVERGED)
-    unknowns.warn_of_bounds(found.x)
-    return unknowns.dfs(found.x)
+        return unknowns.most_likely(cost, {"ftol": 1e-13, "gtol": 2e-6, "maxcor": 30}, slope_within=1e-4)

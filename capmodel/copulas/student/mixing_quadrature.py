@@ -18,6 +18,8 @@ from capmodel.numerics.scores import LARGEST_SCORE
 
 @dataclass(frozen=True, eq=False)
 class MixingRule:
+    """Nodes in log √(df / χ²), and the logarithm of each one's probability."""
+
     df: float
     log_scale: Array
     log_mass: Array
@@ -56,6 +58,7 @@ class MixingRule:
 
 
 def log_scale_at(df: float, score: float) -> float:
+    """log √(df / χ²) at one normal score."""
     return float(student.log_mixing_scale(df, np.array([score]))[0])
 
 

@@ -16,7 +16,7 @@ from capmodel.numerics import Array
 from capmodel.numerics.student import log_mixing_scale
 
 _STEP = 0.02
-_NODES = _STEP * np.arange(-352, 401)  # normal scores
+_NODES: Array = _STEP * np.arange(-352, 401, dtype=float)  # normal scores
 _MOST_RISKS, _MOST_ROWS = 12, 5000  # beyond, the products are no quicker
 _COARSE_ERROR, _END_SHARE = 3e-3, 1e-7
 _LOW, _HIGH = math.log(0.099), math.log(505)  # just wider than a fit's range

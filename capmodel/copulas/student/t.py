@@ -12,7 +12,6 @@ from capmodel.copulas.base import COPULAS, CopulaRequest
 from capmodel.copulas.elliptical import whitened
 from capmodel.copulas.estimation.degrees_of_freedom import BOUNDS, DF_RANGE, DfUnknowns, FreeDfs, common_rows_suffice
 from capmodel.copulas.estimation.matrix_likelihood import (
-    NOT_CONVERGED,
     MatrixPeak,
     Objective,
     Shape,
@@ -168,8 +167,4 @@ class StudentT(ScaleMixture):
                 peak = profile(df := _best_df(lambda df: profile(df).value))
             elif np.abs(peak.shape - BOUNDS).min() < 1e-6:
                 _warn_of_bound(df)
-        if not peak.converged:
-            warn(NOT_CONVERGED)
-        matrix = self.matrix.copy()
-        matrix[block] = peak.matrix
-        return replace(self, matrix=matrix, df=df)
+        return replace(self, matrix=peak.placed_in(self.matrix, risks), df=df)

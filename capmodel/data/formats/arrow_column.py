@@ -113,9 +113,9 @@ def _cell(value: Any) -> Cell:
     """A whole number that a float would round, such as a long identifier, stays text."""
     if value is None or value != value:
         return ""
-    return (
-        value if isinstance(value, str) else str(value) if type(value) is int and abs(value) > 2**53 else float(value)
-    )
+    if isinstance(value, str) or (type(value) is int and abs(value) > 2**53):
+        return str(value)
+    return float(value)
 
 
 def _cells(piece: pyarrow.Array | pyarrow.ChunkedArray) -> list[Cell]:

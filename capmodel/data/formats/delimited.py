@@ -18,6 +18,7 @@ NO_DELIMITER = "\x1f"  # the csv module wants one, even for a single column
 
 
 def text_grid(text: str, file: str, delimiter: str | None) -> Grid:
+    """The cells of `text`. The delimiter is detected where it is None."""
     check_size(file, text.count("\n"), 0)
     lines = ["" if line.startswith("```") else line for line in text.split("\n")]
     if declared := _DECLARED.fullmatch(lines[0]):

@@ -35,6 +35,8 @@ _XLSB_ROW, _XLSB_ERRORS, _XLSB_CELLS, _XLSB_SHEET = 0, (3, 11), range(2, 12), 15
 
 @dataclass
 class Survey:
+    """A sheet's extent, and its cells that hold no sound result."""
+
     height: int = 0
     width: int = 0
     faults: dict[tuple[int, int], str] = field(default_factory=dict)  # by row and column, counted from 0

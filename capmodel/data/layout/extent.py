@@ -51,6 +51,8 @@ def is_date(cell: Cell) -> bool:
 
 @dataclass(frozen=True)
 class Layout:
+    """Which rows of a grid are the header, and which the data."""
+
     header: int  # positions in the grid
     body: range
     value_columns: frozenset[int]
@@ -58,6 +60,7 @@ class Layout:
 
 
 def find_layout(grid: Grid, file: str, header_row: int | None, first_row: int | None, last_row: int | None) -> Layout:
+    """The header and the data. The last three arguments are lines of the file, where the user states them."""
     end = sum(line <= last_row for line in grid.lines) if last_row else len(grid.rows)
     if header_row and header_row not in grid.lines[:end]:
         raise InputError("`header_row` names a row that is blank or past the last.", file=file, line=header_row)

@@ -16,6 +16,7 @@ def name_key(name: str) -> str:
 
 
 def by_key(named: Iterable[tuple[int, str]]) -> dict[str, list[int]]:
+    """The positions of the columns that have each `name_key`."""
     positions: dict[str, list[int]] = {}
     for position, name in named:
         if position not in (found := positions.setdefault(name_key(name), [])):

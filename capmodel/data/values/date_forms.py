@@ -39,6 +39,8 @@ _PARTS_OF_YEAR = {"q": 3, "t": 3, "h": 6, "s": 6, "m": 1}  # months in a quarter
 
 
 class Spelled(NamedTuple):
+    """One way to read a date's text."""
+
     year: int  # below 100 where the century is left out
     month: int  # the last of a longer period
     day: int  # 0 for a whole period

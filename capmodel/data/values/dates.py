@@ -36,6 +36,7 @@ def are_day_numbers(texts: Sequence[str]) -> bool:
 
 
 def counted_from(epoch: str, texts: Sequence[str]) -> Dates:
+    """Dates from numbers of days since one of `EPOCHS`."""
     for index, text in enumerate(texts):
         if not _SERIAL.fullmatch(text):
             raise CellError(

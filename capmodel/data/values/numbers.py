@@ -53,6 +53,7 @@ class Written(NamedTuple):
 
 
 def read_written(text: str) -> Written | None:
+    """A number with its sign, currency and percent sign; None for text that is no number."""
     if len(text) > _LONGEST or not (match := _WRITTEN.fullmatch(tidied(text).translate(_MINUS))):
         return None
     before, digits, exponent, after = match.groups()
@@ -70,6 +71,7 @@ def read_written(text: str) -> Written | None:
 
 
 def proven_marks(cells: Iterable[Cell]) -> set[str]:
+    """The decimal marks that these cells prove."""
     found = (read_written(cell) for cell in cells if isinstance(cell, str))
     return {written.mark for written in found if written and written.mark}
 

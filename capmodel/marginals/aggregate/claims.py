@@ -24,6 +24,8 @@ _FINEST_SPAN = 1e-5  # as a share of the typical claim
 
 @dataclass(frozen=True, eq=False)
 class Claim:
+    """A severity, and the expression in `claim` that gives what is kept of each."""
+
     severity: Marginal
     per_claim: Expression | None = None
 

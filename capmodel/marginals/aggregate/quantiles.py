@@ -22,6 +22,8 @@ _SCORE_SLACK = 1e-6  # beside a gap the quantile jumps, and only its level can b
 
 @dataclass(frozen=True)
 class Tabulation:
+    """One attempt at a sum's quantiles, with its accuracy."""
+
     spline: QuantileSpline
     error: float  # the largest, as a share of a quantile's distance from the median plus the typical such distance
     checked_to: float  # the smallest tail probability at which that holds
@@ -35,6 +37,8 @@ ALWAYS_ZERO = Tabulation(QuantileSpline(np.array([-1.0, 1.0]), np.zeros(2)), 0.0
 
 @dataclass(frozen=True)
 class Yardstick:
+    """The scale on which a quantile's error is measured."""
+
     median: float
     unit: float
     chance: float  # that the sum is not 0
@@ -57,6 +61,8 @@ class Yardstick:
 
 @dataclass(frozen=True, eq=False)
 class Lines:
+    """The quantile function that joins a graph's points by straight lines."""
+
     graph: Graph
 
     @cached_property
@@ -82,6 +88,7 @@ def tabulation(graph: Graph, yardstick: Yardstick, error: float, windows: int, p
 
 
 def yardstick_of(graph: Graph, chance: float, fallback: float) -> Yardstick:
+    """From the graph's median, and its median distance from that; `fallback` is the unit where it has no spread."""
     median = float(graph.x[np.argmax(graph.above <= 0.5)])
     distance, mass = np.abs((graph.x[:-1] + graph.x[1:]) / 2 - median), -np.diff(graph.above)
     away = (distance > 0) & (mass > 1e-10 * chance)

@@ -37,6 +37,8 @@ class SavedTable:
 
 @dataclass(frozen=True, eq=False)
 class SumTable:
+    """A sum's quantiles by normal score: a spline, and its tails beyond the last knots."""
+
     spline: QuantileSpline
     ends: tuple[float, float]
     total: RandomSum | None = None  # whose claims say how the tails go on

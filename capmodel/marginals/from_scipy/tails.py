@@ -5,7 +5,6 @@ the tail is checked against quadrature of the density. Past the last that holds,
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +13,8 @@ from numpy.typing import NDArray
 
 from capmodel.marginals.parametric.extreme import GeneralisedPareto
 from capmodel.numerics import Array
+from capmodel.numerics.curves import Function
 from capmodel.numerics.quadrature import legendre
-
-Function = Callable[[Array], Array]
 
 FEWEST_DECADES = 6  # a distribution that does not hold to 1e-6 is refused
 _NEAR = 10.0**-FEWEST_DECADES  # up to here SciPy is asked directly, so that a fit need not check each trial

@@ -74,6 +74,10 @@ class ParameterSpace:
 
 
 def fit_form(form: Form, held: Parameters, quantiles: Mapping[float, float], data: Observed | None) -> MarginalFit:
+    """The marginal that has the `held` parameters and the `quantiles`, by level.
+
+    What those leave free is fitted to `data` by maximum likelihood. Without data, that is an `InputError`.
+    """
     free = tuple(name for name in form.domains if name not in held)
     binding, matched = quantiles, None
     if free and quantiles:
@@ -139,6 +143,7 @@ def _built(space: ParameterSpace, point: Array) -> Marginal:
 
 
 def ordered_quantiles(quantiles: Mapping[float, float]) -> tuple[Array, Array]:
+    """The levels and their values, which must rise together."""
     levels, values = np.array(sorted(quantiles.items()), dtype=float).T
     if (falls := np.flatnonzero(np.diff(values) <= 0)).size:
         k = falls[0]

@@ -55,6 +55,7 @@ class ShiftedSymmetric(Parametric):
 
 
 def normal_estimates(values: Array, mean: float | None) -> tuple[float, float]:
+    """The maximum-likelihood mean and sd. A `mean` that is not None is held."""
     centre = float(values.mean()) if mean is None else mean
     return centre, math.sqrt(np.mean((values - centre) ** 2))
 

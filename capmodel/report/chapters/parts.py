@@ -15,6 +15,7 @@ PLURALS = {"risk": "risks", "category": "categories", "component": "components",
 
 
 def money_of(loss: LossSummary, units: str | None) -> Money:
+    """The format that suits the size of this loss's SCR."""
     return Money.around(text.size(loss.scr.value) or loss.loss.sd, units)
 
 

@@ -69,6 +69,8 @@ class Label:
 
 @dataclass(frozen=True)
 class Panel:
+    """One pair of axes, and what is drawn on them."""
+
     marks: Sequence[Mark | Label]  # drawn in this order
     x: Axis = field(default_factory=Axis)
     y: Axis = field(default_factory=Axis)
@@ -86,6 +88,7 @@ class HeatMap:
 
 
 def box(x: tuple[float, float], y: tuple[float, float], colour: str = BLUE, legend: str = "") -> Area:
+    """A rectangle, from its range on each axis."""
     return Area([x[0], x[1], x[1], x[0]], [y[0], y[0], y[1], y[1]], colour, legend)
 
 
@@ -96,10 +99,10 @@ def band(x: Sequence[float], ranges: Sequence[tuple[float, float] | None], legen
     return Area([at for at, _ in outline], [end for _, end in outline], PALE, legend, opacity=0.45)
 
 
-def histogram(edges: Sequence[float], heights: Sequence[float], colour: str = PALE, legend: str = "") -> Area:
+def histogram(edges: Sequence[float], heights: Sequence[float], colour: str = PALE) -> Area:
     """There is one more edge than heights."""
     x = [edge for edge in edges for _ in range(2)]
-    return Area(x, [0, *(height for height in heights for _ in range(2)), 0], colour, legend)
+    return Area(x, [0, *(height for height in heights for _ in range(2)), 0], colour)
 
 
 def day_number(day: str) -> int:

@@ -13,6 +13,7 @@ from capmodel.report.text import defined, printable
 
 
 def render_excel(document: Document) -> bytes:
+    """The workbook: a sheet a chapter."""
     target, taken = io.BytesIO(), {"history"}  # Excel keeps that name for itself
     book = xlsxwriter.Workbook(target, {"in_memory": True})
     formats = cache(lambda **properties: book.add_format(properties))

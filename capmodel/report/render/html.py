@@ -28,6 +28,7 @@ class _Figure:
 
 
 def render_html(document: Document) -> bytes:
+    """The page, as one file."""
     environment = Environment(
         loader=PackageLoader("capmodel.report.render"),
         autoescape=True,

@@ -18,6 +18,7 @@ Pixel = tuple[float, float]
 
 
 def svg(plot: Plot) -> str:
+    """A plot as markup for the page."""
     canvas, width = Canvas(), _HALF_WIDTH if plot.half else _WIDTH
     if isinstance(plot.panels, HeatMap):
         return canvas.image(width, draw_heat_map(canvas, plot.panels, width))

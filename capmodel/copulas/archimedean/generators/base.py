@@ -38,7 +38,7 @@ def log_exponential() -> Curve:
 
 @dataclass(frozen=True)
 class Generator(Unrotated):
-    """A completely monotone ψ: the Laplace transform of a frailty V, so that ψ(Ei / V) is a sample."""
+    """A completely monotone ψ: the Laplace transform of a frailty V, so ψ(Ei / V) is a sample (Marshall-Olkin)."""
 
     theta: float
     shared_keys = FRAILTY_KEYS

@@ -39,15 +39,18 @@ def mirror(depth: Array) -> Array:
 
 
 def from_scores(scores: Array) -> Array:
+    """The depths of normal scores."""
     return from_logs(special.log_ndtr(scores), special.log_ndtr(-scores))
 
 
 def to_scores(depth: Array) -> Array:
+    """The normal scores of depths."""
     lower, upper = log_lower(depth), log_upper(depth)
     return np.asarray(np.copysign(special.ndtri_exp(np.minimum(lower, upper)), lower - upper))
 
 
 def to_tails(depth: Array) -> tuple[Array, Array]:
+    """u and 1 - u."""
     log_u = log_lower(depth)
     return np.exp(log_u), -np.expm1(log_u)
 

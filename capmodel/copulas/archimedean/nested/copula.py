@@ -116,10 +116,8 @@ class Nested(Rotated):
         options, problems = request.options, Problems()
         flat, root, groups = _GENERATORS[options["generator"]][0], np.nan, {}
         owners: dict[str, str] = {}
-        oriented, places = (
-            flat(request.risks, flat.independence, **stated_orientation(options)),
-            _places(request.risks, options["groups"]),
-        )
+        oriented = flat(request.risks, flat.independence, **stated_orientation(options))
+        places = _places(request.risks, options["groups"])
 
         def kinds(place: int) -> list[PairKind]:
             pairs = combinations(range(len(places)), 2)

@@ -19,6 +19,8 @@ from capmodel.numerics.streams import Draws
 
 @dataclass(frozen=True)
 class Branch:
+    """One group: its generator, and the positions of its risks."""
+
     key: str  # of its random streams
     generator: Generator
     members: list[int]

@@ -11,8 +11,8 @@ from capmodel.results.validation.copulas import CandidateCopula, LikelihoodRatio
 _MOST_OPEN_PANELS = 6
 
 
-def brief(what: str, heading: str = "") -> Brief:
-    return Brief(rest=f"and {{count:,}} more {what}, in validation.json", heading=heading)
+def brief(what: str) -> Brief:
+    return Brief(rest=f"and {{count:,}} more {what}, in validation.json")
 
 
 def importance(risks: Iterable[str], capital: Mapping[str, float]) -> float:
@@ -20,14 +20,14 @@ def importance(risks: Iterable[str], capital: Mapping[str, float]) -> float:
     return -min(text.size(capital.get(risk)) for risk in risks)
 
 
-def panel_plots(title: str, panels: Sequence[Panel], note: str = "") -> Iterator[Plot]:
+def panel_plots(title: str, panels: Sequence[Panel]) -> Iterator[Plot]:
     """The first few in view, and the rest folded."""
-    yield Plot(title, panels[:_MOST_OPEN_PANELS], note)
+    yield Plot(title, panels[:_MOST_OPEN_PANELS])
     yield Plot(f"{title}: {len(panels) - _MOST_OPEN_PANELS} more", panels[_MOST_OPEN_PANELS:], folded=True)
 
 
-def outcome_columns(name: str, heading: str | None = None) -> list[Column]:
-    return [Column(f"{name} statistic", "number"), Column(f"{name} p-value", "p", heading)]
+def outcome_columns(name: str) -> list[Column]:
+    return [Column(f"{name} statistic", "number"), Column(f"{name} p-value", "p")]
 
 
 def outcome(test: HypothesisTest | None) -> list[Cell]:
