@@ -134,7 +134,7 @@ class RiskValue:
 class ReverseStress:
     """The loss that exhausts own funds: its probability, and what the world looks like there."""
 
-    loss: float  # own funds; on the mean basis, the mean loss above them
+    loss: float  # own funds, a group's eligible ones; on the mean basis, plus the mean loss
     probability: float
     standard_error: float
     scenarios: int = 0  # in the smoothing window

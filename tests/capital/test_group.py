@@ -66,6 +66,7 @@ def test_each_entity_has_its_closed_forms(run_spec, tmp_path, sampler):
     deductions = {"life": 11 - shares["life"]["capital"], "fund": 8 - fund["scr"]["value"]}
     assert summary["eligible_own_funds"]["deductions"] == pytest.approx(deductions)
     assert summary["solvency_ratio"] == pytest.approx((25 - sum(deductions.values())) / summary["scr"]["value"])
+    assert summary["reverse_stress"]["loss"] == summary["eligible_own_funds"]["value"]
     *steps, scr = summary["group_bridge"].values()
     assert sum(steps) == pytest.approx(scr) == summary["scr"]["value"]
     assert pq.read_table(tmp_path / "run" / "losses").column_names[5:9] == ["life", "fund", "swiss", "ex_fund"]
@@ -147,6 +148,7 @@ def test_an_entitys_gate_fails_the_run(run_spec):
         ({"entities": {"p": "x + q", "q": "y + p"}}, "in a circle: "),
         ({"entities": {"p": "x + q", "q": "y"}}, "would count that twice. State the group's loss as `total`"),
         ({"entities": {"p": "x + q", "q": {"loss": "y", "own_funds": 1}}, "total": "p"}, "`report.own_funds`"),
+        ({"report": {"own_funds": 15}}, "come to 19"),
         ({"entities": {"x": "y"}}, "a component has the name 'x' too"),
         ({"entities": {"p": "x"}, "views": {"p": "y"}}, "an entity has the name 'p' too"),
         ({"entities": {"p": "loss"}}, "unknown name 'loss'"),
@@ -164,3 +166,22 @@ def test_warnings(fit_spec, warned):
     fit_spec(group(entities={"p": {"loss": "x", "own_funds": 2, "ring_fenced": 1}, "q": "y"}, views=None))
     for words in ("z reach no entity", "state `total` with max(p, 0)", "no `own_funds` for q"):
         assert any(words in message for message in warned)
+
+
+@pytest.mark.parametrize(
+    ("sections", "words"),
+    [
+        ({"entities": {"p": "x + y + z", "q": "y"}}, "counts y 2 times"),
+        ({"entities": {"p": "x + z + q", "q": "y"}, "total": "p + q"}, "counts y 2 times"),
+        (
+            {
+                "entities": {"p": "x + z + q / 2", "q": {"loss": "y", "own_funds": 3, "non_transferable": 3}},
+                "total": "p",
+            },
+            "whatever share",
+        ),
+    ],
+)
+def test_a_double_count_is_flagged(fit_spec, warned, sections, words):
+    fit_spec(group(views=None, report={"own_funds": 9}, **sections))
+    assert any(words in message for message in warned)

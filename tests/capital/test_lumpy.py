@@ -198,3 +198,39 @@ def test_more_adverse_correlations_cost_more_where_a_risk_acts_only_with_an_even
     )
     up = pipeline.sensitivity(tmp_path / "run")["sensitivities"]["correlations of all risks up"]
     assert up["change"] > 2 * up["standard_error"]
+
+
+RARE_CLAIM = {
+    "model": "claims",
+    "frequency": {"family": "poisson", "mean": 1e-4},
+    "severity": {"family": "uniform", "low": 99, "high": 101},
+}
+
+
+@pytest.mark.parametrize(
+    ("sampler", "risk", "loss", "flagged"),
+    [
+        ("random", {"family": "bernoulli", "p": 1e-6}, "1e5 * a + b", True),
+        ("importance", {"family": "bernoulli", "p": 1e-6}, "1e5 * a + b", True),
+        ("random", {"family": "lognormal", "mu": 0, "sigma": 1.5}, "a + b", False),
+        ("importance", pareto(2.2), "a + b", False),
+    ],
+)
+def test_a_rare_large_loss_that_the_run_misses_is_flagged(run_spec, sampler, risk, loss, flagged):
+    spec = independent({"a": risk, "b": NORMAL}, loss, report={"measure": "tvar"})
+    scr = run_spec(spec | {"simulation": {"scenarios": 50_000, "seed": 1, "sampler": sampler}})["scr"]
+    assert ("too few of the largest losses" in scr.get("caveat", "")) == flagged
+
+
+def test_importance_sampling_of_a_rare_claim_is_right_or_flagged(run_spec):
+    var = stats.norm.isf((0.005 - 1e-4) / (1 - 1e-4))
+    truth = var + ((1 - 1e-4) * (stats.norm.pdf(var) - var * stats.norm.sf(var)) + 1e-4 * (100 - var)) / 0.005
+    spec = small_spec(
+        marginals={"b": NORMAL}, submodels={"a": RARE_CLAIM}, copula=None, correlation=None, report={"measure": "tvar"}
+    )
+    found = [
+        run_spec(spec | {"simulation": {"scenarios": 40_000, "seed": seed, "sampler": "importance"}})["scr"]
+        for seed in range(5)
+    ]
+    wrong = [scr for scr in found if abs(scr["value"] - truth) > 4 * scr["standard_error"]]
+    assert wrong and all("too few of the largest losses" in scr["caveat"] for scr in wrong)

@@ -39,6 +39,7 @@ def parse_named_losses(
     views = parsed("views", settings.views, [TOTAL])
     if not problems.found:
         _refuse_double_count(spec, entities, problems)
+        _refuse_excess_restrictions(spec, problems)
     return entities, views
 
 
@@ -77,6 +78,41 @@ def _refuse_double_count(spec: Spec, entities: Mapping[str, Node], problems: Pro
         return
 
 
+def _restricted(spec: Spec) -> dict[str, float]:
+    entities = spec.settings.entities.items()
+    return {name: amount for name, own in entities if (amount := own.ring_fenced or own.non_transferable)}
+
+
+def _refuse_excess_restrictions(spec: Spec, problems: Problems) -> None:
+    restricted, funds = _restricted(spec), spec.settings.report.own_funds
+    if funds is not None and restricted and (total := sum(restricted.values())) > funds:
+        problems.add(
+            f"is {funds:g}, but the funds restricted in {listing(restricted)} are a part of it, and come to {total:g}. "
+            "Lower those, or raise it.",
+            "report",
+            "own_funds",
+        )
+
+
+def _warn_of_double_counts(spec: Spec, loss: LossFunction) -> None:
+    own = {name: loss.of(name) for name in loss.entities}
+    for component, multiple in loss.of(TOTAL).linear_part[0].items():
+        holders = [name for name, function in own.items() if component in function.components]
+        if multiple > 1 + 1e-9 and len(holders) > 1:
+            warn(
+                f"entities: the group's loss counts {component} {multiple:g} times, through {listing(holders)}. If one "
+                "holds another, state `total` as the parent alone."
+            )
+    for parent, node in loss.entities.items():
+        partly = {term.name for multiple, term in node.addends() if 0 < multiple < 1 and isinstance(term, Name)}
+        doubtful = node.names if parent in _restricted(spec) else partly
+        if held := [name for name in _restricted(spec) if name in doubtful]:
+            warn(
+                f"entities: the deduction for {listing(held)} is of all its restricted funds, whatever share of it "
+                f"{parent} holds. State only the group's share as restricted, and leave it out of {parent}'s own."
+            )
+
+
 def warn_of_entities(spec: Spec, loss: LossFunction, inputs: Collection[str]) -> None:
     """Of what is allowed, but is seldom meant."""
     entities = spec.settings.entities
@@ -90,6 +126,7 @@ def warn_of_entities(spec: Spec, loss: LossFunction, inputs: Collection[str]) ->
                 )
     if not entities:
         return
+    _warn_of_double_counts(spec, loss)
     reached = frozenset[str]().union(*(node.names for node in loss.entities.values()))
     if stray := [name for name in loss.components if name not in reached]:
         fate = "" if loss.total else ", and so the group's loss leaves it out"

@@ -59,11 +59,11 @@ def group_bridge(outcomes: Outcomes, total: LossSummary, solvency: Solvency) -> 
 def failures(outcomes: Outcomes, solvency: Solvency) -> Failures | None:
     """An entity fails where its loss exceeds its own funds. None unless some entity has own funds."""
     model, plan = outcomes.model, outcomes.plan
-    limits = {
-        name: ruinous_loss(outcomes.sampled(columns.loss(name)), model.losses[name], solvency.capitals[name])
+    ruinous = {
+        columns.loss(name): ruinous_loss(outcomes.sampled(columns.loss(name)), funds, solvency.capitals[name])
         for name in model.loss.entities
+        if (funds := solvency.cover(name)) is not None
     }
-    ruinous = {columns.loss(name): limit for name, limit in limits.items() if limit is not None}
     if not ruinous:
         return None
     names, pairs = [column.name for column in ruinous], list(combinations(range(len(ruinous)), 2))

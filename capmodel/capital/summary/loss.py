@@ -19,6 +19,7 @@ from capmodel.capital.summary.caveats import (
 )
 from capmodel.capital.summary.curves import curve_levels, curves
 from capmodel.capital.summary.probabilities import tail_probabilities
+from capmodel.capital.summary.rare_losses import rare_loss_caveat
 from capmodel.capital.summary.reinsurance import RETURN_LEVELS
 from capmodel.capital.summary.scenarios import loss_at, reverse_stress, risk_values
 from capmodel.capital.table_error import table_error
@@ -50,6 +51,8 @@ def summarise_loss(
     distribution.var([*levels, *periods, *curve_levels(named, plan.scenarios)])  # together, in one search
     *tvars, tvar = distribution.tvar([*levels, named.level])
     alone, allocation = standalones(outcomes, named), allocate(loss, named, scr, side)
+    if not caveats and (rare := rare_loss_caveat(loss, named, scr, alone)):
+        caveats.append(rare)
     warn_of_sparse_data(model, named, scr, alone.by_risk)
     outside, window = extrapolated_shares(outcomes, named, scr), allocation.window
     gates = [
@@ -102,7 +105,7 @@ def summarise_loss(
         category_tree=tables.category_tree(model, allocation, scr, alone),
         biting_scenario=risk_values(model, allocation.biting, side),
         biting_scenario_loss=loss_at(model, named, allocation.biting),
-        reverse_stress=reverse_stress(loss, named, scr, side),
+        reverse_stress=reverse_stress(loss, named, scr, solvency.cover(named.name), side),
         curves=curves(loss, named, scr),
         checks=gates,
     )

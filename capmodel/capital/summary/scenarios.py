@@ -36,17 +36,19 @@ def loss_at(model: Model, named: NamedLoss, scenario: Means) -> float:
     return float(named.function.evaluate(model.values_in(scenario.values)).total)
 
 
-def ruinous_loss(loss: SampledLoss, named: NamedLoss, scr: Capital) -> float | None:
+def ruinous_loss(loss: SampledLoss, own_funds: float, scr: Capital) -> float:
     """The loss beyond which own funds are exhausted. On the mean basis they stand above the mean, as the SCR does."""
-    if named.own_funds is None:
-        return None
-    return scr.origin + named.own_funds + loss.rounding(max(abs(scr.origin + named.own_funds), abs(scr.var.value)))
+    return scr.origin + own_funds + loss.rounding(max(abs(scr.origin + own_funds), abs(scr.var.value)))
 
 
-def reverse_stress(loss: SampledLoss, named: NamedLoss, scr: Capital, side: SideSample) -> ReverseStress | None:
-    if named.own_funds is None or (ruinous := ruinous_loss(loss, named, scr)) is None:
+def reverse_stress(
+    loss: SampledLoss, named: NamedLoss, scr: Capital, own_funds: float | None, side: SideSample
+) -> ReverseStress | None:
+    """A group's `own_funds` are the eligible ones: what cannot leave an entity does not pay another's losses."""
+    if own_funds is None:
         return None
-    model, beyond, funds = loss.outcomes.model, loss.count_above(ruinous), scr.origin + named.own_funds
+    model, ruinous, funds = loss.outcomes.model, ruinous_loss(loss, own_funds, scr), scr.origin + own_funds
+    beyond = loss.count_above(ruinous)
     (ruin,) = loss.means(lambda losses: [losses > ruinous], above=ruinous)
     found = ReverseStress(loss=funds, probability=ruin.value, standard_error=ruin.standard_error)
     if min(beyond, loss.size - beyond) < _FEWEST_BEYOND or ruin.value >= 1:

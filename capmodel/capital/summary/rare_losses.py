@@ -1,0 +1,75 @@
+"""Large losses so rare that the run holds too few of them. Its standard error knows only those that it drew."""
+
+import math
+
+import numpy as np
+
+from capmodel.capital.sampling.outcomes import DrawsChangedError, SampledLoss
+from capmodel.capital.scr import Capital
+from capmodel.capital.single_risk import held_where_undefined, mean_of, var_of
+from capmodel.capital.standalone import Standalones, loss_of_one_risk
+from capmodel.engine import columns
+from capmodel.model import NamedLoss
+from capmodel.notices import warn
+
+_REACHED = 3  # plain draws beyond the furthest quantile that a run can be said to reach
+_ENOUGH = 30  # scenarios, to show that the sampler has found a risk's far tail
+_LARGE_SHARE = 0.2  # of a risk's stand-alone; a smooth tail with a variance has far less beyond a run's reach
+
+
+def rare_loss_caveat(loss: SampledLoss, named: NamedLoss, scr: Capital, alone: Standalones) -> str | None:
+    """Warn where a measure that averages the tail has probably missed part of it."""
+    if not scr.measure.needs_tail_mean or not math.isfinite(scr.standard_error):
+        return None
+    missed = {risk: _beyond_reach(loss, named, scr, risk, own) for risk, own in alone.by_risk.items() if own > 0}
+    missed["the submodels"] = _one_plain_scenario(loss, named, scr)
+    cause = max(missed, key=missed.__getitem__)
+    if not missed[cause] > max(2 * scr.standard_error, 1e-3 * abs(scr.value)):
+        return None
+    caveat = f"The run holds too few of the largest losses of {cause}: the SCR may be out by about {missed[cause]:.3g}."
+    other = ", or use `sampler: random`" if loss.plan.proposal else ""
+    warn(f"{caveat[0].lower()}{caveat[1:]} Simulate more{other}.")
+    return caveat
+
+
+def _beyond_reach(loss: SampledLoss, named: NamedLoss, scr: Capital, risk: str, standalone: float) -> float:
+    """What the risk's tail adds to its own capital, past the quantile that the run's plain draws reach."""
+    model, plan = loss.outcomes.model, loss.plan
+    rarest = _REACHED / (plan.scenarios * (plan.proposal.plain_share if plan.proposal else 1))
+    if (marginal := model.marginal_of(risk)) is None or rarest > (1 - named.level) / 4:
+        return 0.0
+    with np.errstate(all="ignore"):
+        function = held_where_undefined(loss_of_one_risk(named, risk), marginal, named.level)
+        # The excess is at most that of the furthest quantile, so most risks need no integral.
+        near, far = (np.nanmax(function(marginal.from_tails(*_both_ends(p)))) for p in (rarest, 1e-12))
+        if not far - near > _LARGE_SHARE * standalone * (1 - named.level) / rarest:
+            return 0.0
+        reached = var_of(function, marginal, 1 - rarest)
+        excess = mean_of(lambda x: np.maximum(function(x) - reached, 0), marginal)
+    if not excess > _LARGE_SHARE * standalone * (1 - named.level):
+        return 0.0
+    typical = reached + excess / rarest  # at most the mean loss beyond that quantile
+    seen = loss.count_above(scr.var.value + (typical - named.at_base)) if plan.proposal else 0
+    return 0.0 if seen >= _ENOUGH else excess / (1 - named.level)
+
+
+def _both_ends(probability: float) -> np.ndarray:
+    return np.array([[probability, 1 - probability], [1 - probability, probability]])
+
+
+def _one_plain_scenario(loss: SampledLoss, named: NamedLoss, scr: Capital) -> float:
+    """Importance sampling does not shift a submodel, whose largest loss could as well have come at the full weight."""
+    model, proposal = loss.outcomes.model, loss.plan.proposal
+    if proposal is None or named.function.risks <= model.marginals.keys():
+        return 0.0
+    try:
+        tails = loss.outcomes.tail(loss.distribution.var([1.0])[0], columns.loss(named.name))
+        rows = np.hstack([chunk.risks[:, :1] for chunk in tails if chunk.risks is not None])
+    except DrawsChangedError:
+        return 0.0
+    tied = {
+        risk for name, part in model.submodels.items() if part.factors or name in model.drivers for risk in part.risks
+    }
+    held = {risk: model.bases[risk] for risk in (*model.marginals, *tied)}
+    largest = np.max(named.function.evaluate({**model.values_in(rows), **held}).total)
+    return float(np.fmax(largest - scr.var.value, 0)) / (proposal.plain_share * loss.size * (1 - named.level))
