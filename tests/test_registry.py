@@ -5,9 +5,10 @@ import pytest
 
 from capmodel.copulas.base import COPULAS
 from capmodel.marginals.base import MARGINALS
+from capmodel.submodels.base import SUBMODELS
 
 
-@pytest.mark.parametrize("registry", [MARGINALS, COPULAS], ids=lambda registry: registry.what)
+@pytest.mark.parametrize("registry", [MARGINALS, COPULAS, SUBMODELS], ids=lambda registry: registry.what)
 def test_each_family_is_listed_with_its_module(registry):
     assert registry.modules == {name: family.__module__.split(".", 2)[2] for name, family in registry.items()}
 

@@ -20,8 +20,8 @@ from capmodel.results.evidence import Evidence
 from capmodel.results.record import from_json, plain, to_json
 from capmodel.spec.fields import validated
 from capmodel.spec.settings import Settings
-from capmodel.submodels.base import SUBMODELS, Submodel
-from capmodel.submodels.sources.base import Arrays, Source
+from capmodel.submodels.base import SUBMODELS, Arrays, Submodel
+from capmodel.submodels.sources.base import Source
 from capmodel.version import FORMAT
 
 UNCATEGORISED = "uncategorised"
@@ -165,13 +165,6 @@ class Model:
     @classmethod
     def from_json(cls, saved: Json, arrays: Arrays | None = None) -> Self:
         """`arrays` are needed where it has tables."""
-
-        def restored(name: str, entry: Json) -> Submodel:
-            family = SUBMODELS.named(entry["model"])
-            if issubclass(family, Source):
-                return family.restore_with(name, entry["state"], arrays or {})
-            return family.restore(name, entry["state"])
-
         programme = Programme({name: from_json(Treaty, terms) for name, terms in saved.get("treaties", {}).items()})
         marginals, submodels, copula = saved["marginals"], saved["submodels"], saved["copula"]
         correlation = saved["correlation"] or {}
@@ -185,7 +178,10 @@ class Model:
             copula=COPULAS.named(copula["family"]).restore(
                 tuple(marginals), copula["parameters"], copula.get("state", {}), matrix
             ),
-            submodels={name: restored(name, entry) for name, entry in submodels.items()},
+            submodels={
+                name: SUBMODELS.named(entry["model"]).restore(name, entry["state"], arrays)
+                for name, entry in submodels.items()
+            },
             drivers={name: entry["driver"] for name, entry in submodels.items() if entry["driver"]},
             bases={risk: place["base"] for risk, place in places.items()},
             categories={risk: place["category"] for risk, place in places.items()},

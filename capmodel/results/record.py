@@ -80,6 +80,8 @@ def _read(kind: Any, content: Any) -> Any:
         return math.nan if kind is float else None
     if origin in (Union, UnionType):
         choices = [choice for choice in arguments if choice is not NoneType]
+        if len(choices) > 1:  # only a mapping tells which it is
+            choices = [choice for choice in choices if is_dataclass(choice) and isinstance(content, dict)]
         return _read(choices[0], content) if len(choices) == 1 else content
     if origin is np.ndarray:
         return np.array(content, dtype=float)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from capmodel.store.files import sha256, write_bytes
-from capmodel.submodels.sources.base import Arrays
+from capmodel.submodels.base import Arrays
 
 
 def write_arrays(run: Path, arrays: Arrays) -> dict[str, str]:

@@ -3,7 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from capmodel.declare import Option
 from capmodel.marginals.base import Marginal
@@ -13,6 +16,9 @@ from capmodel.numerics.streams import Draws
 from capmodel.registry import Registry
 from capmodel.results.record import from_json, to_json
 from capmodel.results.submodels import Discretisation, SubmodelEvidence
+from capmodel.submodels import FAMILY_MODULES
+
+Arrays = Mapping[str, NDArray[np.generic]]
 
 
 class Quantiles(Hashable, Protocol):
@@ -28,8 +34,11 @@ class SubmodelFit:
 
 
 class Submodel(ABC):
+    """An explicit model whose outputs are risks. Subclasses are frozen dataclasses."""
+
     family: ClassVar[str]  # the value of `model` in the spec
     options: ClassVar[Mapping[str, Option]]  # the keys that it takes, beside `model`, `driver`, `base` and `category`
+    saved_as: ClassVar[type]  # the dataclass whose fields are its `state` in model.json
 
     @classmethod
     @abstractmethod
@@ -97,35 +106,21 @@ class Submodel(ABC):
         return marginal.from_scores(scores) if marginal else None
 
     @abstractmethod
-    def state(self) -> Json:
-        """All that `restore` needs."""
+    def saved(self) -> object:
+        """All that `from_saved` needs, as a `saved_as`."""
 
     @classmethod
     @abstractmethod
-    def restore(cls, name: str, state: Json) -> Self: ...
-
-
-Saved = TypeVar("Saved")
-
-
-class SavedAsRecord(Submodel, Generic[Saved]):
-    """A submodel whose state in model.json is the fields of one dataclass."""
-
-    saved_as: type[Saved]
-
-    @abstractmethod
-    def saved(self) -> Saved: ...
-
-    @classmethod
-    @abstractmethod
-    def from_saved(cls, name: str, saved: Saved) -> Self: ...
+    def from_saved(cls, name: str, saved: Any, arrays: Arrays) -> Self:
+        """The inverse of `saved`. `arrays` are the model's tables, by digest, which are too large for model.json."""
 
     def state(self) -> Json:
         return to_json(self.saved())
 
     @classmethod
-    def restore(cls, name: str, state: Json) -> Self:
-        return cls.from_saved(name, from_json(cls.saved_as, state))
+    def restore(cls, name: str, state: Json, arrays: Arrays | None = None) -> Self:
+        """The inverse of `state`."""
+        return cls.from_saved(name, from_json(cls.saved_as, state), arrays or {})
 
 
-SUBMODELS: Registry[Submodel] = Registry("capmodel.submodels", "model")
+SUBMODELS: Registry[Submodel] = Registry("capmodel.submodels", "model", FAMILY_MODULES)

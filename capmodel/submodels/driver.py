@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from capmodel.copulas.latents import NormalLatent
 from capmodel.errors import InputError
 from capmodel.numerics import Array, Mask
 from capmodel.numerics.curves import Curve
 from capmodel.numerics.streams import Draws, RandomDraws
 from capmodel.results.submodels import Discretisation
 from capmodel.submodels.base import Quantiles, Submodel
-from capmodel.submodels.severities import score_curve
 from capmodel.version import FORMAT
 
 POOL = 8  # blocks of donors for each block of scenarios, where the total's distribution is not known
@@ -117,6 +117,18 @@ class _Pool:
 
     def normals(self, keys: Sequence[str]) -> Array:
         return np.array([self.generator(key).standard_normal(self.size) for key in keys])
+
+
+def score_curve(distribution: Quantiles, *, discrete: bool = False) -> Curve:
+    """`distribution.from_scores`, tabulated."""
+    spread = np.ptp(distribution.from_scores(special.ndtri(np.array([0.25, 0.75]))))
+    return Curve(
+        distribution.from_scores,
+        octaves=NormalLatent().octaves,
+        tolerance=lambda values: 5e-9 * np.maximum(spread, np.abs(values)),
+        cdf=special.ndtr,
+        steps=discrete,
+    )
 
 
 @lru_cache(maxsize=64)

@@ -16,7 +16,7 @@ from capmodel.numerics import Array
 from capmodel.numerics.erlang_fit import fit_erlang
 from capmodel.numerics.streams import Draws
 from capmodel.results.submodels import SubmodelEvidence
-from capmodel.submodels.base import SUBMODELS, SavedAsRecord, SubmodelFit
+from capmodel.submodels.base import SUBMODELS, Arrays, Submodel, SubmodelFit
 from capmodel.submodels.erlang_forms import JointErlangMixture
 
 _UNEVEN_MEANS = 10
@@ -33,7 +33,7 @@ class _Saved:
 
 @SUBMODELS.register
 @dataclass(frozen=True, eq=False)
-class ErlangSubmodel(SavedAsRecord[_Saved]):
+class ErlangSubmodel(Submodel):
     """Several positive risks as a multivariate Erlang mixture, with one scale (Lin and Lee, 2011)."""
 
     family = "erlang_mixture"
@@ -129,7 +129,7 @@ class ErlangSubmodel(SavedAsRecord[_Saved]):
         return _Saved(self.names, mixture.scale, mixture.weights.tolist(), mixture.shapes.astype(int).tolist())
 
     @classmethod
-    def from_saved(cls, name: str, saved: _Saved) -> Self:
+    def from_saved(cls, name: str, saved: _Saved, arrays: Arrays) -> Self:
         weights, shapes = np.array(saved.weights, dtype=float), np.array(saved.shapes, dtype=float)
         return cls(name, tuple(saved.risks), JointErlangMixture(saved.scale, weights, shapes))
 

@@ -18,7 +18,7 @@ from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws, RandomDraws
 from capmodel.results.record import optional
 from capmodel.results.submodels import Discretisation, SubmodelEvidence
-from capmodel.submodels.base import SUBMODELS, SavedAsRecord, SubmodelFit
+from capmodel.submodels.base import SUBMODELS, Arrays, Submodel, SubmodelFit
 from capmodel.submodels.defaults import default_losses
 from capmodel.submodels.portfolio_total import portfolio_total
 
@@ -38,7 +38,7 @@ class _Saved:
 
 @SUBMODELS.register
 @dataclass(frozen=True, eq=False)
-class Merton(SavedAsRecord[_Saved]):
+class Merton(Submodel):
     """Name i loses exposure × lgd when √ρ M + √(1 - ρ) Yᵢ < Φ⁻¹(pd). M is the factor's normal score."""
 
     family = "merton"
@@ -113,7 +113,7 @@ class Merton(SavedAsRecord[_Saved]):
         return _Saved(self.factor, self.loss_on_default.tolist(), self.pd.tolist(), self.rho.tolist(), self.table)
 
     @classmethod
-    def from_saved(cls, name: str, saved: _Saved) -> Self:
+    def from_saved(cls, name: str, saved: _Saved, arrays: Arrays) -> Self:
         amounts, pd, rho = (np.array(column, dtype=float) for column in (saved.loss_on_default, saved.pd, saved.rho))
         return cls(name, saved.factor, amounts, pd, rho, saved.total)
 

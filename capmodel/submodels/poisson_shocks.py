@@ -1,6 +1,6 @@
 """Independent kinds of shock, each of which may hit several risks at once."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -16,13 +16,13 @@ from capmodel.marginals.aggregate.table import TOLERANCE, SavedTable, SumTable, 
 from capmodel.marginals.base import Marginal
 from capmodel.marginals.parametric.counts import Poisson
 from capmodel.notices import about
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.quadrature import normal_density
 from capmodel.numerics.streams import Draws
-from capmodel.results.record import from_json, to_json
+from capmodel.results.record import optional
 from capmodel.results.submodels import Discretisation, SubmodelEvidence
-from capmodel.submodels.base import SUBMODELS, Submodel, SubmodelFit
-from capmodel.submodels.severities import FixedSeverity, RandomSeverity, Severity
+from capmodel.submodels.base import SUBMODELS, Arrays, Submodel, SubmodelFit
+from capmodel.submodels.severities import FixedSeverity, RandomSeverity, SavedSeverity, Severity
 
 _RATE = Domain(0, 1e9, includes_low=True, includes_high=True)
 _SCORE_STEP = 1 / 128
@@ -36,6 +36,18 @@ class Shock:
     hits: Mapping[str, Severity]
 
 
+@dataclass(frozen=True)
+class _SavedShock:
+    rate: float
+    hits: Mapping[str, float | SavedSeverity]
+
+
+@dataclass(frozen=True)
+class _Saved:
+    shocks: Sequence[_SavedShock]
+    total: SavedTable | None = optional()
+
+
 @SUBMODELS.register
 @dataclass(frozen=True, eq=False)
 class PoissonShocks(Submodel):
@@ -43,6 +55,7 @@ class PoissonShocks(Submodel):
 
     family = "poisson_shocks"
     options = {"shocks": Required(ListOf(_SHOCK))}
+    saved_as = _Saved
 
     name: str
     shocks: tuple[Shock, ...]
@@ -162,14 +175,14 @@ class PoissonShocks(Submodel):
         rates = np.array([self.shocks[index].rate for index, _ in hits])
         return hits, values, rates[:, None] * np.abs(values) * normal_density(_SCORES)
 
-    def state(self) -> Json:
-        shocks = [{"rate": s.rate, "hits": {risk: hit.state() for risk, hit in s.hits.items()}} for s in self.shocks]
-        return {"shocks": shocks} | ({"total": to_json(self.table)} if self.table else {})
+    def saved(self) -> _Saved:
+        shocks = [_SavedShock(s.rate, {risk: hit.saved() for risk, hit in s.hits.items()}) for s in self.shocks]
+        return _Saved(shocks, self.table)
 
     @classmethod
-    def restore(cls, name: str, state: Json) -> Self:
-        def restored(saved: float | Json) -> Severity:
-            return RandomSeverity.restore(saved) if isinstance(saved, dict) else FixedSeverity(saved)
+    def from_saved(cls, name: str, saved: _Saved, arrays: Arrays) -> Self:
+        def restored(hit: float | SavedSeverity) -> Severity:
+            return hit.restored() if isinstance(hit, SavedSeverity) else FixedSeverity(hit)
 
-        shocks = (Shock(s["rate"], {risk: restored(hit) for risk, hit in s["hits"].items()}) for s in state["shocks"])
-        return cls(name, tuple(shocks), from_json(SavedTable, state["total"]) if "total" in state else None)
+        shocks = (Shock(s.rate, {risk: restored(hit) for risk, hit in s.hits.items()}) for s in saved.shocks)
+        return cls(name, tuple(shocks), saved.total)

@@ -4,37 +4,51 @@ At a high rate the count is written in base 32. Its last digit is drawn as singl
 that many sums of 32, 1024, ... severities, whose distributions come from the FFT. So the cost follows log(rate).
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import special
 
-from capmodel.copulas.latents import NormalLatent
 from capmodel.errors import InputError
 from capmodel.marginals.aggregate.claims import Claim
 from capmodel.marginals.aggregate.frequency import Frequency
 from capmodel.marginals.aggregate.random_sum import RandomSum
 from capmodel.marginals.aggregate.simulation import Counts
 from capmodel.marginals.aggregate.table import TOLERANCE, tabulate
-from capmodel.marginals.base import Marginal, marginal_from_state
+from capmodel.marginals.base import Marginal, SavedMarginal
 from capmodel.marginals.compound import Compound
 from capmodel.marginals.empirical import Empirical
 from capmodel.marginals.parametric.counts import Binomial, Poisson
 from capmodel.notices import warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.curves import Curve
-from capmodel.submodels.base import Quantiles
+from capmodel.results.record import inline
+from capmodel.submodels.driver import score_curve
 
 _DRAWS_AT_ONCE = 32_768
 _BASE = 32
 _HIGH_RATE = 200
 
 
+@dataclass(frozen=True, kw_only=True)
+class SavedSeverity:
+    """A `RandomSeverity` in model.json."""
+
+    marginal: SavedMarginal = inline()
+    bundles: Sequence[SavedMarginal]
+    error: float
+
+    def restored(self) -> "RandomSeverity":
+        return RandomSeverity(self.marginal.restored(), tuple(bundle.restored() for bundle in self.bundles), self.error)
+
+
 @dataclass(frozen=True, eq=False)
 class FixedSeverity:
+    """The same amount at every shock."""
+
     amount: float
     error: float = 0.0
 
@@ -49,12 +63,14 @@ class FixedSeverity:
         """The sum at each percentile of its count."""
         return self.amount * Poisson(mean=rate).from_scores(np.sign(self.amount) * scores)
 
-    def state(self) -> float:
+    def saved(self) -> float:
         return self.amount
 
 
 @dataclass(frozen=True, eq=False)
 class RandomSeverity:
+    """An independent draw of `marginal` at every shock."""
+
     marginal: Marginal
     bundles: tuple[Marginal, ...] = ()  # of the sums of 32, 1024, ... severities
     error: float = 0.0  # the largest discretisation error among those
@@ -93,27 +109,12 @@ class RandomSeverity:
         """One claim at each percentile, which grows as the sum's do."""
         return self.marginal.from_scores(scores)
 
-    def state(self) -> Json:
-        return {**self.marginal.state(), "bundles": [bundle.state() for bundle in self.bundles], "error": self.error}
-
-    @classmethod
-    def restore(cls, state: Json) -> Self:
-        return cls(marginal_from_state(state), tuple(map(marginal_from_state, state["bundles"])), state["error"])
+    def saved(self) -> SavedSeverity:
+        bundles = [SavedMarginal.of(bundle) for bundle in self.bundles]
+        return SavedSeverity(marginal=SavedMarginal.of(self.marginal), bundles=bundles, error=self.error)
 
 
 Severity = FixedSeverity | RandomSeverity
-
-
-def score_curve(distribution: Quantiles, *, discrete: bool = False) -> Curve:
-    """`distribution.from_scores`, tabulated."""
-    spread = np.ptp(distribution.from_scores(special.ndtri(np.array([0.25, 0.75]))))
-    return Curve(
-        distribution.from_scores,
-        octaves=NormalLatent().octaves,
-        tolerance=lambda values: 5e-9 * np.maximum(spread, np.abs(values)),
-        cdf=special.ndtr,
-        steps=discrete,
-    )
 
 
 def _summed_draws(curve: Curve, counts: Counts, generator: np.random.Generator) -> Array:

@@ -114,12 +114,7 @@ def _renamed(old: Model, new: Model, names: Mapping[str, str], submodels: Mappin
             return new.submodels[submodels[name]]
         if names.keys().isdisjoint(part.factors):
             return part
-        state = renamed(part.state(), names)
-        return (
-            old.sources[name].restore_with(name, state, old.arrays)
-            if name in old.sources
-            else part.restore(name, state)
-        )
+        return part.restore(name, renamed(part.state(), names), old.arrays)
 
     marginals, copula = {names.get(risk, risk): own for risk, own in old.marginals.items()}, old.copula
     if not names.keys().isdisjoint(old.marginals):

@@ -9,23 +9,20 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from capmodel.errors import InputError, listing
 from capmodel.loss.nodes import Values
 from capmodel.loss.parser import Expression, parse
 from capmodel.marginals.aggregate.random_sum import RandomSum
 from capmodel.marginals.aggregate.table import TOLERANCE, SavedTable, SumTable, tabulate
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
-from capmodel.results.record import from_json, to_json
+from capmodel.results.record import optional
 from capmodel.results.submodels import Discretisation
-from capmodel.submodels.base import Submodel
+from capmodel.submodels.base import Arrays, Submodel
 from capmodel.submodels.driver import arrange, donor_draws
 from capmodel.submodels.sources.catalogue import Catalogue
 from capmodel.submodels.sources.variates import Indices, Words, first_words, uniforms, word_at
-
-Arrays = Mapping[str, NDArray[np.generic]]
 
 MOST_IN_YEAR = 1_000_000  # occurrences expected. A year's are all held at once
 _AT_ONCE = 65_536  # occurrences of one source, so that their arrays stay in a core's cache
@@ -92,6 +89,21 @@ def spans(years: Sequence[Years]) -> Iterator[slice]:
     ends = np.cumsum(np.max([each.counts for each in years], axis=0))
     cuts = np.searchsorted(ends, np.arange(_AT_ONCE, ends[-1], _AT_ONCE), side="right")
     return (slice(*pair) for pair in pairwise(np.unique([0, *cuts, len(ends)]).tolist()))
+
+
+@dataclass(frozen=True)
+class SavedSource:
+    """What every source has in model.json, beside the fields of its own kind."""
+
+    intensity: str | None = optional()
+    scale: str | None = optional()
+    arrays: Mapping[str, str] | None = optional()  # the digest of each table
+    loadings: Mapping[str, float] | None = optional()
+    total: SavedTable | None = optional()
+
+    def tables(self, by_digest: Arrays) -> Arrays:
+        """Its own, from among the model's."""
+        return {key: by_digest[digest] for key, digest in (self.arrays or {}).items()}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -205,29 +217,18 @@ class Source(Submodel):
     def digests(self) -> dict[str, str]:
         return {key: hashlib.sha256(np.ascontiguousarray(a).data).hexdigest()[:32] for key, a in self.arrays.items()}
 
-    def state(self) -> Json:
+    def _saved_source(self) -> SavedSource:
         texts = {key: formula.text for key, formula in self.multipliers.items()}
-        further = {"arrays": self.digests, "loadings": dict(self.loadings), "total": self.table and to_json(self.table)}
-        return texts | {key: entries for key, entries in further.items() if entries}
+        return SavedSource(
+            texts.get("intensity"), texts.get("scale"), self.digests or None, self.loadings or None, self.table
+        )
 
-    @classmethod
-    def restore(cls, name: str, state: Json) -> Self:
-        return cls.restore_with(name, state, {})
-
-    @classmethod
-    def restore_with(cls, name: str, state: Json, by_digest: Arrays) -> Self:
-        """As `restore`, given the model's arrays."""
-        source = cls._restored(name, state, {key: by_digest[d] for key, d in state.get("arrays", {}).items()})
-        table = from_json(SavedTable, state["total"]) if "total" in state else None
-        return replace(source, multipliers=multipliers_in(state), loadings=state.get("loadings", {}), table=table)
-
-    @classmethod
-    @abstractmethod
-    def _restored(cls, name: str, state: Json, arrays: Arrays) -> Self:
-        """With the fields of its own class."""
+    def _with_saved(self, saved: SavedSource) -> Self:
+        texts = {"intensity": saved.intensity, "scale": saved.scale}
+        multipliers = {key: parse(text) for key, text in texts.items() if text}
+        return replace(self, multipliers=multipliers, loadings=saved.loadings or {}, table=saved.total)
 
 
-def multipliers_in(keys: Mapping[str, object]) -> dict[str, Expression]:
-    """From a source's resolved keys, or from its saved state."""
-    stated = {key: keys[key] for key in ("intensity", "scale") if key in keys}
-    return {key: value if isinstance(value, Expression) else parse(str(value)) for key, value in stated.items()}
+def multipliers_in(options: Mapping[str, Expression]) -> dict[str, Expression]:
+    """`intensity` and `scale`, where a source's resolved keys have them."""
+    return {key: options[key] for key in ("intensity", "scale") if key in options}

@@ -14,16 +14,24 @@ from capmodel.marginals.aggregate.claims import Claim
 from capmodel.marginals.aggregate.frequency import Frequency
 from capmodel.marginals.aggregate.random_sum import RandomSum
 from capmodel.marginals.aggregate.table import SumTable
-from capmodel.marginals.base import Marginal, marginal_from_state
-from capmodel.numerics import Array, Json
+from capmodel.marginals.base import Marginal, SavedMarginal
+from capmodel.numerics import Array
 from capmodel.numerics.curves import Curve
 from capmodel.numerics.streams import Draws
-from capmodel.submodels.base import SUBMODELS, SubmodelFit
-from capmodel.submodels.sources.base import MOST_IN_YEAR, Arrays, Source, Years, multipliers_in
+from capmodel.results.record import inline
+from capmodel.submodels.base import SUBMODELS, Arrays, SubmodelFit
+from capmodel.submodels.sources.base import MOST_IN_YEAR, SavedSource, Source, Years, multipliers_in
 from capmodel.submodels.sources.counts import counts_of, largest_intensity
 from capmodel.submodels.sources.variates import first_words
 
 _WORD = 2.0**64
+
+
+@dataclass(frozen=True)
+class _Saved:
+    frequency: SavedMarginal
+    severity: SavedMarginal
+    source: SavedSource = inline()
 
 
 @SUBMODELS.register
@@ -32,6 +40,7 @@ class Claims(Source):
     """The collective risk model, with every claim drawn by inversion."""
 
     family = "claims"
+    saved_as = _Saved
     options = {
         "frequency": Required(NestedMarginal()),
         "severity": Required(NestedMarginal()),
@@ -104,11 +113,10 @@ class Claims(Source):
         """A sum's tails are those of one claim."""
         return self.severity.from_scores(scores)
 
-    def state(self) -> Json:
-        own = {"frequency": self.frequency.state(), "severity": self.severity.state()}
-        return own | super().state()
+    def saved(self) -> _Saved:
+        return _Saved(SavedMarginal.of(self.frequency), SavedMarginal.of(self.severity), self._saved_source())
 
     @classmethod
-    def _restored(cls, name: str, state: Json, arrays: Arrays) -> Self:
-        frequency, severity = marginal_from_state(state["frequency"]), marginal_from_state(state["severity"])
-        return cls(name=name, frequency=frequency, severity=severity)
+    def from_saved(cls, name: str, saved: _Saved, arrays: Arrays) -> Self:
+        source = cls(name=name, frequency=saved.frequency.restored(), severity=saved.severity.restored())
+        return source._with_saved(saved.source)

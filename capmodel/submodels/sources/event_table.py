@@ -13,16 +13,25 @@ from capmodel.marginals.aggregate.claims import Claim
 from capmodel.marginals.aggregate.frequency import Frequency
 from capmodel.marginals.aggregate.random_sum import RandomSum
 from capmodel.marginals.parametric.counts import Poisson
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
-from capmodel.submodels.base import SUBMODELS, SubmodelFit
+from capmodel.results.record import inline
+from capmodel.submodels.base import SUBMODELS, Arrays, SubmodelFit
 from capmodel.submodels.sources import layouts
-from capmodel.submodels.sources.base import MOST_IN_YEAR, Arrays, Source, Years, multipliers_in
+from capmodel.submodels.sources.base import MOST_IN_YEAR, SavedSource, Source, Years, multipliers_in
 from capmodel.submodels.sources.counts import counts_of, largest_intensity
 from capmodel.submodels.sources.event_losses import mixture_of_betas
 from capmodel.submodels.sources.variates import Indices, betas, first_words, uniforms
 
 _CONSTANT = 1e-6  # an sd below this share of the room on either side of the mean is lost in rounding
+
+
+@dataclass(frozen=True)
+class _Saved:
+    columns: Mapping[str, str]
+    events: int
+    rate: float
+    source: SavedSource = inline()
 
 
 @SUBMODELS.register
@@ -34,6 +43,7 @@ class EventTable(Source):
     """
 
     family = "event_table"
+    saved_as = _Saved
     options = {
         "data": Required(TableFile(dict.fromkeys(("rate", "loss", "sd", "exposure", "event"), Text()))),
         "risks": MapOf(Text(), Text()),
@@ -119,19 +129,19 @@ class EventTable(Source):
     def arrays(self) -> Arrays:
         return {"rates": self.rates, "means": self.means, **({} if self.shapes is None else {"shapes": self.shapes})}
 
-    def state(self) -> Json:
-        described = {"columns": dict(self.columns), "events": len(self.rates), "rate": self._frequency.mean}
-        return described | super().state()
+    def saved(self) -> _Saved:
+        return _Saved(self.columns, len(self.rates), self._frequency.mean, self._saved_source())
 
     @classmethod
-    def _restored(cls, name: str, state: Json, arrays: Arrays) -> Self:
+    def from_saved(cls, name: str, saved: _Saved, arrays: Arrays) -> Self:
+        tables = saved.source.tables(arrays)
         return cls(
             name=name,
-            columns=state["columns"],
-            rates=np.asarray(arrays["rates"], float),
-            means=np.asarray(arrays["means"], float),
-            shapes=np.asarray(arrays["shapes"], float) if "shapes" in arrays else None,
-        )
+            columns=saved.columns,
+            rates=np.asarray(tables["rates"], float),
+            means=np.asarray(tables["means"], float),
+            shapes=np.asarray(tables["shapes"], float) if "shapes" in tables else None,
+        )._with_saved(saved.source)
 
 
 def _refuse_repeats(data: KeyedTable, rates: Array) -> None:

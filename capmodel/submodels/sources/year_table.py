@@ -12,14 +12,25 @@ from capmodel.declare import Domain, Formula, MapOf, Required, TableFile, Text
 from capmodel.errors import InputError, Problems, listing
 from capmodel.loss.nodes import Values
 from capmodel.notices import about, warn
-from capmodel.numerics import Array, Json
+from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
-from capmodel.submodels.base import SUBMODELS, SubmodelFit
+from capmodel.results.record import inline
+from capmodel.submodels.base import SUBMODELS, Arrays, SubmodelFit
 from capmodel.submodels.sources import layouts
-from capmodel.submodels.sources.base import Arrays, Occurrences, Source, Years, multipliers_in
+from capmodel.submodels.sources.base import Occurrences, SavedSource, Source, Years, multipliers_in
 from capmodel.submodels.sources.catalogue import Catalogue
 from capmodel.submodels.sources.variates import Indices
 from capmodel.submodels.sources.year_rows import YearRows, read_rows, year_weights
+
+
+@dataclass(frozen=True)
+class _Saved:
+    columns: Mapping[str, str]
+    years: float
+    occurrences: int
+    years_of: str
+    occurrences_of: str
+    source: SavedSource = inline()
 
 
 @SUBMODELS.register
@@ -28,6 +39,7 @@ class YearTable(Source):
     """Each scenario is one of the table's years."""
 
     family = "year_table"
+    saved_as = _Saved
     options = {
         "data": Required(TableFile(dict.fromkeys(("year", "loss", "event", "date", "weight"), Text()))),
         "years": Domain(1, 1e9, includes_low=True, includes_high=True, whole=True),
@@ -137,21 +149,27 @@ class YearTable(Source):
     def arrays(self) -> Arrays:
         return {"weights": self.catalogue.weights, "counts": self.counts, "losses": self.losses}
 
-    def state(self) -> Json:
-        ties = {"years_of": self.catalogue.name, "occurrences_of": self.occurrences_of}
-        described = {"columns": dict(self.columns), "years": self.catalogue.years, "occurrences": self.losses.shape[1]}
-        return described | ties | super().state()
+    def saved(self) -> _Saved:
+        return _Saved(
+            columns=self.columns,
+            years=self.catalogue.years,
+            occurrences=self.losses.shape[1],
+            years_of=self.catalogue.name,
+            occurrences_of=self.occurrences_of,
+            source=self._saved_source(),
+        )
 
     @classmethod
-    def _restored(cls, name: str, state: Json, arrays: Arrays) -> Self:
+    def from_saved(cls, name: str, saved: _Saved, arrays: Arrays) -> Self:
+        tables = saved.source.tables(arrays)
         return cls(
             name=name,
-            columns=state["columns"],
-            catalogue=Catalogue(state["years_of"], state["years"], np.asarray(arrays["weights"], float)),
-            occurrences_of=state["occurrences_of"],
-            counts=np.asarray(arrays["counts"], np.intp),
-            losses=np.asarray(arrays["losses"], float),
-        )
+            columns=saved.columns,
+            catalogue=Catalogue(saved.years_of, saved.years, np.asarray(tables["weights"], float)),
+            occurrences_of=saved.occurrences_of,
+            counts=np.asarray(tables["counts"], np.intp),
+            losses=np.asarray(tables["losses"], float),
+        )._with_saved(saved.source)
 
 
 def _merged(tables: Sequence[YearRows], years: Indices) -> tuple[Indices, list[Array]]:

@@ -20,14 +20,14 @@ from capmodel.numerics.scores import rank_scores
 from capmodel.numerics.streams import Draws
 from capmodel.results.erlang import CopulaModel
 from capmodel.spec.correlation import CorrelationSpec
-from capmodel.submodels.base import SavedAsRecord, SubmodelFit
+from capmodel.submodels.base import Arrays, Submodel, SubmodelFit
 
 _MARGINAL_CANDIDATES = {"candidates": ["lognormal", "gamma", "weibull", "pareto"]}
 _COPULA_CANDIDATES = ("gaussian", "t")
 
 
 @dataclass(frozen=True, eq=False)
-class CopulaStandIn(SavedAsRecord[CopulaModel]):
+class CopulaStandIn(Submodel):
     """Each marginal and the copula is the best of a few usual ones by AIC. No spec can name it."""
 
     saved_as = CopulaModel
@@ -83,5 +83,5 @@ class CopulaStandIn(SavedAsRecord[CopulaModel]):
         return CopulaModel(family=copula.family, parameters=copula.parameters(), marginals=families)
 
     @classmethod
-    def from_saved(cls, name: str, saved: CopulaModel) -> Self:
+    def from_saved(cls, name: str, saved: CopulaModel, arrays: Arrays) -> Self:
         raise TypeError("a stand-in is never saved")
