@@ -47,7 +47,9 @@ def test_moments_agree_with_scipy(case):
 @over([case for case in CASES if case.continuous])
 def test_density_integrates_to_the_distribution_function(case):
     low, high = case.marginal.ppf(np.array([0.1, 0.8]))
-    mass = integrate.quad(lambda x: np.exp(case.marginal.log_density(np.array([x])))[0], low, high, limit=200)[0]
+    # Many points a call, as a tabulated family's density costs as much for one as for a hundred.
+    rule = {"rtol": min(case.precision, 1.5e-8), "atol": 0, "max_subdivisions": 200}
+    mass = integrate.cubature(lambda x: np.exp(case.marginal.log_density(x[:, 0])), [low], [high], **rule).estimate
     assert mass == pytest.approx(0.7, rel=10 * case.precision)
 
 
