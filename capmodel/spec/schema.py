@@ -60,7 +60,9 @@ class _AsWritten(GenerateJsonSchema):
         return {"anyOf": [self.generate_inner(choice) for choice in schema["choices"].values()]}
 
     def function_before_schema(self, schema: Any) -> JsonSchemaValue:
-        """A validator may let one value stand for a list or a mapping."""
+        """A validator may let one value stand for a list or a mapping. Unless it says which, that is text."""
+        if stated := schema.get("json_schema_input_schema"):
+            return self.generate_inner(stated)
         inner = self.generate_inner(schema["schema"])
         is_collection = "$ref" in inner or inner.get("type") == "array"
         with suppress(ValueError):
@@ -90,7 +92,8 @@ class _AsWritten(GenerateJsonSchema):
     def model_schema(self, schema: Any) -> JsonSchemaValue:
         found, section = super().model_schema(schema), schema["cls"]
         keys = found["properties"]
-        for key, lent in section.lent_keys().items():
+        # At the top level a table's keys go inside its own mapping.
+        for key, lent in ({} if issubclass(section, Heading) else section.lent_keys()).items():
             table = self.get_schema_from_definitions(JsonRef(keys[key]["$ref"])) or {}
             keys |= {name: table["properties"][name] for name in lent}
         found["additionalProperties"] = keys.pop(declare.OTHER_KEYS, False)

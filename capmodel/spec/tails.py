@@ -91,7 +91,7 @@ def _number_is_added(content: Any) -> Any:
     return content if isinstance(content, dict | MarginSpec) else {"add": content}
 
 
-Margin = Annotated[MarginSpec, BeforeValidator(_number_is_added)]
+Margin = Annotated[MarginSpec, BeforeValidator(_number_is_added, json_schema_input_type=MarginSpec | Correlation)]
 
 
 class TailKeys(Section):

@@ -89,6 +89,16 @@ def test_what_the_reader_refuses_fails(sections, refusal):
     assert refusal(small_spec(**sections)) and errors(small_spec(**sections))
 
 
+def test_short_forms_are_numbers_and_a_tables_keys_stay_off_the_top_level():
+    def with_margins(discount, margin):
+        report = {"risk_margin": {"run_off": [1], "cost_of_capital": 0.06, "discount": discount}}
+        return small_spec(report=report, correlation={"default": 0, "margin": margin})
+
+    assert not errors(with_margins(0.02, 0.1)) and not errors(with_margins([0.02], {"add": "10%"}))
+    assert errors(with_margins("flat", 0.1)) and errors(with_margins(0.02, "wide"))
+    assert errors(small_spec(sheet="risks"))
+
+
 def test_a_new_family_appears_by_itself(monkeypatch):
     class Novel:
         options = staticmethod(lambda: {"width": declare.POSITIVE})
