@@ -13,10 +13,12 @@ from capmodel.analysis.bounds.distributions import Sampling, distributions
 from capmodel.analysis.bounds.problem import Problem
 from capmodel.analysis.bounds.tvar import best_tvar
 from capmodel.analysis.bounds.var import var_bracket
+from capmodel.analysis.caveats import warn_of_missing_means
 from capmodel.analysis.valuation import of_kind
 from capmodel.capital.measures.base import measure_of
 from capmodel.capital.moments import HeavyTail
 from capmodel.capital.sampling.outcomes import Outcomes
+from capmodel.capital.scr import capital
 from capmodel.engine import columns
 from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import Plan
@@ -55,6 +57,8 @@ def dependence_bounds(
                     if asked is not None:
                         raise InputError(str(fault), (named.kind, name)) from fault
                     notices.warn(f"has no bounds: {fault}")
+        if run:
+            warn_of_missing_means(run, {name: capital(run, model.losses[name]) for name in found})
     return Bounds(
         name=model.name,
         units=model.units,

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import accumulate
 
 from capmodel import progress
+from capmodel.analysis.caveats import warn_of_missing_means
 from capmodel.analysis.change.differences import Sections, differences
 from capmodel.analysis.change.steps import METHOD, Transition
 from capmodel.analysis.valuation import ChangedModel, Valuation, of_kind, revalued
@@ -15,13 +16,14 @@ from capmodel.capital.sampling.averages import Estimate
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.errors import InputError
 from capmodel.model import TOTAL, NamedLoss
-from capmodel.notices import warn
+from capmodel.notices import about, warn
 from capmodel.numerics import ratio
 from capmodel.results.comparison import ChangeStep, ComparedRun, ComparedRuns, Comparison, LossComparison
 from capmodel.store.manifest import MODEL
 from capmodel.store.run import Run
 
 _NOTHING = Estimate(0.0, 0.0)
+_SPECS = (".yaml", ".yml")
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,9 @@ class _Side:
         )
 
     def circumstances(self) -> Sections:
-        plan, inputs = self.run.plan, self.run.record.inputs
+        plan = self.run.plan
+        # What an extended spec states shows in the model's own differences.
+        inputs = {name: entry for name, entry in self.run.record.inputs.items() if not name.lower().endswith(_SPECS)}
         return {
             "simulation": {"scenarios": plan.scenarios, "seed": plan.seed, "sampler": plan.sampler},
             "inputs": {name: f"SHA-256 {entry.sha256[:12]}" for name, entry in inputs.items()},
@@ -78,6 +82,9 @@ def comparison(
     for key in ("units", "horizon"):
         if (before := getattr(transition.old, key)) != (after := getattr(transition.new, key)):
             warn(f"the runs differ in `{key}` ({before} and {after}), and nothing is converted.")
+    for word, side in (("old", old), ("new", new)):
+        with about(f"the {word} run"):
+            warn_of_missing_means(side.outcomes, side.valuation.capitals)
     moves = list(_moves(transition, old, new))
     losses = new.losses | {name: named for name, named in old.losses.items() if name not in new.losses}
     found = {name: _of_loss(named, old, new, moves) for name, named in losses.items()}

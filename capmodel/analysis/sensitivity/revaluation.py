@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from capmodel import notices, progress
+from capmodel.analysis.caveats import warn_of_missing_means
 from capmodel.analysis.sensitivity.default_set import Variant, default_variants
 from capmodel.analysis.valuation import ChangedModel, Valuation, of_kind, revalued
 from capmodel.capital.sampling.averages import Estimate
@@ -27,6 +28,7 @@ def sensitivities(outcomes: Outcomes, stated: Mapping[str, Model], warnings: Seq
     """
     model = outcomes.model
     base, ratios = Valuation.with_solvency(outcomes)
+    warn_of_missing_means(outcomes, base.capitals)
     variants = [_stated(name, model, changed) for name, changed in stated.items()] or list(default_variants(outcomes))
 
     def figures(pair: tuple[Variant, Outcomes | InputError]) -> tuple[dict[str, Sensitivity], list[str]]:
@@ -82,6 +84,8 @@ def _figures(variant: Variant, result: Outcomes | InputError, base: Valuation) -
             raise result
         changed, ratios = Valuation.with_solvency(result)
         changes = changed.changes_from(base)
+        if variant.overrides is not None:  # it may bring a heavier tail, or another measure
+            warn_of_missing_means(result, changed.capitals)
     except InputError as fault:
         if variant.overrides is not None:
             raise InputError(Problem(str(p), ("sensitivities", variant.name)) for p in fault.problems) from fault
