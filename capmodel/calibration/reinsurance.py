@@ -7,7 +7,7 @@ from graphlib import CycleError
 from capmodel.calibration.marginals.risks import category_path
 from capmodel.calibration.names import check_names
 from capmodel.calibration.options import Resolver
-from capmodel.calibration.submodels import FittedSubmodel, fit_submodel
+from capmodel.calibration.submodels import FittedSubmodel, fit_submodel, independence_warning, with_inputs
 from capmodel.data.periods import Period
 from capmodel.errors import InputError, Problems, listing, under, unknown
 from capmodel.notices import about, warn
@@ -79,10 +79,10 @@ def _fit_catalogue(tables: Mapping[str, FamilySpec], resolver: Resolver, *, alon
     problems.raise_if_any()
     sources = YearTable.fit_tied(options, drivers)
     if not alone and not driver and not any(source.factors for source in sources.values()):
-        warn(f"submodels.{next(iter(tables))}: independent of all other risks. Give it a `driver` if it should not be.")
+        warn(f"submodels.{next(iter(tables))}: {independence_warning(YearTable)}")
     return {
         name: FittedSubmodel(
-            SubmodelFit(sources[name]),
+            with_inputs(SubmodelFit(sources[name]), part, options[name]),
             driver,
             dict.fromkeys(sources[name].risks, 0.0),
             category_path(part.common.get("category")),

@@ -1,17 +1,20 @@
 """Fitting one submodel, and placing its risks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from capmodel.calibration.marginals.risks import category_path
 from capmodel.calibration.names import check_names
 from capmodel.calibration.options import Resolver
-from capmodel.errors import InputError, under
+from capmodel.errors import InputError, Key, format_key, under
 from capmodel.notices import warn
 from capmodel.numerics.streams import RandomDraws
+from capmodel.results.submodels import SubmodelInput
 from capmodel.spec.families import FamilySpec
+from capmodel.spec.files import FileSpec
 from capmodel.submodels.base import SUBMODELS, Submodel, SubmodelFit
 from capmodel.submodels.driver import prepared
 
@@ -31,19 +34,43 @@ def fit_submodel(name: str, spec: FamilySpec, resolver: Resolver, *, among: int 
     family, driver = SUBMODELS[spec.family], spec.common.get("driver")
     with under("driver"):
         check_names([driver] if driver else [], resolver.risks, "risk")
-    fit = family.fit(name, resolver.options(family.options, spec.options))
+    options = resolver.options(family.options, spec.options)
+    fit = with_inputs(family.fit(name, options), spec, options)
     submodel, base = fit.submodel, spec.common.get("base", {})
     if driver and submodel.factors:
         raise InputError("would undo the submodel's tie to its factor. Remove it.", ("driver",))
     if driver:
         fit = _for_driver(fit)
     if not driver and not submodel.factors and (resolver.risks or among > 1):
-        warn("independent of all other risks. Give it a `driver` if it should not be.")
+        warn(independence_warning(family))
     stated = base if isinstance(base, dict) else dict.fromkeys(submodel.risks, base)
     with under("base"):
         check_names(stated, submodel.risks, "risk")
     bases = stated if len(stated) == len(submodel.risks) else _medians(submodel) | stated
     return FittedSubmodel(fit, driver, bases, category_path(spec.common.get("category")))
+
+
+def independence_warning(family: type[Submodel]) -> str:
+    """For a submodel that nothing ties to another risk."""
+    ties = " or ".join(f"`{key}`" for key in ("intensity", "scale") if key in family.options)
+    remedy = f"{ties} as a formula in them, or a `driver`," if ties else "a `driver`"
+    return f"independent of all other risks. Give it {remedy} if it should not be."
+
+
+def with_inputs(fit: SubmodelFit, spec: FamilySpec, options: Mapping[str, Any]) -> SubmodelFit:
+    """With its tables and marginals in its evidence. `options` are the spec's, resolved."""
+    return replace(fit, details=replace(fit.details, inputs=list(_inputs(spec.options, options, ()))))
+
+
+def _inputs(stated: object, resolved: Any, key: Key) -> Iterator[SubmodelInput]:
+    if isinstance(stated, FileSpec):
+        yield SubmodelInput(key=format_key(key), file=stated.file)
+    elif isinstance(stated, FamilySpec):
+        file = stated.common["data"].file if "data" in stated.common else None
+        yield SubmodelInput(key=format_key(key), file=file, family=resolved.family, parameters=resolved.parameters())
+    elif isinstance(stated, dict | list):
+        for step, item in stated.items() if isinstance(stated, dict) else enumerate(stated):
+            yield from _inputs(item, resolved[step], (*key, step))
 
 
 def _for_driver(fit: SubmodelFit) -> SubmodelFit:

@@ -25,6 +25,7 @@ Style = Literal[
     "percent",  # one decimal place
     "fine percent",  # two
     "probability",  # a percentage, to three significant digits
+    "percentile",  # a percentage, with more decimal places near 0% and 100%
     "level",  # a percentage, in full
     "p",  # a p-value
 ]
@@ -40,6 +41,7 @@ _FORMATS: dict[Style, Callable[[float, int], str]] = {
     "percent": lambda value, _: text.percent(value),
     "fine percent": lambda value, _: text.percent(value, 2),
     "probability": lambda value, _: text.probability(value),
+    "percentile": lambda value, _: text.percentile(value),
     "level": lambda value, _: text.level(value),
     "p": lambda value, _: text.p_value(value),
 }

@@ -67,6 +67,12 @@ def probability(value: float | None) -> str:
     return f"{100 * value:.3g}%" if defined(value) else UNDEFINED
 
 
+def percentile(value: float | None) -> str:
+    """To one decimal place, or as many as tell it from 0% and 100%, up to six."""
+    tail = min(value, 1 - value) if defined(value) else 0
+    return percent(value, min(max(math.ceil(-math.log10(tail) - 2 - 1e-9), 1), 6) if tail > 0 else 1)
+
+
 def p_value(value: float | None) -> str:
     return "<0.001" if defined(value) and value < 0.001 else amount(value, 3)
 

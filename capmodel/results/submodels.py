@@ -18,12 +18,23 @@ class Discretisation:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SubmodelInput:
+    """A table that a submodel reads, or a marginal within it."""
+
+    key: str  # where the spec states it, within the submodel
+    file: str | None  # the table, or the marginal's data
+    family: str | None = optional()
+    parameters: Mapping[str, object] | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
 class SubmodelEvidence:
     """How one submodel was fitted. Each kind fills in its own fields."""
 
     loglik: float | None = None
     bic: float | None = None
     factor: str | None = None
+    inputs: Sequence[SubmodelInput] | None = optional()  # its tables and marginals
     observations: int | None = optional()
     components: int | None = optional()
     converged: bool | None = optional()

@@ -49,8 +49,16 @@ def assumptions(model: FittedModel) -> Chapter:
         *_submodels(model),
         _formulas(model),
     ]
-    lead = f"Risks fitted to data: {len(with_data)}. Risks set by judgement alone: {len(marginals) - len(with_data)}."
-    return Chapter("Assumptions", lead if marginals else "Every risk comes from a submodel.", parts)
+    fitted, stated = len(with_data), len(marginals) - len(with_data)
+    for submodel in model.submodels.values():
+        if (inputs := submodel.evidence.inputs) is None:  # format 1 does not say
+            continue
+        if any(one.file for one in inputs):
+            fitted += len(submodel.risks)
+        else:
+            stated += len(submodel.risks)
+    lead = f"Risks fitted to data: {fitted}. Risks set by judgement alone: {stated}."
+    return Chapter("Assumptions", lead if fitted + stated else "Every risk comes from a submodel.", parts)
 
 
 def _evidence(found: MarginalEvidence) -> str:
@@ -101,6 +109,13 @@ def _submodels(model: FittedModel) -> Iterator[Part]:
     yield Table(
         "Submodels", [Column(title) for title in ("Submodel", "Model", "Risks", "Driver", "Factor", "Fit")], rows
     )
+    columns = [Column(title, brief=title) for title in ("Submodel", "Input", "Family", "Parameters", "From")]
+    inputs = [
+        (name, one.key, one.family, text.parameters(one.parameters or {}), one.file or "stated")
+        for name, submodel in model.submodels.items()
+        for one in submodel.evidence.inputs or ()
+    ]
+    yield Table("What the submodels are made of", columns, inputs, brief=Brief(20, "and {count:,} more"))
 
 
 def _formulas(model: FittedModel) -> Table:

@@ -49,7 +49,7 @@ def _periods(title: str, loss: LossBacktest, money: Money, *, folded: bool = Fal
     columns = [
         Column("Period", brief="Period"),
         *(Column(name, "amount", name.lower()) for name in ("Actual", "Predicted", "Unexplained")),
-        Column("Percentile", "percent", "percentile"),
+        Column("Percentile", "percentile", "percentile"),
     ]
     rows = [
         (p.period, p.explanation.actual, p.explanation.predicted, p.explanation.unexplained, p.percentile)

@@ -71,13 +71,15 @@ def bridge(
     start: tuple[str, float],
     steps: Sequence[Step],
     end: tuple[str, float],
-    quantity: str = "Capital",
+    *,
+    of_funds: bool = False,
 ) -> list[Part]:
-    """A walk from one figure to another, as a waterfall beside its table."""
+    """A walk from one figure to another, as a waterfall beside its table. They are capital, or else own funds."""
     walk = [(*start, True), *((name, change, False) for name, change, _ in steps), (*end, True)]
     columns = [Column("Step"), Column("Amount", "amount"), Column("Standard error", "error")]
     drawn = all(defined(amount) for _, amount, _ in walk)
-    panels = [bars.waterfall(walk, money, quantity, as_bridge=True)] if drawn else []
+    quantity = "Own funds" if of_funds else "Capital"
+    panels = [bars.waterfall(walk, money, quantity, as_bridge=True, of_funds=of_funds)] if drawn else []
     table = Table(
         money.labelled("The steps" if drawn else title), columns, [(*start, None), *steps], total=(*end, None)
     )

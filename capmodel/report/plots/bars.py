@@ -25,8 +25,13 @@ Step = tuple[str, float, bool]  # a name, an amount, and whether that is a runni
 _HALF = 0.34  # of a bar's thickness, in rows
 
 
-def waterfall(steps: Sequence[Step], money: Money, quantity: str = "Capital", *, as_bridge: bool = False) -> Panel:
-    """A bridge's changes are small beside its totals. Its axis need not reach 0, so its totals are points, not bars."""
+def waterfall(
+    steps: Sequence[Step], money: Money, quantity: str = "Capital", *, as_bridge: bool = False, of_funds: bool = False
+) -> Panel:
+    """A bridge's changes are small beside its totals. Its axis need not reach 0, so its totals are points, not bars.
+
+    A welcome change is green: a fall, or in a walk `of_funds` a rise.
+    """
     marks: list[Mark | Label] = []
     running = lowest = 0.0
     for row, (_, amount, is_total) in enumerate(steps):
@@ -38,7 +43,8 @@ def waterfall(steps: Sequence[Step], money: Money, quantity: str = "Capital", *,
         if is_total and as_bridge:
             marks.append(Points([amount], [row]))
         else:
-            colour = BLUE if is_total else GREEN if amount < 0 else RED if as_bridge else PALE
+            welcome = amount > 0 if of_funds else amount < 0
+            colour = BLUE if is_total else GREEN if welcome else RED if as_bridge else PALE
             marks.append(box((start, running), (row - _HALF, row + _HALF), colour))
         shown = text.change(amount, money.decimals) if as_bridge and not is_total else money(amount)
         marks.append(Label(max(start, running), row, text.true_minus(shown)))

@@ -44,7 +44,13 @@ def _number_format(style: Style, decimals: int) -> str:
     places |= {"count": 0, "score": 1, "correlation": 2, "decimal": 3, "p": 3, "factor": 4}
     if style in places:
         return f"#,##0.{'0' * places[style]}".rstrip(".")
-    shares = {"percent": "0.0%", "fine percent": "0.00%", "probability": "0.0000%", "level": "0.0#%"}
+    shares = {
+        "percent": "0.0%",
+        "fine percent": "0.00%",
+        "probability": "0.0000%",
+        "level": "0.0#%",
+        "percentile": "0.0#####%",
+    }
     return shares.get(style, "General")
 
 

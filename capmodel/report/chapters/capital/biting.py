@@ -37,7 +37,7 @@ def biting_table(loss: LossSummary, money: Money, title: str = "Risk values") ->
     scenarios, columns = _scenarios(loss), [Column("Risk"), Column("Base", "number")]
     rows: dict[str, list[Cell]] = {risk: [risk, loss.biting_scenario[risk].base] for risk in by_allocation(loss)}
     for name, values in scenarios.items():
-        columns += [Column(name, "number"), Column("Percentile", "percent")]
+        columns += [Column(name, "number"), Column("Percentile", "percentile")]
         for risk, row in rows.items():
             row += [values[risk].value, values[risk].percentile]
     note = (

@@ -30,7 +30,7 @@ def group(summary: Summary, money: Money) -> Chapter | None:
         start, end = ("Own funds", funds.own_funds), ("Eligible own funds", funds.value)
         lead += f" Of own funds of {money(funds.own_funds)}, {money(funds.value)} are eligible to cover it."
         if steps:
-            parts += bridge(money, "From own funds to eligible own funds", start, steps, end, "Own funds")
+            parts += bridge(money, "From own funds to eligible own funds", start, steps, end, of_funds=True)
             if len(steps) > 3:
                 steps = [(f"Held in {len(steps)} entities", funds.value - funds.own_funds, None)]
             brief.append(_brief("Own funds", start, steps, end, beside=True))
