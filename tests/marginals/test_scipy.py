@@ -52,9 +52,10 @@ def test_refusals(keys, message, refusal):
     assert message in refusal(spec(**keys))
 
 
-def test_other_families_do_not_import_scipy_stats(write_spec, monkeypatch):
+def test_other_families_do_not_import_scipy_stats(write_spec, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
-    done = cli_process("check", write_spec({"marginals": {"x": {"family": "exponential", "mean": 1}}, "loss": "x"}))
-    assert done.returncode == 0 and "capmodel.marginals.base" in done.stderr and "scipy.stats" not in done.stderr
-    done = cli_process("schema")  # which imports every family
+    (tmp_path / "x.csv").write_text("x\n1.5\n2.5\n4.5\n0.2\n9.1\n")
+    # `auto` imports every family.
+    marginal = {"family": "auto", "candidates": ["exponential"], "data": {"file": "x.csv", "column": "x"}}
+    done = cli_process("check", write_spec({"marginals": {"x": marginal}, "loss": "x"}))
     assert done.returncode == 0 and "from_scipy.tails" in done.stderr and "scipy.stats" not in done.stderr

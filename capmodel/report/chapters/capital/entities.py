@@ -61,10 +61,12 @@ def entity_table(summary: Summary) -> Chapter | None:
     ]
     caveats = [f"Caveat on {name}: {loss.scr.caveat}" for name, loss in losses.items() if loss.scr.caveat]
     last = row(whole, total, eligible.value if eligible else total.own_funds, None)
-    funds = eligible and (
-        "The group's own funds and ratio here are the eligible ones. Its probability of failure is that of losing "
-        f"all of its own funds, {money(eligible.own_funds)}."
-    )
+    funds = ""
+    if eligible:
+        funds = (
+            "The group's own funds here are the eligible ones. Its probability of failure is that of losing all of "
+            f"its own funds, {money(eligible.own_funds)}."
+        )
     note = text.joined(funds, *caveats, by=" ")
     table = Table(money.labelled("Capital and solvency"), columns, rows, note, last, brief=Brief(rows=None))
     parts: list[Part] = [table, *map(Line, caveats[:_MOST_ON_TERMINAL])]
