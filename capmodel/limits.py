@@ -1,4 +1,4 @@
-"""Sizes past which input is refused. Each is well above real use, and docs/limits.md states them."""
+"""Sizes past which input is refused. Each is well above real use, and docs/reference/limits.md states them."""
 
 RISKS = 5_000  # under `marginals`, or rows of a matrix file
 TERMS = 200_000  # of a polynomial file; an expression may have ten times as many operands

@@ -18,8 +18,8 @@ AT_BASE, OF_TOTAL, OTHER_TERMS = "(loss at base)", "(effect of total)", "(other 
 class Gate:
     """The verdict of one of the spec's `checks`. A figure that is undefined fails."""
 
-    name: str
-    what: str
+    name: str  # its key under `checks`
+    what: str  # the figure that it tests, in words
     value: float
     limit: float
     passed: bool
@@ -44,7 +44,7 @@ class LossFigures:
     sd: float
     var: float
     tvar: float
-    at_base: float
+    at_base: float  # with every risk at its base
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +70,7 @@ class Breakdown(Generic[Figures]):
 class Diversification:
     """What holding the parts together saves."""
 
+    # the sum of the stand-alones; for risks and categories on the zero basis, with the loss at base
     undiversified: float
     benefit: float  # undiversified - SCR, which may be negative
     ratio: float  # benefit / undiversified
@@ -82,8 +83,8 @@ class Share:
     capital: float | None = None  # of the SCR, under its own measure
     standard_error: float | None = None
     share: float  # capital / SCR
-    var: float
-    tvar: float
+    var: float  # the part's mean, given a loss at the VaR
+    tvar: float  # its mean beyond the VaR
     var_standard_error: float
     tvar_standard_error: float
 
@@ -125,7 +126,7 @@ class RiskValue:
     """One risk in a smoothed scenario."""
 
     value: float
-    percentile: float
+    percentile: float  # of that value in the risk's own distribution, as a fraction
     standard_error: float
     base: float
 
@@ -190,21 +191,22 @@ class Curves:
 class LossSummary:
     """The capital of one loss, and where it comes from."""
 
-    measure: str = "var"
+    measure: str = "var"  # var or tvar
     level: float
-    basis: str
+    basis: str  # zero or mean
     scr: Scr
     own_funds: float | None
     solvency_ratio: float  # eligible own funds / SCR; null unless the SCR is positive
     loss: LossFigures
     percentiles: Sequence[Percentile]
+    # each part's own capital; a risk's or a category's has the other risks at base
     standalone: Breakdown[Mapping[str, float]]
     standalone_by_path: Mapping[str, float]  # every node of the category tree
     diversification: Breakdown[Diversification]
     tail_probabilities: Sequence[TailProbability]
-    allocation: Breakdown[Mapping[str, Share]]
+    allocation: Breakdown[Mapping[str, Share]]  # each table adds up to the SCR
     allocated: Allocated
-    category_tree: Sequence[Category]
+    category_tree: Sequence[Category]  # each category straight after its parent
     biting_scenario: Mapping[str, RiskValue]  # each risk's mean, given a loss at the VaR; for TVaR, beyond it
     biting_scenario_loss: float  # the loss function there
     reverse_stress: ReverseStress | None  # null without own funds

@@ -38,7 +38,7 @@ class ComparedRuns:
 class ChangeStep:
     """What one cause does to the SCR."""
 
-    cause: str
+    cause: str  # such as marginals, correlations, copula or loss_function
     description: str
     change: float
     standard_error: float

@@ -41,9 +41,9 @@ class Refinement:
 class CopulaDetails:
     """What only some families have to say of their fit."""
 
-    theta_from: str | None = optional()
-    tau: float | None = optional()
-    pairs: Sequence[VinePair] | None = optional()
+    theta_from: str | None = optional()  # the key or the estimator that gave theta
+    tau: float | None = optional()  # Kendall's, of the copula before any flip or atom
+    pairs: Sequence[VinePair] | None = optional()  # a vine's, tree by tree
 
 
 @dataclass(frozen=True, kw_only=True)

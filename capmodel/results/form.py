@@ -8,6 +8,8 @@ from capmodel.version import FORMAT
 
 @dataclass(frozen=True, kw_only=True)
 class FilledCell:
+    """One cell that held a placeholder."""
+
     cell: str  # such as B7, or Sheet1!B7
     template: str
     value: bool | int | float | str

@@ -15,9 +15,9 @@ class PrincipalComponent:
     columns: Sequence[str]
     component: int | None  # None where the loadings are stated
     loadings: Mapping[str, float]
-    variance_explained: float
-    variance_explained_by_component: Sequence[float]
-    covariance_observations: int
+    variance_explained: float  # the share of the columns' total variance in this direction
+    variance_explained_by_component: Sequence[float]  # largest first
+    covariance_observations: int  # the one-period changes behind the covariance matrix
 
 
 @dataclass(frozen=True, kw_only=True)

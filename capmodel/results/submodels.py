@@ -10,11 +10,11 @@ from capmodel.results.record import optional
 class Discretisation:
     """The accuracy of a table of quantiles made by FFT."""
 
-    error: float
-    tolerance: float | None = optional()
+    error: float  # the largest of a quantile, over its distance from the median plus the typical such distance
+    tolerance: float | None = optional()  # a larger error draws a warning
     checked_to: float | None = optional()  # the smallest tail probability at which the error was measured
-    windows: int | None = optional()
-    points: int | None = optional()
+    windows: int | None = optional()  # of the FFT, or bands
+    points: int | None = optional()  # in the finest
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,11 +17,11 @@ from capmodel.version import FORMAT
 class Sampling:
     """What the sampler achieved."""
 
-    effective_sample_size: float
+    effective_sample_size: float  # (Σw)² / Σw². It describes the whole distribution, so importance sampling lowers it
     equivalent_plain_scenarios: float  # as many plain draws would be as precise at the VaR
-    replicates: int | None = optional()
+    replicates: int | None = optional()  # from whose spread the errors come
     ways_to_ruin: int | None = optional()  # the shifted normals in the importance sampler's mixture
-    plain_share: float | None = optional()
+    plain_share: float | None = optional()  # of the importance sampler's draws, those with no shift
     target_error: float | None = optional()
     max_scenarios: int | None = optional()
     target_met: bool | None = optional()  # by the total, and by every entity and view
@@ -138,5 +138,5 @@ class Summary:
     proxies: Mapping[str, ProxyUse]
     variance_covariance: VarianceCovariance
     total_bridge: TotalBridge | None
-    tail_dependence: Sequence[TailDependence]
+    tail_dependence: Sequence[TailDependence]  # for each pair of the five largest risks
     warnings: Sequence[str]  # those of the fit, then those of the report

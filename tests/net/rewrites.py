@@ -45,7 +45,7 @@ def substitute(spec, replacements):
 
 
 def keyed_by_name(spec):
-    """Whether a risk keeps its draws when others move or come, as docs/methods.md promises."""
+    """Whether a risk keeps its draws when others move or come, as docs/guides/precision.md promises."""
     return spec["copula"]["family"] in ("independence", "gaussian", "t") and spec["simulation"]["sampler"] == "random"
 
 

@@ -14,7 +14,7 @@ from tests.support import ROOT, cli, small_spec
 VALIDATOR = Draft7Validator(spec_schema())
 SPECS = {str(path.relative_to(ROOT)): path.read_text(encoding="utf-8") for path in ROOT.glob("configs/**/*.yaml")}
 SPECS["starter"] = (ROOT / "capmodel/pipeline/starter/spec.yaml").read_text(encoding="utf-8")
-for page in ROOT.glob("docs/*.md"):
+for page in ROOT.glob("docs/guides/*.md"):
     blocks = re.findall(r"```yaml\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
     SPECS |= {f"{page.name} {n}": block for n, block in enumerate(blocks) if re.search("^loss:", block, re.MULTILINE)}
 

@@ -7,6 +7,8 @@ from capmodel.spec.fields import Level, Section, one_of, within
 
 
 class BoundsSettings(Section):
-    tolerance: Level = 0.002
+    tolerance: Level = 0.002  # the relative gap wanted between a bracket's two ends
+    # what the parts are, between which dependence is left open
     by: Annotated[str, one_of("auto", "risk", "group", "category", "component", "entity", "standalone")] = "auto"
-    max_cells: Annotated[int, within(Domain(1000, includes_low=True, whole=True))] = 120_000_000  # 12 bytes each
+    # of the largest matrix, as parts × points, at 12 to 20 bytes each
+    max_cells: Annotated[int, within(Domain(1000, includes_low=True, whole=True))] = 120_000_000

@@ -12,12 +12,12 @@ from capmodel.spec.settings.report import Basis, Measure, RiskMarginSettings
 class ViewSpec(Section):
     """A named loss. Its measure, level and basis are the report's unless stated."""
 
-    loss: Text
-    own_funds: Real | None = None
+    loss: Text  # an expression in risks, variables, components and entities; a view's may name views and `loss` too
+    own_funds: Real | None = None  # gives its solvency ratio and its reverse stress
     measure: Measure | None = None
     level: Level | None = None
     basis: Basis | None = None
-    thresholds: list[Real] | None = None
+    thresholds: list[Real] | None = None  # each asks for P(loss > threshold)
     checks: LossChecks = Field(default_factory=LossChecks)
 
     @model_validator(mode="before")

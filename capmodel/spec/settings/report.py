@@ -12,8 +12,10 @@ Basis = Annotated[str, one_of("zero", "mean")]
 
 
 class EventSpec(Section):
+    """A condition in the risks, variables, components, entities and `loss`, whose probability is wanted."""
+
     event: Text
-    given: Text | None = None
+    given: Text | None = None  # makes the probability conditional
 
     @model_validator(mode="before")
     @classmethod
@@ -36,9 +38,9 @@ class RiskMarginSettings(Section):
     discount: Annotated[
         list[Rate], Field(min_length=1), BeforeValidator(_as_list, json_schema_input_type=list[Rate] | Rate)
     ]  # spot rates for 1, 2, ... years, or one for all
-    cost_of_capital: Fraction
-    taper: Fraction = 1.0
-    floor: Fraction = 0.0
+    cost_of_capital: Fraction  # a yearly rate
+    taper: Fraction = 1.0  # year t counts max(taper^t, floor) times
+    floor: Fraction = 0.0  # of that factor
     exclude: list[Text] = Field(default_factory=list)  # categories that are held at base
 
     @model_validator(mode="after")
@@ -56,11 +58,11 @@ class RiskMarginSettings(Section):
 
 
 class ReportSettings(Section):
-    measure: Measure = "var"
-    level: Level = 0.995
-    basis: Basis = "zero"
-    own_funds: Real | None = None
-    thresholds: list[Real] | None = None
+    measure: Measure = "var"  # of the capital, everywhere
+    level: Level = 0.995  # of the measure
+    basis: Basis = "zero"  # `mean` takes the mean loss off the capital
+    own_funds: Real | None = None  # gives the solvency ratio and the reverse stress; by default the entities' sum
+    thresholds: list[Real] | None = None  # each asks for P(loss > threshold); by default 0.5 to 2 times the SCR
     percentiles: Annotated[list[Level], Field(min_length=1)] | None = None  # asks for the distributions of the parts
     risk_margin: RiskMarginSettings | None = None
     events: dict[Text, EventSpec] = Field(default_factory=dict)
