@@ -12,7 +12,7 @@ from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hin
 
 import numpy as np
 
-from capmodel.numerics import Json
+from capmodel.numerics import Array, Json
 
 Result = TypeVar("Result")
 
@@ -83,7 +83,7 @@ def _read(kind: Any, content: Any) -> Any:
         if len(choices) > 1:  # only a mapping tells which it is
             choices = [choice for choice in choices if is_dataclass(choice) and isinstance(content, dict)]
         return _read(choices[0], content) if len(choices) == 1 else content
-    if origin is np.ndarray:
+    if kind == Array:
         return np.array(content, dtype=float)
     if is_dataclass(origin or kind) and isinstance(content, dict):
         return _record(kind, content)
