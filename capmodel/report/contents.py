@@ -45,7 +45,7 @@ def _chapters(results: Results) -> Iterator[Chapter | None]:
     yield headline(summary, money, left_out)
     yield group(summary, money)
     yield distribution(total, money, summary.events)
-    yield diversification(total, money)
+    yield diversification(total, money, summary.group_bridge)
     yield allocation(total, money)
     yield biting_scenario(total, money)
     yield bridges(summary, money)
@@ -76,7 +76,7 @@ def summary_screen(summary: Summary) -> list[Chapter | Line]:
         entity_table(summary),
         headline(summary, money),
         group(summary, money),
-        diversification(total, money),
+        diversification(total, money, summary.group_bridge),
         allocation(total, money),
         distribution(total, money, summary.events),
         risk_margin(summary),

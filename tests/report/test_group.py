@@ -94,3 +94,12 @@ def test_solvency_ratios_on_other_own_funds_are_left_out(analysed, tmp_path):
     pipeline.report(run, overrides=["entities.life.own_funds=500"])
     tables = tables_in(document_of(run), "Sensitivities")
     assert len(tables) == 6 and not any("Solvency ratio" in rows[0] for rows in tables.values())
+
+
+def test_the_benefit_by_entity_says_what_comes_from_the_total(group, write_spec, tmp_path):
+    assert "from `total`" not in group[2]
+    entities = {"parent": {"loss": "x + y"}, "child": {"loss": "y"}}
+    spec = small_spec(loss={"x": "100 * a", "y": "50 * b"}, entities=entities, total="parent")
+    shown = " ".join(cli("run", write_spec(spec), "--out", tmp_path / "run", "--no-html").stdout.split())
+    summary = json.loads((tmp_path / "run/summary.json").read_text())
+    assert f"includes {-summary['group_bridge']['effect_of_total']:.1f} from `total`" in shown

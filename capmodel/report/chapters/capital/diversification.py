@@ -1,16 +1,20 @@
 """From stand-alone capital to the SCR."""
 
+from dataclasses import replace
+
 from capmodel.report import text
 from capmodel.report.chapters.parts import splits, useful_splits
-from capmodel.report.document import Chapter, Column, Plot, Table
+from capmodel.report.document import Chapter, Column, Line, Part, Plot, Table
 from capmodel.report.plots import bars
 from capmodel.report.text import Money, defined
 from capmodel.results.capital import LossSummary
+from capmodel.results.group import GroupBridge
 
 _MOST_BARS = 12
 
 
-def diversification(loss: LossSummary, money: Money) -> Chapter:
+def diversification(loss: LossSummary, money: Money, group: GroupBridge | None = None) -> Chapter:
+    """`group` is the bridge from the entities, where there are any."""
     lead = "Stand-alone capital is what a risk would need if every other stayed at its base value."
     by_risk, panels = loss.diversification.by_risk, []
     if defined(by_risk.benefit):
@@ -22,7 +26,15 @@ def diversification(loss: LossSummary, money: Money) -> Chapter:
         lead += f", which is {text.percent(abs(by_risk.ratio))} {less}." if defined(by_risk.ratio) else "."
         panels = [bars.waterfall(_steps(loss, money), money)]
     plot = Plot("From stand-alone capital to the SCR", panels)
-    return Chapter("Diversification", lead, [plot, benefit_table(loss, money)], money)
+    table = benefit_table(loss, money)
+    parts: list[Part] = [plot, table]
+    if group and "entity" in useful_splits(loss) and round(group.effect_of_total, money.decimals + 2):
+        note = (
+            f"The benefit by entity includes {money(-group.effect_of_total)} from `total`, such as its removal of a "
+            "subsidiary that its parent includes. The bridge from the entities to the group shows that apart."
+        )
+        parts = [plot, replace(table, note=note), Line(note)]
+    return Chapter("Diversification", lead, parts, money)
 
 
 def benefit_table(loss: LossSummary, money: Money) -> Table:

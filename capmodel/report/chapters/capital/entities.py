@@ -61,13 +61,7 @@ def entity_table(summary: Summary) -> Chapter | None:
     ]
     caveats = [f"Caveat on {name}: {loss.scr.caveat}" for name, loss in losses.items() if loss.scr.caveat]
     last = row(whole, total, eligible.value if eligible else total.own_funds, None)
-    funds = ""
-    if eligible:
-        funds = (
-            "The group's own funds here are the eligible ones. Its probability of failure is that of losing all of "
-            f"its own funds, {money(eligible.own_funds)}."
-        )
-    note = text.joined(funds, *caveats, by=" ")
+    note = text.joined("The group's own funds here are the eligible ones." if eligible else "", *caveats, by=" ")
     table = Table(money.labelled("Capital and solvency"), columns, rows, note, last, brief=Brief(rows=None))
     parts: list[Part] = [table, *map(Line, caveats[:_MOST_ON_TERMINAL])]
     if len(losses) > _MOST_ON_TERMINAL:
