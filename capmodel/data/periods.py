@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.data.values.dates import Dates
+from capmodel.data.values.dates import DAY, MONTH, Dates
 from capmodel.errors import InputError
 
 Keys = NDArray[np.int64]
@@ -50,7 +50,7 @@ def keys_in(dates: Dates, unit: str) -> Keys:
 
 def month_ends(months: Keys) -> Dates:
     """The last day of each month, counted from January 1970."""
-    return np.asarray((months + 1).astype("datetime64[M]").astype("datetime64[D]") - 1)
+    return np.asarray((months + 1).astype("datetime64[M]").astype("datetime64[D]") - DAY)
 
 
 def spacing_of(dates: Dates) -> Period:
@@ -83,7 +83,8 @@ def period_ends(dates: Dates, spacing: Period, sample: Dates) -> Dates:
 def earlier_by(dates: Dates, span: Period) -> Dates:
     """The same day of the month, or NaT where the earlier month has no such day."""
     if span.unit != "month":
-        return np.asarray(dates - int(span.days))
+        return np.asarray(dates - int(span.days) * DAY)
     month = dates.astype("datetime64[M]")
-    moved = (month - span.count).astype("datetime64[D]") + (dates - month)
-    return np.where(moved.astype("datetime64[M]") == month - span.count, moved, np.datetime64("NaT", "D"))
+    earlier = month - span.count * MONTH
+    moved = earlier.astype("datetime64[D]") + (dates - month)
+    return np.where(moved.astype("datetime64[M]") == earlier, moved, np.datetime64("NaT", "D"))

@@ -15,6 +15,7 @@ Dates = NDArray[np.datetime64]
 
 _ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
 _SERIAL = re.compile(r"-?[0-9]{1,5}([.,][0-9]+)?")
+DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 # Day 0. Excel's is two days before its 1 January 1900, since it counts a 29 February in that year.
 EPOCHS = {
     "excel": "1899-12-30",
@@ -43,7 +44,7 @@ def counted_from(epoch: str, texts: Sequence[str]) -> Dates:
                 index, ", but `epoch` says that the dates are numbers of days. Correct it, or remove the key."
             )
     days = np.floor([float(text.replace(",", ".")) for text in texts]).astype(np.int64)
-    return np.asarray(np.datetime64(EPOCHS[epoch]) + days)
+    return np.asarray(np.datetime64(EPOCHS[epoch]) + days * DAY)
 
 
 def read_dates(texts: Sequence[str], order: str | None = None) -> Dates:
@@ -90,7 +91,7 @@ def read_period(text: str) -> tuple[np.datetime64, np.datetime64] | None:
     if len(meanings) != 1 or any(spelled.year < 100 for spelled in meanings):
         return None
     [(spelled, last)] = meanings.items()
-    first = last.astype("datetime64[M]") - (spelled.months - 1)
+    first = last.astype("datetime64[M]") - (spelled.months - 1) * MONTH
     return first.astype("datetime64[D]") if spelled.months else last, last
 
 
@@ -99,8 +100,8 @@ def _dates(forms: Sequence[dict[str, Spelled]], order: str) -> Dates:
     nothing = Spelled(2000, 0, 0)
     years, months, days, _ = np.array([form.get(order) or form.get("", nothing) for form in forms]).T
     month = ((_with_centuries(years) - 1970) * 12 + months - 1).astype("datetime64[M]")
-    first, last = month.astype("datetime64[D]"), (month + 1).astype("datetime64[D]") - 1
-    dates = np.where(days == 0, last, first + days - 1)
+    first, last = month.astype("datetime64[D]"), (month + MONTH).astype("datetime64[D]") - DAY
+    dates = np.where(days == 0, last, first + (days - 1) * DAY)
     return np.where((months >= 1) & (months <= 12) & (dates <= last), dates, np.datetime64("NaT", "D"))
 
 
@@ -135,7 +136,7 @@ def _choose(valid: dict[str, Dates]) -> Dates:
 
 
 def _at_turn_of_month(dates: Dates) -> bool:
-    return any(bool((days == days.astype("datetime64[M]")).all()) for days in (dates, dates + 1))
+    return any(bool((days == days.astype("datetime64[M]")).all()) for days in (dates, dates + DAY))
 
 
 def _in_order(dates: Dates) -> bool:
