@@ -10,7 +10,7 @@ from capmodel.analysis.validation.copulas import refits
 from capmodel.analysis.validation.copulas.candidates import Candidates, partitions
 from capmodel.analysis.validation.copulas.fitting import Recipe, fit_candidate, fit_named
 from capmodel.analysis.validation.copulas.likelihood_ratios import bootstrapped, likelihood_ratios
-from capmodel.analysis.validation.copulas.ranks import ordinal_sample, share_below, tied_like
+from capmodel.analysis.validation.copulas.ranks import imputed, ordinal_sample, share_below, tied_like
 from capmodel.analysis.validation.copulas.statistics import (
     basis_of,
     copula_distances,
@@ -116,6 +116,13 @@ def test_a_replicate_has_the_datas_ties():
     data, sample = np.round(t_rows(30, 2, 0, 5)), t_rows(30, 2, 0.9, 5, seed=2)
     tied = tied_like(sample, data)
     assert np.array_equal(np.take_along_axis(tied, np.argsort(sample, axis=0), axis=0), np.sort(data, axis=0))
+
+
+def test_imputed_intervals_restore_the_copula():
+    rows = Intervals.of(rank_scores(np.maximum(t_rows(4000, 2, 0.7, 1e6), 0.5)))
+    found = imputed(Gaussian(("a", "b"), np.array([[1, 0.7], [0.7, 1]])), rows, np.random.default_rng(1))
+    assert (found >= rows.low).all() and (found <= rows.high).all()
+    assert np.corrcoef(found.T)[0, 1] == pytest.approx(0.7, abs=4 * (1 - 0.7**2) / 4000**0.5)
 
 
 def test_weighted_correlations_are_those_of_the_resampled_rows():

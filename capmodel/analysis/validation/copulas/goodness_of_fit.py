@@ -11,7 +11,7 @@ from capmodel.analysis.validation.context import Context, batches, bootstrap_p_v
 from capmodel.analysis.validation.copulas import refits
 from capmodel.analysis.validation.copulas.fitting import Candidate, Recipe, fit_candidate
 from capmodel.analysis.validation.copulas.likelihood_ratios import deviance
-from capmodel.analysis.validation.copulas.ranks import ordinal_sample, tied_like, untied
+from capmodel.analysis.validation.copulas.ranks import imputed, ordinal_sample, tied_like, untied
 from capmodel.analysis.validation.copulas.sample import MANY_RISKS, Sample
 from capmodel.analysis.validation.copulas.statistics import (
     basis_of,
@@ -68,7 +68,8 @@ class Trial:
             size = max(int(np.clip(_REFERENCE_PER_ROW * len(scores), *_REFERENCE_RANGE)), len(scores))
             reference = ordinal_sample(copula, RandomDraws(self.seed, -1 - 2 * number, size), self.columns)
         # A tied value is an interval of percentiles, and takes one of them at random.
-        spread = untied(scores, RandomDraws(self.seed, number, 0).generator("ties"))
+        generator, rows = RandomDraws(self.seed, number, 0).generator("ties"), Intervals.of(scores)
+        spread = untied(imputed(margin, rows, generator) if margin and rows.tied else scores, generator)
         if margin is None or basis == "simulated":
             percentiles = simulated_percentiles(reference, spread)
         else:

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from capmodel.copulas.base import Copula
+from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.copulas.estimation.observations import Observations
 from capmodel.numerics import Array
 from capmodel.numerics.orthants import log_scale_curve
@@ -14,6 +16,7 @@ from capmodel.numerics.streams import Draws
 
 _WORD = 64
 _CHUNK = 8192
+_SWEEPS = 12
 
 
 def ordinal_sample(copula: Copula, draws: Draws, risks: Sequence[int]) -> Array:
@@ -49,6 +52,31 @@ def untied(rows: Array, generator: np.random.Generator) -> Array:
     """The scores of ranks, with ties broken at random."""
     orders = [np.lexsort((generator.random(len(rows)), column)) for column in rows.T]
     return rank_scores(np.argsort(orders, axis=1).T.astype(float))
+
+
+def imputed(copula: Copula, rows: Intervals, generator: np.random.Generator) -> Array:
+    """The scores, with each interval replaced by a draw from the copula given its whole row.
+
+    By Metropolis-Hastings, a column at a time, from uniform proposals. A copula with no density keeps the first.
+    """
+    wide, low, high = rows.low < rows.high, special.ndtr(rows.low), special.ndtr(rows.high)
+
+    def proposals() -> Array:
+        return np.where(wide, special.ndtri(generator.uniform(low, high).clip(1e-12, 1 - 1e-12)), rows.scores)
+
+    scores = proposals()
+    if (current := copula.log_density(scores)) is None:
+        return scores
+    for _ in range(_SWEEPS):
+        proposed = proposals()
+        for column in np.flatnonzero(wide.any(axis=0)):
+            trial = scores.copy()
+            trial[:, column] = proposed[:, column]
+            densities = copula.log_density(trial)
+            assert densities is not None
+            taken = densities > current - generator.standard_exponential(len(scores))
+            scores[taken], current[taken] = trial[taken], densities[taken]
+    return scores
 
 
 def share_below(points: Array, corners: Array) -> Array:
