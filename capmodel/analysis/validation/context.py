@@ -18,6 +18,7 @@ from capmodel.spec.settings.validation import ValidationSettings
 Result = TypeVar("Result")
 
 FEWEST_FOR_A_TEST = 10
+FEWEST_TO_REJECT = 19  # replicates, for a p-value of 5%
 # Work is counted in rows refitted, never timed, so that the output is the same on every machine.
 _WORTH_A_PROCESS = 100_000
 

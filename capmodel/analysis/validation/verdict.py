@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from capmodel.analysis.validation.context import FEWEST_TO_REJECT
 from capmodel.errors import listing
 from capmodel.results.validation import Judgement
 from capmodel.results.validation.common import SIGNIFICANCE
@@ -29,10 +30,6 @@ def verdict(
     return lines
 
 
-def _can_reject(replicates: int) -> bool:
-    return 1 / (1 + replicates) <= SIGNIFICANCE
-
-
 def _candidates(found: CopulaValidation) -> Iterator[str]:
     if not (found.preferred and found.model):
         return
@@ -52,7 +49,7 @@ def _candidates(found: CopulaValidation) -> Iterator[str]:
 def _own_copula(found: CopulaValidation) -> Iterator[str]:
     if not (found.model and (fit := found.model.goodness_of_fit)):
         return
-    if not (fit.overall and _can_reject(fit.replicates)):
+    if not (fit.overall and fit.replicates >= FEWEST_TO_REJECT):
         yield f"The model's copula had {fit.replicates} replicates, too few for any test to reject it."
     elif against := [name for name, test in fit.tests.items() if test.rejects]:
         yield (
@@ -86,7 +83,9 @@ def _pairs(pairs: Sequence[PairValidation]) -> Iterator[str]:
 
 
 def _marginals(marginals: Mapping[str, MarginalValidation]) -> Iterator[str]:
-    tested = {name: one.tests for name, one in marginals.items() if one.tests and _can_reject(one.tests.replicates)}
+    tested = {
+        name: one.tests for name, one in marginals.items() if one.tests and one.tests.replicates >= FEWEST_TO_REJECT
+    }
     if against := [name for name, tests in tested.items() if tests.ks.rejects or tests.ad.rejects]:
         yield f"KS or AD rejects at 5% the marginals of {len(against)} of {len(tested)} risk(s): {listing(against)}."
     elif tested:

@@ -146,5 +146,7 @@ def test_a_gpds_candidates_are_fitted_above_its_threshold(validated, tmp_path):
     spec = one_risk(tmp_path, 2 * np.random.default_rng(1).pareto(3, 300), "gpd")
     spec["marginals"]["a"]["threshold"] = 0.5
     found = validated(spec, bootstrap=1)["marginals"]["a"]
-    assert min(found["candidates"]["lognormal"]["qq"]) > 0.5
+    for one in found["candidates"].values():
+        assert min(one["qq"]) > 0.5 and 0.5 < one["extremes"]["lower"] < 0.55 and one["extremes"]["upper"] > 5
+        assert one["tails"]["lower"][0] < 0.05
     assert found["candidates"]["lognormal"]["aic"] == pytest.approx(found["aic"], abs=4)

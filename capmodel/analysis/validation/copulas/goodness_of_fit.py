@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from capmodel.analysis.validation.context import Context, batches, bootstrap_p_value, quietly
+from capmodel.analysis.validation.context import FEWEST_TO_REJECT, Context, batches, bootstrap_p_value, quietly
 from capmodel.analysis.validation.copulas import refits
 from capmodel.analysis.validation.copulas.fitting import Candidate, Recipe, fit_candidate
 from capmodel.analysis.validation.copulas.likelihood_ratios import deviance
@@ -127,8 +127,8 @@ def bootstrap(context: Context, sample: Sample, trials: Mapping[str, Trial]) -> 
         return {}
     cost = sample.cost * sum(1 + len(trial.richer) for trial in trials.values())
     count = context.replicates(_AFFORDABLE / cost, "Goodness of fit")
-    if count < 20:
-        context.notes.append(f"With {count} replicates no p-value can fall below 5%. Raise validation.bootstrap.")
+    if count < FEWEST_TO_REJECT:
+        context.notes.append(f"With {count} replicates no p-value can reach 5%. Raise validation.bootstrap.")
     work = [(name, numbers) for name in trials for numbers in batches(count, _BATCH)]
     tasks = [partial(trials[name].replicates, numbers) for name, numbers in work]
     results = context.run("Goodness of fit", tasks, cost * count, [len(numbers) for _, numbers in work])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -79,10 +80,13 @@ def _entry(
         risk.request.needed_data(marginal.family),
         context.model.evidence.marginals.get(name) or risk.evidence(),
     )
-    if not (covered := marginal.covers(data.values)).all():
+    zeros: float | Literal["fit"] | None = "fit" if "zeros" in evidence.fitted else risk.request.zeros
+    threshold = marginal.parameters()["threshold"] if marginal.family == "gpd" else None
+    if threshold is not None:
         # A GPD is the distribution above its threshold, so the candidates are fitted as truncated there.
-        data, threshold = data.where(covered), np.full(covered.sum(), marginal.parameters()["threshold"])
-        data = replace(data, truncated=threshold if data.truncated is None else np.maximum(data.truncated, threshold))
+        data = data.where((data.values > threshold) & ((data.values != 0) | (zeros is None)))
+        limits = np.full(len(data.values), threshold)
+        data = replace(data, truncated=limits if data.truncated is None else np.maximum(data.truncated, limits))
     points, reported = PlotPoints.of(data), AsReported(marginal, data)
     lowest, highest = data.values.min(keepdims=True), data.values.max(keepdims=True)
     with np.errstate(all="ignore"):
@@ -100,9 +104,7 @@ def _entry(
         )
         for (side, (value, chance)), level in zip(worst.items(), levels, strict=True)
     }
-    request = replace(risk.request, options={}, data=data)
-    if "zeros" in evidence.fitted:  # `auto` may have fitted them unasked
-        request = replace(request, zeros="fit")
+    request = replace(risk.request, options={}, data=data, zeros=zeros if threshold is None else None)
     families = candidate_names(marginal, evidence.details.candidates)
     independent = len(data.values) * data.independent_share
     return MarginalValidation(
@@ -112,14 +114,14 @@ def _entry(
         censored=int(data.censored.sum()),
         serial_correlation=_serial_correlation(context, name) if name in context.model.marginals else None,
         parameters=marginal.parameters(),
-        aic=None if marginal.keeps_data else evidence.aic,
+        aic=None if marginal.keeps_data or (zeros and threshold is not None) else evidence.aic,
         standard_errors=errors.parameters if errors else None,
         standard_errors_from=errors.method if errors else None,
         tests=outcome.tests,
         extremes=extremes,
         qq=points.qq(marginal),
         tails=points.tails(marginal),
-        candidates=fit_candidates(families, request, points, levels),
+        candidates=fit_candidates(families, request, points, levels, threshold),
     )
 
 

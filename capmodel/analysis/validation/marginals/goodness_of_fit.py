@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capmodel.analysis.validation.context import bootstrap_p_value
+from capmodel.analysis.validation.context import FEWEST_TO_REJECT, bootstrap_p_value
 from capmodel.analysis.validation.copulas.statistics import uniform_distances
 from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory, as_recorded
 from capmodel.analysis.validation.marginals.standard_errors import (
@@ -93,7 +93,7 @@ def bootstrap_marginal(
             statistics.append(found[0])
             refits.append(found[1])
             passed += found[0] >= observed
-        if passed.min() >= enough and (not by_bootstrap or len(refits) >= _FEWEST_FOR_ERRORS):
+        if passed.min() >= enough and len(refits) >= (_FEWEST_FOR_ERRORS if by_bootstrap else FEWEST_TO_REJECT):
             break
     if not statistics:
         return MarginalBootstrap(None, errors)

@@ -102,14 +102,27 @@ def _candidates(found: Marginals) -> Table:
     rows: list[list[Cell]] = []
     for risk, one in found.items():
         ends = [end.fitted for end in one.extremes.values()]
-        rows.append([risk, f"{one.family} (the model)", None, one.aic, *ends, text.parameters(one.parameters)])
+        twin = one.candidates.get(one.family)
+        twin = twin if twin and (twin.aic, twin.parameters) == (one.aic, one.parameters) else None
+        rows.append(
+            [
+                risk,
+                f"{one.family} (the model)",
+                twin.loglik if twin else None,
+                one.aic,
+                *ends,
+                text.parameters(one.parameters),
+            ]
+        )
         rows += [
             [None, name, c.loglik, c.aic, *map(c.extremes.get, one.extremes), text.parameters(c.parameters)]
             for name, c in one.candidates.items()
+            if c is not twin
         ]
     columns = [Column("Risk"), Column("Family"), Column("Log-likelihood", "score"), Column("AIC", "score")]
     columns += [Column("Fitted low", "number"), Column("Fitted high", "number"), Column("Parameters")]
-    return Table("Candidate families", columns, rows, "The low and high are the quantiles at the SCR's level.")
+    note = "The low and high are the quantiles at the SCR's level. AIC scales the log-likelihood to the effective size."
+    return Table("Candidate families", columns, rows, note)
 
 
 def _parameters(found: Marginals) -> Table:
