@@ -1,4 +1,4 @@
-"""A claims triangle: its cells on a grid, its latest diagonal, and whether its figures are what they are said to be."""
+"""A claims triangle: its cells on a grid, and whether its figures are what they are said to be."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,16 +7,18 @@ import numpy as np
 
 from capmodel.declare import Columns, KeyedTable
 from capmodel.errors import InputError, listing
+from capmodel.marginals.reserving.diagonal import SLOPES, past_cells
 from capmodel.marginals.reserving.labels import Whole, step_of
 from capmodel.marginals.reserving.layouts import Cells, read_cells
 from capmodel.notices import warn
 from capmodel.numerics import Array, Mask
 
 PERIODS = {"year": 12, "half_year": 6, "quarter": 3, "month": 1}
-_SLOPES = (1, 4, 12, 2, 3, 6, 1 / 4, 1 / 12, 1 / 2, 1 / 3)  # development periods in an origin period
+_PARTS_OF_YEAR = (1, 2, 3, 4, 6, 12)  # in months
+_STEPS_IN_MONTHS = (3, 6, 12)  # lags this far apart count months
+_LONGEST_GAP = 4  # of origins. From 224 to 231, as quarters, is 6
 _WIDEST = 600
 _MOST_YEARS = 30  # more undated periods than this are unlikely to be years
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +49,15 @@ def read_triangle(source: KeyedTable) -> Triangle:
         raise table.error("the triangle needs figures other than 0 for at least three origins. Check the table.")
     lags, by_calendar = _lags(table, cells)
     used = (lags >= 0) & ~(by_calendar & np.isnan(cells.values))
+    if by_calendar and is_cumulative:  # zeros may fill the years after an old origin's last lag
+        used &= lags <= lags[np.nan_to_num(cells.values) != 0].max()
     step, positions = step_of(lags[used]) or 1, (places - places[0]) // step_of(places)
     columns = (lags[used] - lags[used].min()) // step
     if not 0 < columns.max() < _WIDEST:
         raise table.error(f"the triangle spans {columns.max() + 1:,} development period(s). Check their labels.")
     given = np.full((len(places), columns.max() + 1), np.nan)
     given[row_of[used], columns] = cells.values[used]
-    slope, past = _past(given, positions, (step_of(places) / step,) if by_calendar else _SLOPES, is_cumulative)
+    slope, past = past_cells(given, positions, *_slopes(source, cells, step, by_calendar), is_cumulative=is_cumulative)
     kept, width = past.any(axis=1), int(past.sum(axis=1).max())
     if kept.sum() < 3:
         raise table.error(f"the triangle has figures for {kept.sum()} origin(s), but needs at least three.")
@@ -62,6 +66,7 @@ def read_triangle(source: KeyedTable) -> Triangle:
     developments = [str(j + 1 if by_calendar else lags[used].min() + j * step) for j in range(width)]
     if past.all():
         raise table.error("every origin is known to the last column, so there is no reserve. Leave the future blank.")
+    _check_gaps(table, origins, positions[kept], given[np.arange(len(given)), past.sum(axis=1) - 1])
     if is_cumulative:
         for i, j in np.argwhere(past & np.isnan(given))[:1]:
             raise table.error(
@@ -69,8 +74,6 @@ def read_triangle(source: KeyedTable) -> Triangle:
                 "Fill it in, with 0 or the figure before if nothing moved; or remove any figure in the future.",
                 cells.rows[firsts[i]],
             )
-        if positions[kept][-1] >= kept.sum():
-            warn("the triangle's origins have gaps, and no reserve is held for those that are absent.")
     given = np.where(past, np.nan_to_num(given), 0)
     _check_accumulation(table, given, past, is_cumulative=is_cumulative)
     cumulative = given if is_cumulative else _accumulated(given) * past
@@ -99,32 +102,38 @@ def _lags(table: Columns, cells: Cells) -> tuple[Whole, bool]:
             return developments, False
     if step_of(origins) % (step_of(developments) or 1):
         raise table.error("the calendar periods are longer than the origins. Add up the origins to the same length.")
-    if cells.origins.dated and lags[moved].min() < 0 and step_of(developments) < step_of(origins):
-        lags = lags + step_of(origins) - step_of(developments)  # origins are placed at their ends: 2024Q1 is in 2024
+    if cells.origins.dated and lags[moved].min() < 0:
+        lags = lags + step_of(origins) - 1  # origins are placed at their ends: 2024Q1 is in 2024
     for index in np.flatnonzero(moved & (lags < 0))[:1]:
         message = f"origin {cells.origin_labels[index]} has a figure in a period before it began. Correct the labels."
         raise table.error(message, cells.rows[index])
     return lags, True
 
 
-def _past(given: Array, positions: Whole, slopes: Sequence[float], is_cumulative: bool) -> tuple[float, Mask]:
-    """The slope of the latest diagonal and the cells up to it: the smallest staircase that holds every figure.
+def _slopes(source: KeyedTable, cells: Cells, step: int, by_calendar: bool) -> tuple[float | None, Sequence[float]]:
+    """The development periods in an origin period, if the labels and `period` tell; and what the shape may show."""
+    length = step_of(cells.origins.places)
+    if by_calendar:
+        return length / step, ()
+    if not cells.origins.dated:
+        return None, SLOPES
+    months = PERIODS.get(source.keys.get("period"), step if step in _STEPS_IN_MONTHS else None)
+    possible = [slope for slope in SLOPES if round(length / slope, 6) in _PARTS_OF_YEAR]
+    return length / months if months else None, possible or (1,)
 
-    Zeros may fill the future, so they move the diagonal only where they are whole diagonals of increments.
-    """
 
-    def staircase(slope: float, marked: Mask) -> Mask:
-        diagonals = np.arange(given.shape[1]) + slope * positions[:, None]
-        return np.asarray(diagonals <= diagonals[marked].max() + _ROUNDING)
-
-    moved, written = np.nan_to_num(given) != 0, ~np.isnan(given)
-    slope = min(slopes, key=lambda slope: staircase(slope, moved).sum())
-    past = staircase(slope, moved)
-    if not is_cumulative and not written.all() and (staircase(slope, written) == written).all():
-        if (written != past).any():
-            warn("the triangle's latest diagonal is all 0, and is taken as past. If it is the future, leave it blank.")
-        return slope, written
-    return slope, past
+def _check_gaps(table: Columns, origins: Sequence[str], positions: Whole, latest: Array) -> None:
+    """A long gap that the latest figures do not bear out comes from labels that wrap round or hide a quarter."""
+    absent = np.diff(positions) - 1
+    widest = int(absent.argmax())
+    gap = f"{absent[widest]} period(s) are absent between origins {origins[widest]} and {origins[widest + 1]}"
+    if absent[widest] > _LONGEST_GAP and not np.nan_to_num(latest).all():
+        raise table.error(
+            f"{gap}, as the labels are read. Write years in full, and quarters as 2024Q1. If those origins had no "
+            "claims, give each a row of zeros."
+        )
+    if absent[widest]:
+        warn(f"the triangle's origins have gaps, and no reserve is held for them: {gap}. Check the labels.")
 
 
 def _months(source: KeyedTable, cells: Cells, step: int, slope: float, width: int) -> int:
@@ -134,10 +143,10 @@ def _months(source: KeyedTable, cells: Cells, step: int, slope: float, width: in
     if cells.origins.dated:
         months = step_of(cells.origins.places) / slope
     else:
-        months = step if step in (3, 6, 12) else 12 / max(slope, 1)
+        months = step if step in _STEPS_IN_MONTHS else 12 / max(slope, 1)
         if step == slope == 1 and width > _MOST_YEARS:
             warn(f"the triangle's {width} development periods are taken as years. If they are not, state `period`.")
-    if round(months, 6) not in (1, 2, 3, 4, 6, 12):
+    if round(months, 6) not in _PARTS_OF_YEAR:
         message = f"a development period seems to last {months:g} months, which make no year. State `period`."
         raise InputError(message, ("triangle",))
     return round(months)
@@ -152,14 +161,18 @@ def _check_accumulation(table: Columns, given: Array, past: Mask, *, is_cumulati
     ratios = np.divide(ends, starts, out=np.ones(len(ends)), where=starts > 0)
     pattern = np.append(1, ratios.cumprod())
     kept, falls = pattern[-1] / pattern.max(), float(np.mean(after[pairs] < 0.9 * before[pairs]))
+    last = pairs & (np.arange(len(ratios)) >= len(ratios) - 2)
+    # Incurred claims may fall far from their peak, but then they stay where they are.
+    settles = kept > 0.25 and last.sum() > 2 and np.median(np.abs(after[last] / before[last] - 1)) < 0.05
     if is_cumulative:
-        doubt = "the figures often fall along a row, as increments do. If they are, state `cumulative: false`."
-        certain, likely = kept < 0.6 and falls > 0.2, kept < 0.8 or falls > 0.3
-        other_way = "their differences"
+        doubt = "the figures fall along a row, as increments do. If they are, state `cumulative: false`."
+        certain = kept < 0.6 and falls > 0.2 and not settles
+        likely, other_way = kept < 0.9 or ratios.min() < 0.95 or falls > 0.1, "their differences"
     else:
-        doubt = "the figures hardly fall along a row, as if cumulative. If they are, state `cumulative: true`."
-        likely = kept > 0.8 and falls <= 0.15
-        certain, other_way = likely and len(ratios) > 2 and ratios[-1] < 1.15, "their running totals"
+        doubt = "the figures do not die away along a row, as if cumulative. If they are, state `cumulative: true`."
+        level = kept > 0.8 and falls <= 0.15
+        certain = level and len(ratios) > 2 and ratios[-1] < 1.15
+        likely, other_way = level or settles, "their running totals"
     if certain:
         raise table.error(f"{doubt} If they are as stated, give {other_way} instead.")
     if likely:

@@ -120,3 +120,75 @@ def test_several_lines_in_one_file(tmp_path, fit_spec, refusal):
 
     assert "`where: {line: motor}`" in refusal(spec())
     assert fit_spec(spec(where={"line": "fire"})).evidence.marginals["x"].details.triangle.latest == 2 * np.nansum(PAID)
+
+
+@pytest.mark.parametrize("origins", [range(1, 9), range(2001, 2009), [quarter(i) for i in range(8)]])
+@pytest.mark.parametrize("future", ["", 0])
+def test_increments_of_zero_do_not_move_the_diagonal(origins, future):
+    random = np.random.default_rng(1)
+    for _ in range(40):
+        values = increments(6, 4) * (random.random((6, 4)) < [1, 0.6, 0.6, 0.6]) * [1, 0.5, 0.2, 0.1]
+        values[0] = [9000, 2000, 500, 100]
+        triangle = read_triangle(source(wide(values, origins[:6], future=future)))
+        assert np.array_equal(triangle.past, ~np.isnan(values))
+        assert triangle.months == (3 if origins[0] == "2020Q1" else 12)
+
+
+def test_a_slope_that_increments_leave_open_warns_until_period_settles_it(warned):
+    values = increments(4, 16, slope=4)
+    assert read_triangle(source(wide(values, future=0), period="quarter")).latest_columns.tolist() == [15, 11, 7, 3]
+    assert not warned
+    assert read_triangle(source(wide(values, future=0))).months == 3 and "state `period`" in warned[0]
+    with pytest.raises(InputError, match="the blanks make it 4"):
+        read_triangle(source(wide(values), period="year"))
+
+
+@pytest.mark.parametrize("future", ["", 0])
+def test_young_origins_that_stand_at_zero_do_not_shorten_the_period(future):
+    values = increments(6, 4).cumsum(axis=1) * (np.arange(6) < 4)[:, None]
+    assert read_triangle(source(wide(values, future=future), True)).months == 12
+
+
+@pytest.mark.parametrize("future", ["", 0])
+@pytest.mark.parametrize("cumulative", [False, True])
+@pytest.mark.parametrize(
+    "label",
+    [
+        lambda i: f"{(96 + i) % 100:02}",
+        lambda i: quarter(i).replace("Q", "0"),
+        lambda i: quarter(i)[2:].replace("Q", ""),
+    ],
+)
+def test_origins_that_wrap_round_or_hide_quarters_are_refused(label, cumulative, future):
+    with pytest.raises(InputError, match="Write years in full"):
+        read_triangle(source(wide(TOTALS if cumulative else PAID, [*map(label, range(8))], future=future), cumulative))
+
+
+def test_an_absent_origin_warns(warned):
+    triangle = read_triangle(source(long(changed(PAID, 3, slice(None), np.nan))))
+    assert triangle.latest_columns.tolist() == [7, 6, 5, 3, 2, 1, 0] and "between origins 2003 and 2005" in warned[0]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "cumulative"),
+    [
+        ([0.3, 0.7, 1, 1.1, 1, 0.9], True),  # long-tailed increments
+        ([1, 1.3, 1.1, 0.9, 0.75, 0.7, 0.7, 0.7], False),  # incurred claims that fall, then settle
+        ([1, 1.3, 1.1, 0.9, 0.75, 0.7, 0.7, 0.7], True),
+    ],
+)
+def test_figures_that_may_be_either_kind_warn(pattern, cumulative, warned):
+    read_triangle(source(wide(0 * increments(len(pattern), len(pattern)) + pattern), cumulative))
+    assert f"`cumulative: {str(not cumulative).lower()}`" in warned[0]
+
+
+def test_valuations_in_the_middle_of_the_year():
+    triangle = read_triangle(source(long(TOTALS, development=lambda i, j: f"{2001 + i + j}-06-30"), True))
+    assert np.array_equal(triangle.cumulative, np.nan_to_num(TOTALS)) and triangle.months == 12
+
+
+def test_zeros_round_a_band_of_calendar_years():
+    band = increments(8, 4).cumsum(axis=1)
+    square = by_calendar(np.column_stack([band, np.full((8, 4), np.nan)]))
+    triangle = read_triangle(source(wide(square, developments=range(2001, 2009), future=0), True))
+    assert np.array_equal(triangle.cumulative, np.nan_to_num(band))
