@@ -22,7 +22,7 @@ _TABLES = {"risk_table": add_risk_table, "treaty_table": add_treaty_table}
 def whole_document(path: Path, source: bytes, overrides: Sequence[Override], files: InputFiles) -> Document:
     """The spec with what it extends, the rows of its `risk_table` and `treaty_table`, and the overrides.
 
-    The rows enter with the last file that states their table, so that later files and overrides can change them.
+    The rows enter with the last spec that names their table's file, so that later specs and overrides can change them.
     """
 
     def overrides_of(key: str) -> list[Override]:
@@ -31,17 +31,30 @@ def whole_document(path: Path, source: bytes, overrides: Sequence[Override], fil
     top = _read(source, str(path), path.name)
     apply_overrides(top, overrides_of("extends"))
     layers = _chain(top, path, files)
-    with_table = {key: ([layer for layer in layers if key in layer.content] or layers)[-1] for key in _TABLES}
+    with_table = {key: ([layer for layer in layers if _names_file(layer, key)] or layers)[-1] for key in _TABLES}
     whole = layers[0]
-    for layer in layers:
-        if layer is not whole:
+    for depth, layer in enumerate(layers):
+        if depth:
             whole = _laid_over(whole, layer)
         for key, add_rows in _TABLES.items():
             if layer is with_table[key]:
+                for later in layers[depth + 1 :]:
+                    if key in later.content:  # such as another `where`
+                        whole = _laid_over(whole, _taken_from(later, key))
                 apply_overrides(whole, overrides_of(key))
                 add_rows(whole, files)
     apply_overrides(whole, [override for override in overrides if override.steps[0] not in ("extends", *_TABLES)])
     return whole
+
+
+def _names_file(layer: Document, key: str) -> bool:
+    return key in layer.content and (not isinstance(layer.content[key], dict) or "file" in layer.content[key])
+
+
+def _taken_from(layer: Document, key: str) -> Document:
+    """One top-level key as a document of its own. The layer loses it."""
+    lines = {place: line for place, line in layer.lines.items() if place[:1] == (key,)}
+    return Document(layer.file, {key: layer.content.pop(key)}, lines, blank=layer.blank)
 
 
 def _read(source: bytes, file: str, written: str) -> Document:

@@ -24,7 +24,7 @@ _REMARKS = re.compile(r"x[-_].*|(description|note|comment|remark|owner|source|un
 
 def add_risk_table(document: Document, files: InputFiles) -> None:
     """Put the table's rows before the document's own `marginals`."""
-    clash = "gives this risk too. Remove one, or change the row with --set or `extends`."
+    clash = "gives this risk too. Remove one, or change the row with --set or in a spec that extends this table's."
     add_rows(document, files, _entries, key="risk_table", section="marginals", clash=clash)
 
 

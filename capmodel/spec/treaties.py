@@ -61,7 +61,13 @@ def _cells(table: "Table", column: str, key: str) -> list[str]:
         return texts
     cells = ["unlimited" if text.lower() == "unlimited" else "" for text in texts]
     rows = np.flatnonzero([bool(text) and not cell for text, cell in zip(texts, cells, strict=True)])
-    return with_numbers(cells, table, table.names.index(column), rows)
+    cells = with_numbers(cells, table, table.names.index(column), rows)
+    for row in rows:
+        # On a slip `none` or a dash means 0, but unstated reinstatements are unlimited and an unstated share is 100%.
+        if not cells[row] and texts[row] not in (table.reading.missing or ()):
+            remedy = "Write 0 for none, or leave the cell empty for the default."
+            raise table.error(f"column {column!r} holds {texts[row]!r}, which is not a number. {remedy}", row)
+    return cells
 
 
 def _items(text: str, key: str) -> list[str]:

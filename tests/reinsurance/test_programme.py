@@ -173,6 +173,8 @@ def test_a_table_gives_the_same_treaties_and_its_rows_can_be_overridden(fit_spec
         ("Premium", "Premum", "treaties.csv:1: unknown column 'Premum'"),
         ("top;xl", "low;xl", "treaties.csv:3: 'low' is on line 2 too"),
         ("22,5", "-1", "treaties.csv:3: treaties.top.attachment: must be"),
+        ("12,5;2;", "12,5;none;", "treaties.csv:2: column 'Reinstatements' holds 'none'"),
+        ("80%", "-", "treaties.csv:2: column 'Share' holds '-'"),
         ("low, top", "low, tip", "treaties.csv:4: treaties.quota.net_of"),
     ],
 )

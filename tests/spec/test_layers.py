@@ -180,3 +180,16 @@ def test_a_polynomial_table_of_two_funds(write, fit_spec, warned):
     assert not warned
     fit_spec(small_spec(loss={"polynomial": "terms.csv"}))
     assert "`where: {fund: A}`" in warned[0]
+
+
+def test_a_later_where_keeps_an_earlier_change_to_a_row(write):
+    files = {
+        "risks.csv": "risk,set,family,mean,sd\na,q1,normal,1,10\na,q2,normal,2,20\n",
+        "base.yaml": "risk_table: {file: risks.csv, where: {set: q1}}\nloss: a\n",
+        "mid.yaml": "extends: base.yaml\nmarginals: {a: {sd: 30}}\n",
+        "top.yaml": "extends: mid.yaml\nrisk_table: {where: {set: q2}}\n",
+    }
+    assert parameters(pipeline.check(write(files))) == {"a": {"mean": 2, "sd": 30}}
+    assert parameters(pipeline.check(write(files), overrides={"risk_table.where.set": "q1"}))["a"]["mean"] == 1
+    with pytest.raises(InputError, match=r"top\.yaml:2: risk_table\.wher"):
+        pipeline.check(write(files | {"top.yaml": files["top.yaml"].replace("where", "wher")}))
