@@ -85,7 +85,7 @@ def comparison(
     for word, side in (("old", old), ("new", new)):
         with about(f"the {word} run"):
             warn_of_missing_means(side.outcomes, side.valuation.capitals)
-    moves = list(_moves(transition, old, new))
+    moves = _with_one_for_reinsurance(list(_moves(transition, old, new)))
     losses = new.losses | {name: named for name, named in old.losses.items() if name not in new.losses}
     found = {name: _of_loss(named, old, new, moves) for name, named in losses.items()}
     return Comparison(
@@ -170,6 +170,19 @@ def _moves(transition: Transition, old: _Side, new: _Side) -> Iterator[_Move]:
         alone = {name: scr for name, scr in side.valuation.capitals.items() if name not in common}
         changes = {name: Estimate(sign * scr.value, scr.standard_error) for name, scr in alone.items()}
         yield _Move(cause, f"only the {word} run has it", changes)
+
+
+def _with_one_for_reinsurance(moves: Sequence[_Move]) -> Sequence[_Move]:
+    """Treaties go before the loss changes and come after it. Apart, those would be two large opposite steps."""
+    parts = [move for move in moves if move.cause == "reinsurance"]
+    if len(parts) < 2:
+        return moves
+    going, coming = parts
+    pairs = {name: (change, coming.changes[name]) for name, change in going.changes.items()}
+    sums = {
+        n: Estimate(a.value + b.value, math.hypot(a.standard_error, b.standard_error)) for n, (a, b) in pairs.items()
+    }
+    return [replace(move, changes=sums) if move is coming else move for move in moves if move is not going]
 
 
 def _changes_of_measure(old: _Side, new: _Side, end: Valuation) -> Iterator[_Move]:

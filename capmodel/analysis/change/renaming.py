@@ -1,4 +1,4 @@
-"""Risks that only changed their names from one model to the next.
+"""Risks and treaties that only changed their names from one model to the next.
 
 Taken as one risk removed and another added, each would show as two large opposite steps. A wrong match cannot make the
 steps wrong: whatever else differs between the two risks shows under its own cause.
@@ -13,10 +13,11 @@ import numpy as np
 from capmodel.analysis.change.saved_state import parameters_of, renamed
 from capmodel.analysis.valuation import substituted
 from capmodel.errors import InputError
-from capmodel.loss.function import AnchoredLoss
+from capmodel.loss.function import AnchoredLoss, LossFunction
 from capmodel.model import Model
 from capmodel.numerics import Array
 from capmodel.reinsurance.programme import Programme
+from capmodel.reinsurance.treaty import Treaty, premium_name
 from capmodel.submodels.base import Submodel
 
 _SCORES = np.array([-2.6, -1, 0.3, 1, 2.6, 4])
@@ -34,6 +35,27 @@ def under_new_names(old: Model, new: Model) -> tuple[Model, dict[str, str]]:
         return _renamed(old, new, names, submodels), names
     except (InputError, KeyError, TypeError):  # a risk is called as a key of some family's state is
         return old, {}
+
+
+def with_new_treaty_names(old: Model, new: Model) -> tuple[Model, dict[str, str]]:
+    """As `under_new_names`, for a treaty that gives way to one of its type on its risks. Equal terms pair first."""
+    before, after, written = old.programme.treaties, new.programme.treaties, old.written_loss
+    taken = {*before, *old.risks, *written.variables, *written.components}
+    free = [name for name in after if taken.isdisjoint((name, premium_name(name)))]
+
+    def cover(treaty: Treaty) -> object:
+        return treaty.type, set(treaty.covers)
+
+    pairs = [(a, b) for a in before if a not in after for b in free if cover(before[a]) == cover(after[b])]
+    names: dict[str, str] = {}
+    for name, other in sorted(pairs, key=lambda p: replace(before[p[0]], net_of=after[p[1]].net_of) != after[p[1]]):
+        if name not in names and other not in names.values():
+            names[name] = other
+    if not names:
+        return old, {}
+    treaties = {names.get(name, name): replace(t, net_of=renamed(t.net_of, names)) for name, t in before.items()}
+    read = names | {premium_name(name): premium_name(other) for name, other in names.items()}
+    return old.with_programme(Programme(treaties), _renamed_loss(old, new, read)), names
 
 
 def _of_submodels(old: Model, new: Model) -> tuple[dict[str, str], dict[str, str]]:
@@ -122,12 +144,9 @@ def _renamed(old: Model, new: Model, names: Mapping[str, str], submodels: Mappin
             {k: renamed(item, names) for k, item in s.items()} for s in (copula.parameters(), copula.extra_state())
         )
         copula = copula.restore(tuple(marginals), next(saved), next(saved), copula.correlations)
-    loss = new.written_loss
-    if _expressions(old, names) != _expressions(new, {}):
-        loss = substituted(old.written_loss, {risk: f"`{name}`" for risk, name in names.items()})
     treaties = {name: replace(t, covers=renamed(t.covers, names)) for name, t in old.programme.treaties.items()}
     return replace(
-        old.with_programme(Programme(treaties), loss),
+        old.with_programme(Programme(treaties), _renamed_loss(old, new, names)),
         marginals=marginals,
         copula=copula,
         submodels={submodels.get(name, name): submodel(name, part) for name, part in old.submodels.items()},
@@ -135,6 +154,13 @@ def _renamed(old: Model, new: Model, names: Mapping[str, str], submodels: Mappin
         bases={names.get(risk, risk): base for risk, base in old.bases.items()},
         categories={names.get(risk, risk): path for risk, path in old.categories.items()},
     )
+
+
+def _renamed_loss(old: Model, new: Model, names: Mapping[str, str]) -> LossFunction:
+    """The old written loss, reading the new names. It is the new one where nothing else differs."""
+    if _expressions(old, names) == _expressions(new, {}):
+        return new.written_loss
+    return substituted(old.written_loss, {name: f"`{other}`" for name, other in names.items()})
 
 
 def _expressions(model: Model, names: Mapping[str, str]) -> dict[str, object]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.analysis.change.renaming import under_new_names
+from capmodel.analysis.change.renaming import under_new_names, with_new_treaty_names
 from capmodel.analysis.change.saved_state import parameters_of, without
 from capmodel.analysis.valuation import linked_risks, substituted
 from capmodel.correlation.repair import repair
@@ -135,30 +135,34 @@ class Transition:
         yield from self._of_treaties_and_loss(model)
 
     def _of_treaties_and_loss(self, model: Model) -> Iterator[Step]:
-        """A treaty comes and goes with a change to the loss, but its effect counts as reinsurance."""
-        old, new, written = self.old.programme, self.new.programme, self.new.written_loss
+        """A treaty comes and goes with a change to the loss, but its effect counts as reinsurance.
+
+        So the loss changes after the treaties that go have lapsed, and before those that come are in force.
+        """
+        before, names = with_new_treaty_names(self.old, self.new)
+        old, new, written = before.programme, self.new.programme, self.new.written_loss
         added, gone = new.treaties.keys() - old.treaties.keys(), old.treaties.keys() - new.treaties.keys()
         changed = [
             name for name in {**old.treaties, **new.treaties} if old.treaties.get(name) != new.treaties.get(name)
         ]
-        described, last = f"changed: {listing(changed)}", model.with_programme(new, written)
-        if added and gone:  # one may replace the other, which apart would be two large opposite steps
-            yield Step("reinsurance", f"{described}; with it, the loss function", last)
-            yield Step("loss_function", "counted with the reinsurance", None)
-        elif added:
-            lapsed = Programme({**new.without(added).treaties, **old.treaties})
-            yield Step("loss_function", self._change_of_loss(), model.with_programme(lapsed, written))
-            yield Step("reinsurance", described, last)
+        described, last = f"changed: {listing(changed)}" if changed else "unchanged", model.with_programme(new, written)
+        if names:
+            described += f"; renamed: {listing(f'{name} to {other}' for name, other in names.items())}"
+        # Where some come, the terms of those that stay change with them, as they may be net of them.
+        kept = old.without(gone).treaties | ({} if added else new.treaties)
+        between = Programme({**new.without(added).treaties, **kept})
+        if gone or (changed and not added):
+            yield Step("reinsurance", described, model.with_programme(between, before.written_loss))
+        elif old.treaties and not added:
+            yield Step("reinsurance", described, None)
+        if before.written_loss.state() == written.state():
+            yield Step("loss_function", "unchanged", None)
         else:
-            if changed:
-                lapsed = Programme({**old.without(gone).treaties, **new.treaties})
-                yield Step("reinsurance", described, model.with_programme(lapsed))
-            elif old.treaties:
-                yield Step("reinsurance", "unchanged", None)
-            if self.old.written_loss.state() == written.state():
-                yield Step("loss_function", "unchanged", None)
-            else:
-                yield Step("loss_function", self._change_of_loss(), last)
+            yield Step(
+                "loss_function", self._change_of_loss(), model.with_programme(between, written) if added else last
+            )
+        if added:
+            yield Step("reinsurance", described, last)
 
     def _change_of_loss(self) -> str:
         before, after = self.old.losses, self.new.losses

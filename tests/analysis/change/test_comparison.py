@@ -206,6 +206,18 @@ def ceded(treaties, loss, factor="a", sources=("large",)):
         (ceded({"xl": 4}, "large - xl"), ceded({}, "2 * large"), {"reinsurance": 18, "loss_function": 30}),
         (ceded({"xl": 4}, "large - xl"), ceded({"xl": 5}, "large - xl", factor="f"), {"reinsurance": 3}),
         (ceded({"xl": 4}, "large - xl"), ceded({"other": 5}, "large - other"), {"reinsurance": 3}),
+        (ceded({"xl": 4}, "large - xl"), ceded({"other": 4}, "2 * (large - other)"), {"loss_function": 12}),
+        (
+            ceded({"xl": 4}, "large - xl + xl_premium"),
+            ceded({"other": 5}, "large - other + 7"),
+            {"reinsurance": 3, "loss_function": 7},
+        ),
+        (
+            ceded({"xl": 4}, "large - xl"),
+            ceded({}, "large - half + 7")
+            | {"treaties": {"half": {"type": "quota_share", "covers": ["large"], "share": 0.5}}},
+            {"reinsurance": 3, "loss_function": 7},
+        ),
         (
             ceded({"xl": 4}, "large + more - xl", sources=("large", "more")),
             ceded({"xl": 4}, "large - xl"),
