@@ -38,8 +38,7 @@ def fit_candidates(
 
     The quantiles at those levels are of the part above any `threshold`, as a GPD's own are.
     """
-    found, scores = {}, special.ndtri(levels)
-    above = replace(Observed.exactly(scores), truncated=None if threshold is None else np.full(2, threshold))
+    found = {}
     for family in families:
         try:
             fit = quietly(partial(fit_marginal, MARGINALS[family], request))
@@ -54,8 +53,15 @@ def fit_candidates(
                 parameters=fit.marginal.parameters(),
                 qq=points.qq(fit.marginal).fitted,
                 tails={side: plot.fitted for side, plot in points.tails(fit.marginal).items()},
-                extremes=dict(
-                    zip(("lower", "upper"), fit.marginal.from_scores_like(scores, above).tolist(), strict=True)
-                ),
+                extremes=dict(zip(("lower", "upper"), _quantiles(fit.marginal, levels, threshold), strict=True)),
             )
     return dict(sorted(found.items(), key=lambda item: item[1].aic))
+
+
+def _quantiles(marginal: Marginal, levels: tuple[float, float], threshold: float | None) -> list[float]:
+    if threshold is None:
+        return list(map(marginal.quantile, levels))
+    scores = special.ndtri(levels)
+    return list(
+        marginal.from_scores_like(scores, replace(Observed.exactly(scores), truncated=np.full(2, threshold))).tolist()
+    )
