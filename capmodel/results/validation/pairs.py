@@ -18,6 +18,8 @@ class Intervals:
 
 @dataclass(frozen=True, kw_only=True)
 class RankIntervals:
+    """The intervals of the two rank correlations."""
+
     spearman: Intervals
     kendall: Intervals
 
@@ -67,6 +69,8 @@ class RollingMeasure:
 
 @dataclass(frozen=True, kw_only=True)
 class RollingCorrelations:
+    """A pair's correlations in up to 24 windows."""
+
     window: int  # rows
     end: Sequence[str | int]  # each window's last date, or else its last row
     independence_p_value: Sequence[float]

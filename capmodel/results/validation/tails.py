@@ -35,6 +35,8 @@ class MultivariateTau:
 
 @dataclass(frozen=True, kw_only=True)
 class TailFunctions:
+    """How often some risks are extreme together. z is the tail's probability."""
+
     risks: Sequence[str]
     flipped: Sequence[str]  # those that move against the first, and are read upside down
     observations: int

@@ -31,16 +31,22 @@ Risks = Annotated[list[Text], Field(min_length=2)]
 
 
 class ParameterRiskSettings(Section):
-    replicates: Annotated[int, within(_whole(2))] = 200
-    scenarios: Scenarios = 100_000
+    """Asks for the SCR's interval from having been fitted to a finite history."""
+
+    replicates: Annotated[int, within(_whole(2))] = 200  # histories that are drawn and fitted
+    scenarios: Scenarios = 100_000  # simulated for each
 
 
 class ValidationSettings(Section):
+    # copula families to compare; `survival_gumbel` and the like are mirror images
     candidates: Annotated[list[Annotated[Text, AfterValidator(_candidate)]], Field(min_length=1)] | None = None
+    # replicates for each test. The default falls, with a note, where the data is large
     bootstrap: Annotated[int, within(_whole(1))] = 1000
-    seed: Seed | None = None
+    seed: Seed | None = None  # by default the simulation's, or else 0
     risks: Risks | None = None  # those on which the candidates are compared
-    window: Annotated[int, within(_whole(10))] | None = None  # rows
+    # rows in a rolling window; by default a third, and at least 20. Undated rows roll only if it is stated
+    window: Annotated[int, within(_whole(10))] | None = None
+    # those with plots and a table of families: flagged ones first, then the most dependent
     detailed_pairs: Annotated[int, within(_whole(0))] = 45
-    tail_groups: list[Risks] = Field(default_factory=list)
+    tail_groups: list[Risks] = Field(default_factory=list)  # further lists of risks whose joint tail is wanted
     parameter_risk: ParameterRiskSettings | None = None
