@@ -158,9 +158,9 @@ class Comparison:
                 given = self.summary["standalone"][by][name]
                 self.unstated_error(f"the stand-alone of {name}", given, self.names[name], self.spec["report"])
 
-    def unstated_error(self, what, given, values, reading, theirs=None):
+    def unstated_error(self, what, given, values, reading):
         """A capital figure, allowing for the most noise that its sampler can have."""
-        ranked, level, variance = Ranked(values), reading["level"], self.ours + (theirs or self.theirs)
+        ranked, level, variance = Ranked(values), reading["level"], self.ours + self.theirs
         mean = values if reading["basis"] == "mean" else np.zeros(1)
         if reading["measure"] == "tvar":
             influence = np.maximum(values - ranked.var(level), 0) / (1 - level) - mean
@@ -179,8 +179,13 @@ class Comparison:
     def density(self, ranked, level):
         """The loss's density at the level, or None near an atom, a gap or a sharp bend."""
         step = Z * np.sqrt(level * (1 - level) * (self.ours + 1 / self.summary["scenarios"])) / 2
-        rises = np.diff([ranked.var(level + k * step) for k in range(-3, 4)])
-        return 2 * step / rises[2:4].sum() if rises.max() < 3 * rises.min() and rises.min() > 1e-9 else None
+        ends = [ranked.var(level + k * step) for k in range(-3, 4)]
+        _, ties = np.unique(
+            ranked.values[(ends[0] <= ranked.values) & (ranked.values <= ends[-1])].round(9), return_counts=True
+        )
+        rises = np.diff(ends)
+        # A pool repeats a value a few times.
+        return 2 * step / rises[2:4].sum() if rises.max() < 3 * rises.min() and ties.max() < 20 else None
 
     def scr(self, name, reading, scr, values):
         self.unstated_error(f"{name}: the SCR", scr["value"], values, reading)
@@ -282,6 +287,9 @@ class Comparison:
             self.found.equal(what, given, values.mean(), Z * size * np.sqrt(self.ours + self.theirs) + 1e-3)
 
     def means_and_curves(self):
+        for measure in ("var", "tvar") if self.summary["exact"] else ():
+            reading = {"measure": measure, "level": self.summary["level"], "basis": "zero"}
+            self.unstated_error(f"the exact {measure}", self.summary["exact"][measure], self.names["loss"], reading)
         self.mean("the mean loss", self.summary["loss"]["mean"], self.names["loss"])
         for name in self.spec.get("treaties", {}):
             row = self.summary["treaties"][name]

@@ -110,7 +110,7 @@ def with_a_constant(spec, tables):
 
 
 def with_an_unread_risk(spec, tables):
-    spec["marginals"] = {"another": {"family": "pareto", "shape": 0.5, "scale": 1e6, "category": "market"}} | spec[
+    spec["marginals"] = {"another": {"family": "pareto", "shape": 0.5, "scale": 1e6, "category": "unread"}} | spec[
         "marginals"
     ]
     if "correlation" in spec:
