@@ -73,12 +73,13 @@ def capital(ranked, reading):
 
 
 class Comparison:
-    def __init__(self, case, summary, folder):
+    def __init__(self, case, summary, folder, seed=0):
         self.spec, self.tables, self.summary, self.folder = case.spec, case.tables, summary, folder
         self.found = Findings()
         self.bases = plain.bases(self.spec, self.tables)
         self.at_base = {name: value[0] for name, value in plain.losses_at(self.spec, self.bases).items()}
-        self.sample = plain.simulate(self.spec, self.tables, SCENARIOS, seed=self.spec["simulation"]["seed"])
+        self.seed = self.spec["simulation"]["seed"] + seed
+        self.sample = plain.simulate(self.spec, self.tables, SCENARIOS, self.seed)
         self.names = plain.losses(self.spec, self.sample)
         self.alone = {risk: plain.losses(self.spec, self.sample.only([risk], self.bases)) for risk in self.bases}
         # Variances for each unit of a plain draw's: ours allows for the noise of its pools.
@@ -312,7 +313,7 @@ class Comparison:
     def stress(self, moves, stressed):
         """A stress's figures: L(b + d) - L(b), and the capital of L(x + d) - L(b + d) + L(b)."""
         point = plain.losses_at(self.spec, {risk: base + moves.get(risk, 0) for risk, base in self.bases.items()})
-        moved = plain.losses(self.spec, plain.simulate(self.spec, self.tables, SCENARIOS, seed=100, moves=moves))
+        moved = plain.losses(self.spec, plain.simulate(self.spec, self.tables, SCENARIOS, self.seed, moves))
         for name, reading, part in readings(self.spec, stressed):
             loss = point[name][0] - self.at_base[name]
             self.found.equal(f"{name}: the stress's loss", part["loss"], loss)
