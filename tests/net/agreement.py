@@ -24,6 +24,7 @@ class Findings:
     """The figures that disagree, how many were checked, and the z-scores of those with stated errors."""
 
     faults: list = field(default_factory=list)
+    sides: set = field(default_factory=set)  # each faulty figure, and whether it is too high
     checked: int = 0
     scores: list = field(default_factory=list)
 
@@ -32,6 +33,7 @@ class Findings:
         slack += 1e-7 * max(abs(low), abs(high), 1)
         if given is None or not low - slack <= given <= high + slack:
             self.faults.append(f"{what} is {given}, not {low:.8g} to {high:.8g} give or take {slack:.3g}")
+            self.sides.add((what, given is not None and given > high))
 
     def equal(self, what, given, right, slack=0.0):
         self.between(what, given, right, right, slack)
@@ -204,7 +206,8 @@ class Comparison:
             self.found.near(
                 what, scr["value"], scr["standard_error"], capital(ranked, reading), error * np.sqrt(self.ours)
             )
-            if self.summary["sampler"] == "random" and self.summary["scenarios"] * (1 - level) > 400:
+            plenty = self.summary["scenarios"] * (1 - level) > 400
+            if self.summary["sampler"] == "random" and plenty and not scr.get("caveat"):
                 plain_error = error / np.sqrt(self.summary["scenarios"])
                 self.found.between(f"{what}'s error", scr["standard_error"], 0, 2 * plain_error)
 

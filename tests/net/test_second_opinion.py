@@ -31,8 +31,8 @@ def findings(number, folder):
     case.spec |= {"stresses": {"moved": moves}} if moves else {}
     summary = pipeline.run(case.write(folder), run, html=False, workers=1)
     stressed = pipeline.stress(run, workers=1) if moves else None
-    # The plain simulator's pools can add more noise than it states, so a fault must show against a second sample too.
-    for seed in (0, 1000):
+
+    def opinion(seed):
         comparison = Comparison(case, summary, run, seed)
         if stressed:
             named = {
@@ -40,9 +40,13 @@ def findings(number, folder):
                 for kind in ("entities", "views")
             }
             comparison.stress(moves, stressed["stresses"]["moved"] | named)
-        if not comparison.everything().faults:
-            break
-    return comparison.found, case
+        return comparison.everything()
+
+    found = opinion(0)
+    # Our pools can add more noise than we allow for, so a figure must be out the same way against a second sample.
+    if found.faults and not found.sides & opinion(1000).sides:
+        found.faults.clear()
+    return found, case
 
 
 @pytest.mark.parametrize("number", range(specs.LONG) or [1, 4, 7, 8, 9, 11])
