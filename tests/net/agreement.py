@@ -87,6 +87,10 @@ class Comparison:
         # Variances for each unit of a plain draw's: ours allows for the noise of its pools.
         self.ours = (1 + 2 / plain.POOL) / SCENARIOS
         self.theirs = (HEAVIEST_WEIGHT if summary["sampler"] == "importance" else 1) / summary["scenarios"]
+        driven = any("driver" in each for each in self.spec.get("submodels", {}).values())
+        self.independent = (
+            summary["sampler"] == "random" and self.spec["copula"]["family"] != "iman_conover" and not driven
+        )
 
     def everything(self):
         self.own_scenarios()
@@ -121,6 +125,10 @@ class Comparison:
             found.equal(f"{name}: the loss at base", part["loss"]["at_base"], self.at_base[name])
             if "weight" not in stored:
                 found.equal(f"{name}: the mean of its own losses", part["loss"]["mean"], stored[name].mean())
+            if self.independent and reading["measure"] == "tvar":
+                influence = np.maximum(stored[name] - ranked.var(reading["level"]), 0) / (1 - reading["level"])
+                error = (influence - (stored[name] if reading["basis"] == "mean" else 0)).std() / np.sqrt(len(weights))
+                found.equal(f"{name}: the error of its own losses", part["scr"]["standard_error"], error, error / 100)
 
     def single_risks(self):
         scores = np.linspace(-7.5, 7.5, 15_001)
@@ -206,8 +214,9 @@ class Comparison:
             self.found.near(
                 what, scr["value"], scr["standard_error"], capital(ranked, reading), error * np.sqrt(self.ours)
             )
+            # An error may not pass by being too wide. A TVaR's is checked exactly, on the run's own losses.
             plenty = self.summary["scenarios"] * (1 - level) > 400
-            if self.summary["sampler"] == "random" and plenty and not scr.get("caveat"):
+            if self.independent and plenty and reading["measure"] == "var" and not scr.get("caveat"):
                 plain_error = error / np.sqrt(self.summary["scenarios"])
                 self.found.between(f"{what}'s error", scr["standard_error"], 0, 2 * plain_error)
 

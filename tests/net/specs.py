@@ -200,7 +200,7 @@ def draw_loss(draw, risks, treaties):
 def draw_group(draw, components):
     sections, parts = {}, list(components)
     if draw(one(False, False, True)):
-        funds = {draw(one("ring_fenced", "non_transferable")): one(15)}
+        funds = {draw(one("ring_fenced", "non_transferable")): one(9)}
         sections["entities"] = {
             "home": draw(mapping(READING | funds, loss=" + ".join(parts[:-1]), own_funds=20)),
             "abroad": draw(mapping(READING, loss=parts[-1], own_funds=8)),
