@@ -132,7 +132,7 @@ class ErlangMixture(SavedAsRecord[_Saved]):
         return mean * self.scale, (mean + float(self.weights @ (self.shapes - mean) ** 2)) * self.scale**2
 
     def stop_loss(self, deductible: Array) -> Array:
-        """E max(X - deductible, 0)."""
+        """The stop-loss premium E max(X - deductible, 0), in closed form (Lin and Lee, 2011)."""
         above = self._mixed(lambda shape, z: shape * special.gammaincc(shape + 1, z), deductible)
         return np.asarray(self.scale * above - deductible * self.sf(deductible))
 

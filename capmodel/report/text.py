@@ -4,12 +4,14 @@ import math
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self, TypeGuard
+from typing import TYPE_CHECKING, Self, TypeGuard
 
 from capmodel.errors import listing
 
+if TYPE_CHECKING:
+    from capmodel.capital.measures.base import RiskMeasure
+
 UNDEFINED = "n/a"
-_MEASURES = {"var": "VaR", "tvar": "TVaR"}
 
 
 def defined(value: float | None) -> TypeGuard[float]:
@@ -82,13 +84,16 @@ def true_minus(shown: str) -> str:
     return f" {shown}".replace(" -", " −")[1:]
 
 
-def measure_name(measure: str) -> str:
-    return _MEASURES.get(measure, measure)
+def measure_named(measure: str) -> "type[RiskMeasure]":
+    """The class that declares how a measure is described."""
+    from capmodel.capital.measures.base import MEASURES  # it brings the engine, which `fit` and `check` do not need
+
+    return MEASURES.named(measure)
 
 
 def definition(measure: str, at: float, basis: str) -> str:
     """What an SCR is, such as "99.5% VaR less the mean"."""
-    return f"{level(at)} {measure_name(measure)}{' less the mean' if basis == 'mean' else ''}"
+    return f"{level(at)} {measure_named(measure).label}{' less the mean' if basis == 'mean' else ''}"
 
 
 def parameters(values: Mapping[str, object]) -> str:

@@ -88,6 +88,9 @@ def _split(model: Model, named: NamedLoss) -> Split:
 
 
 def _of_loss(model: Model, named: NamedLoss, run: Outcomes | None, sampling: Sampling) -> LossBounds:
+    if named.measure not in ("var", "tvar"):
+        key = "report" if named.kind == "total" else f"{named.kind}.{named.name}"
+        raise InputError(f"there are no bounds for the measure {named.measure}. Use `--set {key}.measure=var`.")
     settings, level, constant = model.settings.bounds, named.level, named.at_base
     split = _split(model, named)
     found = distributions(model, named, split, sampling)
@@ -111,8 +114,6 @@ def _of_loss(model: Model, named: NamedLoss, run: Outcomes | None, sampling: Sam
         "var": (var.best, var.worst, vars_of_parts),
         "tvar": (tvar.best_bracket or _NO_BRACKET, exact_worst, tvars_of_parts),
     }
-    if named.measure not in by_measure:
-        raise InputError(f"there are no bounds for the measure {named.measure}. Use `--set report.measure=var`.")
     (best, worst, of_parts), measure = by_measure[named.measure], measure_of(named)
     _warn_of_gap(f"best {measure.label}", best, problem)
     _warn_of_gap(f"worst {measure.label}", worst, problem)

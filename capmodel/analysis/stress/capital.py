@@ -65,7 +65,7 @@ def _capital(loss: SampledLoss, named: NamedLoss, tallies: StressTallies | None)
     """As `capital_of`, but it needs no second pass on the mean basis, or where the VaR is well inside an atom."""
     if tallies is None:
         return capital_of(loss, named)
-    measure, reach = measure_of(named), min(named.level, 1 - named.level) / 2
+    measure, reach = measure_of(named).on(loss.distribution), min(named.level, 1 - named.level) / 2
     low, high = loss.distribution.var([named.level - reach, named.level + reach])
     var = Quantile(low, 0.0, (low, low), 0.0) if low == high and loss.size * reach > 10 else quantile(loss, named.level)
     mean = loss.distribution.mean if named.less_mean else None

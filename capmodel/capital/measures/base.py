@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from capmodel.capital.sampling.distribution import Distribution
 from capmodel.capital.sampling.outcomes import SampledLoss
@@ -20,13 +20,21 @@ class RiskMeasure(ABC):
     """A function of the quantiles of a loss from `level` up, which moves with a constant and scales with a multiple.
 
     To add one, register a subclass in a file of this package, and list its name in `spec.settings.report.Measure`.
+    `tests/capital/test_new_measure.py` does so for the range VaR.
     """
 
     family: ClassVar[str]  # the value of `measure` in the spec
-    label: ClassVar[str]
+    label: ClassVar[str]  # its name in a report
+    meaning: ClassVar[str]  # completes "The SCR is ...". It may use {horizon}, and {chance}, which is 1 - level
     needs_tail_mean: ClassVar[bool]  # whether it is infinite where the largest losses have no mean
+    is_quantile: ClassVar[bool] = False  # whether it is the loss at the level, and not an average of larger ones
+    weighs_tail_evenly: ClassVar[bool] = False  # whether every loss beyond the VaR has the same Euler weight
 
     level: float
+
+    def on(self, distribution: Distribution) -> Self:
+        """A copy that holds what `influence` and `euler_weights` need of this sample beside its VaR, if anything."""
+        return self
 
     @abstractmethod
     def of(self, distribution: Distribution) -> float:
@@ -44,6 +52,10 @@ class RiskMeasure(ABC):
     def euler_weights(self, losses: Array, var: float) -> Array:
         """Each scenario's weight in an allocation; 0 up to the VaR. What they leave of 1 goes to the VaR itself."""
 
+    def from_var_and_tvar(self, var: float, tvar: float) -> float:
+        """Its value where these two, at its level, decide it; otherwise NaN. Closed forms give no more than them."""
+        return math.nan
+
     def error(self, loss: SampledLoss, var: Quantile) -> tuple[float, tuple[float, float] | None]:
         """The standard error, and a 95% interval if there is a better one than so many errors on each side."""
         if math.isnan(var.standard_error):
@@ -55,11 +67,12 @@ class RiskMeasure(ABC):
         """Its value on a small plain sample and each scenario's influence, with as little noise as can be had."""
         sample = Distribution(losses)
         var = Quantile(sample.var([self.level])[0], math.nan, (math.nan, math.nan), math.nan)
-        return self.of(sample), self.influence(losses, var)
+        return self.of(sample), self.on(sample).influence(losses, var)
 
 
 MEASURES: Registry[RiskMeasure] = Registry("capmodel.capital.measures", "measure")
 
 
 def measure_of(named: NamedLoss) -> RiskMeasure:
+    """The loss's measure at its level. Call `on` before asking it for an influence or for Euler weights."""
     return MEASURES[named.measure](named.level)

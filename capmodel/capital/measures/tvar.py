@@ -15,6 +15,8 @@ class TVaR(RiskMeasure):
     """The mean of the quantiles above the level: VaR + E(L - VaR)₊ / (1 - level) (Rockafellar and Uryasev, 2002)."""
 
     family, label, needs_tail_mean = "tvar", "TVaR", True
+    meaning = "the TVaR over {horizon}: the mean of the worst losses, whose probability is {chance}"
+    weighs_tail_evenly = True
 
     def of(self, distribution: Distribution) -> float:
         return distribution.tvar([self.level])[0]
@@ -29,3 +31,6 @@ class TVaR(RiskMeasure):
 
     def euler_weights(self, losses: Array, var: float) -> Array:
         return (losses > var) / (1 - self.level)
+
+    def from_var_and_tvar(self, var: float, tvar: float) -> float:
+        return tvar

@@ -19,6 +19,8 @@ class VaR(RiskMeasure):
     """The smallest x with P(L > x) ≤ 1 - level. Its Euler allocation is E[part | L = VaR] (Tasche, 1999)."""
 
     family, label, needs_tail_mean = "var", "VaR", False
+    meaning = "the loss over {horizon} that is exceeded with probability {chance}"
+    is_quantile = True
 
     def of(self, distribution: Distribution) -> float:
         return distribution.var([self.level])[0]
@@ -32,6 +34,9 @@ class VaR(RiskMeasure):
 
     def euler_weights(self, losses: Array, var: float) -> Array:
         return np.zeros(len(losses))
+
+    def from_var_and_tvar(self, var: float, tvar: float) -> float:
+        return var
 
     def error(self, loss: SampledLoss, var: Quantile) -> tuple[float, tuple[float, float]]:
         return var.standard_error, var.interval

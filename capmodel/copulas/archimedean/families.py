@@ -18,12 +18,17 @@ from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest
 from capmodel.numerics import Array
 
 
-class _Family(OneParameter):
+class ThetaFamily(OneParameter):
+    """Takes `theta`, `tau`, `pearson` or `estimate`, and any rotation. A new one gives `dependent` and `theta_range`.
+
+    It need not be Archimedean: for two risks, `dependent` may return any exchangeable `PairCopula`.
+    """
+
     options = THETA_KEYS
 
     @classmethod
     def theta_range(cls, size: int) -> tuple[float, float]:
-        return (-1.0, 1.0) if cls.most_risks == 2 else (cls.independence, LARGEST_THETA)
+        return cls.independence, LARGEST_THETA
 
     @classmethod
     def fit(cls, request: CopulaRequest) -> CopulaFit:
@@ -31,7 +36,7 @@ class _Family(OneParameter):
 
 
 @COPULAS.register
-class Clayton(_Family):
+class Clayton(ThetaFamily):
     """C = (Σ ui^-θ - d + 1)^(-1/θ). The risks are low together."""
 
     family = "clayton"
@@ -54,7 +59,7 @@ class Clayton(_Family):
 
 
 @COPULAS.register
-class Gumbel(_Family):
+class Gumbel(ThetaFamily):
     """C = exp(-(Σ (-log ui)^θ)^(1/θ)). The risks are high together."""
 
     family = "gumbel"
@@ -70,7 +75,7 @@ class Gumbel(_Family):
 
 
 @COPULAS.register
-class Joe(_Family):
+class Joe(ThetaFamily):
     """C = 1 - (1 - Π (1 - (1 - ui)^θ))^(1/θ). The risks are high together, and little related when low."""
 
     family = "joe"
@@ -82,7 +87,7 @@ class Joe(_Family):
 
 
 @COPULAS.register
-class Frank(_Family):
+class Frank(ThetaFamily):
     """C = -log(1 + Π (e^(-θ ui) - 1) / (e^-θ - 1)^(d - 1)) / θ. Neither tail is dependent.
 
     For two risks, -θ gives the copula of θ with the second risk reversed.
@@ -105,11 +110,15 @@ class Frank(_Family):
 
 
 @COPULAS.register
-class AliMikhailHaq(_Family):
+class AliMikhailHaq(ThetaFamily):
     """For two risks: C = uv / (1 - θ (1 - u)(1 - v))."""
 
     family = "amh"
     most_risks = 2
+
+    @classmethod
+    def theta_range(cls, size: int) -> tuple[float, float]:
+        return -1.0, 1.0
 
     @classmethod
     def dependent(cls, theta: float) -> Unrotated:
@@ -117,11 +126,15 @@ class AliMikhailHaq(_Family):
 
 
 @COPULAS.register
-class FarlieGumbelMorgenstern(_Family):
+class FarlieGumbelMorgenstern(ThetaFamily):
     """For two risks: C = uv (1 + θ (1 - u)(1 - v))."""
 
     family = "fgm"
     most_risks = 2
+
+    @classmethod
+    def theta_range(cls, size: int) -> tuple[float, float]:
+        return -1.0, 1.0
 
     @classmethod
     def dependent(cls, theta: float) -> Unrotated:

@@ -1,4 +1,7 @@
-"""Venter's L(z) = P(all below z) / z, of data and of a copula. R(z) is L(1 - z) of the scores with signs reversed."""
+"""Venter's tail concentration functions, of data and of a copula.
+
+L(z) = P(all below z) / z. R(z) is L(1 - z) of the scores with signs reversed.
+"""
 
 from collections.abc import Sequence
 

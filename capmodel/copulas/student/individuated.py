@@ -20,7 +20,7 @@ _FIRST_GUESS = 5.0
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
 class IndividuatedT(ScaleMixture):
-    """Each risk's normal is scaled by its own √(df / χ²), all at one shared percentile."""
+    """Each risk's normal is scaled by its own √(df / χ²), all at one shared percentile (Makin and Stevenson, 2014)."""
 
     family = "individuated_t"
     options = {"df": NumberOr(POSITIVE, MapOf(RiskName(), POSITIVE))}

@@ -99,6 +99,7 @@ class ScaleMixture(MatrixCopula):
         return elliptical_pair_cdf(rho, u, v, lambda p: -float(student.isf(df, p)), radius_tail)
 
     def kendall(self, i: int, j: int) -> float:
+        """τ = (2 / π) arcsin ρ between equal df (Venter, "Fit to a t"); otherwise by quadrature."""
         if self.dfs[i] == self.dfs[j]:
             return 2 / math.pi * math.asin(self.matrix[i, j])
         return float(kendall_curve([(self.dfs[i], self.dfs[j])])(self.matrix[i, [j]], np.array([0]))[0])
@@ -110,6 +111,10 @@ class ScaleMixture(MatrixCopula):
         return self._tail_dependence(i, j, -float(self.matrix[i, j]))
 
     def _tail_dependence(self, i: int, j: int, rho: float) -> tuple[float, float]:
+        """With one df n, the coefficient of tail dependence is 2 P(T > √((n + 1)(1 - ρ) / (1 + ρ))).
+
+        T is Student's, with n + 1 df. It is R in Venter's "Fit to a t".
+        """
         if (df := self.dfs[i]) != self.dfs[j]:
             both = mixture_tail_dependence(rho, (df, self.dfs[j]))
         else:

@@ -44,7 +44,7 @@ def _parts(loss: LossBounds) -> str:
 
 
 def _notes(loss: LossBounds, money: Money) -> Iterator[str]:
-    measure = text.measure_name(loss.measure)
+    measure = text.measure_named(loss.measure).label
     if loss.bounded:
         yield capitalised(loss.bounded)
     if len(loss.parts) == 1:
@@ -99,7 +99,7 @@ def _brackets(loss: LossBounds) -> Table:
 
 def _by_entity(losses: Mapping[str, LossBounds], money: Money) -> Table:
     def row(name: str, loss: LossBounds) -> list[Cell]:
-        own = (loss.model.tvar if loss.measure == "tvar" else loss.model.var) if loss.model else None
+        own = {"var": loss.model.var, "tvar": loss.model.tvar}[loss.measure] if loss.model else None
         measure = text.definition(loss.measure, loss.level, "zero")
         return [name, measure, _ends(loss.best), own, _ends(loss.worst), loss.mean, loss.bounded]
 

@@ -35,6 +35,17 @@ def named_losses(entities: Mapping[str, Figures] | None, views: Mapping[str, Fig
     return {**(entities or {}), **{f"{name} (view)": figures for name, figures in (views or {}).items()}}
 
 
+def measure_value(loss: LossSummary) -> float:
+    """The loss's own measure: its SCR, before any mean is taken off."""
+    return loss.scr.value + (loss.loss.mean if loss.basis == "mean" else 0)
+
+
+def beyond_var(loss: LossSummary) -> str:
+    """Which scenarios an allocation averages, for a measure that is no quantile."""
+    measure = text.measure_named(loss.measure)
+    return "beyond the VaR" + ("" if measure.weighs_tail_evenly else f", weighted as in the {measure.label}")
+
+
 def allocated(share: Share) -> float:
     """Its part of the SCR. Format 1 has only the VaR's."""
     return share.var if share.capital is None else share.capital

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from capmodel.errors import listing
 from capmodel.report import text
-from capmodel.report.chapters.parts import allocated, by_allocation, splits, useful_splits
+from capmodel.report.chapters.parts import allocated, beyond_var, by_allocation, splits, useful_splits
 from capmodel.report.document import Brief, Cell, Chapter, Column, Plot, Table
 from capmodel.report.plots import bars
 from capmodel.report.text import Money
@@ -14,7 +14,7 @@ _MOST_BARS = 12
 
 
 def allocation(loss: LossSummary, money: Money) -> Chapter:
-    where = "beyond the VaR" if loss.measure == "tvar" else "around the SCR"
+    where = "around the SCR" if text.measure_named(loss.measure).is_quantile else beyond_var(loss)
     lead = f"A part's allocation is its mean loss in the scenarios {where} (Euler's rule), so the parts add up."
     if leaders := largest_risks(loss):
         lead += f" The largest among the risks: {leaders}."
@@ -46,11 +46,12 @@ def allocation_tables(loss: LossSummary, money: Money) -> Iterator[Table]:
 
 
 def _table(loss: LossSummary, money: Money, by: str) -> Table:
-    standalone, shares, on_tvar = splits(loss.standalone)[by], splits(loss.allocation)[by], loss.measure == "tvar"
+    standalone, shares = splits(loss.standalone)[by], splits(loss.allocation)[by]
+    on_var = text.measure_named(loss.measure).is_quantile  # the last column is for comparison, on another measure
 
     def row(name: str, share: Share) -> list[Cell]:
         error = share.var_standard_error if share.standard_error is None else share.standard_error
-        return [name, standalone.get(name), allocated(share), error, share.share, share.var if on_tvar else share.tvar]
+        return [name, standalone.get(name), allocated(share), error, share.share, share.tvar if on_var else share.var]
 
     columns = [
         Column(by.capitalize()),
@@ -58,10 +59,10 @@ def _table(loss: LossSummary, money: Money, by: str) -> Table:
         Column("Allocated SCR", "amount"),
         Column("Standard error", "error"),
         Column("Share", "percent"),
-        Column("Allocated VaR" if on_tvar else "Allocated TVaR", "amount"),
+        Column("Allocated TVaR" if on_var else "Allocated VaR", "amount"),
     ]
     names = sorted(shares, key=lambda name: (name not in standalone, -text.size(allocated(shares[name]))))
-    scr, other = loss.scr.value, loss.allocated.var if on_tvar else loss.allocated.tvar
+    scr, other = loss.scr.value, loss.allocated.tvar if on_var else loss.allocated.var
     total: list[Cell] = ["Total", None, scr, None, 1 if scr else None, other]
     return Table(money.labelled(f"By {by}"), columns, [row(name, shares[name]) for name in names], total=total)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from capmodel.report import text
-from capmodel.report.chapters.parts import by_allocation
+from capmodel.report.chapters.parts import beyond_var, by_allocation, measure_value
 from capmodel.report.document import Cell, Chapter, Column, Plot, Table
 from capmodel.report.plots import bars
 from capmodel.report.text import Money
@@ -13,7 +13,7 @@ _MOST_DOTS = 15
 
 
 def biting_scenario(loss: LossSummary, money: Money) -> Chapter:
-    which = "lies beyond the VaR" if loss.measure == "tvar" else "is close to the SCR"
+    which = "is close to the SCR" if text.measure_named(loss.measure).is_quantile else f"lies {beyond_var(loss)}"
     lead = f"The biting scenario is the average of the scenarios whose loss {which}. {reverse_stress(loss, money)}"
     risks = by_allocation(loss)
     names = risks[:_MOST_DOTS]
@@ -42,7 +42,7 @@ def biting_table(loss: LossSummary, money: Money, title: str = "Risk values") ->
             row += [values[risk].value, values[risk].percentile]
     note = (
         f"At these values the loss function gives {money(loss.biting_scenario_loss)}, and the "
-        f"{text.measure_name(loss.measure)} is {money(loss.loss.tvar if loss.measure == 'tvar' else loss.loss.var)}. "
+        f"{text.measure_named(loss.measure).label} is {money(measure_value(loss))}. "
         "A wide gap means that the scenario blends different ways to lose."
     )
     return Table(title, columns, list(rows.values()), note)

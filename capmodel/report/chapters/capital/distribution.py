@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from capmodel.report import text
+from capmodel.report.chapters.parts import measure_value
 from capmodel.report.document import Brief, Chapter, Column, Plot, Table
 from capmodel.report.plots.marks import GREY, RED, Axis, Curve, Label, Mark, Panel, Points, Rule, histogram
 from capmodel.report.text import Money
@@ -62,8 +63,8 @@ def _density(loss: LossSummary, money: Money) -> Panel:
     marks: list[Mark | Label] = [histogram(edges, heights), histogram(edges, tail, RED)]
     top = 1.3 * max(map(text.size, heights), default=0) or 1
     named = [("Mean", figures.mean, GREY), ("VaR", figures.var, RED)]
-    if loss.measure == "tvar":
-        named.append(("TVaR", figures.tvar, RED))
+    if not (measure := text.measure_named(loss.measure)).is_quantile:
+        named.append((measure.label, measure_value(loss), RED))
     for place, (name, x, colour) in enumerate(named):
         if edges[0] <= x <= edges[-1]:
             height, shown = top * (0.97 - 0.07 * place), text.true_minus(f"{name} {money(x)}")
@@ -78,8 +79,8 @@ def exceedance_plot(loss: LossSummary, money: Money) -> Plot:
         Curve(curve.losses, curve.probabilities),
         Points([loss.loss.var], [chance], RED, f"VaR: 1 in {1 / chance:,.0f}"),
     ]
-    if loss.measure == "tvar":
-        marks.append(Rule(x=[loss.loss.tvar], colour=RED, legend="TVaR"))
+    if not (measure := text.measure_named(loss.measure)).is_quantile:
+        marks.append(Rule(x=[measure_value(loss)], colour=RED, legend=measure.label))
     if (ruin := loss.reverse_stress) and curve.losses and curve.losses[0] <= ruin.loss <= curve.losses[-1]:
         marks.append(Rule(x=[ruin.loss], legend="Own funds used up", dashed=True))
     panel = Panel(marks, Axis(money.labelled("Loss")), Axis("Probability of a larger loss", "log", "percent"))

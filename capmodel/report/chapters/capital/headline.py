@@ -62,10 +62,7 @@ def headline(summary: Summary, money: Money, left_out: Sequence[str] = ()) -> Ch
 
 def meaning(loss: LossSummary, horizon: str) -> str:
     chance = f"{text.level(1 - loss.level)}, or 1 in {1 / (1 - loss.level):,.0f}"
-    what = {
-        "var": f"the loss over {horizon} that is exceeded with probability {chance}",
-        "tvar": f"the TVaR over {horizon}: the mean of the worst losses, whose probability is {chance}",
-    }.get(loss.measure, f"the {text.level(loss.level)} {loss.measure} over {horizon}")
+    what = text.measure_named(loss.measure).meaning.format(horizon=horizon, chance=chance)
     return f"The SCR is {what}{', less the mean loss' if loss.basis == 'mean' else ''}."
 
 
