@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from capmodel.capital.measures.base import RiskMeasure
 from capmodel.loss.function import AnchoredLoss, LossFunction
 from capmodel.loss.separation import linear_coefficients
 from capmodel.marginals.closed_sum import ClosedSum
@@ -16,16 +17,15 @@ from capmodel.results.erlang import Exact, ExactShare, ExactThreshold
 def closed_forms(
     model: Model,
     loss: LossFunction,
-    level: float,
+    measure: RiskMeasure,
     thresholds: Sequence[float] = (),
     *,
     less_mean: bool = False,
-    tail_mean: bool = False,
 ) -> Exact | None:
     """The exact figures of `loss`, a function of the model's risks; None where it has no closed form.
 
-    `less_mean` is `basis: mean`, and `tail_mean` makes the TVaR the `scr`. As in the simulated allocation, a risk's
-    part is measured from its base, with a row for the loss at base, or else from its mean.
+    The `scr` is NaN for a measure that VaR and TVaR do not decide. `less_mean` is `basis: mean`. As in the simulated
+    allocation, a risk's part is measured from its base, with a row for the loss at base, or else from its mean.
     """
     coefficients = linear_coefficients(AnchoredLoss(loss, model.bases).moving(model.risks).function)
     if not coefficients or (total := _closed_sum(model, list(coefficients))) is None:
@@ -34,9 +34,9 @@ def closed_forms(
     if factor <= 0 or not math.isclose(factor, min(coefficients.values()), rel_tol=1e-14):
         return None
     constant = float(loss.evaluate(dict.fromkeys(model.rows, np.float64(0))).total)
-    quantile, (mean, variance) = total.quantile(level), total.moments()
+    quantile, (mean, variance) = total.quantile(measure.level), total.moments()
     var, mean = constant + factor * quantile, constant + factor * mean
-    tvar = var + factor * float(total.stop_loss(np.array([quantile]))[0]) / (1 - level)
+    tvar = var + factor * float(total.stop_loss(np.array([quantile]))[0]) / (1 - measure.level)
 
     origins = total.means() if less_mean else np.array([model.bases[risk] for risk in coefficients])
     parts = factor * (np.column_stack([total.means_at(quantile), total.means_beyond(quantile)]) - origins[:, None])
@@ -47,7 +47,7 @@ def closed_forms(
     points = (np.array(thresholds, dtype=float) - constant) / factor
     rows = zip(thresholds, total.sf(points).tolist(), (factor * total.stop_loss(points)).tolist(), strict=True)
     return Exact(
-        scr=(tvar if tail_mean else var) - (mean if less_mean else 0),
+        scr=measure.from_var_and_tvar(var, tvar) - (mean if less_mean else 0),
         var=var,
         tvar=tvar,
         mean=mean,

@@ -51,7 +51,7 @@ def capital(outcomes: Outcomes, named: NamedLoss | None = None) -> Capital:
 
 def capital_of(loss: SampledLoss, named: NamedLoss) -> Capital:
     """The capital of any figure, on the measure, level and basis of `named`."""
-    measure, var = measure_of(named), quantile(loss, named.level)
+    measure, var = measure_of(named).on(loss.distribution), quantile(loss, named.level)
     value, mean = measure.of(loss.distribution), loss.distribution.mean if named.less_mean else None
     if mean is None:
         error, interval = measure.error(loss, var)

@@ -207,7 +207,7 @@ class LossSummary:
     allocation: Breakdown[Mapping[str, Share]]  # each table adds up to the SCR
     allocated: Allocated
     category_tree: Sequence[Category]  # each category straight after its parent
-    biting_scenario: Mapping[str, RiskValue]  # each risk's mean, given a loss at the VaR; for TVaR, beyond it
+    biting_scenario: Mapping[str, RiskValue]  # each risk's mean, at the VaR; for other measures, beyond it
     biting_scenario_loss: float  # the loss function there
     reverse_stress: ReverseStress | None  # null without own funds
     risk_margin: RiskMargin | None = optional()

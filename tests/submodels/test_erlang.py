@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from capmodel.capital.closed_forms import closed_forms
+from capmodel.capital.measures.tvar import TVaR
 from capmodel.numerics import erlang_fit
 from capmodel.numerics.erlang_fit import fit_erlang
 
@@ -161,7 +162,7 @@ def test_a_marginal_is_fitted_and_has_exact_figures(run_spec, data):
 def test_exact_allocation_agrees_with_quadrature_and_the_simulation(fit_spec, run_spec, basis):
     content = spec("3 * (a + b) - 7", {"basis": basis}, base={"a": 1, "b": 2}, **STATED)
     model, simulated = fit_spec(content), run_spec(content)["allocation"]["by_risk"]
-    exact = closed_forms(model, model.loss, 0.995, less_mean=basis == "mean", tail_mean=True)
+    exact = closed_forms(model, model.loss, TVaR(0.995), less_mean=basis == "mean")
     total, weights, shapes = (exact.var + 7) / 3, np.array([0.6, 0.4]), np.array([[1, 4], [12, 9]])
 
     def mean_of_a(other):

@@ -72,7 +72,7 @@ def allocate(loss: SampledLoss, named: NamedLoss, scr: Capital, side: SideSample
     shares = dict(zip(parts.names, _shares(scr, found, rows, means), strict=True))
     own, risks = found.weighted[measures.index(scr.measure)], slice(len(model.rows))
     # A line can leave the range of a risk that is near its end; a mean over the tail cannot.
-    values = own.values if scr.measure.needs_tail_mean else np.clip(own.values, found.least, found.most)
+    values = np.clip(own.values, found.least, found.most) if scr.measure.is_quantile else own.values
     return Allocation(
         shares, 0.0 if named.less_mean else parts.constant, Means(values[risks], own.errors[risks]), found.window
     )

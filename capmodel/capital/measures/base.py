@@ -50,7 +50,10 @@ class RiskMeasure(ABC):
 
     @abstractmethod
     def euler_weights(self, losses: Array, var: float) -> Array:
-        """Each scenario's weight in an allocation; 0 up to the VaR. What they leave of 1 goes to the VaR itself."""
+        """Each scenario's weight in an allocation; 0 up to the VaR. What they leave of 1 goes to the VaR itself.
+
+        An allocation's standard errors leave out the noise of whatever `on` read from the sample.
+        """
 
     def from_var_and_tvar(self, var: float, tvar: float) -> float:
         """Its value where these two, at its level, decide it; otherwise NaN. Closed forms give no more than them."""

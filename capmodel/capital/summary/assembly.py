@@ -62,12 +62,7 @@ def summarise(outcomes: Outcomes) -> Summary:
             distributions=distributions(outcomes),
             loss_correlations=loss_correlations(outcomes),
             exact=closed_forms(
-                model,
-                model.total.function,
-                total.level,
-                model.total.thresholds or (),
-                less_mean=model.total.less_mean,
-                tail_mean=total.measure == "tvar",
+                model, model.total.function, scr.measure, model.total.thresholds or (), less_mean=model.total.less_mean
             ),
             sampling=sampling(outcomes, solvency),
             events={

@@ -94,7 +94,7 @@ def _seems_meanless(loss: SampledLoss, of_gains: bool) -> bool:
 def jump_caveat(loss: SampledLoss, scr: Capital) -> str | None:
     """Warn of a VaR whose level is, within the noise, at a jump of the distribution, as with a 1-in-200 event."""
     level, reach = scr.measure.level, _NEAR * scr.var.level_error
-    if scr.measure.needs_tail_mean or not reach < min(level, 1 - level):
+    if not scr.measure.is_quantile or not reach < min(level, 1 - level):
         return None
     quantiles = np.array(loss.distribution.var(level + reach * np.linspace(-1, 1, 17)))
     place = int(np.diff(quantiles).argmax())

@@ -87,7 +87,7 @@ class Formula:
         direction, secant = 2 * rises - 1, (losses[-1] - losses[2]) / (table[-1] - table[0])
         centre = np.average(table, weights=np.exp(-(_SCORES**2) / 2)) if self._less_mean else base
         stress = quantiles[rises]
-        if measure.needs_tail_mean:
+        if not measure.is_quantile:
             cells = Distribution(direction * (table[1:] + table[:-1]) / 2, normal_mass(_SCORES[:-1], _SCORES[1:]), 1)
             stress = np.float64(direction * measure.of(cells))  # which may be divided by 0
         slope = sampled / (stress - centre)
