@@ -48,7 +48,7 @@ def test_a_harmed_file_is_named(run, name, harm):
     if harm == "delete":
         (run / name).unlink()
     result = cli("verify", run, "--json")
-    assert result.exit_code == 3 and name in result.stderr and json.loads(result.stdout)["cause"] == "file"
+    assert result.exit_code == 3 and str(run / name) in result.stderr and json.loads(result.stdout)["cause"] == "file"
     if not name.startswith("inputs"):
         assert cli("report", run).exit_code == 2
 
