@@ -13,7 +13,7 @@ from tests.support import cli
 def test_an_example_comes_with_every_file_that_it_names(name, tmp_path):
     assert cli("init", tmp_path / "firm", "--example", name).exit_code == 0
     spec = tmp_path / "firm/spec.yaml"
-    named = re.findall(r"[\w./-]+\.(?:csv|parquet|xlsx)", spec.read_text())
+    named = re.findall(r"[\w./-]+\.(?:csv|parquet|xlsx)", spec.read_text("utf-8"))
     assert all("/" not in file and (spec.parent / file).is_file() for file in named)
     assert not read_spec(spec, []).problems
 
