@@ -9,7 +9,7 @@ SPEC_BYTES = 20_000_000  # with aliases written out
 SPEC_VALUES = 2_000_000  # keys and values, with aliases written out
 SPEC_DEPTH = 40  # of nesting, and of a chain of `extends`
 
-FILE_BYTES = 1_000_000_000  # on disk, and again once a workbook is unpacked
+FILE_BYTES = 2_000_000_000  # on disk, and again once a workbook is unpacked
 TABLE_CELLS = 30_000_000  # of text or of a sheet: a matrix of RISKS rows fits
 TABLE_COLUMNS = 20_000  # of any table
 PARQUET_CELLS = 250_000_000  # also of long plain text

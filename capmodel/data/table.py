@@ -108,7 +108,7 @@ def _from_text(content: bytes, file: str, reading: Reading) -> Table:
 
         if table := long_table(content, file, reading, partial(_from_grid, file=file, reading=reading)):
             return table
-    text, assumed = decode(content, file, reading.encoding)
+    text, assumed = decode(bytes(content), file, reading.encoding)
     return replace(_from_grid(text_grid(text, file, reading.delimiter), file, reading), assumed_encoding=assumed)
 
 

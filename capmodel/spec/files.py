@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from capmodel import limits
+from capmodel import limits, mapped
 from capmodel.declare import COUNT
 from capmodel.errors import InputError, unknown
 from capmodel.spec.fields import FilePath, Section, Text, one_of, within
@@ -84,6 +84,8 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
             raise InputError(f"cannot read {path}: it is a folder. Name a file.")
         if facts.st_size <= most:
             with path.open("rb") as file:  # a pipe tells no size
+                if facts.st_size >= mapped.FROM_BYTES and path.suffix.lower() in (".csv", ".tsv", ".txt"):
+                    return mapped.mapped(file)
                 content = file.read() if stat.S_ISREG(facts.st_mode) else file.read(most + 1)
             if len(content) <= most:
                 return content

@@ -11,6 +11,7 @@ from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.engine.planning import plan_for, seed_of
 from capmodel.engine.simulator import Simulator
 from capmodel.errors import InputError
+from capmodel.mapped import release
 from capmodel.model import Model
 from capmodel.numerics import kernels
 from capmodel.results.manifest import InputCopy, Manifest, SimulationRecord, SpecCopy
@@ -39,7 +40,9 @@ def write_model(stage: Path, spec: Spec, model: Model, overrides: Sequence[Overr
             count += 1
             name = f"{count}-{PureWindowsPath(written).name}"
         write_bytes(stage / "inputs" / name, content)
-        return InputCopy(copy=f"inputs/{name}", sha256=sha256(content))
+        digest = sha256(content)
+        release(content)
+        return InputCopy(copy=f"inputs/{name}", sha256=digest)
 
     source, saved = copy(spec.path.name, spec.source), json_text(model.to_json()).encode()
     write_bytes(stage / MODEL, saved)

@@ -19,6 +19,7 @@ from capmodel.data.formats.delimited import NO_DELIMITER, text_grid
 from capmodel.data.layout.extent import SAMPLED_ROWS
 from capmodel.decoding import decode
 from capmodel.errors import InputError
+from capmodel.mapped import release
 
 _PIECE = 1 << 24  # bytes
 _AT_ONCE, _NARROW = 250_000_000, 40  # bytes, and columns
@@ -30,7 +31,7 @@ def long_table(content: bytes, file: str, reading: Reading, from_grid: Callable[
     """None where the file is not plain: one row a line, each with a cell for every column."""
     assumed = False
     if reading.encoding or not _is_plain_utf8(content):
-        text, assumed = decode(content, file, reading.encoding)
+        text, assumed = decode(bytes(content), file, reading.encoding)
         content = text.encode()
         del text
     starts = _line_starts(content)
@@ -62,7 +63,7 @@ def long_table(content: bytes, file: str, reading: Reading, from_grid: Callable[
     del starts
     # Cells take more room than their text, so a very large file is parsed again for each column that is asked for.
     at_once = len(body) + 4 * len(lines) * width < _AT_ONCE or width > _NARROW
-    parse = partial(_parsed, body, delimiter, width)
+    parse = partial(_parsed, content, body, delimiter, width)
     try:
         held = parse(range(width) if at_once else [0, *range(len(sample.names), width)])
     except pyarrow.ArrowInvalid as error:
@@ -117,9 +118,11 @@ def _filled_lines(content: bytes, starts: NDArray[np.int64], first: int, last: i
     return np.flatnonzero(~blank) + first if blank.any() else range(first, last + 1)
 
 
-def _parsed(body: pyarrow.Buffer, delimiter: str, width: int, positions: Sequence[int]) -> dict[int, ArrowColumn]:
+def _parsed(
+    content: bytes, body: pyarrow.Buffer, delimiter: str, width: int, positions: Sequence[int]
+) -> dict[int, ArrowColumn]:
     names = [str(position) for position in positions]
-    table = pyarrow.csv.read_csv(
+    reader = pyarrow.csv.open_csv(
         pyarrow.BufferReader(body),
         pyarrow.csv.ReadOptions(column_names=list(map(str, range(width))), use_threads=False, block_size=1 << 22),
         pyarrow.csv.ParseOptions(delimiter=delimiter),
@@ -127,4 +130,9 @@ def _parsed(body: pyarrow.Buffer, delimiter: str, width: int, positions: Sequenc
             column_types=dict.fromkeys(names, pyarrow.string()), include_columns=names, check_utf8=False
         ),
     )
+    batches = []
+    for batch in reader:
+        batches.append(batch)
+        release(content)
+    table = pyarrow.Table.from_batches(batches, reader.schema)
     return dict(zip(positions, map(ArrowColumn, table.columns), strict=True))
