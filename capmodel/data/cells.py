@@ -23,6 +23,12 @@ CALCULATE = "Open the workbook in a spreadsheet, recalculate it and save it, or 
 _GAPS = re.compile(r"[\s_\u200b-]+")
 
 
+class Day(str):
+    """A workbook's date as the text of its day."""
+
+    seconds = 0.0  # into the day
+
+
 class CellError(Exception):
     """A fault in one of some cells. The message goes on from "column 'x' holds 'y'"."""
 
@@ -44,6 +50,7 @@ class LongColumn(Sequence[Cell]):
     """A column that may be too long to go through cell by cell, and so does its own work."""
 
     stores_numbers: bool
+    seconds: NDArray[np.float64] | None  # into each day, where the file stores timestamps and the cells are their days
 
     @abstractmethod
     def only(self, rows: NDArray[np.intp]) -> "LongColumn": ...

@@ -12,10 +12,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.data.cells import MISSING, Cell, CellError, Grid, LongColumn, Row, coded, folded, text_of, tidied
+from capmodel.data.cells import MISSING, Cell, CellError, Day, Grid, LongColumn, Row, coded, folded, text_of, tidied
 from capmodel.data.layout.extent import SAMPLED_ROWS, is_date, is_value
 from capmodel.data.layout.headings import by_key, full_names, name_key, other_names
 from capmodel.data.number_checks import check_column
+from capmodel.data.values.date_forms import seconds_into_day
 from capmodel.data.values.dates import Dates, are_day_numbers, counted_from, read_dates
 from capmodel.data.values.numbers import proven_marks, read_numbers, read_written
 from capmodel.errors import InputError, listing, unknown
@@ -135,6 +136,15 @@ class Table:
             for row in np.flatnonzero(np.isnat(self._dates[position]))[:1]:
                 raise self.error(f"column {column!r} has no date. Fill it in.", row)
         return self._dates[position].copy()
+
+    def seconds(self, column: str) -> Array:
+        cells = self.cells(self.date_position(column))
+        if not isinstance(cells, LongColumn):
+            return np.array([c.seconds if isinstance(c, Day) else seconds_into_day(text_of(c)) for c in cells])
+        if cells.seconds is not None:
+            return cells.seconds
+        labels, codes = cells.coded()
+        return np.array([seconds_into_day(label) for label in labels])[codes]
 
     def _read_dates(self, position: int) -> Dates:
         labels, codes = coded(self.cells(position))

@@ -33,6 +33,9 @@ class Columns(Protocol):
     def dates(self, column: str, *, allow_missing: bool = False) -> NDArray[np.datetime64]:
         """Days. A month, quarter or year is its last day."""
 
+    def seconds(self, column: str) -> NDArray[np.float64]:
+        """The time of day that `dates` leaves off, and 0 where there is none."""
+
     def texts_at(self, position: int) -> list[str]:
         """By position in `names`. A row that stops early is empty there, where `texts` would refuse it."""
 

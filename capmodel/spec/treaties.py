@@ -62,7 +62,7 @@ def _cells(table: "Table", column: str, key: str) -> list[str]:
     cells = ["unlimited" if text.lower() == "unlimited" else "" for text in texts]
     rows = np.flatnonzero([bool(text) and not cell for text, cell in zip(texts, cells, strict=True)])
     cells = with_numbers(cells, table, table.names.index(column), rows)
-    for row in rows:
+    for row in rows.tolist():
         # On a slip `none` or a dash means 0, but unstated reinstatements are unlimited and an unstated share is 100%.
         if not cells[row] and texts[row] not in (table.reading.missing or ()):
             remedy = "Write 0 for none, or leave the cell empty for the default."

@@ -141,3 +141,24 @@ def test_a_run_that_the_disk_cannot_hold_is_not_begun(write_spec, tmp_path, monk
     assert (result.exit_code, "GB free" in result.stderr, written) == (1, True, [0])
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=int(1.05 * size)))
     assert cli("simulate", tmp_path / "other", "--resume").exit_code == 0
+
+
+def test_a_run_with_sources_and_a_treaty_resumes_to_the_same_losses(write_spec, tmp_path, written):
+    (tmp_path / "ylt.csv").write_text("year,loss\n1,30\n1,12\n3,25\n6,8\n")
+    claims = {"frequency": {"family": "poisson", "mean": 1}, "severity": {"family": "pareto", "shape": 3, "scale": 10}}
+    content = {
+        "submodels": {
+            "large": {"model": "claims", **claims},
+            "cat": {"model": "year_table", "data": "ylt.csv", "years": 7},
+        },
+        "treaties": {
+            "xl": {"type": "xl", "covers": ["large", "cat"], "attachment": 5, "limit": 9, "reinstatements": 1}
+        },
+        "loss": "large + cat - xl",
+        "simulation": {"scenarios": 2 * PART + 9},
+    }
+    spec, run = write_spec(content), tmp_path / "run"
+    assert cli("simulate", spec, "--out", run).exit_code == 1
+    written.clear()
+    assert cli("simulate", run, "--resume").exit_code == 0 and written == [2]
+    assert_as_if_whole(spec, run)

@@ -149,7 +149,7 @@ class Transition:
         if names:
             described += f"; renamed: {listing(f'{name} to {other}' for name, other in names.items())}"
         # Where some come, the terms of those that stay change with them, as they may be net of them.
-        kept = old.without(gone).treaties | ({} if added else new.treaties)
+        kept = {**old.without(gone).treaties, **({} if added else new.treaties)}
         between = Programme({**new.without(added).treaties, **kept})
         if gone or (changed and not added):
             yield Step("reinsurance", described, model.with_programme(between, before.written_loss))

@@ -17,8 +17,8 @@ _PIECE = 100_000  # rows
 
 
 class ArrowColumn(LongColumn):
-    def __init__(self, column: pyarrow.ChunkedArray) -> None:
-        self._column = column
+    def __init__(self, column: pyarrow.ChunkedArray, seconds: Array | None = None) -> None:
+        self._column, self.seconds = column, seconds
         self.stores_numbers = types.is_floating(column.type) or types.is_integer(column.type)
 
     def __len__(self) -> int:
@@ -39,7 +39,9 @@ class ArrowColumn(LongColumn):
     def only(self, rows: NDArray[np.intp]) -> "ArrowColumn":
         kept = np.zeros(len(self), dtype=bool)
         kept[rows] = True
-        return ArrowColumn(self._column.filter(pyarrow.array(kept)))
+        return ArrowColumn(
+            self._column.filter(pyarrow.array(kept)), None if self.seconds is None else self.seconds[kept]
+        )
 
     def rows_matching(self, pattern: str) -> NDArray[np.intp]:
         if self.stores_numbers:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 import pyarrow
 import pyarrow.parquet
 from pyarrow import types
@@ -11,6 +12,7 @@ from capmodel import limits
 from capmodel.data.cells import check_size
 from capmodel.data.formats.arrow_column import ArrowColumn
 from capmodel.errors import InputError
+from capmodel.numerics import Array
 
 
 class ParquetColumns:
@@ -47,7 +49,7 @@ class ParquetColumns:
             chunks = source.read([name], use_threads=False).column(name).chunks
             column = pyarrow.chunked_array([_texts(chunk) for chunk in chunks])
             column.validate(full=True)  # damaged text would otherwise fail wherever it is used
-            return ArrowColumn(column)
+            return ArrowColumn(column, _seconds(pyarrow.chunked_array(chunks)) if types.is_timestamp(kind) else None)
 
 
 def _numbers(column: pyarrow.ChunkedArray) -> pyarrow.ChunkedArray:
@@ -55,6 +57,11 @@ def _numbers(column: pyarrow.ChunkedArray) -> pyarrow.ChunkedArray:
         # Through its digits, so that a stored 0.1 is the 0.1 of a CSV file.
         return column.cast(pyarrow.string()).cast(pyarrow.float64())
     return column.cast(pyarrow.float64()) if types.is_floating(column.type) else column
+
+
+def _seconds(stamps: pyarrow.ChunkedArray) -> Array:
+    """Into each day, in the column's own time zone."""
+    return np.asarray(stamps.cast(pyarrow.time64("ns")).cast(pyarrow.int64()).fill_null(0).to_numpy() / 1e9)
 
 
 def _texts(chunk: pyarrow.Array) -> pyarrow.Array:

@@ -11,10 +11,11 @@ from xml.etree import ElementTree
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from capmodel import limits
-from capmodel.data.cells import CALCULATE, Cell, Grid, Row, check_size, positions_of
+from capmodel.data.cells import CALCULATE, Cell, Day, Grid, Row, check_size, positions_of
 from capmodel.data.formats.archives import DAMAGE, ZIP
 from capmodel.data.formats.sheet_survey import Survey, ods_surveys, xls_survey, xlsb_survey, xlsx_survey
 from capmodel.data.layout.extent import SAMPLED_COLUMNS, SAMPLED_ROWS, is_value
+from capmodel.data.values.date_forms import seconds_into_day
 from capmodel.errors import InputError, listing, unknown
 from capmodel.notices import warn
 
@@ -92,5 +93,7 @@ def _grid(book: Any, name: str, survey: Survey, file: str) -> Grid:
 
 def _cell(value: object) -> Cell:
     if isinstance(value, date):
-        return value.isoformat()[:10]
+        day = Day(value.isoformat()[:10])
+        day.seconds = seconds_into_day(value.isoformat())
+        return day
     return float(value) if type(value) is int else str(value)

@@ -32,6 +32,7 @@ _MONTHS = {
 _TIME = re.compile(r"[t ,:]+\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(:?\d\d)?)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
+_CLOCK = re.compile(r"[t ,:](\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?")
 _ALLOWED = re.compile(r"[0-9a-z][-0-9a-z/.,:' 年月日]*")
 _WORD = re.compile(r"[0-9]+|[a-z]+")
 _SHORT_MONTH = re.compile(r"\d\d-[a-z]+|\d\d?/\d\d")  # 98-Jan and 01/98, as spreadsheets show them
@@ -101,3 +102,11 @@ def _shape(word: str) -> str:
     if word.isdigit():
         return "n" if len(word) <= 2 else "Y" if len(word) == 4 and "1000" < word < "3000" else "?"
     return "name" if word in _MONTHS else "part" if word in _PARTS_OF_YEAR else word
+
+
+def seconds_into_day(text: str) -> float:
+    """By the time that follows a date, as it is written, whatever its zone. 0 where there is none."""
+    if not (time := _TIME.search(text.strip().lower())) or not (clock := _CLOCK.search(time[0])):
+        return 0.0
+    hours = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+    return 3600 * hours + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", "."))

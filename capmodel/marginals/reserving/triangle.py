@@ -117,7 +117,7 @@ def _slopes(source: KeyedTable, cells: Cells, step: int, by_calendar: bool) -> t
         return length / step, ()
     if not cells.origins.dated:
         return None, SLOPES
-    months = PERIODS.get(source.keys.get("period"), step if step in _STEPS_IN_MONTHS else None)
+    months = PERIODS.get(source.keys.get("period", ""), step if step in _STEPS_IN_MONTHS else 0)
     possible = [slope for slope in SLOPES if round(length / slope, 6) in _PARTS_OF_YEAR]
     return length / months if months else None, possible or (1,)
 

@@ -1,18 +1,19 @@
 """An event loss table: each event occurs as a Poisson process, and its loss is a constant or a beta variate."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from capmodel.declare import Formula, KeyedTable, MapOf, Required, TableFile, Text
+from capmodel.declare import Columns, Formula, KeyedTable, MapOf, Required, TableFile, Text
 from capmodel.loss.nodes import Values
 from capmodel.marginals.aggregate.claims import Claim
 from capmodel.marginals.aggregate.frequency import Frequency
 from capmodel.marginals.aggregate.random_sum import RandomSum
 from capmodel.marginals.parametric.counts import Poisson
+from capmodel.notices import warn
 from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
 from capmodel.results.record import inline
@@ -64,7 +65,7 @@ class EventTable(Source):
     def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
         data: KeyedTable = options["data"]
         table, hint = data.table, " If the rows are occurrences in simulated years, use `model: year_table`."
-        layouts.refuse_mixtures(table)
+        layouts.refuse_mixtures(data, options.get("risks"))
         rates = layouts.amounts(table, layouts.needed_column(data, "rate", hint))
         if not 0 < rates.sum() <= MOST_IN_YEAR:
             allowed = f"above 0 and at most {MOST_IN_YEAR:,}"
@@ -72,7 +73,8 @@ class EventTable(Source):
         _refuse_repeats(data, rates)
         columns = layouts.loss_columns(name, data, options.get("risks"))
         means = np.array([layouts.amounts(table, column) for column in columns.values()])
-        shapes = _beta_shapes(data, means.sum(axis=0), of_several="risks" in options)
+        _warn_of_totals(table, rates, means.sum(axis=0))
+        shapes = _beta_shapes(data, means.sum(axis=0), columns.values(), of_several="risks" in options)
         order = np.lexsort((rates, -means.sum(axis=0)))
         source = cls(
             name=name,
@@ -161,7 +163,14 @@ def _refuse_repeats(data: KeyedTable, rates: Array) -> None:
         )
 
 
-def _beta_shapes(data: KeyedTable, means: Array, *, of_several: bool) -> Array | None:
+def _warn_of_totals(table: Columns, rates: Array, means: Array) -> None:
+    """A row with no label whose rate and loss are both the sums of the others'."""
+    row = int(rates.argmax())
+    if len(rates) > 2 and np.allclose([2 * rates[row], 2 * means[row]], [rates.sum(), means.sum()], 1e-3, 0):
+        warn(f"line {table.lines[row]} is taken as an event, but is the sum of the others. Remove any total.")
+
+
+def _beta_shapes(data: KeyedTable, means: Array, losses: Collection[str], *, of_several: bool) -> Array | None:
     """By the method of moments on (0, exposure). None where no loss varies."""
     table, column = data.table, layouts.column_for(data, "sd")
     if column is not None:
@@ -169,6 +178,8 @@ def _beta_shapes(data: KeyedTable, means: Array, *, of_several: bool) -> Array |
     elif table.has("STDDEVI") or table.has("STDDEVC"):  # RMS's two parts add as they stand, not in squares
         sd = layouts.amounts(table, "STDDEVI") + layouts.amounts(table, "STDDEVC")
     else:
+        if not layouts.warn_of_unread(data, "sd", losses) and layouts.column_for(data, "exposure"):
+            warn("the table has an exposure but no sd, so each loss is a constant. If it has one, name it with `sd`.")
         return None
     if not sd.any():
         return None

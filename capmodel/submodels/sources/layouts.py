@@ -1,11 +1,13 @@
 """The headers of catastrophe tables: plain words, Moody's RMS, Verisk's Touchstone and Oasis's Open Results Data."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
 
+from capmodel.data.cells import folded
 from capmodel.declare import Columns, KeyedTable
 from capmodel.errors import InputError, listing
 from capmodel.notices import warn
@@ -23,7 +25,16 @@ _VENDORS = {
     "date": ("EventDate", "LossDate"),
 }
 # Each value of one of these columns is a whole table by itself: another sample, perspective, analysis or catalogue.
-_ALTERNATIVES = ("SampleType", "SampleId", "sidx", "Quantile", "PERSPCODE", "ANLSID", "CatalogTypeCode")
+_ALTERNATIVES = re.compile(
+    r".*persp(ective)?(code|id|name|type)?|sample(type|id|no|number)?|sidx|quantile|(anls|analysis)(id)?"
+    r"|catalogtypecode|loss(type|basis|view)(code)?|basis|view|gross(or)?net"
+)
+# Headers that suggest a key's column, and what follows if it is not read.
+_LOOKALIKES = {
+    "sd": (r"std|stand.*dev|^sd|(?<!u)sd$|sigma|^co?v$|varia", "each loss is a constant, which thins the tail"),
+    "weight": (r"prob|weight|wgt|freq|likel|^(event|annual)?rate$", "the years are equally likely"),
+    "date": (r"date|day|month|time|hour", "it plays no part in the order of a year's occurrences"),
+}
 # These split one event's loss among several rows.
 _PARTS = ("SummaryId", "PerilSetCode", "ExposureAttribute", "ExposureAttributeSID", "GeographySID")
 
@@ -79,13 +90,29 @@ def amounts(table: Columns, column: str) -> Array:
     return values
 
 
-def refuse_mixtures(table: Columns) -> None:
-    for column in filter(table.has, _ALTERNATIVES):
+def _unread(data: KeyedTable, read: Collection[str]) -> list[str]:
+    """The columns that neither a key nor `read` names."""
+    named = {folded(str(name)) for name in (*data.keys.values(), *read)}
+    return [name for name in data.table.names if folded(name) not in named]
+
+
+def warn_of_unread(data: KeyedTable, key: str, read: Collection[str]) -> bool:
+    """Whether a column looks like that of `key`, but is not among those that are `read`."""
+    pattern, outcome = _LOOKALIKES[key]
+    if found := [name for name in _unread(data, read) if re.search(pattern, folded(name))]:
+        warn(f"column {found[0]!r} is not read, so {outcome}. If it is the {key}, state `{key}: {found[0]}`.")
+    return bool(found)
+
+
+def refuse_mixtures(data: KeyedTable, risks: Mapping[str, str] | None) -> None:
+    table = data.table
+    for column in (name for name in _unread(data, (risks or {}).values()) if _ALTERNATIVES.fullmatch(folded(name))):
         labels, codes = table.categories(column)
         if len(labels) > 1:
             raise table.error(
                 f"column {column!r} holds {listing(labels, 6)}, and each is a whole table, so losses would count more "
-                f"than once. Pick one with `where`, as in where: {{{column}: {labels[0]}}}.",
+                f"than once. Pick one with `where`, as in where: {{{column}: {labels[0]}}}. If they are parts to be "
+                "added up, rename the column.",
                 int(np.argmax(codes > 0)),
             )
 

@@ -14,6 +14,8 @@ from capmodel.submodels.sources import layouts
 
 _PRINTED = 5e-7  # Oasis prints weights to six decimals
 _SAMPLED_ROWS = 100_000
+_SPREADS = ("SDLoss", "sd", "StdDev", "StDev", "StandardDeviation", "STDDEVI", "STDDEVC")
+_DATE_FIELDS = ("Month", "Day", "DayID", "DayOfYear", "Hour", "Minute")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +39,22 @@ class YearRows:
 def read_rows(name: str, data: KeyedTable, risks: Mapping[str, str] | None) -> YearRows:
     """The rows of the source `name`. `risks` gives each risk's column, where the table has several."""
     table, hint = data.table, " If the rows are events with rates, use `model: event_table`."
-    layouts.refuse_mixtures(table)
+    layouts.refuse_mixtures(data, risks)
     year, weight = layouts.needed_column(data, "year", hint), layouts.column_for(data, "weight")
     columns = layouts.loss_columns(name, data, risks)
+    read = [year, *columns.values()]
+    if weight is None:
+        layouts.warn_of_unread(data, "weight", read)
     rows = YearRows(
         data,
         columns,
         layouts.identifiers(table, year),
         np.array([layouts.amounts(table, column) for column in columns.values()]),
         None if weight is None else layouts.amounts(table, weight),
-        _dates(data, year),
+        _dates(data, year, read),
         layouts.split_by(table),
     )
-    if any(table.has(spread) and table.numbers(spread, allow_missing=True).any() for spread in ("SDLoss", "sd")):
+    if any(table.has(spread) and table.numbers(spread, allow_missing=True).any() for spread in _SPREADS):
         warn("the table's standard deviations are not used, which thins the tail. Prefer a table of sampled losses.")
     if rows.parts:
         layouts.needed_column(data, "event", f" It is needed to add up each event's rows, by {listing(rows.parts)}.")
@@ -64,14 +69,17 @@ def read_rows(name: str, data: KeyedTable, risks: Mapping[str, str] | None) -> Y
     return rows
 
 
-def _dates(data: KeyedTable, year: str) -> Array | None:
+def _dates(data: KeyedTable, year: str, read: Sequence[str]) -> Array | None:
     table = data.table
     if (column := layouts.column_for(data, "date")) is not None:
+        if clock := next((name for name in ("Time", "Hour", "EventTime") if table.has(name)), None):
+            warn(f"column {clock!r} is not read, so a day's occurrences follow their rows. Put the time in {column!r}.")
         try:
             return table.numbers(column)
         except InputError:
-            return table.dates(column).astype(float)
-    fields = [field for field in ("Month", "Day", "DayID", "Hour", "Minute") if table.has(field)]
+            return table.dates(column).astype(float) + table.seconds(column) / 86_400
+    fields = [field for field in _DATE_FIELDS if table.has(field)]
+    layouts.warn_of_unread(data, "date", [*read, *fields])
     if not fields:
         return None
     dates = table.numbers("Year") if year == "Period" and table.has("Year") else np.zeros(len(table.lines))

@@ -175,16 +175,23 @@ class YearTable(Source):
 def _merged(tables: Sequence[YearRows], years: Indices) -> tuple[Indices, list[Array]]:
     """The year of each occurrence, in order, and each table's losses from them. `years` has every table's rows.
 
-    Occurrences follow their dates, or else their first rows.
+    Occurrences follow their dates, which any one of the tables may give, or else their first rows.
     """
-    dates = [each.dates for each in tables if each.dates is not None]
-    order = np.lexsort([np.concatenate(dates), years] if len(dates) == len(tables) else [years])
+    keys = [years]
+    if any(each.dates is not None for each in tables):
+        keys.insert(0, np.concatenate([np.full(len(t.years), np.inf) if t.dates is None else t.dates for t in tables]))
+    order = np.lexsort(keys)
     if len(tables) == 1 and not tables[0].parts:
         return years[order], [tables[0].losses.take(order, axis=1)]
     occurrences = np.empty(len(order), np.intp)
     _, firsts, occurrences[order] = np.unique(
         _occurrences(tables, years, order), return_index=True, return_inverse=True
     )
+    if undated := np.isinf(keys[0][order[firsts]]).sum():
+        warn(
+            f"{undated:,} occurrence(s) are only in a tied table with no dates, and come last in their years. That "
+            "matters to a treaty's annual terms. Give each table its dates."
+        )
     places = np.split(np.argsort(np.argsort(firsts))[occurrences], np.cumsum([len(t.years) for t in tables])[:-1])
     losses = [
         np.array([np.bincount(place, row, len(firsts)) for row in each.losses])

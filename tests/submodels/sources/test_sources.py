@@ -1,4 +1,5 @@
 import tracemalloc
+from datetime import datetime
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,7 @@ from capmodel.engine.simulator import Simulator
 from capmodel.errors import InputError
 from capmodel.model.model import PackedModel
 from capmodel.numerics.streams import RandomDraws
+from tests.data.formats.test_formats import workbook
 from tests.support import assert_frequency, normal_risks
 
 DRAWS = RandomDraws(1, 0, 20_000)
@@ -191,6 +193,8 @@ def test_tied_tables_without_events_share_their_years_and_a_driver(model_of, war
         (years("year,loss\n1,10\n12,5\n", years=10), "years from 1 to 12"),
         (years("year,loss\n1,10\n,5\n", years=10), "a.csv:3: column 'year' is empty"),
         (years("year,SampleId,loss\n1,-1,10\n1,1,5\n", years=10), "where: {SampleId: -1}"),
+        (years("year,loss,Perspective\n1,10,GU\n1,5,GR\n", years=10), "where: {Perspective: GU}"),
+        (events("rate,loss,Loss type\n0.1,10,gross\n0.1,5,net\n"), "where: {Loss type: gross}"),
         (years("YearID,GroundUpLoss,GrossLoss\n1,10,5\n", years=10), "as in `loss: GroundUpLoss`"),
         (years("Period,PeriodWeight,Loss\n1,0.7,10\n2,0.6,5\n"), "add up to 1.3"),
         (years("Period,PeriodWeight,Loss\n1,0.1,10\n1,0.2,5\n"), "a.csv:3: this year has a weight of 0.2"),
@@ -231,3 +235,41 @@ def test_events_with_beta_losses_follow_a_driver_exactly_and_keep_their_sizes(mo
     above = 0.1 * stats.beta.sf(30 / 90, sizes[0] * 2 / 9, sizes[0] * 7 / 9)
     above += 0.01 * stats.beta.sf(30 / 900, sizes[1] / 6, sizes[1] * 5 / 6)
     assert_frequency(source.occurrences(source.driven_years(DRAWS, {}, x)).largest() > 30, -np.expm1(-above))
+
+
+@pytest.mark.parametrize(
+    ("source", "says"),
+    [
+        (events("EventID,Rate,Loss,StdDev,Exposure\n1,0.1,10,2,100\n"), "state `sd: StdDev`"),
+        (events("rate,loss,spread,exposure\n0.1,10,2,100\n"), "an exposure but no sd"),
+        (events("rate,loss\n0.1,10\n0.05,30\n0.02,100\n0.17,140\n"), "line 5 is taken as an event"),
+        (years("year,Probability,loss\n1,0.2,10\n", years=2), "state `weight: Probability`"),
+        (years("year,Start day,loss\n1,20,10\n", years=2), "state `date: Start day`"),
+        (years("year,date,time,loss\n1,2021-06-01,10:00,10\n", years=2), "Put the time in 'date'"),
+        (years("Sample,day_loss\n1,10\n2,5\n", years=2, year="Sample", loss="day_loss"), None),
+        (events("rate,loss,premium_usd\n0.1,10,1\n"), None),
+    ],
+)
+def test_what_may_be_misread_draws_a_warning(model_of, warned, source, says):
+    model_of(a=source)
+    found = [message for message in warned if "the table" in message or "column" in message or "line" in message]
+    assert [says in message for message in found] == ([True] if says else [])
+
+
+@pytest.mark.parametrize("file", ["days.csv", "times.csv", "clock.csv", "times.parquet", "times.xlsx"])
+def test_occurrences_follow_the_day_and_its_time(model_of, tmp_path, file):
+    times, losses = [datetime(2021, 6, *at) for at in ((2, 0, 5), (1, 13, 30), (1, 0, 45), (1, 9))], [4, 3, 1, 2]
+    rows = [["year", "loss", "date"], *([1, loss, time] for loss, time in zip(losses, times, strict=True))]
+    for name, form in (("times.csv", "%Y-%m-%d %H:%M:%S"), ("clock.csv", "%d %b %Y %I:%M %p")):
+        (tmp_path / name).write_text("year,loss,date\n" + "".join(f"1,{x},{at:{form}}\n" for _, x, at in rows[1:]))
+    (tmp_path / "days.csv").write_text("year,loss,DayOfYear\n1,4,300\n1,3,40\n1,1,2\n1,2,9\n")
+    pq.write_table(pa.table({"year": [1] * 4, "loss": losses, "date": times}), tmp_path / "times.parquet")
+    (tmp_path / "times.xlsx").write_bytes(workbook(years=rows))
+    assert years_in(model_of(a=years(file, years=1)).sources["a"]) == [[[1], [2], [3], [4]]]
+
+
+def test_one_tied_table_dates_the_events_of_both(model_of, warned):
+    first, second = "year,event,loss\n1,5,1\n1,7,10\n1,8,20\n", "year,event,loss,day\n1,7,3,200\n1,8,4,100\n"
+    model = model_of(a=years(first, years=1), b=years(second, same_years_as="a"))
+    assert years_in(model.sources["a"]) == [[[20], [10], [1]]]
+    assert any("1 occurrence(s) are only in a tied table with no dates" in message for message in warned)
