@@ -74,12 +74,18 @@ def read_triangle(source: KeyedTable) -> Triangle:
                 "Fill it in, with 0 or the figure before if nothing moved; or remove any figure in the future.",
                 cells.rows[firsts[i]],
             )
+    has_absent = (past & np.isnan(given)).any()
     given = np.where(past, np.nan_to_num(given), 0)
     _check_accumulation(table, given, past, is_cumulative=is_cumulative)
     cumulative = given if is_cumulative else _accumulated(given) * past
     months = _months(source, cells, step, slope, width)
     triangle = Triangle(origins, developments, cumulative, past, positions[kept] * slope, months)
     _warn_of_doubts(triangle)
+    if has_absent and past[:, -1].sum() == 2:  # a further lag would take Mack's rule
+        warn(
+            f"the triangle leaves out increments of 0, and is taken to end at development {developments[-1]}. If "
+            f"origin {origins[0]} has one more, with nothing paid, write that 0, as it raises the errors."
+        )
     return triangle
 
 

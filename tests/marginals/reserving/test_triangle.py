@@ -192,3 +192,8 @@ def test_zeros_round_a_band_of_calendar_years():
     square = by_calendar(np.column_stack([band, np.full((8, 4), np.nan)]))
     triangle = read_triangle(source(wide(square, developments=range(2001, 2009), future=0), True))
     assert np.array_equal(triangle.cumulative, np.nan_to_num(band))
+
+
+def test_a_ledger_that_may_lack_its_last_lag_warns(warned):
+    read_triangle(source(long(changed(changed(PAID, 0, 7, np.nan), 2, 3, np.nan))))
+    assert "taken to end at development 7" in warned[0]
