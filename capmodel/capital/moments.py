@@ -136,10 +136,10 @@ def _joint_corners(copula: Copula, places: list[int]) -> Corners:
 
 
 def may_hide_a_tail(model: Model, loss: LossFunction) -> bool:
-    """Whether `heavy_tails` may miss one: a term joins a very heavy risk to others, or joins risks in a wild way."""
+    """Whether `heavy_tails` may miss one: a term joins a risk with no mean to others, or joins risks in a wild way."""
     tails = _extremes_of(model).tails
     joined = {risk for risks, _ in _terms(loss) if len(risks) > 1 for risk in risks}
-    if any(min(map(tail_index, tails[risk])) <= 2 for risk in joined if risk in tails):
+    if any(min(map(tail_index, tails[risk])) <= 1 for risk in joined if risk in tails):
         return True
 
     def is_wild(node: Node, risks_in: Callable[[Node], frozenset[str]]) -> bool:

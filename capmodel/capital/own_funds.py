@@ -37,7 +37,8 @@ def eligible_own_funds(
     for name, entity in model.settings.entities.items():
         for restricted, needed in ((entity.ring_fenced, scrs), (entity.non_transferable, shares)):
             if restricted is not None and name in model.loss.entities:
-                left = max(restricted - (lost[name] if lost else 0), 0.0)
+                # A gain is not added: trapping it is the job of `total`, which would then count it twice.
+                left = min(max(restricted - (lost[name] if lost else 0), 0.0), restricted)
                 deductions[name] = min(max(left - needed[name], 0.0), left)
     return EligibleOwnFunds(value=own_funds - sum(deductions.values()), own_funds=own_funds, deductions=deductions)
 

@@ -35,11 +35,15 @@ def without_mean(scr: Capital, tails: Sequence[HeavyTail]) -> list[HeavyTail]:
 
 
 def _causes(tails: Sequence[HeavyTail]) -> str:
-    return listing(dict.fromkeys(" with ".join(tail.risks) or "the simulated losses" for tail in tails))
+    return listing(dict.fromkeys(" with ".join(tail.risks) for tail in tails))
 
 
 def moment_caveat(named: NamedLoss, scr: Capital, tails: Sequence[HeavyTail]) -> str | None:
     """Warn of each moment that does not exist, and give what must stand beside the SCR."""
+    if any(not tail.risks for tail in tails):
+        caveat = "The largest losses grow as if their mean does not exist. If so, the SCR never settles."
+        warn(f"{caveat[0].lower()}{caveat[1:]} Look for a division by a value near 0, and cap the loss.")
+        return caveat
     if meanless := [tail for tail in tails if tail.order <= 1]:
         affected = ["mean", "sd"]
         if any(not tail.of_gains for tail in meanless):

@@ -16,6 +16,7 @@ from capmodel.engine.columns import Column
 from capmodel.engine.plan import BLOCK
 from capmodel.loss.function import LossFunction
 from capmodel.model import Model
+from capmodel.notices import warn
 from capmodel.numerics import Array
 from capmodel.numerics.scores import average_ranks
 from capmodel.results.capital import Breakdown
@@ -102,6 +103,12 @@ def loss_correlations(outcomes: Outcomes) -> Breakdown[LossCorrelations] | None:
     count = min(outcomes.plan.scenarios, _MOST_SCENARIOS, max(_MOST_CELLS // len(model.risks), BLOCK))
     plan, simulator = replace(outcomes.plan, scenarios=count, sampler="random", proposal=None), outcomes.simulator
     blocks = list(outcomes.workers.threads(lambda number: simulator.block(plan, number), range(-(-count // BLOCK))))
+
+    stored = outcomes.read(0, [columns.LOSS])[columns.LOSS][:BLOCK]
+    if outcomes.plan.sampler == "random" and not np.allclose(
+        blocks[0][columns.LOSS], stored, 1e-7, 1e-7 * stored.std()
+    ):
+        warn("today's libraries draw other scenarios, so `loss_correlations` are of those, and differ by their noise.")
 
     def values_of(source: Column | str) -> Array:
         if isinstance(source, Column):

@@ -282,3 +282,11 @@ def test_a_run_of_format_1_is_stressed_on_its_own_scenarios(tmp_path, sampler):
     risk = next(risk for risk in model.marginals if risk not in model.drivers.values())
     result = pipeline.stress(run, overrides={"stresses": {"slight": {risk: 1e-12}}})
     assert result["stresses"]["slight"]["scr"] == pytest.approx(then["scr"]["value"], rel=1e-8)
+
+
+def test_a_gain_that_total_keeps_in_a_fund_is_not_deducted_as_well(stressed):
+    entities = {"open": {"loss": "x", "own_funds": 5}, "fund": {"loss": "y", "own_funds": 4, "ring_fenced": 4}}
+    spec = small_spec(loss={"x": "a", "y": "b"}, entities=entities, total="open + max(fund, 0)")
+    result = stressed(spec | {"stresses": {"gain": {"b": -3}}})
+    fund_scr = result["entities"]["fund"]["stresses"]["gain"]["scr"]
+    assert result["stresses"]["gain"]["eligible_own_funds"]["value"] == pytest.approx(5 + fund_scr)
