@@ -21,12 +21,11 @@ HEAVIEST_WEIGHT = 1 / 0.15  # of the importance sampler, which bounds the errors
 
 @dataclass
 class Findings:
-    """The figures that disagree, how many were checked, and the z-scores of those with stated errors."""
+    """The figures that disagree, and how many were checked."""
 
     faults: list = field(default_factory=list)
     sides: set = field(default_factory=set)  # each faulty figure, and whether it is too high
     checked: int = 0
-    scores: list = field(default_factory=list)
 
     def between(self, what, given, low, high, slack=0.0):
         self.checked += 1
@@ -41,8 +40,6 @@ class Findings:
     def near(self, what, given, stated_error, right, error):
         both = np.hypot(stated_error or 0, error)
         self.equal(f"{what} (± {stated_error})", given, right, Z * both)
-        if both > 1e-6 and given is not None:
-            self.scores.append((what, (given - right) / both))
 
 
 def has_variance(values):
