@@ -20,9 +20,6 @@ from tests.support import ROOT, cli
 
 DOCS = ROOT / "docs"
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]}
-PAGES = {
-    page: text for page, text in PAGES.items() if not (page.parent == DOCS and (DOCS / "guides" / page.name).exists())
-}
 GUIDES = [page for page in PAGES if page.parent.name == "guides"]
 # A block, with the file's name where the sentence before it ends "Save it as `name`:".
 BLOCK = re.compile(r"(?:as `([^`\n]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
