@@ -20,6 +20,7 @@ _WORDS = "na n/a n.a. n.a #n/a #na <na> nan -nan nat null none missing nd n/d n.
 MISSING = frozenset(["", "#n/a n/a", *_WORDS.split(), *DASHES])
 NEVER_CALCULATED = "=(never calculated)"
 CALCULATE = "Open the workbook in a spreadsheet, recalculate it and save it, or have the script write values."
+EUROSTAT_FLAGS = re.compile(r"(?<=[\d:]) +(?=[a-z])b?c?d?e?f?i?m?n?p?r?s?u?z?$")
 _GAPS = re.compile(r"[\s_\u200b-]+")
 
 

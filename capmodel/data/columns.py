@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capmodel.data.cells import MISSING, Cell, CellError, Day, Grid, LongColumn, Row, coded, folded, text_of, tidied
+from capmodel.data.layout.dated_rows import dated_span
 from capmodel.data.layout.extent import SAMPLED_ROWS, is_date, is_value
 from capmodel.data.layout.headings import by_key, full_names, name_key, other_names
 from capmodel.data.number_checks import check_column
@@ -123,10 +124,10 @@ class Table:
     def date_position(self, column: str) -> int:
         """`date` also means a first column that the header leaves without a name of its own."""
         if folded(column) == "date" and not self.has(column):
-            if unnamed := [name for name in _UNNAMED_INDEX if name in self.names]:
-                return self.names.index(unnamed[0])
             if self.headings and is_date(self.cells(0)[0]):
                 return 0
+            if unnamed := [name for name in _UNNAMED_INDEX if name in self.names]:
+                return self.names.index(unnamed[0])
         return self._position(column)
 
     def dates(self, column: str, *, allow_missing: bool = False) -> Dates:
@@ -233,7 +234,9 @@ class Table:
                     f"any stray text, or state `header_row: {line}` and, to pass over rows below it, `first_row`."
                 )
                 break
-        if self.assumed_encoding and not column.isascii():
+        if shared := [name for name in self.names if name in column.split() and self.names.count(name) > 1]:
+            message += f" Several columns are named {shared[0]!r}: put each group's name over its first column."
+        elif self.assumed_encoding and not column.isascii():
             message += f" {_ENCODING}"
         elif len(self.names) == 1 and folded(column) in folded(self.names[0]):
             message += " If the row holds several columns, state `delimiter`."
@@ -247,9 +250,12 @@ class Table:
             position, row = positions[fault.index % len(positions)], fault.index // len(positions)
             shown = text_of(self.cells(position)[row])[:80]
             message = f"column {self.names[position]!r} holds {shown!r}{fault.message}"
-            if fault.message.startswith(", which is not") and self.header_line and row in (0, len(self.lines) - 1):
-                key, line = ("last_row", self.lines[row - 1]) if row else ("first_row", self.lines[0] + 1)
-                message += f" If the row is not data, state `{key}: {line}`."
+            if fault.message.startswith(", which is not") and self.header_line:
+                dated = dated_span(self.cells(0))
+                if row < max(dated.start, 1):
+                    message += f" If the row is not data, state `first_row: {self.lines[max(dated.start - 1, 0)] + 1}`."
+                elif row > (last := min(dated[-1], len(self.lines) - 2)):
+                    message += f" If the row is not data, state `last_row: {self.lines[last]}`."
             raise self.error(message, row) from None
 
     @cached_property

@@ -1,17 +1,21 @@
 """Signs that a column of numbers, though it reads, does not mean what it says."""
 
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from capmodel.data.cells import DASHES, rows_matching, text_of
-from capmodel.data.layout.extent import SAMPLED_ROWS
+from capmodel.data.layout.dated_rows import dated_span
+from capmodel.data.layout.extent import SAMPLED_ROWS, is_date, is_value
 from capmodel.data.values.missing_codes import suspects
 from capmodel.notices import warn
 from capmodel.numerics import Array
 
 if TYPE_CHECKING:
     from capmodel.data.columns import Table
+
+_BEFORE_MARK = re.compile(r"\d{4}|.*\d")  # the date in "2020 est." or "Dec 2020 (p)"
 
 
 def check_column(table: "Table", position: int, values: Array) -> None:
@@ -21,6 +25,29 @@ def check_column(table: "Table", position: int, values: Array) -> None:
         _check_for_codes(table, table.names[position], values)
     if table.header_line and not table.reading.last_row:
         _check_for_total(table, table.names[position], values)
+
+
+def check_undated_rows(table: "Table", values: Array) -> None:
+    """Refuse a history's `values` in rows above its first date or below its last. Warn if they may well be data."""
+    if not table.header_line:
+        return
+    labels, lines = table.cells(0), table.lines
+    dated = dated_span(labels)
+    above, below = range(dated.start), range(dated.stop, len(lines))
+    for key, rows, inner, outer in (("first_row", above, dated[0], 0), ("last_row", below, dated[-1], -1)):
+        for row in () if getattr(table.reading, key) else rows:
+            label = text_of(labels[row])
+            if np.isnan(values[row]) or (label and is_value(label)):
+                continue
+            doubt = table.error(
+                f"this row has {repr(label[:60]) if label else 'nothing'} where the others have a date. State "
+                f"`{key}: {lines[inner]}` to leave out such rows, or `{key}: {lines[outer]}` to keep them as data.",
+                row,
+            )
+            start, adjoins = _BEFORE_MARK.match(label), lines[row] - lines[inner] == row - inner
+            if not (is_date(start[0]) if start else not label and adjoins):
+                raise doubt
+            warn(str(doubt))
 
 
 def _check_marks(table: "Table", position: int, values: Array) -> None:
@@ -45,12 +72,14 @@ def _check_for_codes(table: "Table", column: str, values: Array) -> None:
         return
     worst = max(found, key=lambda suspect: (suspect.far, suspect.count))
     listed = ", ".join([*(table.reading.missing or ()), *(text_of(suspect.value) for suspect in found)])
+    if_real = "empty the file's coded cells and state `missing: []`" if table.reading.missing else "`missing: []`"
     doubt = table.error(
         f"column {column!r} holds {text_of(worst.value)} in {worst.count:,} row(s), and otherwise {low:g} to {high:g}. "
-        f"If that is a code for a missing value, state `missing: [{listed}]`; if it is real, `missing: []`.",
+        f"If that is a code for a missing value, state `missing: [{listed}]`; if it is real, {if_real}.",
         worst.row,
     )
-    if worst.far and worst.count > 1 and not table.reading.missing:
+    # Beside stated codes a positive one may be a limit on claims, and no key could then say that it is real.
+    if any(one.far and one.count > 1 and (one.value < 0 or not table.reading.missing) for one in found):
         raise doubt
     warn(str(doubt))
 

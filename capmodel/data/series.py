@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from capmodel.data.number_checks import check_undated_rows
 from capmodel.data.periods import Keys, Period, earlier_by, keys_in, period_ends, spacing_of
 from capmodel.data.table import Table
 from capmodel.data.values.dates import Dates, read_period
@@ -94,6 +95,8 @@ def read_series(
     dates = spacing = None
     if date is not None:
         rows, dates, spacing = dated_rows(table, date, ~np.isnan(values), start, end)
+    else:
+        check_undated_rows(table, values)
     present = ~np.isnan(values[rows])
     rows, dates = rows[present], None if dates is None else dates[present]
     if not rows.size:

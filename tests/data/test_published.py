@@ -244,3 +244,94 @@ def test_a_second_table_under_a_matrix(warned):
         0.4,
         0.1,
     ]
+
+
+def grouped(header, columns, cell=",{}"):
+    """Column k holds k + 0.5 in every year."""
+    values = "".join(cell.format(k + 0.5) for k in range(columns))
+    return header + "".join(f"{year}{values}\n" for year in range(2001, 2009))
+
+
+FRENCH = "  Average Value Weighted Returns -- Monthly\n{}\n         Low       2    High     Low       2    High\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        grouped(",Small,,,Big,,\ndate,Low,Mid,High,Low,Mid,High\n", 6),
+        grouped(",,Small,,,Big,\ndate,Low,Mid,High,Low,Mid,High\n", 6),
+        grouped(",,,Small,,,Big\ndate,Low,Mid,High,Low,Mid,High\n", 6),
+        *(grouped(FRENCH.format(" " * indent + "Small" + " " * 20 + "Big"), 6, "{:8}") for indent in (7, 11, 15, 20)),
+    ],
+)
+def test_a_group_is_named_from_anywhere_over_its_columns(text):
+    found = table(text)
+    names = ("Small Low", "Small High", "Big Low", "Big High")
+    assert [found.numbers(name)[0] for name in names] == [0.5, 2.5, 3.5, 5.5]
+    with pytest.raises(InputError, match="two columns"):
+        found.numbers("Small")
+
+
+@pytest.mark.parametrize(
+    "header", [",,A,,,B,,,C,\ndate,p,q,r,Low,Mid,High,Low,Mid,High\n", ",,B,,,C,,,,\ndate,Low,M,H,Low,M,H,p,q,r\n"]
+)
+def test_a_group_whose_columns_are_in_doubt_is_refused(header):
+    with pytest.raises(InputError, match="over its first column"):
+        table(grouped(header, 9)).numbers("B Low")
+
+
+def test_groups_of_unlike_sizes_start_at_their_names():
+    assert table(grouped(",A,,,B,\ndate,Low,Mid,High,Low,High\n", 5)).numbers("B High")[0] == 4.5
+
+
+YEARS = "".join(f"{2001 + k},{k % 3 - 1},1\n" for k in range(9))
+
+
+@pytest.mark.parametrize(
+    ("above", "below"),
+    [
+        ("factors,0,1\ntransform,5,5\n", ""),
+        ("Weights,1000,40\n", ""),
+        ("Kind,x,1\nWeights,1000,40\n", ""),
+        ("", "Base year,100,100\n"),
+        ("", "\nLatest 12 months,95,50\n"),
+        ("", "\n,14.2,\n"),
+        ("", "Max,130,1\nMin,60,1\n"),
+        ("", "Base year,100,1\nMin,60,1\n"),
+    ],
+)
+def test_rows_without_a_date_round_a_history_are_refused_with_the_remedy(above, below):
+    text = "date,a,b\n" + above + YEARS + below
+    with pytest.raises(InputError, match=r"`(first|last)_row: \d+`") as caught:
+        read_series(table(text), "a")
+    key, line = str(caught.value).split("`")[1].split(": ")
+    assert read_series(table(text, **{key: int(line)}), "a").values.tolist() == [-1, 0, 1] * 3
+
+
+@pytest.mark.parametrize("label", ["2010 est.", "Dec 2010 (p)", ""])
+def test_a_row_whose_date_is_marked_or_forgotten_is_kept(label, warned):
+    text = f"date,a,b\n{YEARS}{label},7,1\n"
+    assert read_series(table(text, last_row=11), "a").values[-1] == 7 and not warned
+    assert read_series(table(text), "a").values[-1] == 7 and "`last_row: 10`" in warned[0]
+
+
+def test_a_second_code_and_a_power_of_ten_are_refused(warned):
+    rest = "x\n1.5\n-2\n4\n0.5\n"
+    with pytest.raises(InputError, match=r"`missing: \[-99.99, -999\]`"):
+        table(rest + "-99.99\n-999\n-999\n", missing=["-99.99"]).numbers("x", allow_missing=True)
+    with pytest.raises(InputError, match=r"`missing: \[-10000000000\]`"):
+        table(rest + "-1e10\n" * 2).numbers("x")
+    table("x\n-100\n-20000\n-300000\n-1000000\n-1000000\n").numbers("x")
+    assert not warned
+    table(rest + "-123456\n" * 2).numbers("x")
+    assert "-123456 in 2 row" in warned[0]
+
+
+def test_an_unnamed_column_of_flags_is_not_the_dates():
+    text = '"",BB,BB_FLAGS\nunit,PROZENT,\n2001,1.5,\n2002,-2,Provisional\n2003,4,\n'
+    assert history(text, "BB") == (VALUES, ["2001-12-31", "2002-12-31", "2003-12-31"])
+
+
+def test_dates_across_with_every_value_flagged():
+    text = "geo\\time\t2001 \t2002 \t2003 \nDE\t7 e\t8 e\t9 e\nFR\t1.5 e\t-2 ep\t4 p\n"
+    assert history(text, "FR")[0] == VALUES

@@ -4,8 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from capmodel.data.cells import Row
-from capmodel.data.layout.extent import SAMPLED_ROWS, is_value
+from capmodel.data.cells import Row, text_of
+from capmodel.data.layout.extent import SAMPLED_ROWS, is_value, is_word
+from capmodel.data.layout.headings import group_starts
 
 _WORD = re.compile(r"\S+")
 _PHRASE = re.compile(r"\S+(?: \S+)*")  # two spaces end it
@@ -29,10 +30,28 @@ def realigned(rows: list[Row], texts: Sequence[str]) -> list[Row]:
     spans = _columns([text.expandtabs() for row, text in sample if len(row) == width and all(map(is_value, row[1:]))])
     if len(spans) != width or not any("  " in text for _, text in sample):
         return rows
-    return [
+    rows = [
         row if '"' in text or (len(row) == width and is_value(row[-1])) else _placed(text.expandtabs(), spans) or row
         for row, text in zip(rows, texts, strict=True)
     ]
+    named = [
+        index
+        for index, row in enumerate(rows[:figures])
+        if len(row) == width and not is_value(row[0]) and any(map(is_word, row[1:]))
+    ]
+    for index in range(max(named, default=0)):
+        if len(rows[index]) < width:
+            rows[index] = _above(rows[named[-1]], texts[index])
+    return rows
+
+
+def _above(header: Row, text: str) -> Row:
+    """A row that does not line up with the header below it: the names of its groups, or else a title."""
+    phrases = _PHRASE.findall(text)
+    if not (starts := group_starts(list(map(text_of, header)), len(phrases))):
+        return [text.strip()]
+    placed = dict(zip(starts, phrases, strict=True))
+    return [placed.get(position, "") for position in range(len(header))]
 
 
 def _columns(texts: Sequence[str]) -> list[Span]:

@@ -25,6 +25,7 @@ _RESULT = re.compile(rb"<(?:\w+:)?c\b([^<>]*)>\s*%b\s*(?:<(?:\w+:)?v(?: [^<>]*)?
 _PLACE = re.compile(rb'\br="([A-Z]{1,3})([0-9]{1,7})"')
 _SPAN = re.compile(rb'\bref="([A-Z]{1,3})([0-9]{1,7}):([A-Z]{1,3})([0-9]{1,7})"')
 _TO_CALCULATE = re.compile(rb'fullCalcOnLoad="(1|true)"')  # scripts set it, and a spreadsheet that saves removes it
+_NOT_ON_SAVING = re.compile(rb'calcOnSave="(0|false)"')
 
 _XLS_SHEET = re.compile(rb"\x09\x08[\x08\x10]\0\0[\x05\x06]\x10\0")
 _XLS_ERROR = re.compile(rb"\x05\x02\x08\0(....)..(.)\x01", re.DOTALL)
@@ -71,7 +72,9 @@ def xlsx_survey(archive: ZipFile, name: str) -> Survey:
         if place := _PLACE.search(attributes):
             survey.faults[_place(*place.groups())] = html.unescape(shown.decode(errors="replace")) or NEVER_CALCULATED
     results = _RESULT.findall(xml) if b"f>" in xml else []
-    by_script = bool(_TO_CALCULATE.search(book))
+    # Excel too can save without calculating, but it then lists its formulas in a calculation chain.
+    manual = _NOT_ON_SAVING.search(book) and "xl/calcChain.xml" not in archive.namelist()
+    by_script = bool(manual or _TO_CALCULATE.search(book))
     # A script may store true results, and then a 0 among them is likely true too.
     has_results = 2 * sum(stored not in (b"", b"0") for _, _, stored in results) > len(results)
     for attributes, formula, stored in results:
@@ -158,12 +161,16 @@ def ods_surveys(archive: ZipFile) -> dict[str, Survey]:
                 shown = "".join(cell.itertext()) if "formula" in stated else ""
                 if stated.get("value-type") == "error" or shown.startswith(("#", "Err:")):
                     survey.faults[row, column] = shown or "#ERROR"
-                elif "formula" in stated and not len(cell) and not any(key.endswith("value") for key in stated):
+                elif "formula" in stated and not len(cell) and _stores_nothing(stated):  # a spreadsheet adds its text
                     survey.faults[row, column] = NEVER_CALCULATED
                 column += columns
             row += rows
             element.clear()
     return surveys
+
+
+def _stores_nothing(stated: dict[str, str]) -> bool:
+    return not any(value.strip("0.") for key, value in stated.items() if key.endswith("value"))
 
 
 def _attributes(element: ElementTree.Element) -> dict[str, str]:

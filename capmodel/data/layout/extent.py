@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from capmodel.data.cells import DASHES, MISSING, Cell, Grid, Row, folded, text_of, tidied
+from capmodel.data.cells import DASHES, EUROSTAT_FLAGS, MISSING, Cell, Grid, Row, folded, text_of, tidied
 from capmodel.data.values.date_forms import spellings
 from capmodel.data.values.dates import are_day_numbers
 from capmodel.data.values.numbers import read_written
@@ -68,6 +68,7 @@ def find_layout(grid: Grid, file: str, header_row: int | None, first_row: int | 
     sample = [row[:SAMPLED_COLUMNS] for row in grid.rows[top : min(top + SAMPLED_ROWS, end)]]
     if not sample:
         raise InputError("the file is empty." if not last_row else "there are no rows up to `last_row`.", file=file)
+    sample = _without_flags(sample)
     columns = _value_columns(sample)
     header = top if header_row else _past_details(grid, sample, _find_header(sample, columns), columns)
     start = header + 1
@@ -88,6 +89,18 @@ def find_layout(grid: Grid, file: str, header_row: int | None, first_row: int | 
         end = _end_of_first_table(grid, header, range(start, end), file) if columns else end
         end = _end_of_data(grid, header, range(start, end), columns, file)
     return Layout(header, range(start, end), columns, _headings(grid, header, start, columns, dates))
+
+
+def _without_flags(sample: list[Row]) -> list[Row]:
+    """Under a row of dates, "84.6 p" is a value and no column's name."""
+    for below, row in enumerate(sample[:_MOST_HEADINGS], 1):
+        if len(row) > 3 and is_word(row[0]) and all(map(is_date, row[-3:])):
+            return sample[:below] + [list(map(_unflagged, cells)) for cells in sample[below:]]
+    return sample
+
+
+def _unflagged(cell: Cell) -> Cell:
+    return EUROSTAT_FLAGS.sub("", cell.strip()) if isinstance(cell, str) else cell
 
 
 def _date_column(rows: Sequence[Row], width: int) -> int | None:

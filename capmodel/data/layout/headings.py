@@ -1,5 +1,6 @@
 """The names by which a column may be asked for. A header on several rows gives it several."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, combinations
 
@@ -40,11 +41,40 @@ def full_names(headings: Sequence[Sequence[str]], positions: Sequence[int]) -> l
     return []
 
 
+def group_starts(names: Sequence[object], groups: int) -> range | None:
+    """Where each group starts, if the names are one run repeated `groups` times, perhaps after a column of labels."""
+    for first in (0, 1) if groups > 1 else ():
+        run = list(names[first : first + len(names[first:]) // groups])
+        if run and len(set(run)) == len(run) and run * groups == list(names[first:]):
+            return range(first, len(names), len(run))
+    return None
+
+
 def _spread(headings: Sequence[Sequence[str]]) -> list[Sequence[str]]:
     """With each merged cell over all of its columns. Those lie above the first row that names them all."""
     full = next((index for index, row in enumerate(headings) if all(row[1:])), len(headings) - 1)
-    merged = [[row[0], *accumulate(row[1:], _or_left)] for row in headings[:full]]
-    return [*merged, *headings[full:]]
+    spread = list(headings[full:])
+    for row in reversed(headings[:full]):
+        spread.insert(0, _over_groups(row, list(zip(*spread, strict=True))))
+    return spread
+
+
+def _over_groups(row: Sequence[str], below: Sequence[tuple[str, ...]]) -> list[str]:
+    """A group's name may start its columns or be centred over them. It is left out where that is in doubt."""
+    counts = Counter(filter(any, below))
+    repeated = [position for position, names in enumerate(below) if counts[names] > 1]
+    first = 0 if 0 in repeated else 1
+    labels, filled = list(row[:first]), [position for position in range(first, len(row)) if row[position]]
+    starts = group_starts(below, len(filled))
+    if starts and all(start <= position < start + starts.step for start, position in zip(starts, filled, strict=True)):
+        return labels + [row[position] for position in filled for _ in range(starts.step)]
+    spread = labels + list(accumulate(row[first:], _or_left))
+    if repeated and filled:
+        groups = list(accumulate(map(bool, row)))
+        told_apart = len({(groups[position], below[position]) for position in repeated}) == len(repeated)
+        if not told_apart or filled[0] not in (first, repeated[0]):
+            return labels + [""] * len(row[first:])
+    return spread
 
 
 def _or_left(left: str, cell: str) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capmodel.data.cells import MISSING, Cell, folded, text_of, tidied
+from capmodel.data.cells import EUROSTAT_FLAGS, MISSING, Cell, folded, text_of, tidied
 from capmodel.data.columns import Table
 from capmodel.data.layout.extent import is_date, is_value
 from capmodel.data.values.date_forms import spellings
@@ -16,7 +16,6 @@ from capmodel.notices import warn
 
 FREQUENCIES = {"year": 12, "half": 6, "quarter": 3, "month": 1, "day": 0}  # the months in each
 _AFTER_DATE = re.compile(r"\s*\[YR\d{4}\]$|\s*\*+$|\s+\(?[pef]\)?$")  # the World Bank's code, or a flag
-_EUROSTAT_FLAGS = re.compile(r"(?<=[\d:]) +(?=[a-z])b?c?d?e?f?i?m?n?p?r?s?u?z?$")
 _DIGITS = str.maketrans("123456789", "0" * 9)
 _LONGEST_MIXED = 50_000  # rows
 
@@ -26,7 +25,7 @@ class _Turned(Table):
     """Rows of a file, as columns. Its `lines` are the numbers of the file's columns."""
 
     source_line: int | None = None
-    flags = _EUROSTAT_FLAGS
+    flags = EUROSTAT_FLAGS
 
     def error(self, message: str, row: int | None = None) -> InputError:
         under = "" if row is None else f"under {text_of(self.cells(0)[row])!r}, "

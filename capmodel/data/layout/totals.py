@@ -6,6 +6,7 @@ import numpy as np
 
 from capmodel.data.cells import LongColumn, folded, rows_matching, text_of
 from capmodel.data.columns import Table
+from capmodel.data.layout.dated_rows import dated_span
 from capmodel.data.layout.extent import SAMPLED_COLUMNS, is_value, is_word
 from capmodel.errors import InputError
 from capmodel.notices import warn
@@ -49,8 +50,11 @@ def _ends_in_total(table: Table) -> bool:
             return True
     if label["total"] and not _TOTAL.fullmatch(label[0]):
         return False
+    last = min(dated_span(table.cells(0))[-1], len(table.lines) - 2)
+    while last and _SUMMARY.fullmatch(text_of(table.cells(0)[last])):
+        last -= 1
     raise table.error(
-        f"the row {label[0]!r} may be a summary of those above it. State `last_row: {table.lines[-2]}` to leave it "
+        f"the row {label[0]!r} may be a summary of those above it. State `last_row: {table.lines[last]}` to leave it "
         f"out, or `last_row: {table.lines[-1]}` to keep it.",
         len(table.lines) - 1,
     )

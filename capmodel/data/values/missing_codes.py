@@ -1,5 +1,6 @@
 """Numbers such as -99.99 and 9999, which publishers write where a value is missing."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from capmodel.numerics import Array, Mask
 _CODE = re.compile(r"-99|-?99\.9+|-?(9{2,}[789]|8{4,}|7{4,})(\.9+|\.25)?|-(0\.9{3,}|9\.9{2,})|-32768|-?214748364[78]")
 _HUGE = 1e20  # and above: the fill values of scientific formats
 _FEWEST_OTHERS = 3
+_DWARFS = 1000  # times the size of every other value, from which any number may be a code
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ def suspects(values: Array) -> tuple[list[Suspect], tuple[float, float]]:
     real, codes = ~np.isnan(values), list[float]()
     while real.any() and len(codes) < 6:
         ends = _range(values, real)
-        if not (found := [end for end in dict.fromkeys(ends) if abs(end) >= _HUGE or _CODE.fullmatch(text_of(end))]):
+        found = [end for end in dict.fromkeys(ends) if _is_usual_code(end)]
+        if not (found := found or _dwarfing(values, real, max(ends, key=abs))):
             break
         codes += found
         real &= ~np.isin(values, found)
@@ -39,9 +42,26 @@ def suspects(values: Array) -> tuple[list[Suspect], tuple[float, float]]:
         rows, gap = np.flatnonzero(values == code), max(low - code, code - high)
         # A positive one may be a limit on claims, which the other claims come close to.
         far = (code < 0 <= low or gap > 2 * spread) if code < 0 else gap > high - low and code > 2 * high
-        if far or (code < 0 and len(rows) > 1 and gap > spread / 2):
+        far &= _is_usual_code(code) or _is_power_of_ten(code)
+        if far or ((code < 0 or not _is_usual_code(code)) and len(rows) > 1 and gap > spread / 2):
             listed.append(Suspect(code, int(rows[0]), len(rows), far))
     return listed, (low, high)
+
+
+def _is_usual_code(value: float) -> bool:
+    return abs(value) >= _HUGE or bool(_CODE.fullmatch(text_of(value)))
+
+
+def _is_power_of_ten(value: float) -> bool:
+    return math.log10(abs(value)).is_integer()
+
+
+def _dwarfing(values: Array, among: Mask, largest: float) -> list[float]:
+    """The largest value, if it is out of all scale with the rest."""
+    if abs(largest) < _DWARFS:
+        return []
+    low, high = _range(values, among & (values != largest))
+    return [largest] if low < high and abs(largest) > _DWARFS * max(-low, high) else []
 
 
 def _range(values: Array, among: Mask) -> tuple[float, float]:

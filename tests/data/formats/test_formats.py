@@ -147,12 +147,32 @@ def formulas(*results):
 def test_the_zero_that_a_script_stores_with_a_formula_is_no_result(warned):
     with pytest.raises(InputError, match=r":2: .*formula.*recalculate"):
         read_table(formulas(0, 0, 0), "t").numbers("x")
-    saved = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(formulas(0, 0, 0))) as source, zipfile.ZipFile(saved, "w") as archive:
-        for name in source.namelist():  # as a spreadsheet saves it
-            archive.writestr(name, source.read(name).replace(b' fullCalcOnLoad="1"', b""))
-    assert read_table(saved.getvalue(), "t").numbers("x").tolist() == [0, 0, 0] and not warned
+    saved = rewritten(formulas(0, 0, 0), b' fullCalcOnLoad="1"', b"")  # as a spreadsheet saves it
+    assert read_table(saved, "t").numbers("x").tolist() == [0, 0, 0] and not warned
     assert read_table(formulas(5, 0, 7), "t").numbers("x").tolist() == [5, 0, 7] and ":3: a script" in warned[0]
+
+
+def rewritten(content, old, new, **more):
+    saved = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(saved, "w") as archive:
+        for name in source.namelist():
+            archive.writestr(name, source.read(name).replace(old, new))
+        for name, text in more.items():
+            archive.writestr(f"xl/{name}.xml", text)
+    return saved.getvalue()
+
+
+def test_a_script_that_turns_calculation_off_stores_no_result_either():
+    manual = formulas(0, 0, 0), b'fullCalcOnLoad="1"', b'calcMode="manual" calcOnSave="0"'
+    with pytest.raises(InputError, match="recalculate"):
+        read_table(rewritten(*manual), "t").numbers("x")
+    assert read_table(rewritten(*manual, calcChain="<calcChain/>"), "t").numbers("x").tolist() == [0, 0, 0]
+
+
+def test_the_zero_that_a_script_stores_in_an_open_document_is_no_result():
+    content = rewritten(open_document(), b'"of:=B3"', b'"of:=B3" office:value-type="float" office:value="0"')
+    with pytest.raises(InputError, match="recalculate"):
+        read_table(content, "t").numbers("script")
 
 
 def test_an_array_formula_has_no_result_in_any_of_its_cells():
