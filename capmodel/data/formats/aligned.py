@@ -40,7 +40,8 @@ def realigned(rows: list[Row], texts: Sequence[str]) -> list[Row]:
         if len(row) == width and not is_value(row[0]) and any(map(is_word, row[1:]))
     ]
     for index in range(max(named, default=0)):
-        if len(rows[index]) < width:
+        # A title's words may fall over the first columns by chance.
+        if len(rows[index]) < width or (not rows[index][-1] and _PHRASE.fullmatch(texts[index].strip())):
             rows[index] = _above(rows[named[-1]], texts[index])
     return rows
 
