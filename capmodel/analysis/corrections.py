@@ -14,7 +14,15 @@ _LONGEST_REFIT = 60.0  # seconds, as the manifest recorded them
 
 def corrected_faults(run: Run) -> list[str]:
     """A warning for each such fault. Those of fitting are found by fitting again from the run's own inputs."""
-    return [*faults_of_method(run.model), *_faults_of_fit(run)] if run.model.format < FORMAT else []
+    if run.model.format == FORMAT:
+        return []
+    found = [*faults_of_method(run.model), *_faults_of_fit(run)]
+    if run.simulated and run.plan.proposal and run.model.total.less_mean:
+        found.append(
+            "this run is of format 1, whose reports did not divide the mean loss by the total weight. That is "
+            "corrected here, so the SCR differs a little from the first report's."
+        )
+    return found
 
 
 def faults_of_method(model: Model) -> list[str]:

@@ -74,4 +74,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # cron's locale may not have every letter of a name
-    build_app()(prog_name="capmodel")
+    try:
+        build_app()(prog_name="capmodel")
+    finally:
+        gc.freeze()  # or the exit would search every module's objects for garbage

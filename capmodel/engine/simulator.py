@@ -92,6 +92,11 @@ class Simulator:
                 target[:] = submodel.sample(draws, scores)
         return values, ceded
 
+    def total(self, risks: Array) -> Value:
+        """The total loss at rows such as `risks` gives. It is NaN or infinite where it is undefined."""
+        sums = self._shared.evaluate(risks[: len(self.model.risks)])
+        return self._shared.functions[0].evaluate(self.model.values_in(risks) | sums).total
+
     def block(self, plan: Plan, number: int, *, losses_only: bool = False) -> Scenarios:
         """`losses_only` leaves out the columns of stand-alones, events, sources and treaties."""
         numbers = np.arange(number * BLOCK, number * BLOCK + plan.size_of(number))

@@ -180,9 +180,9 @@ def test_a_continuous_family_on_many_zeros_warns(warned):
 def test_a_wild_tail_warns_and_auto_passes_it_over(warned):
     values = np.where(LUMPY, 1, 1e-30)[:300] * np.sqrt(CLAIMS[:300])  # as good as zeros, but not tied
     fit("lognormal", values)
-    assert "wildly out of line" in warned[0]
+    assert "Round them to 0" in warned[0] and "wildly out of line" in warned[1]
     assert fit("auto", values, candidates=["lognormal", "exponential"]).marginal.family == "exponential"
-    assert "passed over" in warned[1]
+    assert "passed over" in warned[2]
 
 
 @pytest.mark.parametrize("rows", [30, 1000])

@@ -18,7 +18,9 @@ from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.capital.summary.caveats import without_mean
 from capmodel.engine import columns
 from capmodel.errors import listing
+from capmodel.loss.nodes import Number
 from capmodel.model import TOTAL, Model, NamedLoss
+from capmodel.numerics import Array
 from capmodel.results.capital import Gate
 from capmodel.results.stress import LossStresses, Position, Stresses
 
@@ -47,9 +49,12 @@ def stresses(outcomes: Outcomes, moves: Moves, warnings: Sequence[str]) -> Stres
         {name: share.capital or 0.0 for name, share in (solvency.by_entity or {}).items()},
     )
     after = [(dict.fromkeys(values, 0.0), unmoved), *((c.lost, capitals.get(c.move.name, unmoved)) for c in cases)]
+    borne = _borne_by_group(model, moves)
+    passed_on = [{}, *({name: float(own[place]) for name, own in borne.items()} for place in range(len(rows)))]
     found: dict[str, LossStresses] = {}
     for name, named in model.losses.items():
-        base, *rest = (_position(model, named, *each, p) for each, p in zip(after, chances[name].tolist(), strict=True))
+        each_row = zip(after, passed_on, chances[name].tolist(), strict=True)
+        base, *rest = (_position(model, named, *each, own, p) for each, own, p in each_row)
         found[name] = LossStresses(
             measure=named.measure,
             level=named.level,
@@ -76,12 +81,31 @@ def stresses(outcomes: Outcomes, moves: Moves, warnings: Sequence[str]) -> Stres
     )
 
 
+def _borne_by_group(model: Model, moves: Moves) -> dict[str, Array]:
+    """For each restricted entity and each row, what its loss adds to a stated `total`.
+
+    Only that comes off the group's own funds, so only that comes off the restricted part of them.
+    """
+    found = {}
+    for name, entity in model.settings.entities.items() if model.loss.total else ():
+        if entity.ring_fenced or entity.non_transferable:
+            at_base = replace(model.loss, entities={**model.loss.entities, name: Number(model.losses[name].at_base)})
+            added = moves.losses.total - at_base.evaluate(moves.losses.inputs).total
+            found[name] = np.broadcast_to(added, len(moves.rows))
+    return found
+
+
 def _position(
-    model: Model, named: NamedLoss, lost: Mapping[str, float], capital: StressedCapital, probability: float
+    model: Model,
+    named: NamedLoss,
+    lost: Mapping[str, float],
+    capital: StressedCapital,
+    borne: Mapping[str, float],
+    probability: float,
 ) -> Position:
     scr, scrs = capital.scrs[named.name], {name: scr.value for name, scr in capital.scrs.items()}
     own_funds = None if named.own_funds is None else named.own_funds - lost[named.name]
-    eligible = eligible_own_funds(model, scrs, capital.shares, lost) if named.kind == "total" else None
+    eligible = eligible_own_funds(model, scrs, capital.shares, {**lost, **borne}) if named.kind == "total" else None
     return Position(
         loss=lost[named.name],
         own_funds=own_funds,

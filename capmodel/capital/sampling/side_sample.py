@@ -11,6 +11,7 @@ import numpy as np
 
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.engine.plan import BLOCK
+from capmodel.engine.simulator import Simulator
 from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws, RandomDraws
 
@@ -27,6 +28,10 @@ class SideSample:
         self._kept = max(min(_CELLS // (BLOCK * len(outcomes.model.risks)), _USUAL_BLOCKS, in_run), 1)
         self._blocks = max(self._kept, min(in_run // 16, _MOST_BLOCKS))
         self.scenarios = self._blocks * BLOCK
+
+    @property
+    def simulator(self) -> Simulator:
+        return self._outcomes.simulator
 
     def _draws(self, number: int) -> Draws:
         return RandomDraws(self._outcomes.plan.seed, -1 - number, BLOCK)

@@ -52,6 +52,7 @@ class StreamedDistribution(Distribution):
     def __init__(self, sample: Sample, count: float, most_held: int = MOST_HELD) -> None:
         self._sample, self._count, self._most_held = sample, count, most_held
         self._known: dict[float, float] = {}
+        self._known_beyond: dict[float, Array] = {}
 
     @cached_property
     def moments(self) -> Moments:
@@ -62,7 +63,11 @@ class StreamedDistribution(Distribution):
         return math.isfinite(self.moments.mean)
 
     def beyond(self, thresholds: Array) -> Array:
-        return self._sample.reduce(partial(_beyond, thresholds))
+        if len(thresholds) > _EDGES:
+            return self._sample.reduce(partial(_beyond, thresholds))
+        if new := sorted(set(thresholds.tolist()) - self._known_beyond.keys()):
+            self._known_beyond.update(zip(new, self._sample.reduce(partial(_beyond, np.array(new))).T, strict=True))
+        return np.array([self._known_beyond[x] for x in thresholds.tolist()]).reshape(-1, 2).T
 
     def quantiles(self, allowed: Array) -> Array:
         if len(allowed) > _EDGES:

@@ -1,5 +1,7 @@
 """Points on the curves that a report draws: the loss's density and exceedance, and the SCR as scenarios accumulate."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from capmodel.capital.sampling.distribution import Distribution
@@ -16,7 +18,7 @@ _CHECKPOINTS = 40
 _RUNGS = 400
 
 
-def curve_levels(named: NamedLoss, scenarios: int) -> Array:
+def _levels(named: NamedLoss, scenarios: int) -> Array:
     """The histogram's two ends, the exceedance curve's points and, for the total, a ladder around the level."""
     tail = 1 - named.level
     chances = np.geomspace(max(0.5, tail), min(max(10 / scenarios, tail / 100), tail / 2), _POINTS)
@@ -24,13 +26,25 @@ def curve_levels(named: NamedLoss, scenarios: int) -> Array:
     return 1 - np.concatenate([[max(0.999, (1 + tail) / 2), tail / 4], chances, np.minimum(tail * 4**rungs, 0.999)])
 
 
-def curves(loss: SampledLoss, named: NamedLoss, scr: Capital) -> Curves:
-    levels = curve_levels(named, loss.size)
-    low, high, *rest = loss.distribution.var(levels)
+def _edges(low: float, high: float) -> list[float]:
     edges = np.linspace(low, high, _BINS + 1) if high > low else low + np.linspace(-0.5, 0.5, _BINS + 1)
+    return list(edges.tolist())
+
+
+def read_ahead(loss: SampledLoss, named: NamedLoss, levels: Sequence[float]) -> None:
+    """Ask at once for all that the curves and the TVaRs at `levels` need: a long run is read again for each one."""
+    low, high, *rest = loss.distribution.var([*_levels(named, loss.size), *levels])
+    first, *others = _edges(low, high)
+    loss.distribution.exceedance([just_below(first), *others, *rest[-len(levels) :]])
+
+
+def curves(loss: SampledLoss, named: NamedLoss, scr: Capital) -> Curves:
+    levels = _levels(named, loss.size)
+    low, high, *rest = loss.distribution.var(levels)
+    edges = _edges(low, high)
     above = np.array(loss.distribution.exceedance([just_below(edges[0]), *edges[1:]]))
     return Curves(
-        histogram=Histogram(edges=edges.tolist(), probabilities=(-np.diff(above)).tolist()),
+        histogram=Histogram(edges=edges, probabilities=(-np.diff(above)).tolist()),
         exceedance=ExceedanceCurve(losses=rest[:_POINTS], probabilities=(1 - levels[2 : 2 + _POINTS]).tolist()),
         convergence=_convergence(loss, scr, rest[_POINTS:]) if named.kind == "total" else None,
     )

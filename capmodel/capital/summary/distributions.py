@@ -24,6 +24,7 @@ from capmodel.results.returns import LossCorrelations, LossDistribution, LossPer
 
 Result = TypeVar("Result")
 
+_FEWEST_BEYOND = 20
 _MOST_SCENARIOS = 250_000
 _MOST_CELLS = 30_000_000  # scenarios times losses that are held to be ranked
 
@@ -64,6 +65,12 @@ def distributions(outcomes: Outcomes) -> Breakdown[Mapping[str, LossDistribution
     model, levels = outcomes.model, outcomes.model.settings.report.percentiles
     if levels is None:
         return None
+    plain = outcomes.plan.scenarios * (outcomes.plan.proposal.plain_share if outcomes.plan.proposal else 1)
+    if rough := [f"{level:g}" for level in levels if plain * min(level, 1 - level) < _FEWEST_BEYOND]:
+        warn(
+            f"report.percentiles: fewer than {_FEWEST_BEYOND} plain scenarios lie beyond {', '.join(rough)}, so the "
+            "simulated distributions are rough there. Simulate more."
+        )
     tails: dict[LossFunction, list[HeavyTail]] = {}
 
     def of(loss: _Loss) -> LossDistribution:

@@ -17,7 +17,7 @@ from capmodel.capital.summary.caveats import (
     warn_of_sparse_data,
     without_mean,
 )
-from capmodel.capital.summary.curves import curve_levels, curves
+from capmodel.capital.summary.curves import curves
 from capmodel.capital.summary.probabilities import tail_probabilities
 from capmodel.capital.summary.rare_losses import rare_loss_caveat
 from capmodel.capital.summary.reinsurance import RETURN_LEVELS
@@ -48,7 +48,7 @@ def summarise_loss(
     caveats = list(filter(None, [moment_caveat(named, scr, tails), jump_caveat(loss, scr)]))
     levels = sorted({*PERCENTILES, *(model.settings.report.percentiles or ())})
     periods = RETURN_LEVELS if model.programme.treaties else ()
-    distribution.var([*levels, *periods, *curve_levels(named, plan.scenarios)])  # together, in one search
+    read_ahead(loss, named, [*levels, *periods, named.level])
     *tvars, tvar = distribution.tvar([*levels, named.level])
     alone, allocation = standalones(outcomes, named), allocate(loss, named, scr, side)
     if not caveats and (rare := rare_loss_caveat(loss, named, scr, alone)):

@@ -165,13 +165,14 @@ class Formula:
         slopes, keys = np.array([harm.slope for harm in harms]), [normal_key(risk) for risk in model.risks]
         constant = self._origin - slopes @ [model.bases[risk] for risk in model.risks]
         gaussian = copula.is_gaussian and not model.submodels
+        simulator = self._side.simulator
         terms = [] if gaussian else list(map(_term, harms))
         standard = MARGINALS["normal"].restore({"mean": 0.0, "sd": 1.0}, {})
         loadings = self._signed @ root / (self._scr.measure.of_marginal(lambda x: x, standard) or math.nan)
 
         def stages(draws: Draws, risks: Array) -> Array:
             with np.errstate(all="ignore"):
-                true = model.total.function.evaluate(model.values_in(risks)).total
+                true = simulator.total(risks)
                 linear, normals = constant + slopes @ risks[: len(slopes)], draws.normals(keys)
                 formula, shaped = self._origin + loadings @ normals, linear
                 if not gaussian:

@@ -290,3 +290,13 @@ def test_a_gain_that_total_keeps_in_a_fund_is_not_deducted_as_well(stressed):
     result = stressed(spec | {"stresses": {"gain": {"b": -3}}})
     fund_scr = result["entities"]["fund"]["stresses"]["gain"]["scr"]
     assert result["stresses"]["gain"]["eligible_own_funds"]["value"] == pytest.approx(5 + fund_scr)
+
+
+def test_a_loss_never_adds_to_eligible_own_funds(stressed):
+    entities = {"open": {"loss": "x", "own_funds": 5}, "fund": {"loss": "y", "own_funds": 6, "ring_fenced": 6}}
+    spec = small_spec(loss={"x": "a", "y": "b"}, entities=entities, total="0.7 * (open + fund)")
+    result = stressed(spec | {"stresses": {"hit": {"b": 1}}})
+    before, after = (
+        position["eligible_own_funds"]["value"] for position in (result["base"], result["stresses"]["hit"])
+    )
+    assert after == pytest.approx(before)
