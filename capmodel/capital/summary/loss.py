@@ -17,7 +17,7 @@ from capmodel.capital.summary.caveats import (
     warn_of_sparse_data,
     without_mean,
 )
-from capmodel.capital.summary.curves import curves
+from capmodel.capital.summary.curves import curves, read_ahead
 from capmodel.capital.summary.probabilities import tail_probabilities
 from capmodel.capital.summary.rare_losses import rare_loss_caveat
 from capmodel.capital.summary.reinsurance import RETURN_LEVELS
