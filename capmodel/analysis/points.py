@@ -21,6 +21,7 @@ from capmodel.spec.files import FileSpec, InputFiles
 
 ROUNDING = 1e-12  # a value this near a limit or an atom, in proportion, is on it
 _FAR_SCORE = np.array([-8.0])
+_RARE, _FAR = 1e-4, 3  # a point is implausible this many times the range between these tails outside it
 
 
 def table_in(source: FileSpec, files: InputFiles) -> Table:
@@ -109,6 +110,18 @@ def warn_of_extrapolation(model: Model, points: Mapping[str, Array], labels: Seq
             f"in {where}, {listing(causes) or 'the point'} lies outside the range on which the proxy {name} was "
             "fitted, so the loss is extrapolated. Check it against the heavy model, or fit the proxy on a wider range."
         )
+
+
+def warn_of_implausible(model: Model, points: Mapping[str, Array], labels: Sequence[str]) -> None:
+    """Name the points that lie so far beyond a risk's range that their units must be wrong, as with -40 for -40%."""
+    ends = np.array([_RARE, 1 - _RARE])
+    for risk, marginal in model.marginals.items():
+        low, high = marginal.from_tails(ends, 1 - ends)
+        values = points[risk]
+        far = (np.maximum(low - values, values - high) > _FAR * (high - low)) & (values != model.bases[risk])
+        if high > low and far.any():
+            where = listing((label for label, out in zip(labels, far, strict=True) if out), 5)
+            warn(f"in {where}, {risk} lies far outside its usual range, {low:.4g} to {high:.4g}. Check the units.")
 
 
 def weights_around(points: Array, values: Array, weights: Array | None) -> Array:

@@ -88,6 +88,7 @@ def _calibrate(spec: Spec, warnings: list[str], spread: Spread | None) -> Calibr
                     dependence = plan.fit(observations, marginals)
     problems.raise_if_any()
     _warn_of_idle_risks(spec, submodels, loss)
+    _warn_of_like_categories([one.category for one in risks.values()] + [one.category for one in submodels.values()])
     model = _assemble(spec, risks, submodels, dependence, loss, programme, tuple(warnings))
     model.check_settings()
     return Calibration(model, risks, observations, plan, resolver)
@@ -131,6 +132,16 @@ def _risk_names(spec: Spec, problems: Problems) -> list[str] | None:
                 problems.add(f"gives the risk {risk!r}, but that name is taken. Choose another.", "submodels", name)
             names.append(risk)
     return names if certain and names else None
+
+
+def _warn_of_like_categories(paths: list[str]) -> None:
+    spellings: dict[str, dict[str, None]] = {}
+    for steps in (path.split("/") for path in paths):
+        for depth, step in enumerate(steps, 1):
+            spellings.setdefault("/".join(steps[:depth]).casefold(), {})[step] = None
+    for alike in spellings.values():
+        if len(alike) > 1:
+            notices.warn(f"the categories {listing(alike)} differ only in case, and are kept apart. Spell them alike.")
 
 
 def _warn_of_idle_risks(spec: Spec, submodels: Mapping[str, FittedSubmodel], loss: FittedLoss) -> None:

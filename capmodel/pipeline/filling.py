@@ -53,7 +53,7 @@ def fill(run: AnyPath, template: AnyPath, out: AnyPath, *, decimal: str | None =
             filled = filled_workbook(form, content)
         else:
             filled = filled_text(form, content, decimal and _DECIMALS[decimal], csv_text)
-        _warn_of_outdated(stored, form.used)
+        _refuse_outdated(stored, form.used)
     write_bytes(target, filled)
     return FilledForm(file=str(target), cells=form.cells, warnings=warnings)
 
@@ -76,9 +76,9 @@ def _check_paths(run: Path, template: Path, out: Path, is_workbook: bool) -> Non
         raise InputError(f"the result is the same kind of file as the template, so end --out with {kind or '.csv'}.")
 
 
-def _warn_of_outdated(run: Run, used: Collection[str]) -> None:
+def _refuse_outdated(run: Run, used: Collection[str]) -> None:
     """An analysis from before the last `report --set` may be for another SCR than the summary's."""
     if "summary.json" in run.hashes and set(used) - {"summary", "model", "manifest"}:
         for note in current_analyses(read_results(lambda name: _content(run, name)))[1]:
             if any(f"{name}.json" in note for name in used):
-                notices.warn(note)
+                raise InputError(note)

@@ -32,6 +32,7 @@ def stresses(outcomes: Outcomes, moves: Moves, warnings: Sequence[str]) -> Stres
     """Every figure of stress.json. `warnings` is the list in which the caller gathers them."""
     model, rows, solvency = outcomes.model, moves.rows, Solvency.of(outcomes)
     points.warn_of_extrapolation(model, moves.points, [row.name for row in rows])
+    points.warn_of_implausible(model, moves.points, [row.name for row in rows])
     # The base comes first, as a row with no move.
     values = {
         name: np.append(named.at_base, np.broadcast_to(moves.losses.named[name], len(rows)))

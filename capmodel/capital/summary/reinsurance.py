@@ -12,6 +12,7 @@ from capmodel.capital.scr import Capital
 from capmodel.engine import columns
 from capmodel.engine.columns import Column
 from capmodel.engine.scenarios import joined
+from capmodel.notices import warn
 from capmodel.numerics import Array, ratio
 from capmodel.results.reinsurance import Exceedance, ProgrammeFigures, SourceFigures, TreatyFigures
 
@@ -60,6 +61,19 @@ def _capital(outcomes: Outcomes, column: Column, scr: Capital) -> float:
     return scr.measure.of(distribution) - (0 if scr.mean is None else distribution.mean)
 
 
+def _warn_of_slips(outcomes: Outcomes, name: str, recovered: float, cost: float) -> None:
+    """Terms in the wrong units, or a sign the wrong way round, give a plausible SCR and no error."""
+    if not recovered:
+        warn(f"the treaty {name} recovers nothing in any scenario. Check that its terms are in the claims' units.")
+        return
+    added = outcomes.loss.mean - outcomes.distribution(columns.without(name)).mean
+    premium = cost + recovered
+    if any(math.isclose(added, recovered + paid, rel_tol=1e-6) for paid in (0, premium, -premium)) and not any(
+        math.isclose(added, paid - recovered, rel_tol=1e-6) for paid in (0, premium)
+    ):
+        warn(f"the recoveries of the treaty {name} add to the loss. Subtract them, unless you are the reinsurer.")
+
+
 def treaty_figures(outcomes: Outcomes, name: str, scr: Capital) -> TreatyFigures:
     """`scr` is the total's, on whose measure, level and basis the relief is."""
     treaty = outcomes.model.programme.treaties[name]
@@ -68,6 +82,7 @@ def treaty_figures(outcomes: Outcomes, name: str, scr: Capital) -> TreatyFigures
     )
     relief = _capital(outcomes, columns.without(name), scr) - scr.value
     cost = premium.mean - recoveries.mean
+    _warn_of_slips(outcomes, name, recoveries.mean, cost)
     return TreatyFigures(
         mean=recoveries.mean,
         sd=math.sqrt(recoveries.squares / recoveries.weight),

@@ -9,6 +9,7 @@ from capmodel.capital.scr import capital_of
 from capmodel.engine import columns
 from capmodel.errors import listing
 from capmodel.model import TOTAL, NamedLoss
+from capmodel.model.model import UNCATEGORISED
 from capmodel.notices import warn
 from capmodel.numerics import ratio
 from capmodel.results.returns import MarginYear, RiskMargin
@@ -41,6 +42,10 @@ def _margin(outcomes: Outcomes, named: NamedLoss, settings: RiskMarginSettings) 
             f"{named.described('the risk margin')} is 0, as the capital on which it rests is negative ({scr.value:g})."
         )
     model, moving = outcomes.model, columns.unhedged_risks(outcomes.model, named)
+    if settings.exclude and (
+        loose := sorted(named.function.risks.intersection(model.category_tree.get(UNCATEGORISED, ()), moving))
+    ):
+        warn(f"the risk margin includes {listing(loose)}, since no `category` says whether `exclude` applies. Add one.")
     for name, part in model.submodels.items():
         held = [factor for factor in part.factors if factor not in moving]
         if held and named.function.risks.intersection(part.risks, moving):

@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 import zipfile
 
 import openpyxl
@@ -136,3 +137,11 @@ def test_placeholders_that_a_workbook_cannot_fill_are_refused(run, tmp_path):
     for words in ("Return!B2", "Did you mean 'level'?", "Return!C3", "a text box", "header or footer"):
         assert words in str(caught.value)
     assert not (tmp_path / "out.xlsx").exists()
+
+
+def test_an_analysis_for_another_level_is_refused(run, tmp_path):
+    moved = shutil.copytree(run, tmp_path / "run")
+    assert cli("report", moved, "--no-html", "--set", "report.level=0.99").exit_code == 0
+    assert fill_text(moved, tmp_path, b"{{summary/level}}") == b"0.99"
+    with pytest.raises(InputError, match="Run capmodel stress again"):
+        fill_text(moved, tmp_path, b"{{stress/stresses/up 1/200/loss}}")

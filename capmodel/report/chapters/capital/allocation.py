@@ -71,7 +71,7 @@ def _tree(loss: LossSummary, money: Money) -> Table:
     columns = [
         Column("Category"),
         Column("Risks", "count"),
-        Column("Stand-alone", "amount"),
+        Column("Sum of risks", "amount"),
         Column("Diversified", "amount"),
         Column("Allocated SCR", "amount"),
     ]

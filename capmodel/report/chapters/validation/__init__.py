@@ -42,7 +42,7 @@ def screen(found: Validation) -> list[Chapter | Line]:
 
 
 def _findings(found: Validation, money: Money) -> Chapter:
-    lead = "How well the model agrees with the data that it was fitted to. A p-value below 0.05 is evidence against it."
+    lead = "How well the model agrees with the data that it was fitted to. A p-value up to 0.05 is evidence against it."
     if found.judgement.risks:
         lead += f" With no data, and so judgement alone: {listing(found.judgement.risks)}."
     parts: list[Part] = [sentences("Verdict", found.verdict), sentences("Notes", found.notes)]
