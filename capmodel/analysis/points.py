@@ -10,7 +10,6 @@ import numpy as np
 
 from capmodel.capital.sampling.distribution import Distribution
 from capmodel.capital.sampling.outcomes import SampledLoss
-from capmodel.data.cells import folded
 from capmodel.data.table import Table, read_table
 from capmodel.errors import InputError, Problem, listing, unknown
 from capmodel.loss.function import Losses
@@ -18,6 +17,7 @@ from capmodel.model import Model
 from capmodel.notices import warn
 from capmodel.numerics import Array
 from capmodel.spec.files import FileSpec, InputFiles
+from capmodel.spelling import folded
 
 ROUNDING = 1e-12  # a value this near a limit or an atom, in proportion, is on it
 _FAR_SCORE = np.array([-8.0])

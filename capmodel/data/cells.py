@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from capmodel import limits
 from capmodel.errors import InputError
+from capmodel.spelling import folded
 
 Cell = str | float  # a float where the file itself says that it is a number
 Row = list[Cell]
@@ -21,7 +22,6 @@ MISSING = frozenset(["", "#n/a n/a", *_WORDS.split(), *DASHES])
 NEVER_CALCULATED = "=(never calculated)"
 CALCULATE = "Open the workbook in a spreadsheet, recalculate it and save it, or have the script write values."
 EUROSTAT_FLAGS = re.compile(r"(?<=[\d:]) +(?=[a-z])b?c?d?e?f?i?m?n?p?r?s?u?z?$")
-_GAPS = re.compile(r"[\s_\u200b-]+")
 
 
 class Day(str):
@@ -98,11 +98,6 @@ def tidied(text: str) -> str:
     # Raised digits are footnote marks, which must not become part of a number.
     kinds = zip(text, map(unicodedata.category, text), strict=True)
     return "".join(c if kind == "No" else unicodedata.normalize("NFKC", c) for c, kind in kinds if kind != "Cf").strip()
-
-
-def folded(name: str) -> str:
-    """What is left of a name when case, spaces, hyphens and underscores do not count."""
-    return _GAPS.sub("", unicodedata.normalize("NFKC", name).casefold()) or name.strip()
 
 
 def positions_of(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:

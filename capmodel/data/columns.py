@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.data.cells import MISSING, Cell, CellError, Day, Grid, LongColumn, Row, coded, folded, text_of, tidied
+from capmodel.data.cells import MISSING, Cell, CellError, Day, Grid, LongColumn, Row, coded, text_of, tidied
 from capmodel.data.layout.dated_rows import dated_span
 from capmodel.data.layout.extent import SAMPLED_ROWS, is_date, is_value
 from capmodel.data.layout.headings import by_key, full_names, name_key, other_names
@@ -23,6 +23,7 @@ from capmodel.data.values.numbers import proven_marks, read_numbers, read_writte
 from capmodel.errors import InputError, listing, unknown
 from capmodel.notices import warn
 from capmodel.numerics import Array
+from capmodel.spelling import folded
 
 _MONTH_WITH_POINT = re.compile(r"[01]?\d\.[12]\d{3}|[12]\d{3}\.[01]\d")
 _WHOLE = re.compile(r"-?[1-9]\d{1,2}")

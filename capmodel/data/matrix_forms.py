@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capmodel import limits
-from capmodel.data.cells import DASHES, folded, positions_of, text_of
+from capmodel.data.cells import DASHES, positions_of, text_of
 from capmodel.data.layout.extent import SAMPLED_ROWS, is_value, is_word
 from capmodel.data.table import Table
 from capmodel.errors import InputError, listing, unknown
 from capmodel.notices import warn
 from capmodel.numerics import Array
+from capmodel.spelling import folded
 
 Lines = NDArray[np.int64]
 

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capmodel import notices
-from capmodel.data.cells import folded, text_of
+from capmodel.data.cells import text_of
 from capmodel.errors import InputError, Problem, under
 from capmodel.spec.document import Document
 from capmodel.spec.fields import validated
 from capmodel.spec.files import FileSpec, InputFiles
+from capmodel.spelling import folded
 
 if TYPE_CHECKING:
     from capmodel.data.table import Table

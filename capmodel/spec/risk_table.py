@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from capmodel import limits, notices
-from capmodel.data.cells import DASHES, MISSING, folded, text_of
+from capmodel.data.cells import DASHES, MISSING, text_of
 from capmodel.data.values.numbers import read_written
 from capmodel.declare.scalars import text_from
 from capmodel.errors import listing
@@ -15,6 +15,7 @@ from capmodel.spec.document import Document
 from capmodel.spec.entry_tables import Entries, add_rows, families_by_name, header_error, with_numbers
 from capmodel.spec.families import read_marginal
 from capmodel.spec.files import FileSpec, InputFiles
+from capmodel.spelling import folded
 
 if TYPE_CHECKING:
     from capmodel.data.table import Table

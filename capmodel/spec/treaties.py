@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from capmodel.data.cells import folded
 from capmodel.errors import InputError, Problem, unknown
 from capmodel.reinsurance.types import TREATY_KEYS, TREATY_TYPES
 from capmodel.spec.document import Document
 from capmodel.spec.entry_tables import Entries, add_rows, families_by_name, header_error, with_numbers
 from capmodel.spec.families import FamilyReader
 from capmodel.spec.files import FileSpec, InputFiles
+from capmodel.spelling import folded
 
 if TYPE_CHECKING:
     from capmodel.data.table import Table

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from capmodel.analysis import points
 from capmodel.analysis.backtest.periods import Periods, read_periods
 from capmodel.analysis.backtest.recoveries import layer_losses
-from capmodel.data.cells import folded
 from capmodel.data.periods import Period
 from capmodel.data.table import Table
 from capmodel.errors import InputError, listing, under
@@ -15,6 +14,7 @@ from capmodel.notices import warn
 from capmodel.numerics import Array
 from capmodel.spec.files import InputFiles
 from capmodel.spec.settings.quarter import ExperienceFile
+from capmodel.spelling import folded
 
 _PERIOD_HEADINGS = ("period", "date", "year", "quarter")
 

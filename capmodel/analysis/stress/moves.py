@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from capmodel.analysis import points
-from capmodel.data.cells import folded
 from capmodel.data.table import Table
 from capmodel.data.values.date_forms import spellings
 from capmodel.data.values.numbers import read_written
@@ -18,6 +17,7 @@ from capmodel.notices import warn
 from capmodel.numerics import Array
 from capmodel.spec.files import InputFiles
 from capmodel.spec.settings.quarter import MovesFile
+from capmodel.spelling import folded
 
 _DATE_HEADINGS, _NAME_HEADINGS = ("date", "day"), ("stress", "name", "scenario")
 _MOST_SHOWN = 10

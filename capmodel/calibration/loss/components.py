@@ -7,7 +7,6 @@ import numpy as np
 from capmodel import limits
 from capmodel.calibration.names import check_names
 from capmodel.calibration.sources import Sources
-from capmodel.data.cells import folded
 from capmodel.data.layout.extent import is_value
 from capmodel.data.table import Table
 from capmodel.errors import InputError, Problem, listing, under
@@ -20,6 +19,7 @@ from capmodel.notices import warn
 from capmodel.numerics import Array
 from capmodel.results.evidence import ProxyEvidence, ProxyValidation
 from capmodel.spec.loss import PolynomialSpec, ProxySettings, ProxySpec, PythonSpec, TableOrCode
+from capmodel.spelling import folded
 
 _FEWEST_RUNS = 4
 _MOST_PROBLEMS = 20

@@ -12,12 +12,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from capmodel.data.cells import DASHES, EUROSTAT_FLAGS, MISSING, Cell, Grid, Row, folded, text_of, tidied
+from capmodel.data.cells import DASHES, EUROSTAT_FLAGS, MISSING, Cell, Grid, Row, text_of, tidied
 from capmodel.data.values.date_forms import spellings
 from capmodel.data.values.dates import are_day_numbers
 from capmodel.data.values.numbers import read_written
 from capmodel.errors import InputError
 from capmodel.notices import warn
+from capmodel.spelling import folded
 
 SAMPLED_ROWS, SAMPLED_COLUMNS = 200, 24
 

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, combinations
 
-from capmodel.data.cells import folded, text_of
+from capmodel.data.cells import text_of
 from capmodel.data.values.numbers import read_written
+from capmodel.spelling import folded
 
 _MOST_JOINED = 6  # rows whose cells may be joined into a name
 

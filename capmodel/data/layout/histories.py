@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capmodel.data.cells import EUROSTAT_FLAGS, MISSING, Cell, folded, text_of, tidied
+from capmodel.data.cells import EUROSTAT_FLAGS, MISSING, Cell, text_of, tidied
 from capmodel.data.columns import Table
 from capmodel.data.layout.extent import is_date, is_value
 from capmodel.data.values.date_forms import spellings
 from capmodel.errors import InputError, listing, unknown
 from capmodel.notices import warn
+from capmodel.spelling import folded
 
 FREQUENCIES = {"year": 12, "half": 6, "quarter": 3, "month": 1, "day": 0}  # the months in each
 _AFTER_DATE = re.compile(r"\s*\[YR\d{4}\]$|\s*\*+$|\s+\(?[pef]\)?$")  # the World Bank's code, or a flag

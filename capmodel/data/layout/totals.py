@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 
-from capmodel.data.cells import LongColumn, folded, rows_matching, text_of
+from capmodel.data.cells import LongColumn, rows_matching, text_of
 from capmodel.data.columns import Table
 from capmodel.data.layout.dated_rows import dated_span
 from capmodel.data.layout.extent import SAMPLED_COLUMNS, is_value, is_word
 from capmodel.errors import InputError
 from capmodel.notices import warn
+from capmodel.spelling import folded
 
 _TOTALS = r"(grand |sub[- ]?)?totals?|sum|summe|gesamt|totale|totaal"
 _TOTAL = re.compile(rf"({_TOTALS}):?", re.IGNORECASE)

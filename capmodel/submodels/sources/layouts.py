@@ -7,11 +7,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from capmodel.data.cells import folded
 from capmodel.declare import Columns, KeyedTable
 from capmodel.errors import InputError, listing
 from capmodel.notices import warn
 from capmodel.numerics import Array
+from capmodel.spelling import folded
 
 _PERSPECTIVES = ("GroundUpLoss", "RetainedLoss", "PreLayerGrossLoss", "GrossLoss", "NetOfPreCATLoss", "PostCATNetLoss")
 _VENDORS = {
