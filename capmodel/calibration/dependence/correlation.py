@@ -9,6 +9,7 @@ from capmodel import notices, progress
 from capmodel.calibration.dependence.margin import with_margin
 from capmodel.calibration.dependence.stated import StatedCorrelations
 from capmodel.calibration.dependence.tail_matching import TailTargets
+from capmodel.copulas.association.tied_entries import ties_are_rounding
 from capmodel.copulas.association.tied_ranks import SAMPLE_MEASURES, Atoms
 from capmodel.copulas.base import CopulaRequest
 from capmodel.copulas.estimation.intervals import heavily_tied
@@ -70,12 +71,14 @@ class _Assembly:
 
     def _estimate(self, pairs: Pairs) -> None:
         """Each pair's rank correlation, and its atoms where it is heavily tied. `ml` will replace Kendall's."""
-        estimator = SAMPLE_MEASURES["spearman" if self.spec.estimate == "spearman" else "kendall"]
+        measure = "spearman" if self.spec.estimate == "spearman" else "kendall"
         for pair in pairs:
             if len(scores := self.request.observations.common(pair)) >= FEWEST_ROWS:
                 x, y = scores.T
-                self.estimates[pair] = estimator(x, y)
-                if heavily_tied(x) or heavily_tied(y):
+                value = self.estimates[pair] = SAMPLE_MEASURES[measure](x, y)
+                if (heavily_tied(x) or heavily_tied(y)) and (
+                    self.spec.estimate == "ml" or not ties_are_rounding(measure, x, y, value)
+                ):
                     self.atoms[pair] = Atoms.of_sample(x), Atoms.of_sample(y)
 
     def _check_cover(self) -> None:

@@ -3,10 +3,15 @@
 import math
 from functools import cache, lru_cache
 
+import numpy as np
+
 from capmodel.copulas.association.tied_ranks import Atoms, tied_rank_correlation
 from capmodel.copulas.student.bivariate import normal_mixture_pair
+from capmodel.numerics import Array
 
 GAUSSIAN = (math.inf, math.inf)
+_ROUNDED_SHARE = 0.25  # of the rows: the most that rounding is taken to put on one value
+_NEGLIGIBLE = 0.25  # standard errors
 
 
 def tied_range(measure: str, dfs: tuple[float, float], first: Atoms, second: Atoms) -> tuple[float, float]:
@@ -34,3 +39,12 @@ def tied_entry(measure: str, dfs: tuple[float, float], first: Atoms, second: Ato
             return float(brentq(miss, near, far, xtol=1e-8))
         near = far
     return side
+
+
+def ties_are_rounding(measure: str, x: Array, y: Array, value: float) -> bool:
+    """Whether a sample's ties are spread over many values, and move its entry by far less than its sampling error."""
+    if any(np.unique(column, return_counts=True)[1].max() > _ROUNDED_SHARE * len(column) for column in (x, y)):
+        return False
+    untied = math.sin(math.pi * value / 2) if measure == "kendall" else 2 * math.sin(math.pi * value / 6)
+    moved = tied_entry(measure, GAUSSIAN, Atoms.of_sample(x), Atoms.of_sample(y), value) - untied
+    return abs(moved) < _NEGLIGIBLE * (1 - untied**2) / math.sqrt(len(x))

@@ -1,0 +1,27 @@
+"""A rounded series keeps the textbook inversion of τ-b, until the bias of that would show beside the noise."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+
+def fitted_and_textbook(fit_spec, tmp_path, rows, rho, step):
+    x, y = np.random.default_rng(1).multivariate_normal([0, 0], [[1, rho], [rho, 1]], rows).T
+    y = np.round(y / step) * step
+    np.savetxt(tmp_path / "data.csv", np.column_stack([x, y]), delimiter=",", header="x,y", comments="")
+    marginals = {name: {"family": "normal", "data": {"file": "data.csv", "column": name}} for name in "xy"}
+    spec = {"marginals": marginals, "copula": {"family": "gaussian"}, "correlation": {"estimate": "kendall"}}
+    fitted = fit_spec(spec | {"loss": "x + y"}).copula.matrix[0, 1]
+    return fitted, math.sin(math.pi / 2 * stats.kendalltau(x, y).statistic)
+
+
+def test_a_short_rounded_series_keeps_the_textbook_estimate(fit_spec, tmp_path):
+    fitted, textbook = fitted_and_textbook(fit_spec, tmp_path, 200, 0.2, 0.4)
+    assert fitted == pytest.approx(textbook, abs=1e-12)
+
+
+def test_a_long_one_is_corrected(fit_spec, tmp_path):
+    fitted, textbook = fitted_and_textbook(fit_spec, tmp_path, 40_000, 0.6, 0.55)
+    assert abs(fitted - 0.6) < 3 * (1 - 0.6**2) / 200 < abs(textbook - 0.6)
