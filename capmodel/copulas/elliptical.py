@@ -41,3 +41,9 @@ def uncorrelated(rows: Array) -> Array:
     centred = rows - rows.mean(axis=1, keepdims=True)
     values, vectors = np.linalg.eigh(centred @ centred.T / rows.shape[1])
     return np.asarray((vectors / np.sqrt(values)) @ vectors.T @ centred)
+
+
+def gaussian_entries(measure: str, values: Array) -> Array:
+    """The correlations of normals that have these values of `kendall` or `spearman`."""
+    converted = np.sin(np.pi / 2 * values) if measure == "kendall" else 2 * np.sin(np.pi / 6 * values)
+    return np.where(np.abs(values) == 1, values, converted)

@@ -10,7 +10,7 @@ from scipy import special
 
 from capmodel.copulas.association.pearson_matrix import pearson_entries
 from capmodel.copulas.base import COPULAS, CopulaRequest, NormalScoreCopula
-from capmodel.copulas.elliptical import elliptical_pair_cdf, whitened
+from capmodel.copulas.elliptical import elliptical_pair_cdf, gaussian_entries, whitened
 from capmodel.copulas.estimation.matrix_likelihood import (
     elliptical_objective,
     maximise_over_matrices,
@@ -20,12 +20,6 @@ from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array, Mask
 from capmodel.numerics.streams import Draws, correlated
-
-
-def gaussian_entries(measure: str, values: Array) -> Array:
-    """The correlations of normals that have these values of `kendall` or `spearman`."""
-    converted = np.sin(np.pi / 2 * values) if measure == "kendall" else 2 * np.sin(np.pi / 6 * values)
-    return np.where(np.abs(values) == 1, values, converted)
 
 
 @COPULAS.register

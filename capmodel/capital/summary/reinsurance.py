@@ -61,13 +61,12 @@ def _capital(outcomes: Outcomes, column: Column, scr: Capital) -> float:
     return scr.measure.of(distribution) - (0 if scr.mean is None else distribution.mean)
 
 
-def _warn_of_slips(outcomes: Outcomes, name: str, recovered: float, cost: float) -> None:
+def _warn_of_slips(outcomes: Outcomes, name: str, recovered: float, premium: float) -> None:
     """Terms in the wrong units, or a sign the wrong way round, give a plausible SCR and no error."""
     if not recovered:
         warn(f"the treaty {name} recovers nothing in any scenario. Check that its terms are in the claims' units.")
         return
     added = outcomes.loss.mean - outcomes.distribution(columns.without(name)).mean
-    premium = cost + recovered
     if any(math.isclose(added, recovered + paid, rel_tol=1e-6) for paid in (0, premium, -premium)) and not any(
         math.isclose(added, paid - recovered, rel_tol=1e-6) for paid in (0, premium)
     ):
@@ -82,7 +81,7 @@ def treaty_figures(outcomes: Outcomes, name: str, scr: Capital) -> TreatyFigures
     )
     relief = _capital(outcomes, columns.without(name), scr) - scr.value
     cost = premium.mean - recoveries.mean
-    _warn_of_slips(outcomes, name, recoveries.mean, cost)
+    _warn_of_slips(outcomes, name, recoveries.mean, premium.mean)
     return TreatyFigures(
         mean=recoveries.mean,
         sd=math.sqrt(recoveries.squares / recoveries.weight),

@@ -20,6 +20,7 @@ from capmodel.capital.scr import Capital
 from capmodel.capital.single_risk import Function
 from capmodel.capital.standalone import loss_of_one_risk
 from capmodel.copulas.base import normal_key
+from capmodel.copulas.elliptical import gaussian_entries
 from capmodel.correlation.matrices import smallest_eigenvalue, symmetric_root
 from capmodel.marginals.base import MARGINALS
 from capmodel.numerics import Array
@@ -119,7 +120,7 @@ class Formula:
             taus = [copula.kendall(i, j) for i, j in combinations(range(size), 2)]
             if None not in taus:
                 own, source = np.zeros((size, size)), "kendall"
-                own[np.triu_indices(size, 1)] = np.sin(np.pi / 2 * np.array(taus))
+                own[np.triu_indices(size, 1)] = gaussian_entries("kendall", np.array(taus))
                 own += own.T + np.eye(size)
         if own is not None and not model.submodels:
             matrix = own

@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from capmodel.copulas.association.tied_ranks import Atoms, tied_rank_correlation
+from capmodel.copulas.elliptical import gaussian_entries
 from capmodel.copulas.student.bivariate import normal_mixture_pair
 from capmodel.numerics import Array
 
@@ -45,6 +46,6 @@ def ties_are_rounding(measure: str, x: Array, y: Array, value: float) -> bool:
     """Whether a sample's ties are spread over many values, and move its entry by far less than its sampling error."""
     if any(np.unique(column, return_counts=True)[1].max() > _ROUNDED_SHARE * len(column) for column in (x, y)):
         return False
-    untied = math.sin(math.pi * value / 2) if measure == "kendall" else 2 * math.sin(math.pi * value / 6)
+    untied = float(gaussian_entries(measure, np.array(value)))
     moved = tied_entry(measure, GAUSSIAN, Atoms.of_sample(x), Atoms.of_sample(y), value) - untied
     return abs(moved) < _NEGLIGIBLE * (1 - untied**2) / math.sqrt(len(x))

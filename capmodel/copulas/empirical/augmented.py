@@ -15,11 +15,10 @@ from scipy import special
 from capmodel.copulas.association.tied_entries import GAUSSIAN, tied_entry
 from capmodel.copulas.association.tied_ranks import SAMPLE_MEASURES, Atoms
 from capmodel.copulas.base import CopulaRequest, normal_key
-from capmodel.copulas.elliptical import uncorrelated
+from capmodel.copulas.elliptical import gaussian_entries, uncorrelated
 from capmodel.copulas.empirical.ranked_rows import RankedRows
 from capmodel.copulas.empirical.row_sources import ranked_rows
 from capmodel.copulas.empirical.saved_rows import OfRows
-from capmodel.copulas.gaussian import gaussian_entries
 from capmodel.copulas.latents import Latent, LogOddsLatent, NormalLatent
 from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.correlation.matrices import symmetric_root, unit_diagonal
