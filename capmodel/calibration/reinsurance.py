@@ -17,13 +17,11 @@ from capmodel.reinsurance.types import TREATY_TYPES
 from capmodel.spec.families import FamilySpec
 from capmodel.spec.reader import Spec
 from capmodel.submodels.base import SUBMODELS, SubmodelFit
-from capmodel.submodels.sources.base import Source
-from capmodel.submodels.sources.year_table import YearTable
 
 
 def sources_in(spec: Spec) -> dict[str, FamilySpec]:
     """The submodels that give single claims or events."""
-    return {name: part for name, part in spec.submodels.items() if part and issubclass(SUBMODELS[part.family], Source)}
+    return {name: part for name, part in spec.submodels.items() if part and SUBMODELS[part.family].gives_occurrences}
 
 
 def fit_sources(spec: Spec, resolver: Resolver, problems: Problems) -> dict[str, FittedSubmodel]:
@@ -67,6 +65,8 @@ def _first_table(name: str, spec: Spec) -> str:
 
 def _fit_catalogue(tables: Mapping[str, FamilySpec], resolver: Resolver, *, alone: bool) -> dict[str, FittedSubmodel]:
     """Tables that share their years also share any driver."""
+    from capmodel.submodels.sources.year_table import YearTable
+
     drivers = {name: part.common["driver"] for name, part in tables.items() if "driver" in part.common}
     driver, problems, options = next(iter(drivers.values()), None), Problems(), {}
     for name, part in tables.items():

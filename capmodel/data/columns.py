@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
-from itertools import chain
+from itertools import chain, islice
 from operator import itemgetter
 from typing import ClassVar
 
@@ -272,7 +272,7 @@ class Table:
                     read_numbers(texts, None, self.reading.missing or (), lambda _: ".")
                 except CellError:
                     continue
-                marks |= proven_marks(texts)
+                marks.update(islice(proven_marks(texts), 1))  # they agree, since the column reads
         return marks
 
     def _likely_mark(self, cells: Sequence[Cell], doubtful: str) -> str | None:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 
@@ -21,8 +21,10 @@ from capmodel.results.record import from_json, plain, to_json
 from capmodel.spec.fields import validated
 from capmodel.spec.settings import Settings
 from capmodel.submodels.base import SUBMODELS, Arrays, Submodel
-from capmodel.submodels.sources.base import Source
 from capmodel.version import FORMAT
+
+if TYPE_CHECKING:
+    from capmodel.submodels.sources.base import Source
 
 UNCATEGORISED = "uncategorised"
 
@@ -59,9 +61,9 @@ class Model:
         return dict(zip(self.rows, rows, strict=True))
 
     @cached_property
-    def sources(self) -> dict[str, Source]:
+    def sources(self) -> dict[str, "Source"]:
         """The submodels that give single claims or events."""
-        return {name: submodel for name, submodel in self.submodels.items() if isinstance(submodel, Source)}
+        return {name: cast("Source", part) for name, part in self.submodels.items() if part.gives_occurrences}
 
     @cached_property
     def simulated_sources(self) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from capmodel.numerics import Array
 from capmodel.reinsurance.programme import Programme, layer_loss_name
 from capmodel.reinsurance.treaty import Treaty
-from capmodel.submodels.sources.base import Occurrences, Years
+from capmodel.submodels.sources.occurrences import Occurrences, Years
 from capmodel.submodels.sources.variates import Indices
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
-from pydantic_core import ErrorDetails
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationError, model_validator
+from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
 from capmodel import declare
 from capmodel.declare import CORRELATION, LEVEL, NON_NEGATIVE, POSITIVE, REAL, Domain
@@ -28,6 +28,13 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
     # Its keys that the section round it also takes on its behalf: {file: x.xlsx, sheet: a}.
     keys_beside: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: type[BaseModel], handler: GetCoreSchemaHandler) -> CoreSchema:
+        """Within another section it is only called, so that its own schema is built once, and only if it is used."""
+        if handler.field_name is None:
+            return handler(source)
+        return core_schema.no_info_plain_validator_function(cls.model_validate)
 
     @model_validator(mode="before")
     @classmethod

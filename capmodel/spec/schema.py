@@ -46,6 +46,11 @@ def spec_schema() -> JsonSchemaValue:
 class _AsWritten(GenerateJsonSchema):
     """Adds the short ways of writing that validators allow, and drops null, which no key takes."""
 
+    def generate_inner(self, schema: Any) -> JsonSchemaValue:
+        """A section within another is there only as a call to its own validator."""
+        called = schema["function"]["function"].__self__ if schema["type"] == "function-plain" else None
+        return super().generate_inner(_built(called) if isinstance(called, type) else schema)
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
@@ -72,9 +77,7 @@ class _AsWritten(GenerateJsonSchema):
 
     def function_plain_schema(self, schema: Any) -> JsonSchemaValue:
         """A choice among families, each with its own keys."""
-        reader = getattr(schema["function"]["function"], "__self__", None)
-        if not isinstance(reader, FamilyReader):
-            return {}
+        reader: FamilyReader = schema["function"]["function"].__self__
         name, reference = self.get_cache_defs_ref_schema(CoreRef(reader.name))
         if name not in self.definitions:  # entered first, since a marginal may hold another
             chosen = {"type": "object", "required": [reader.selector]}

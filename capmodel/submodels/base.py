@@ -39,6 +39,7 @@ class Submodel(ABC):
     family: ClassVar[str]  # the value of `model` in the spec
     options: ClassVar[Mapping[str, Option]]  # the keys that it takes, beside `model`, `driver`, `base` and `category`
     saved_as: ClassVar[type]  # the dataclass whose fields are its `state` in model.json
+    gives_occurrences: ClassVar[bool] = False  # single claims or events, and so all that a `Source` offers
 
     @classmethod
     @abstractmethod

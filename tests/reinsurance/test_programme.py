@@ -7,7 +7,6 @@ from capmodel.engine import columns
 from capmodel.engine.simulator import Simulator
 from capmodel.errors import InputError
 from capmodel.numerics.streams import RandomDraws
-from capmodel.submodels.sources import base
 from tests.reinsurance.claim_by_claim import one_year, years_of
 
 YEARS = 200
@@ -66,7 +65,7 @@ def model_of(fit_spec, tmp_path):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_recoveries_standalones_and_lapses_are_those_of_a_loop(model_of, monkeypatch, seed):
-    monkeypatch.setattr(base, "_AT_ONCE", 100)
+    monkeypatch.setattr("capmodel.submodels.sources.occurrences._AT_ONCE", 100)
     treaties = random_programme(np.random.default_rng(seed))
     model = model_of(treaties)
     block = Simulator(model).scenarios(DRAWS, np.arange(YEARS))

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from capmodel.calibration.loss.components import fit_component
 from capmodel.calibration.loss.entities import parse_named_losses, warn_of_entities
 from capmodel.calibration.names import parse_in
 from capmodel.calibration.reinsurance import treaty_names
@@ -51,6 +50,8 @@ def fit_loss(spec: Spec, risks: Collection[str] | None, sources: Sources, progra
             if isinstance(component, str):
                 components[name] = parse_in(component, known)
             elif component is not None:
+                from capmodel.calibration.loss.components import fit_component
+
                 components[name], evidence = fit_component(component, known, sources)
                 proxies |= {name: evidence} if evidence else {}
     entities, views = parse_named_losses(spec, known, problems)

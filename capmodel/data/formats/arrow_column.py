@@ -85,7 +85,7 @@ class ArrowColumn(LongColumn):
             if b"." in characters or b"," in characters:
                 both = compute.match_substring_regex(piece, _BOTH_WAYS)
                 telling = compute.and_not(compute.match_substring_regex(piece, "[.,][0-9]"), both)
-                if len(marks := proven_marks(_cells(piece.filter(telling)[:100]))) == 1:
+                if len(marks := set(proven_marks(_cells(piece.filter(telling)[:100])))) == 1:
                     return marks.pop()
                 if marks:
                     return "."  # the cells that disagree are refused as they are read

@@ -83,7 +83,7 @@ def _detect(lines: Sequence[str]) -> str:
     if 2 * sum(map(_is_spaced_numbers, lines)) > len(lines):
         return " "
     candidates = [delimiter for delimiter in "\t;|," if any(delimiter in line for line in lines)]
-    scores = {delimiter: _score(lines, delimiter) for delimiter in candidates}
+    scores = {delimiter: _score(lines, delimiter) for delimiter in candidates} if candidates != [","] else {",": 0}
     best = max(scores, key=scores.__getitem__, default="")
     # One column of 1,5 looks like two columns, but for its header.
     first = next((index for index, line in enumerate(lines) if is_value(line.strip('"'))), 0)

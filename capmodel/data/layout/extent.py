@@ -15,7 +15,7 @@ import numpy as np
 from capmodel.data.cells import DASHES, EUROSTAT_FLAGS, MISSING, Cell, Grid, Row, text_of, tidied
 from capmodel.data.values.date_forms import spellings
 from capmodel.data.values.dates import are_day_numbers
-from capmodel.data.values.numbers import read_written
+from capmodel.data.values.numbers import PLAIN_NUMBER, read_written
 from capmodel.errors import InputError
 from capmodel.notices import warn
 from capmodel.spelling import folded
@@ -39,7 +39,7 @@ _MOST_HEADINGS = 30
 @lru_cache(maxsize=2 * SAMPLED_ROWS * SAMPLED_COLUMNS)
 def is_value(cell: Cell) -> bool:
     """A number or a date."""
-    return not isinstance(cell, str) or read_written(cell) is not None or bool(spellings(cell))
+    return not isinstance(cell, str) or bool(PLAIN_NUMBER.fullmatch(cell) or read_written(cell) or spellings(cell))
 
 
 def is_word(cell: Cell) -> bool:

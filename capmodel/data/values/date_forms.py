@@ -29,6 +29,7 @@ _MONTHS = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
 }
+_ISO_DAY = re.compile(r"(1[1-9]|2[0-9])[0-9]{2}-[0-9]{2}-(?!00)[0-9]{2}")
 _TIME = re.compile(r"[t ,:]+\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(:?\d\d)?)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
@@ -52,6 +53,8 @@ def spellings(text: str) -> dict[str, Spelled]:
     """What the text may mean, by the order of its parts: dmy, mdy and ymd, or "" alone where that is plain."""
     if len(text) > 60:
         return {}
+    if _ISO_DAY.fullmatch(text):  # the usual form, by a short cut
+        return {"": Spelled(*map(int, text.split("-")))}
     plain = "".join(c for c in unicodedata.normalize("NFD", tidied(text).lower()) if not unicodedata.combining(c))
     plain = _ORDINAL.sub("", _WEEKDAY.sub("", _TIME.sub("", plain)))
     if not _ALLOWED.fullmatch(plain):

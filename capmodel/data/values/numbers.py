@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -16,6 +16,7 @@ _WRITTEN = re.compile(
     rf"(?P<before>(?:[-+(] ?|{_CURRENCY} ?){{0,3}})(?P<digits>[0-9.,](?:[0-9.,]|[ '’](?=[0-9]))*)"
     rf"(?:[eE](?P<exponent>[-+]?[0-9]+))?(?P<after>(?: ?[-)%]| ?{_CURRENCY}){{0,3}})"
 )
+PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,30})?")  # most cells: far quicker to match than to read
 _OTHER = {".": ",", ",": "."}
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("(", ")"): "-", ("", "-"): "-"}
 _MINUS = str.maketrans("−–‐", "---")
@@ -70,10 +71,10 @@ def read_written(text: str) -> Written | None:
     return Written(values, currency) if values and all(map(math.isfinite, values.values())) else None
 
 
-def proven_marks(cells: Iterable[Cell]) -> set[str]:
-    """The decimal marks that these cells prove."""
-    found = (read_written(cell) for cell in cells if isinstance(cell, str))
-    return {written.mark for written in found if written and written.mark}
+def proven_marks(cells: Iterable[Cell]) -> Iterator[str]:
+    """The decimal mark of each cell that proves one."""
+    found = (read_written(cell) for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell))
+    return (written.mark for written in found if written and written.mark)
 
 
 def read_numbers(
@@ -143,11 +144,9 @@ def _all_alike(texts: Sequence[str], decimal: str | None) -> Array | None:
     joined = "\n".join(texts)
     if not joined.isascii() or joined.encode().translate(None, _SIMPLE) or joined.count("\n") >= len(texts):
         return None
-    mark = decimal or "."
-    if not decimal and ("." in joined or "," in joined):
-        proofs = (proof for text in texts if "." in text or "," in text for proof in proven_marks([text]))
-        if not (mark := next(proofs, "")):
-            return None
+    mark = decimal or (next(proven_marks(texts), None) if "." in joined or "," in joined else ".")
+    if mark is None:
+        return None
     if (separator := _OTHER[mark]) in joined:
         if _MISPLACED[separator].search(joined):
             return None

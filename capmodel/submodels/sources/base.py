@@ -1,11 +1,10 @@
-"""What every source offers: years that are cheap to hold, and their occurrences, made a few years at a time."""
+"""What every source of single claims or events offers."""
 
 import hashlib
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -22,73 +21,11 @@ from capmodel.results.submodels import Discretisation
 from capmodel.submodels.base import Arrays, Submodel
 from capmodel.submodels.driver import arrange, donor_draws
 from capmodel.submodels.sources.catalogue import Catalogue
-from capmodel.submodels.sources.variates import Indices, Words, first_words, uniforms, word_at
+from capmodel.submodels.sources.occurrences import Occurrences, Years
+from capmodel.submodels.sources.occurrences import spans as spans
+from capmodel.submodels.sources.variates import Words
 
-MOST_IN_YEAR = 1_000_000  # occurrences expected. A year's are all held at once
-_AT_ONCE = 65_536  # occurrences of one source, so that their arrays stay in a core's cache
 _RAREST = 0.05  # mean count, below which a block has too few years with a loss to match a driver's totals
-COUNT_WORD, _TIME_WORD = -1, -2  # places in a year's stream
-
-
-@dataclass(frozen=True, eq=False)
-class Years:
-    """All that decides one source's occurrences in some scenarios, with an entry a scenario."""
-
-    counts: Indices
-    seeds: Words
-    scales: Array | None = None  # what multiplies each loss
-    places: Indices | None = None  # which of a table's years it is
-
-    def __getitem__(self, chosen: slice | Indices) -> "Years":
-        scales, places = self.scales, self.places
-        return Years(
-            self.counts[chosen],
-            self.seeds[chosen],
-            None if scales is None else scales[chosen],
-            None if places is None else places[chosen],
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Occurrences:
-    """The claims or events of some years, year after year, and each year's in order."""
-
-    years: Years
-    losses: Array  # a row a risk, a column an occurrence
-
-    @cached_property
-    def owners(self) -> Indices:
-        """The year of each."""
-        return np.repeat(np.arange(len(self.years.counts)), self.years.counts)
-
-    @cached_property
-    def times(self) -> Array:
-        """Each one's year, plus a uniform random time within it. They rise."""
-        seeds = word_at(self.years.seeds, _TIME_WORD)
-        return np.sort(self.owners + uniforms(first_words(seeds, self.years.counts)))
-
-    @cached_property
-    def _starts(self) -> tuple[Indices, Indices]:
-        """The years that have an occurrence, and the first of each."""
-        filled = np.flatnonzero(self.years.counts)
-        return filled, (np.cumsum(self.years.counts) - self.years.counts)[filled]
-
-    def by_year(self, values: Array, reduction: np.ufunc = np.add) -> Array:
-        """Each year's sum, or other reduction, of a value an occurrence. It is 0 for a year with none."""
-        (filled, starts), reduced = self._starts, np.zeros(len(self.years.counts))
-        reduced[filled] = reduction.reduceat(values, starts)
-        return reduced
-
-    def largest(self) -> Array:
-        """Each year's largest occurrence, over all the risks."""
-        return self.by_year(self.losses.sum(axis=0) if len(self.losses) > 1 else self.losses[0], np.maximum)
-
-
-def spans(years: Sequence[Years]) -> Iterator[slice]:
-    """Runs of scenarios in which no source has many occurrences, so that memory does not grow with their number."""
-    ends = np.cumsum(np.max([each.counts for each in years], axis=0))
-    cuts = np.searchsorted(ends, np.arange(_AT_ONCE, ends[-1], _AT_ONCE), side="right")
-    return (slice(*pair) for pair in pairwise(np.unique([0, *cuts, len(ends)]).tolist()))
 
 
 @dataclass(frozen=True)
@@ -109,6 +46,8 @@ class SavedSource:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Source(Submodel):
     """Its risks are the year's gross totals. It reads its factors' values, not their scores."""
+
+    gives_occurrences = True
 
     name: str
     multipliers: Mapping[str, Expression] = field(default_factory=dict)  # `intensity` and `scale`, where stated

@@ -20,8 +20,9 @@ from capmodel.numerics.curves import Curve
 from capmodel.numerics.streams import Draws
 from capmodel.results.record import inline
 from capmodel.submodels.base import SUBMODELS, Arrays, SubmodelFit
-from capmodel.submodels.sources.base import MOST_IN_YEAR, SavedSource, Source, Years, multipliers_in
+from capmodel.submodels.sources.base import SavedSource, Source, multipliers_in
 from capmodel.submodels.sources.counts import counts_of, largest_intensity
+from capmodel.submodels.sources.occurrences import MOST_IN_YEAR, Years
 from capmodel.submodels.sources.variates import first_words
 
 _WORD = 2.0**64

@@ -6,7 +6,7 @@ from scipy import special
 from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array
-from capmodel.submodels.sources.base import COUNT_WORD, MOST_IN_YEAR
+from capmodel.submodels.sources.occurrences import COUNT_WORD, MOST_IN_YEAR
 from capmodel.submodels.sources.variates import Indices, Words, counts_by_inversion, uniforms, word_at
 
 

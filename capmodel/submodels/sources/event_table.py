@@ -19,9 +19,10 @@ from capmodel.numerics.streams import Draws
 from capmodel.results.record import inline
 from capmodel.submodels.base import SUBMODELS, Arrays, SubmodelFit
 from capmodel.submodels.sources import layouts
-from capmodel.submodels.sources.base import MOST_IN_YEAR, SavedSource, Source, Years, multipliers_in
+from capmodel.submodels.sources.base import SavedSource, Source, multipliers_in
 from capmodel.submodels.sources.counts import counts_of, largest_intensity
 from capmodel.submodels.sources.event_losses import mixture_of_betas
+from capmodel.submodels.sources.occurrences import MOST_IN_YEAR, Years
 from capmodel.submodels.sources.variates import Indices, betas, first_words, uniforms
 
 _CONSTANT = 1e-6  # an sd below this share of the room on either side of the mean is lost in rounding

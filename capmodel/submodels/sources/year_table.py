@@ -17,8 +17,9 @@ from capmodel.numerics.streams import Draws
 from capmodel.results.record import inline
 from capmodel.submodels.base import SUBMODELS, Arrays, SubmodelFit
 from capmodel.submodels.sources import layouts
-from capmodel.submodels.sources.base import Occurrences, SavedSource, Source, Years, multipliers_in
+from capmodel.submodels.sources.base import SavedSource, Source, multipliers_in
 from capmodel.submodels.sources.catalogue import Catalogue
+from capmodel.submodels.sources.occurrences import Occurrences, Years
 from capmodel.submodels.sources.variates import Indices
 from capmodel.submodels.sources.year_rows import YearRows, read_rows, year_weights
 

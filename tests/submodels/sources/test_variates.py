@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from capmodel.marginals.parametric.counts import Bernoulli, Binomial, NegativeBinomial, Poisson
-from capmodel.submodels.sources.base import COUNT_WORD
 from capmodel.submodels.sources.catalogue import Catalogue
 from capmodel.submodels.sources.counts import counts_of
+from capmodel.submodels.sources.occurrences import COUNT_WORD
 from capmodel.submodels.sources.variates import betas, first_words, uniforms, word_at
 
 SEEDS = np.random.SFC64(1).random_raw(20_000)
