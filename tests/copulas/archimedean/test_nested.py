@@ -122,14 +122,14 @@ def assert_laplace_transform(logs, times, expected):
 
 
 @pytest.mark.parametrize("index", [0.002, 0.3, 0.7, 0.998])
-@pytest.mark.parametrize("rate", [0.3, 1.6, 8, 1e4])
+@pytest.mark.parametrize("rate", [0.1, 1.6, 15.9, 17, 1e4])
 def test_a_tilted_stable_variate_has_its_laplace_transform(index, rate):
     logs = log_tilted_stable(index, np.full(50_000, np.log(rate)), np.random.default_rng(1))
     times = np.array([0.3, 3]) / max(index * rate, 1)
     assert_laplace_transform(logs, times, lambda t: np.exp(-rate * np.expm1(index * np.log1p(t))))
 
 
-@pytest.mark.parametrize(("index", "decay"), [(0.1, 0), (0.6, 0), (0.5, 0.01)])
+@pytest.mark.parametrize(("index", "decay"), [(0.1, 0), (0.6, 0), (0.5, 0.01), (0.1, 1e-5)])
 def test_a_sum_of_jumps_has_its_laplace_transform(index, decay):
     def sibuya(t):
         return 1 - (-np.expm1(-t)) ** index

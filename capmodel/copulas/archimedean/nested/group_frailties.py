@@ -12,18 +12,46 @@ import numpy as np
 from scipy import special
 
 from capmodel.numerics import Array, Mask
+from capmodel.numerics.curves import Curve
 
-_PLAIN_REJECTION = 1.5  # up to this λ, e^-λ of the untilted stable variates are accepted, which is the cheaper way
-_TABLED = 4096
+# The cells of the tilted stable's tabulated envelope, under which about three trials in four pass.
+_TABLED_RATE, _RATE_STEP = 16, 0.25
+_ANGLES = 16  # a power of two
+_EXPONENTIALS = np.append(np.arange(0, _TABLED_RATE + 4, 0.25), np.inf)
+_TABLED_JUMP = 4096  # the largest
+_FEW_ROWS = 1000  # below this, a round of rejection costs mostly its calls
 _CHUNK = 16_384  # values at a time, to stay in the cache
+
+
+class _Discrete:
+    """Inversion of discrete distributions, one for each row of weights, by a guide table (Chen and Asau, 1974)."""
+
+    def __init__(self, weights: Array, slots: int) -> None:
+        sums = np.cumsum(weights, axis=1)
+        self._slots = slots
+        self._ends = (slots * (sums / sums[:, -1:] + np.arange(len(sums))[:, None])).ravel()
+        self._guide = np.repeat(
+            np.arange(weights.size, dtype=np.int32), np.diff(np.ceil(self._ends), prepend=0).astype(np.intp)
+        )
+
+    def __call__(self, points: Array) -> np.ndarray:
+        """Places in the flattened weights. A point is a row's number plus a uniform variate."""
+        points = points * self._slots
+        places = self._guide.take(points.astype(np.intp), mode="clip").astype(np.intp)
+        later = np.flatnonzero(self._ends.take(places, mode="clip") <= points)
+        places[later] = np.searchsorted(self._ends, points[later], side="right")
+        return places
 
 
 def _until_accepted(trial: Callable[[Array], tuple[Array, Mask]], parameters: Array) -> Array:
     """One accepted value for each parameter. `trial` gives candidates, and which of them pass."""
-    found, rows = np.empty(len(parameters)), np.arange(len(parameters))
+    found, accepted = trial(parameters)
+    rows = np.flatnonzero(~accepted)
     while len(rows):
-        found[rows], accepted = trial(parameters[rows])
-        rows = rows[np.flatnonzero(~accepted)]
+        tries = 1 if len(rows) > _FEW_ROWS else 3
+        candidates, accepted = (one.reshape(tries, -1) for one in trial(np.tile(parameters[rows], tries)))
+        found[rows] = candidates[accepted.argmax(axis=0), np.arange(len(rows))] if tries > 1 else candidates[0]
+        rows = rows[np.flatnonzero(~accepted.any(axis=0))]
     return found
 
 
@@ -38,19 +66,60 @@ def _log_zolotarev(index: float, angle: Array) -> Array:
     return index * log_sine(index) + (1 - index) * log_sine(1 - index) - log_sine(1)
 
 
+class _KanterCells:
+    """Kanter's stable variate X (1975), tilted by exp(-X) through rejection from a table of cells.
+
+    X = (λ A(u))^(1/α) E^(1 - 1/α), for u uniform in (0, π), E exponential and A = α^α (1 - α)^(1 - α) ζ. It rises
+    with λ and u and falls with E, so in a cell of the three it is least at a corner, and that bounds the tilt.
+    """
+
+    def __init__(self, index: float) -> None:
+        self._index, self._power = index, (1 - index) / index
+        self._log_angle_factor = Curve(
+            self._exact_angle_factor,
+            octaves=(-20, 1),
+            tolerance=lambda y: 1e-10 * np.maximum(np.abs(y), 1),
+            cdf=lambda gap: np.clip(gap, 0, 1),
+        )
+        self._survival = np.exp(-_EXPONENTIALS)
+        self._widths = np.diff(self._survival)
+        log_rates = np.log(np.arange(0, _TABLED_RATE, _RATE_STEP))
+        factors = self._exact_angle_factor(np.arange(1, _ANGLES + 1) / _ANGLES)
+        least = np.exp(log_rates[:, None, None] / index - self._power * np.log(_EXPONENTIALS[1:, None]) + factors)
+        self._least = least.ravel()
+        self._cells = _Discrete((-self._widths[:, None] * np.exp(-least)).reshape(len(log_rates), -1), 4096)
+
+    def _exact_angle_factor(self, gap: Array) -> Array:
+        """log A(u) / α, by 1 - u / π."""
+        index, angle = self._index, np.pi * np.maximum(np.abs(1 - np.abs(gap)), 1e-100)
+        return _log_zolotarev(index, angle) / index + (math.log(index) + self._power * math.log1p(-index))
+
+    def trial(self, log_rate: Array, random: np.random.Generator) -> tuple[Array, Mask]:
+        """Candidates for log X, and which of them pass."""
+        size = len(log_rate)
+        row = (np.exp(log_rate) / _RATE_STEP).astype(np.intp)
+        cell = self._cells(row + (1 - 1e-13) * random.random(size))  # the margin keeps rounding within the row
+        logs = self._log_angle_factor(((cell & (_ANGLES - 1)) + random.random(size)) / _ANGLES)
+        strip = cell // _ANGLES - row * len(self._widths)
+        survival = self._survival.take(strip, mode="clip") + random.random(size) * self._widths.take(strip, mode="clip")
+        logs += log_rate / self._index - self._power * np.log(-np.log(survival))
+        return logs, random.random(size) < np.exp(self._least.take(cell, mode="clip") - np.exp(logs))
+
+
+_kanter_cells = lru_cache(maxsize=64)(_KanterCells)
+
+
 def log_tilted_stable(index: float, log_rate: Array, random: np.random.Generator) -> Array:
     """log X, where E exp(-tX) = exp(-λ((1 + t)^α - 1)) and `log_rate` is log λ. The cost is bounded in λ.
 
-    By Kanter's formula X = αλζ(u) w^-b, with b = (1 - α) / α, u in (0, π), and a density of (u, w) proportional to
-    ζ exp(-λζh), where h = (1 - α)w + αw^-b. This is the representation behind Devroye's double rejection.
+    Kanter's angle and exponential are drawn by rejection, with their density tilted by exp(-X). For a small λ the
+    envelope is a table of cells. For a large one, X = αλζ(u) w^-b, with b = (1 - α) / α, u in (0, π), and a density of
+    (u, w) proportional to ζ exp(-λζh), where h = (1 - α)w + αw^-b: the form behind Devroye's double rejection (2009).
     """
     rest, power = 1 - index, (1 - index) / index
 
-    def untilted(log_rate: Array) -> tuple[Array, Mask]:
-        size = len(log_rate)
-        log_scale = log_rate + _log_zolotarev(index, np.pi * (1 - random.random(size)))
-        logs = math.log(index) + log_scale - power * (np.log(random.standard_exponential(size) / rest) - log_scale)
-        return logs, logs < np.log(random.standard_exponential(size))
+    def tabled(log_rate: Array) -> tuple[Array, Mask]:
+        return _kanter_cells(index).trial(log_rate, random)
 
     def enveloped(log_rate: Array) -> tuple[Array, Mask]:
         size, rate = len(log_rate), np.exp(log_rate)
@@ -65,10 +134,11 @@ def log_tilted_stable(index: float, log_rate: Array, random: np.random.Generator
         accepted = (angle < np.pi) & (random.standard_exponential(size) > log_envelope - log_density)
         return math.log(index) + log_rate + log_zeta + falling, accepted
 
-    found, small = np.empty(len(log_rate)), log_rate < math.log(_PLAIN_REJECTION)
+    found, small = np.empty(len(log_rate)), log_rate < math.log(_TABLED_RATE) - 1e-9
     with np.errstate(all="ignore"):  # a candidate out of range is NaN, and fails its test
-        found[small] = _until_accepted(untilted, log_rate[small])
-        found[~small] = _until_accepted(enveloped, log_rate[~small])
+        for trial, rows in ((tabled, np.flatnonzero(small)), (enveloped, np.flatnonzero(~small))):
+            if len(rows):
+                found[rows] = _until_accepted(trial, log_rate[rows])
     return found
 
 
@@ -93,28 +163,30 @@ def _near_minimum(index: float, rate: Array, random: np.random.Generator) -> tup
 
 
 @lru_cache(maxsize=64)
-def _sibuya_thresholds(index: float) -> Array:
-    """-log P(J > k), for k from 0."""
-    return np.append(0, -np.cumsum(np.log1p(-index / np.arange(1, _TABLED + 1))))
+def _jump_table(index: float, decay: float) -> tuple[float, _Discrete]:
+    """Sibuya's P(J > k) at the table's end; and the jumps' distribution, with an envelope of all beyond as its last."""
+    sizes = np.arange(1, _TABLED_JUMP + 1)
+    beyond = np.append(1, np.cumprod(1 - index / sizes))
+    weights = np.append(beyond[:-1] * index / sizes, beyond[-1]) * np.exp(-decay * np.arange(_TABLED_JUMP + 1))
+    return float(beyond[-1]), _Discrete(weights[None], 32_768)
 
 
-def _sibuya(index: float, size: int, random: np.random.Generator) -> Array:
-    """By inversion, as `frailties.log_sibuya`. Past the table P(J > k) is (k + (1 - α) / 2)^-α / Γ(1 - α), to 1e-9."""
-    exponential = random.standard_exponential(size)
-    guess = np.exp(np.minimum((exponential - special.gammaln(1 - index)) / index, 700))
-    below = np.clip(guess, 1, _TABLED).astype(np.intp)
-    jumps: Array = (below + (_sibuya_thresholds(index)[below] < exponential)).astype(float)
-    far = np.flatnonzero(below == _TABLED)
-    jumps[far] = np.ceil(guess[far] - (1 - index) / 2)
-    return jumps
+def _jumps(index: float, decay: float, size: int, random: np.random.Generator) -> Array:
+    """Up to `size` jumps. Past the table Sibuya's P(J > k) is (k + (1 - α) / 2)^-α / Γ(1 - α), to 1e-9."""
+    beyond, table = _jump_table(index, decay)
+    jumps = table(random.random(size)) + 1.0
+    far = np.flatnonzero(jumps > _TABLED_JUMP)
+    level = random.standard_exponential(len(far)) - math.log(beyond) - special.gammaln(1 - index)
+    jumps[far] = np.maximum(np.ceil(np.exp(np.minimum(level / index, 700)) - (1 - index) / 2), _TABLED_JUMP + 1)
+    rejected = far[random.standard_exponential(len(far)) < decay * (jumps[far] - _TABLED_JUMP - 1)]
+    return np.delete(jumps, rejected) if len(rejected) else jumps
 
 
 def log_sibuya_sums(index: float, decay: float, counts: np.ndarray, random: np.random.Generator) -> Array:
     """The logarithm of a sum of each of `counts` jumps, with P(J = k) proportional to Sibuya's times e^(-decay k)."""
     parts, wanted = [np.empty(0)], int(counts.sum())
     while wanted:
-        jumps = _sibuya(index, min(wanted, _CHUNK), random)
-        parts.append(jumps[random.standard_exponential(len(jumps)) >= decay * (jumps - 1)] if decay else jumps)
+        parts.append(_jumps(index, decay, min(wanted, _CHUNK), random))
         wanted -= len(parts[-1])
     return np.asarray(np.log(np.add.reduceat(np.concatenate(parts), np.cumsum(counts) - counts)))
 

@@ -24,7 +24,7 @@ from capmodel.numerics.curves import Curve
 # NumPy draws no Poisson with a mean above e^43, and above e^36 its noise is below 2e-8 of the mean.
 _LOG_LARGE = 36.0
 # Summing the jumps is the quicker way up to this many for each risk of the group, and in all.
-_JUMPS_A_RISK, _MOST_JUMPS = 10, 200
+_JUMPS_A_RISK, _MOST_JUMPS = 25, 400
 
 
 def _log_falling(index: float, excess: float, count: int) -> Array:

@@ -68,7 +68,7 @@ class NestedTree(Unrotated):
     def sample(self, own: Array, shared: Array, draws: Draws) -> Array:
         log_root = self.root.log_frailty(shared)
         for row in own:
-            row[:] = log_exponential()(row)
+            log_exponential()(row, out=row)
         for number, branch in enumerate(self.branches, 1):
             inner, normals = branch.generator, shared[2 * number : 2 * number + 2]
             if inner == self.root:
