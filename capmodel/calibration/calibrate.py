@@ -11,10 +11,10 @@ from capmodel.calibration.loss.function import FittedLoss, fit_loss
 from capmodel.calibration.marginals.risks import FittedRisk, fit_nested_marginal
 from capmodel.calibration.marginals.side_by_side import Spread, fit_risks
 from capmodel.calibration.options import Resolver
-from capmodel.calibration.reinsurance import fit_programme, fit_sources, sources_in
+from capmodel.calibration.reinsurance import fit_programme
 from capmodel.calibration.sources import Sources
-from capmodel.calibration.submodels import FittedSubmodel, fit_submodel
-from capmodel.data.periods import Period
+from capmodel.calibration.submodels import FittedSubmodel, fit_submodels
+from capmodel.data.periods import YEAR, Period
 from capmodel.errors import InputError, Problems, listing
 from capmodel.model import Model
 from capmodel.reinsurance.programme import Programme
@@ -47,18 +47,13 @@ def calibrate(spec: Spec, spread: Spread | None = None) -> Calibration:
 
 
 def _calibrate(spec: Spec, warnings: list[str], spread: Spread | None) -> Calibration:
-    problems, horizon = Problems(), Period(12, "month")
+    problems, horizon = Problems(), YEAR
     problems.found += spec.problems
     with problems.gather("horizon"):
         horizon = Period.parse(spec.heading.horizon)
     resolver = Resolver(Sources(spec.files, horizon), spec.marginals, fit_nested_marginal)
     risks = fit_risks(spec.marginals, resolver, problems, spread)
-    submodels, sources = fit_sources(spec, resolver, problems), sources_in(spec)
-    for name, submodel in spec.submodels.items():
-        if submodel is not None and name not in sources:
-            with problems.gather("submodels", name), notices.about(f"submodels.{name}"):
-                submodels[name] = fit_submodel(name, submodel, resolver, among=len(spec.submodels))
-    submodels = {name: submodels[name] for name in spec.submodels if name in submodels}
+    submodels = fit_submodels(spec, resolver, problems)
     names, programme = _risk_names(spec, problems), Programme()
     with problems.gather():
         programme = fit_programme(spec, names)

@@ -8,6 +8,7 @@ from capmodel.loss.parser import Expression, parse
 
 
 def check_names(names: Iterable[str], known: Collection[str], what: str = "name") -> None:
+    """Refuse those that are not `known`, each with its likeliest meaning. The message calls them `what`."""
     if strangers := sorted(name for name in names if name not in known):
         raise InputError(Problem(unknown(what, name, known)) for name in strangers[:20])
 

@@ -16,6 +16,8 @@ from capmodel.spec.files import FileSpec
 
 @dataclass(frozen=True)
 class Resolver:
+    """The fit's side of `declare.option.Resolving`."""
+
     sources: Sources
     risks: Collection[str]  # those under `marginals`
     fit_marginal: Callable[[FamilySpec, "Resolver"], Marginal]

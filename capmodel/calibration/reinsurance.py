@@ -1,94 +1,17 @@
-"""Fitting the sources of claims and events, and checking the treaties over them."""
+"""The spec's treaties, checked against the risks that they cover."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from graphlib import CycleError
 
-from capmodel.calibration.marginals.risks import category_path
 from capmodel.calibration.names import check_names
-from capmodel.calibration.options import Resolver
-from capmodel.calibration.submodels import FittedSubmodel, fit_submodel, independence_warning, with_inputs
-from capmodel.data.periods import Period
-from capmodel.errors import InputError, Problems, listing, under, unknown
-from capmodel.notices import about, warn
+from capmodel.errors import InputError, Problems, listing, under
+from capmodel.notices import about
 from capmodel.reinsurance.programme import Programme
 from capmodel.reinsurance.treaty import Treaty, premium_name
 from capmodel.reinsurance.types import TREATY_TYPES
 from capmodel.spec.families import FamilySpec
 from capmodel.spec.reader import Spec
-from capmodel.submodels.base import SUBMODELS, SubmodelFit
-
-
-def sources_in(spec: Spec) -> dict[str, FamilySpec]:
-    """The submodels that give single claims or events."""
-    return {name: part for name, part in spec.submodels.items() if part and SUBMODELS[part.family].gives_occurrences}
-
-
-def fit_sources(spec: Spec, resolver: Resolver, problems: Problems) -> dict[str, FittedSubmodel]:
-    """Those that can be fitted. The others' faults go to `problems`."""
-    fitted, catalogues = {}, dict[str, dict[str, FamilySpec]]()
-    for name, part in sources_in(spec).items():
-        with problems.gather("submodels", name), about(f"submodels.{name}"):
-            if "base" in part.common:
-                raise InputError("at base a source has no claims. Remove the key.", ("base",))
-            if "driver" in part.common and (multipliers := sorted({"intensity", "scale"} & part.options.keys())):
-                raise InputError(f"would undo the source's tie through `{multipliers[0]}`. Keep one.", ("driver",))
-            if "data" in part.options and (horizon := resolver.sources.horizon) != Period(12, "month"):
-                warn(f"a table's rates and years are taken as they stand, for the horizon of {horizon}. Check them.")
-            if "same_years_as" in SUBMODELS[part.family].options:
-                catalogues.setdefault(_first_table(name, spec), {})[name] = part
-            else:
-                at_zero = replace(part, common={**part.common, "base": 0.0})
-                fitted[name] = fit_submodel(name, at_zero, resolver, among=len(spec.submodels))
-    for first, tables in catalogues.items():
-        with problems.gather():
-            in_order = dict(sorted(tables.items(), key=lambda item: item[0] != first))
-            fitted |= _fit_catalogue(
-                in_order, resolver, alone=not resolver.risks and len(tables) == len(spec.submodels)
-            )
-    return fitted
-
-
-def _first_table(name: str, spec: Spec) -> str:
-    """The end of the chain of `same_years_as`."""
-    chain = [name]
-    while (part := spec.submodels[chain[-1]]) and (other := part.options.get("same_years_as")):
-        tables = [key for key, each in spec.submodels.items() if not each or each.family == part.family]
-        if other not in tables:
-            raise InputError(unknown("year table", other, set(tables) - {name}), ("same_years_as",))
-        if other in chain:
-            message = f"goes round in a circle: {listing([*chain, other])}. Leave it out of one table."
-            raise InputError(message, ("same_years_as",))
-        chain.append(other)
-    return chain[-1]
-
-
-def _fit_catalogue(tables: Mapping[str, FamilySpec], resolver: Resolver, *, alone: bool) -> dict[str, FittedSubmodel]:
-    """Tables that share their years also share any driver."""
-    from capmodel.submodels.sources.year_table import YearTable
-
-    drivers = {name: part.common["driver"] for name, part in tables.items() if "driver" in part.common}
-    driver, problems, options = next(iter(drivers.values()), None), Problems(), {}
-    for name, part in tables.items():
-        with problems.gather("submodels", name), about(f"submodels.{name}"):
-            with under("driver"):
-                check_names([drivers[name]] if name in drivers else [], resolver.risks, "risk")
-                if drivers.get(name, driver) != driver:
-                    raise InputError(f"cannot differ from that of {next(iter(drivers))}, as they share their years.")
-            options[name] = resolver.options(YearTable.options, part.options)
-    problems.raise_if_any()
-    sources = YearTable.fit_tied(options, drivers)
-    if not alone and not driver and not any(source.factors for source in sources.values()):
-        warn(f"submodels.{next(iter(tables))}: {independence_warning(YearTable)}")
-    return {
-        name: FittedSubmodel(
-            with_inputs(SubmodelFit(sources[name]), part, options[name]),
-            driver,
-            dict.fromkeys(sources[name].risks, 0.0),
-            category_path(part.common.get("category")),
-        )
-        for name, part in tables.items()
-    }
+from capmodel.submodels.base import SUBMODELS
 
 
 def treaty_names(spec: Spec) -> list[str]:
@@ -97,9 +20,13 @@ def treaty_names(spec: Spec) -> list[str]:
 
 
 def fit_programme(spec: Spec, risks: Collection[str] | None) -> Programme:
-    """`risks` is None where an earlier fault leaves them uncertain; `covers` is then not checked."""
+    """The treaties with their terms. `risks` is None where an earlier fault leaves them uncertain."""
     problems, treaties, names = Problems(), {}, treaty_names(spec)
-    outputs = {name: SUBMODELS[part.family].outputs(name, part.options) for name, part in sources_in(spec).items()}
+    outputs = {
+        name: SUBMODELS[part.family].outputs(name, part.options)
+        for name, part in spec.submodels.items()
+        if part and SUBMODELS[part.family].gives_occurrences
+    }
     for name, part in spec.treaties.items():
         with problems.gather("treaties", name), about(f"treaties.{name}"):
             for own in (name, premium_name(name)):

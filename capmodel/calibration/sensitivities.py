@@ -12,7 +12,7 @@ from capmodel.spec.overrides import Override
 from capmodel.spec.reader import Spec
 
 Reread = Callable[[Sequence[Override]], Spec]  # the same spec, with these overrides as well
-_FILE_KEY = re.compile(r"(^|\.)file$|^(extends|risk_table)\b")
+_FILE_KEY = re.compile(r"(^|\.)file$|^(extends|risk_table|treaty_table)\b")
 _EXTENSION = re.compile(r"\.[A-Za-z]\w*(:\w+)?$")
 
 

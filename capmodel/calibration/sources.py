@@ -18,12 +18,16 @@ from capmodel.submodels.sources.layouts import warn_of_event_rows
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """A marginal's `data`, read."""
+
     series: Series
     observed: Observed  # what the marginal is fitted on
     description: DataEvidence
 
 
 class Sources:
+    """A spec's data files, each read once."""
+
     def __init__(self, files: InputFiles, horizon: Period) -> None:
         self.files, self.horizon = files, horizon
         self._checked_for_steps: set[Table] = set()

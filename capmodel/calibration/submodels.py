@@ -1,4 +1,4 @@
-"""Fitting one submodel, and placing its risks."""
+"""Fitting the submodels, and placing their risks."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -9,12 +9,14 @@ import numpy as np
 from capmodel.calibration.marginals.risks import category_path
 from capmodel.calibration.names import check_names
 from capmodel.calibration.options import Resolver
-from capmodel.errors import InputError, Key, format_key, under
-from capmodel.notices import warn
+from capmodel.data.periods import YEAR, Period
+from capmodel.errors import InputError, Key, Problems, format_key, listing, under, unknown
+from capmodel.notices import about, warn
 from capmodel.numerics.streams import RandomDraws
 from capmodel.results.submodels import SubmodelInput
 from capmodel.spec.families import FamilySpec
 from capmodel.spec.files import FileSpec
+from capmodel.spec.reader import Spec
 from capmodel.submodels.base import SUBMODELS, Submodel, SubmodelFit
 from capmodel.submodels.driver import prepared
 
@@ -23,43 +25,114 @@ _PILOT = RandomDraws(seed=0, block=0, size=16_384)
 
 @dataclass(frozen=True)
 class FittedSubmodel:
+    """A submodel, and the place of its risks in the model."""
+
     fit: SubmodelFit
     driver: str | None
     bases: Mapping[str, float]
     category: str
 
 
-def fit_submodel(name: str, spec: FamilySpec, resolver: Resolver, *, among: int = 1) -> FittedSubmodel:
-    """`among` is the number of submodels in the spec."""
-    family, driver = SUBMODELS[spec.family], spec.common.get("driver")
-    with under("driver"):
-        check_names([driver] if driver else [], resolver.risks, "risk")
-    options = resolver.options(family.options, spec.options)
-    fit = with_inputs(family.fit(name, options), spec, options)
-    submodel, base = fit.submodel, spec.common.get("base", {})
-    if driver and submodel.factors:
+def fit_submodels(spec: Spec, resolver: Resolver, problems: Problems) -> dict[str, FittedSubmodel]:
+    """Those that can be fitted, in the spec's order. The others' faults go to `problems`."""
+    fitted, catalogues = {}, dict[str, dict[str, FamilySpec]]()
+    count = len(spec.marginals) + len(spec.submodels)
+    for name, part in spec.submodels.items():
+        if part is None:
+            continue
+        with problems.gather("submodels", name), about(f"submodels.{name}"):
+            if SUBMODELS[part.family].gives_occurrences:
+                _check_source(part, resolver.sources.horizon)
+            if "same_years_as" in SUBMODELS[part.family].options:
+                catalogues.setdefault(_first_table(name, spec), {})[name] = part
+            else:
+                fitted[name] = _fit_one(name, part, resolver, alone=count == 1)
+    for first, tables in catalogues.items():
+        with problems.gather():
+            in_order = dict(sorted(tables.items(), key=lambda item: item[0] != first))
+            fitted |= _fit_catalogue(in_order, resolver, alone=count == len(tables))
+    return {name: fitted[name] for name in spec.submodels if name in fitted}
+
+
+def _check_source(part: FamilySpec, horizon: Period) -> None:
+    if "base" in part.common:
+        raise InputError("at base a source has no claims. Remove the key.", ("base",))
+    if "driver" in part.common and (multipliers := sorted({"intensity", "scale"} & part.options.keys())):
+        raise InputError(f"would undo the source's tie through `{multipliers[0]}`. Keep one.", ("driver",))
+    if "data" in part.options and horizon != YEAR:
+        warn(f"a table's rates and years are taken as they stand, for the horizon of {horizon}. Check them.")
+
+
+def _fit_one(name: str, part: FamilySpec, resolver: Resolver, *, alone: bool) -> FittedSubmodel:
+    """`alone` says that the spec has no other risks."""
+    family, driver = SUBMODELS[part.family], _driver(part, resolver)
+    options = resolver.options(family.options, part.options)
+    fit = family.fit(name, options)
+    if driver and fit.submodel.factors:
         raise InputError("would undo the submodel's tie to its factor. Remove it.", ("driver",))
     if driver:
         fit = _for_driver(fit)
-    if not driver and not submodel.factors and (resolver.risks or among > 1):
-        warn(independence_warning(family))
-    stated = base if isinstance(base, dict) else dict.fromkeys(submodel.risks, base)
-    with under("base"):
-        check_names(stated, submodel.risks, "risk")
-    bases = stated if len(stated) == len(submodel.risks) else _medians(submodel) | stated
-    return FittedSubmodel(fit, driver, bases, category_path(spec.common.get("category")))
+    elif not alone and not fit.submodel.factors:
+        warn(_independence_warning(family))
+    return _placed(fit, part, options, driver)
 
 
-def independence_warning(family: type[Submodel]) -> str:
-    """For a submodel that nothing ties to another risk."""
+def _first_table(name: str, spec: Spec) -> str:
+    """The end of the chain of `same_years_as`."""
+    chain = [name]
+    while (part := spec.submodels[chain[-1]]) and (other := part.options.get("same_years_as")):
+        tables = [key for key, each in spec.submodels.items() if not each or each.family == part.family]
+        if other not in tables:
+            raise InputError(unknown("year table", other, set(tables) - {name}), ("same_years_as",))
+        if other in chain:
+            message = f"goes round in a circle: {listing([*chain, other])}. Leave it out of one table."
+            raise InputError(message, ("same_years_as",))
+        chain.append(other)
+    return chain[-1]
+
+
+def _fit_catalogue(tables: Mapping[str, FamilySpec], resolver: Resolver, *, alone: bool) -> dict[str, FittedSubmodel]:
+    """Tables that share their years also share any driver."""
+    first = next(iter(tables))
+    family = SUBMODELS[tables[first].family]
+    drivers = {name: part.common["driver"] for name, part in tables.items() if "driver" in part.common}
+    driver, problems, options = next(iter(drivers.values()), None), Problems(), {}
+    for name, part in tables.items():
+        with problems.gather("submodels", name), about(f"submodels.{name}"):
+            if _driver(part, resolver) not in (None, driver):
+                message = f"cannot differ from that of {next(iter(drivers))}, as they share their years."
+                raise InputError(message, ("driver",))
+            options[name] = resolver.options(family.options, part.options)
+    problems.raise_if_any()
+    sources = family.fit_tied(options, drivers)
+    if not alone and not driver and not any(source.factors for source in sources.values()):
+        warn(f"submodels.{first}: {_independence_warning(family)}")
+    return {name: _placed(SubmodelFit(sources[name]), part, options[name], driver) for name, part in tables.items()}
+
+
+def _driver(part: FamilySpec, resolver: Resolver) -> str | None:
+    driver: str | None = part.common.get("driver")
+    with under("driver"):
+        check_names([driver] if driver else [], resolver.risks, "risk")
+    return driver
+
+
+def _independence_warning(family: type[Submodel]) -> str:
     ties = " or ".join(f"`{key}`" for key in ("intensity", "scale") if key in family.options)
     remedy = f"{ties} as a formula in them, or a `driver`," if ties else "a `driver`"
     return f"independent of all other risks. Give it {remedy} if it should not be."
 
 
-def with_inputs(fit: SubmodelFit, spec: FamilySpec, options: Mapping[str, Any]) -> SubmodelFit:
-    """With its tables and marginals in its evidence. `options` are the spec's, resolved."""
-    return replace(fit, details=replace(fit.details, inputs=list(_inputs(spec.options, options, ()))))
+def _placed(fit: SubmodelFit, part: FamilySpec, options: Mapping[str, Any], driver: str | None) -> FittedSubmodel:
+    """With its bases and category, and its tables and marginals in its evidence. `options` are resolved."""
+    submodel = fit.submodel
+    base = 0.0 if submodel.gives_occurrences else part.common.get("base", {})
+    stated = base if isinstance(base, dict) else dict.fromkeys(submodel.risks, base)
+    with under("base"):
+        check_names(stated, submodel.risks, "risk")
+    bases = stated if len(stated) == len(submodel.risks) else _medians(submodel) | stated
+    details = replace(fit.details, inputs=list(_inputs(part.options, options, ())))
+    return FittedSubmodel(SubmodelFit(submodel, details), driver, bases, category_path(part.common.get("category")))
 
 
 def _inputs(stated: object, resolved: Any, key: Key) -> Iterator[SubmodelInput]:

@@ -19,6 +19,7 @@ Row = list[Cell]
 DASHES = frozenset(["-", "--", "---", "–", "—", "−"])
 _WORDS = "na n/a n.a. n.a #n/a #na <na> nan -nan nat null none missing nd n/d n.d. k.a. #nv #n/d #n/b \\n . .. ... … :"
 MISSING = frozenset(["", "#n/a n/a", *_WORDS.split(), *DASHES])
+DASH_REMEDY = "If it stands for zero, write 0; if not, list it under `missing`."
 NEVER_CALCULATED = "=(never calculated)"
 CALCULATE = "Open the workbook in a spreadsheet, recalculate it and save it, or have the script write values."
 EUROSTAT_FLAGS = re.compile(r"(?<=[\d:]) +(?=[a-z])b?c?d?e?f?i?m?n?p?r?s?u?z?$")
@@ -98,6 +99,11 @@ def tidied(text: str) -> str:
     # Raised digits are footnote marks, which must not become part of a number.
     kinds = zip(text, map(unicodedata.category, text), strict=True)
     return "".join(c if kind == "No" else unicodedata.normalize("NFKC", c) for c, kind in kinds if kind != "Cf").strip()
+
+
+def missing_texts(stated: Collection[str]) -> frozenset[str]:
+    """All that stand for a missing value, in lower case: the usual ones and the `stated` ones."""
+    return MISSING.union(text.lower() for text in stated)
 
 
 def positions_of(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:

@@ -52,7 +52,10 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A file's rows below its header. Each column is read as numbers, dates or text when it is asked for."""
+    """A file's rows below its header. Each column is read as numbers, dates or text when it is asked for.
+
+    The methods that a family may call are documented in `declare.Columns`.
+    """
 
     file: str
     names: Sequence[str]
@@ -66,12 +69,21 @@ class Table:
     short_rows: Sequence[tuple[int, int]] = ()  # each row that stops early, and its number of cells
     whole_rows: Sequence[Row] = ()  # where the cells are held so, since that is the fast way through a wide table
     assumed_encoding: bool = False
+    # By position, since many selections may be made by one column, and many risks may share their dates.
+    _categories: dict[int, tuple[list[str], NDArray[np.int32]]] = field(default_factory=dict, init=False)
+    _dates: dict[int, Dates] = field(default_factory=dict, init=False)
 
     # What may follow a number: provisional, estimated, forecast or revised.
     flags: ClassVar = re.compile(r"(?<=[\d%])( +[pefr]| *\([pefr]\)| *\[[pefr]\])$", re.IGNORECASE)
 
     def error(self, message: str, row: int | None = None) -> InputError:
         return InputError(message, file=self.file, line=None if row is None else int(self.lines[row]))
+
+    def header_error(self, message: str) -> InputError:
+        return InputError(message, file=self.file, line=self.header_line)
+
+    def warn(self, message: str, row: int) -> None:
+        warn(str(self.error(message, row)))
 
     def has(self, column: str) -> bool:
         return name_key(column) in self._positions
@@ -195,20 +207,9 @@ class Table:
         except CellError as fault:
             if not self.flags.search(shown := text_of(cells[fault.index])):
                 raise
-            message = f"{shown!r} is read without its flag, as are others like it."
-            warn(str(self.error(message, fault.index // len(positions))))
+            self.warn(f"{shown!r} is read without its flag, as are others like it.", fault.index // len(positions))
         cells = [self.flags.sub("", cell.strip()) if isinstance(cell, str) else cell for cell in cells]
         return read_numbers(cells, decimal, missing, partial(self._likely_mark, cells))
-
-    @cached_property
-    def _categories(self) -> dict[int, tuple[list[str], NDArray[np.int32]]]:
-        """Many selections may be made by one column."""
-        return {}
-
-    @cached_property
-    def _dates(self) -> dict[int, Dates]:
-        """Many risks may share a column of dates."""
-        return {}
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
@@ -221,7 +222,7 @@ class Table:
         if len(found) > 1:
             apart = [repr(f"{column} {name}") for name in full_names(self.headings, found)]
             remedy = f"Add a cell from another row of the header: {listing(apart, 6)}." if apart else "Rename one."
-            raise InputError(f"two columns are named {column!r}. {remedy}", file=self.file, line=self.header_line)
+            raise self.header_error(f"two columns are named {column!r}. {remedy}")
         self.refuse_short_rows()
         return found[0]
 
@@ -241,7 +242,7 @@ class Table:
             message += f" {_ENCODING}"
         elif len(self.names) == 1 and folded(column) in folded(self.names[0]):
             message += " If the row holds several columns, state `delimiter`."
-        return InputError(message, file=self.file, line=self.header_line)
+        return self.header_error(message)
 
     @contextmanager
     def _located(self, positions: Sequence[int]) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """The ways in which a table holds a matrix: a square, a triangle or a list of pairs."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -10,31 +11,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capmodel import limits
-from capmodel.data.cells import DASHES, positions_of, text_of
+from capmodel.data.cells import DASH_REMEDY, DASHES, positions_of, text_of
 from capmodel.data.layout.extent import SAMPLED_ROWS, is_value, is_word
 from capmodel.data.table import Table
-from capmodel.errors import InputError, listing, unknown
+from capmodel.errors import listing, unknown
 from capmodel.notices import warn
 from capmodel.numerics import Array
 from capmodel.spelling import folded
-
-Lines = NDArray[np.int64]
 
 _ESCAPED = re.compile(r"^'(?=[-=+@\t\r])")  # as capmodel writes a name that a spreadsheet would run
 _LABEL_COLUMNS = 3  # row numbers and categories may come before the names
 
 
 @dataclass(frozen=True, eq=False)
-class Entries:
-    """A matrix as its file gives it."""
+class NamedMatrix:
+    """A square matrix whose rows and columns have the same names."""
 
     names: Sequence[str]
-    values: Array  # NaN where none is given; not yet symmetric
-    lines: Lines | None  # of each entry
+    values: Array  # NaN where no entry is given
+    file: str | None = None
+    lines: NDArray[np.int64] | None = None  # of each entry in the file
 
 
-def read_entries(table: Table, value_names: Sequence[str]) -> Entries:
-    """`value_names` are the likely headers of the values in a list of pairs that has several columns of numbers."""
+def read_entries(table: Table, value_names: Sequence[str]) -> NamedMatrix:
+    """The matrix as the table gives it, not yet symmetric.
+
+    `value_names` are the likely headers of the values in a list of pairs that has several columns of numbers.
+    """
     header = [_ESCAPED.sub("", name) for name in table.names]
     named = [position for position, name in enumerate(header) if name]
     if len(named) == len(table.lines) + 1 and all(is_value(header[position]) for position in named) and header[0]:
@@ -81,7 +84,7 @@ def _check_count(table: Table, count: int) -> None:
         raise table.error(f"the matrix has {count:,} rows, and the limit is {limits.RISKS:,}. Combine some.")
 
 
-def _nameless(table: Table, columns: Sequence[int]) -> Entries:
+def _nameless(table: Table, columns: Sequence[int]) -> NamedMatrix:
     """Numbers alone, whose first row was taken for a header."""
     table.refuse_short_rows()
     whole = replace(
@@ -95,7 +98,9 @@ def _nameless(table: Table, columns: Sequence[int]) -> Entries:
     return _square(whole, dict(zip(columns, names, strict=True)), names, columns)
 
 
-def _square(table: Table, header: Sequence[str] | dict[int, str], rows: list[str], columns: Sequence[int]) -> Entries:
+def _square(
+    table: Table, header: Sequence[str] | dict[int, str], rows: list[str], columns: Sequence[int]
+) -> NamedMatrix:
     _check_count(table, len(rows))
     heads = [header[position] for position in columns]
     if not heads:
@@ -107,7 +112,7 @@ def _square(table: Table, header: Sequence[str] | dict[int, str], rows: list[str
             raise table.error(f"{name!r} names two {what} of the matrix. Remove one.")
     values = table.block(columns)
     while len(rows) > len(heads) and np.isnan(values[-1]).all() and folded(rows[-1]) not in map(folded, heads):
-        warn(f"{table.file}:{table.lines[len(rows) - 1]}: {rows[-1]!r} is taken as a note, and left out.")
+        table.warn(f"{rows[-1]!r} is taken as a note, and left out.", len(rows) - 1)
         rows, values = rows[:-1], values[:-1]
     # A triangle without its diagonal may leave out its empty row and its empty column.
     names = rows
@@ -119,8 +124,7 @@ def _square(table: Table, header: Sequence[str] | dict[int, str], rows: list[str
     places = []
     for head, place in zip(heads, positions_of(heads, names), strict=True):
         if place is None:
-            message = f"a column has no row of its name: {unknown('row', head, rows)}"
-            raise InputError(message, file=table.file, line=table.header_line)
+            raise table.header_error(f"a column has no row of its name: {unknown('row', head, rows)}")
         places.append(place)
     if names is rows and len(heads) < len(rows):
         lone = min(set(range(len(rows))) - set(places))
@@ -136,19 +140,18 @@ def _square(table: Table, header: Sequence[str] | dict[int, str], rows: list[str
     for i, j in np.argwhere(np.isnan(matrix) & np.isnan(matrix.T) & ~np.eye(len(names), dtype=bool)).tolist():
         if j in diagonal and 0 <= i - offset < len(rows) and _warn_of_dash(table, diagonal[j], i - offset):
             break
-    return Entries(names, matrix, np.broadcast_to(lines, matrix.shape))
+    return NamedMatrix(names, matrix, table.file, np.broadcast_to(lines, matrix.shape))
 
 
 def _warn_of_dash(table: Table, position: int, row: int) -> bool:
     """Accounting formats show zero as a dash, and a missing entry may quietly take the default."""
     shown = text_of(table.cells(position)[row])
     if doubtful := shown in DASHES and shown not in (table.reading.missing or ()):
-        remedy = "If it stands for zero, write 0; if not, list it under `missing`."
-        warn(f"{table.file}:{table.lines[row]}: {shown!r} in {table.names[position]!r} is taken as missing. {remedy}")
+        table.warn(f"{shown!r} in {table.names[position]!r} is taken as missing. {DASH_REMEDY}", row)
     return doubtful
 
 
-def _pairs(table: Table, sides: Sequence[int], others: Sequence[int], value_names: Sequence[str]) -> Entries:
+def _pairs(table: Table, sides: Sequence[int], others: Sequence[int], value_names: Sequence[str]) -> NamedMatrix:
     table.refuse_short_rows()
     by_name = {folded(table.names[position]): position for position in others}
     column = next((by_name[name] for name in value_names if name in by_name), others[0] if len(others) == 1 else None)
@@ -172,10 +175,10 @@ def _pairs(table: Table, sides: Sequence[int], others: Sequence[int], value_name
         if lines[place] and matrix[place] != value:
             shown = text_of(table.cells(column)[row])
             raise table.error(f"{'/'.join(pair)} is {shown}, but line {lines[place]} has it too. Remove one.", row)
-        if value != value and place[0] != place[1] and not dashed:
+        if not dashed and math.isnan(value) and place[0] != place[1]:
             dashed = _warn_of_dash(table, column, row)
         matrix[place], lines[place] = value, table.lines[row]
-    return Entries([first[key] for key in index], matrix, lines)
+    return NamedMatrix([first[key] for key in index], matrix, table.file, lines)
 
 
 def _refuse_lost_pair(table: Table, risks_in_header: set[str], column: int) -> None:
@@ -184,5 +187,4 @@ def _refuse_lost_pair(table: Table, risks_in_header: set[str], column: int) -> N
     doubtful = risks_in_header or any(sum(map(is_word, row)) > 2 for row in above)
     if is_value(table.names[column]) or (doubtful and not table.reading.header_row):
         remedy = "Put a header such as `risk 1,risk 2,value` above the pairs, or state `header_row`."
-        message = f"this row was taken as the header, but looks like a pair. {remedy}"
-        raise InputError(message, file=table.file, line=table.header_line)
+        raise table.header_error(f"this row was taken as the header, but looks like a pair. {remedy}")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from capmodel.data.cells import DASHES, rows_matching, text_of
+from capmodel.data.cells import DASH_REMEDY, DASHES, rows_matching, text_of
 from capmodel.data.layout.dated_rows import dated_span
 from capmodel.data.layout.extent import SAMPLED_ROWS, is_date, is_value
 from capmodel.data.values.missing_codes import suspects
@@ -54,11 +54,11 @@ def _check_marks(table: "Table", position: int, values: Array) -> None:
     cells = table.cells(position)
 
     def doubt(row: int, message: str) -> None:
-        warn(str(table.error(f"column {table.names[position]!r} holds {text_of(cells[row])!r}{message}", row)))
+        table.warn(f"column {table.names[position]!r} holds {text_of(cells[row])!r}{message}", row)
 
     if (dashes := DASHES - set(table.reading.missing or ())) and np.isnan(values).any():
         for row in rows_matching(cells, "|".join(sorted(dashes)))[:1]:
-            doubt(row, ", which is taken as missing. If it stands for zero, write 0; if not, list it under `missing`.")
+            doubt(row, f", which is taken as missing. {DASH_REMEDY}")
     if any("%" in str(cell) for cell in cells[:SAMPLED_ROWS]):
         signed = rows_matching(cells, ".*%.*")
         if 2 * len(signed) > len(values):

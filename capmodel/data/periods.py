@@ -19,6 +19,8 @@ _WRITTEN = re.compile(r"([1-9][0-9]{0,3}) ?(y|years?|q|quarters?|m|months?|w|wee
 
 @dataclass(frozen=True)
 class Period:
+    """A horizon, or the step between a history's rows."""
+
     count: int
     unit: str  # day, week or month
 
@@ -34,10 +36,13 @@ class Period:
         return self.count * _DAYS[self.unit]
 
     def __str__(self) -> str:
-        count, unit = (
-            (self.count // 12, "year") if self.unit == "month" and self.count % 12 == 0 else (self.count, self.unit)
-        )
-        return f"{count} {unit}{'s' * (count > 1)}"
+        count, unit = self.count, self.unit
+        if unit == "month" and count % 12 == 0:
+            count, unit = count // 12, "year"
+        return f"{count} {unit}s" if count > 1 else f"{count} {unit}"
+
+
+YEAR = Period(12, "month")
 
 
 def keys_in(dates: Dates, unit: str) -> Keys:
@@ -56,12 +61,14 @@ def month_ends(months: Keys) -> Dates:
 def spacing_of(dates: Dates) -> Period:
     """The usual step between sorted dates."""
     gaps = np.diff(keys_in(dates, "day"))
-    typical = np.median(gaps) if gaps.size else 365
+    if not gaps.size:
+        return YEAR
+    typical = np.median(gaps)
     unit = "month" if typical >= 25 else "week" if typical >= 6 else "day"
     if gaps.size > 12 and np.mean(gaps == 28) > 0.9:  # every four weeks, where a month's last Friday would give 35 too
         unit = "week"
-    if unit == "day" or not gaps.size:
-        return Period(1, "day") if gaps.size else Period(12, "month")
+    if unit == "day":
+        return Period(1, "day")
     steps, counts = np.unique(np.maximum(np.diff(keys_in(dates, unit)), 1), return_counts=True)
     return Period(int(steps[counts.argmax()]), unit)
 

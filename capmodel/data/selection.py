@@ -74,4 +74,4 @@ def _warn_of_gaps(table: Table, column: str, labels: Sequence[str], codes: NDArr
     for row in np.flatnonzero(unclear[codes] & among)[:1] if unclear.any() else ():
         held = f"holds {labels[codes[row]]!r}" if labels[codes[row]] else "is empty"
         remedy = "If it belongs, fill the column in on every row."
-        warn(str(table.error(f"column {column!r} {held}, so `where` leaves the row out. {remedy}", row)))
+        table.warn(f"column {column!r} {held}, so `where` leaves the row out. {remedy}", row)

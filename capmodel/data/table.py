@@ -34,8 +34,8 @@ class Tables:
     """Reads each file once, however many selections are made from it."""
 
     def __init__(self) -> None:
-        self._whole = cache(_whole_table)
-        self._chosen: dict[tuple[Table, str], Table] = {}
+        self._whole, self._without_total = cache(_whole_table), cache(without_total)
+        self._selected: dict[tuple[Table, str], Table] = {}
 
     def read(
         self,
@@ -52,16 +52,13 @@ class Tables:
         For a history, `series` and `date` name its columns, which may be rows of the file.
         """
         missing = stated.pop("missing", None)
-        whole = self._whole(content, file, Reading(**stated, missing=None if missing is None else tuple(missing)))
-
-        def chosen(step: str, table: Table, choose: Any) -> Table:
-            if (table, step) not in self._chosen:
-                self._chosen[table, step] = choose(table)
-            return self._chosen[table, step]
-
-        table = chosen(repr(where), whole, partial(selected, where=where)) if where else whole
-        table = (series and turned(table, series, date)) or chosen("totals", table, without_total)
-        return at_one_frequency(table, series, date) if series or whole.reading.frequency else table
+        table = self._whole(content, file, Reading(**stated, missing=None if missing is None else tuple(missing)))
+        if where:
+            if (key := (table, repr(where))) not in self._selected:
+                self._selected[key] = selected(table, where)
+            table = self._selected[key]
+        table = (turned(table, series, date) if series else None) or self._without_total(table)
+        return at_one_frequency(table, series, date) if series or table.reading.frequency else table
 
 
 def read_table(content: bytes, file: str, **keys: Any) -> Table:

@@ -77,11 +77,16 @@ class Domain(Scalar):
         }
 
 
+def whole_number(least: float, most: float = math.inf) -> Domain:
+    """The whole numbers from `least` to `most`, both included."""
+    return Domain(least, most, includes_low=True, includes_high=most < math.inf, whole=True)
+
+
 REAL = Domain()
 LOCATION = Domain(in_data_units=True)
 POSITIVE = Domain(0)
 NON_NEGATIVE = Domain(0, includes_low=True)
-COUNT = Domain(1, includes_low=True, whole=True)
+COUNT = whole_number(1)
 LEVEL = Domain(0, 1)
 PROBABILITY = Domain(0, 1, includes_low=True, includes_high=True)
 CORRELATION = Domain(-1, 1, includes_low=True, includes_high=True)
@@ -89,6 +94,8 @@ CORRELATION = Domain(-1, 1, includes_low=True, includes_high=True)
 
 @dataclass(frozen=True)
 class Choice(Scalar):
+    """One of these words."""
+
     values: tuple[str, ...]
 
     def read(self, value: object) -> str:
@@ -172,6 +179,8 @@ class TableFile(Option):
 
 @dataclass(frozen=True)
 class ListOf(Option):
+    """A list of at least `shortest` items."""
+
     item: Option
     shortest: int = 1
 
@@ -184,6 +193,8 @@ class ListOf(Option):
 
 @dataclass(frozen=True)
 class MapOf(Option):
+    """A mapping, not empty, whose keys the user chooses."""
+
     key: Option
     value: Option
 
@@ -205,6 +216,8 @@ class MapOf(Option):
 
 @dataclass(frozen=True)
 class Record(Option):
+    """A mapping with these keys. The family receives those that are stated."""
+
     fields: Mapping[str, Option]
 
     def annotation(self, types: SpecTypes) -> Any:

@@ -80,4 +80,5 @@ def resolve_keys(declared: Mapping[str, Option], stated: Mapping[Any, Any], reso
 
 
 def resolve_each(kind: Option, stated: Mapping[Any, Any], resolver: Resolving) -> dict[Any, Any]:
+    """As `resolve_keys`, where every value is of one kind."""
     return resolve_keys({OTHER_KEYS: kind}, stated, resolver)

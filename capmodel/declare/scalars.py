@@ -10,6 +10,7 @@ FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "of
 
 
 def describe(value: object) -> str:
+    """What was written, for an error that says "but is ..."."""
     if value is None:
         return "empty"
     if isinstance(value, str) and _CRAMPED.match(value):

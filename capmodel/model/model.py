@@ -31,6 +31,8 @@ UNCATEGORISED = "uncategorised"
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """The risks' joint distribution, the loss function over them, and the settings of a run."""
+
     name: str
     units: str | None
     horizon: str

@@ -16,11 +16,14 @@ from capmodel.reinsurance.treaty import Treaty, premium_name
 
 
 def layer_loss_name(treaty: str, risk: str) -> str:
+    """The name of the simulated row that holds one risk's losses to one treaty's layer."""
     return f"{risk} in the layer of {treaty}"
 
 
 @dataclass(frozen=True)
 class Programme:
+    """A model's treaties, as variables of its loss function."""
+
     treaties: Mapping[str, Treaty] = field(default_factory=dict)  # in the spec's order
 
     @cached_property

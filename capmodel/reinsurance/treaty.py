@@ -53,4 +53,5 @@ class Treaty(TreatyTerms):
 
 
 def premium_name(treaty: str) -> str:
+    """What expressions call the treaty's premium, reinstatements included."""
     return f"{treaty}_premium"

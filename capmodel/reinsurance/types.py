@@ -10,12 +10,12 @@ from capmodel.declare import (
     POSITIVE,
     PROBABILITY,
     Choice,
-    Domain,
     ListOf,
     NumberOr,
     Option,
     Required,
     Text,
+    whole_number,
 )
 from capmodel.errors import InputError
 from capmodel.notices import warn
@@ -32,6 +32,8 @@ _LAYER = {"attachment": Required(NON_NEGATIVE), "limit": Required(NumberOr(POSIT
 
 
 class TreatyType(ABC):
+    """Turns a treaty's keys into its terms, from which alone its recoveries follow."""
+
     family: ClassVar[str]  # the value of `type` in the spec
     options: ClassVar[Mapping[str, Option]]  # the keys that it takes, beside `TREATY_KEYS`
 
@@ -52,7 +54,7 @@ class ExcessOfLoss(TreatyType):
     options = {
         **_LAYER,
         "aggregate_deductible": NON_NEGATIVE,
-        "reinstatements": Domain(0, 10_000, includes_low=True, includes_high=True, whole=True),
+        "reinstatements": whole_number(0, 10_000),
         "reinstatement_rates": ListOf(NON_NEGATIVE, shortest=0),
     }
 

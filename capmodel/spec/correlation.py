@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from capmodel.declare import Domain
-from capmodel.spec.fields import Correlation, Flag, NonNegative, Section, Text, one_of, within
+from capmodel.spec.fields import Correlation, Flag, NonNegative, Section, Text, one_of
 from capmodel.spec.files import FileSpec
 from capmodel.spec.tails import TailKeys
 
@@ -36,7 +36,7 @@ class CorrelationSpec(TailKeys):
     repair: Annotated[str, one_of("nearest", "none")] = "nearest"  # `none` makes an invalid matrix an error
     fixed: FileSpec | None = None  # a matrix with 1 at each entry that the repair must keep
     weights: FileSpec | None = None  # a matrix of the repair's weights; 1 where unlisted
-    min_eigenvalue: Annotated[float, within(Domain(0, 1, includes_low=True))] = 0.0  # a floor for the repaired matrix
+    min_eigenvalue: Annotated[float, Domain(0, 1, includes_low=True)] = 0.0  # a floor for the repaired matrix
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from capmodel import declare
 from capmodel.declare.scalars import as_decimal
-from capmodel.spec.fields import Real, Text, one_of, within
+from capmodel.spec.fields import Real, Text, one_of
 from capmodel.spec.files import FileSpec
 
 
@@ -21,7 +21,7 @@ class DataSpec(FileSpec):
     column: Text | None = None  # of values; or the row, where the dates run across
     columns: Annotated[list[Text], Field(min_length=2)] | None = None  # in place of `column`, to be combined
     # which principal component of `columns`; 1 is the largest
-    component: Annotated[int, within(declare.COUNT)] | None = None
+    component: Annotated[int, declare.COUNT] | None = None
     loadings: list[Real] | None = None  # in place of `component`: a weight a column
     date: Text | None = None  # the column of dates, which `transform`, `from` and `to` need
     # with any but `none`, the rows are levels

@@ -78,7 +78,3 @@ def with_numbers(texts: list[str], table: "Table", position: int, rows: NDArray[
         for row, number in zip(rows.tolist(), table.only(rows).block([position])[:, 0], strict=True):
             texts[row] = "" if np.isnan(number) else text_of(number)
     return texts
-
-
-def header_error(table: "Table", message: str) -> InputError:
-    return InputError(message, file=table.file, line=table.header_line)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationErro
 from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
 from capmodel import declare
-from capmodel.declare import CORRELATION, LEVEL, NON_NEGATIVE, POSITIVE, REAL, Domain
+from capmodel.declare import CORRELATION, LEVEL, NON_NEGATIVE, POSITIVE, REAL
 from capmodel.declare.scalars import describe
 from capmodel.errors import InputError, Problem, unknown
 
@@ -28,6 +28,7 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
     # Its keys that the section round it also takes on its behalf: {file: x.xlsx, sheet: a}.
     keys_beside: ClassVar[tuple[str, ...]] = ()
+    main_key: ClassVar[str | None] = None  # whose value may be written in place of the mapping: x.csv for {file: x.csv}
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: type[BaseModel], handler: GetCoreSchemaHandler) -> CoreSchema:
@@ -39,6 +40,8 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _mark_faulty_keys(cls, content: Any) -> Any:
+        if cls.main_key and isinstance(content, str) and content:
+            return {cls.main_key: content}
         if not isinstance(content, dict):
             return content
         allowed = _keys_of(cls)
@@ -80,24 +83,24 @@ def _keys_of(section: type[Section]) -> tuple[str, ...]:
     return tuple(field.alias or name for name, field in section.model_fields.items())
 
 
-def within(domain: Domain) -> Domain:
-    """For `Annotated`: a number in `domain`."""
-    return domain
-
-
 def one_of(*choices: str) -> declare.Choice:
     """For `Annotated`: one of these words."""
     return declare.Choice(choices)
 
 
+def as_list(content: object) -> object:
+    """For a `BeforeValidator`: a single value stands for a list of one."""
+    return content if isinstance(content, list) else [content]
+
+
 Text = Annotated[str, declare.Text()]
 FilePath = Annotated[str, declare.RawFile()]  # relative to the file that holds it
 Flag = Annotated[bool, declare.Flag()]
-Real = Annotated[float, within(REAL)]
-Positive = Annotated[float, within(POSITIVE)]
-NonNegative = Annotated[float, within(NON_NEGATIVE)]
-Level = Annotated[float, within(LEVEL)]
-Correlation = Annotated[float, within(CORRELATION)]
+Real = Annotated[float, REAL]
+Positive = Annotated[float, POSITIVE]
+NonNegative = Annotated[float, NON_NEGATIVE]
+Level = Annotated[float, LEVEL]
+Correlation = Annotated[float, CORRELATION]
 
 AnySection = TypeVar("AnySection", bound=BaseModel)
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from capmodel import limits, mapped
 from capmodel.declare import COUNT
 from capmodel.errors import InputError, unknown
-from capmodel.spec.fields import FilePath, Section, Text, one_of, within
+from capmodel.spec.fields import FilePath, Section, Text, as_list, one_of
 
 _DECIMALS = {"point": ".", "dot": ".", "comma": ","}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|", "space": " "}
@@ -24,11 +24,9 @@ def _known_encoding(name: str) -> str:
     return name
 
 
-Row = Annotated[int, within(COUNT)]
+Row = Annotated[int, COUNT]
 _Blanks = BeforeValidator(lambda given: "tab" if given == "\t" else "space" if given == " " else given)
-_AnyOf = Annotated[
-    list[Text], Field(min_length=1), BeforeValidator(lambda given: given if isinstance(given, list) else [given])
-]
+_AnyOf = Annotated[list[Text], Field(min_length=1), BeforeValidator(as_list)]
 
 
 class FileSpec(Section):
@@ -56,15 +54,11 @@ class FileSpec(Section):
     # keeps the rows that match in every column named; a list means any of its values
     where: Annotated[dict[Text, _AnyOf], Field(min_length=1)] | None = None
 
+    main_key = "file"
     keys_beside = (
         "sheet", "encoding", "delimiter", "decimal", "date_order", "header_row", "first_row", "last_row", "missing",
         "member", "epoch", "where",
     )  # fmt: skip
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_path(cls, content: Any) -> Any:
-        return {"file": content} if isinstance(content, str) and content else content
 
     def reading(self) -> dict[str, Any]:
         """The stated keys that say how to read the file, as `read_table` takes them."""

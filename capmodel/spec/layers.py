@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from capmodel import limits, notices
-from capmodel.declare.scalars import as_decimal, describe, read_path
+from capmodel.declare.scalars import describe, read_path
 from capmodel.decoding import decode
 from capmodel.errors import InputError, Key, Problem
 from capmodel.spec.document import Document, read_document
 from capmodel.spec.files import InputFiles
-from capmodel.spec.overrides import Override, apply_overrides
+from capmodel.spec.overrides import Override, apply_overrides, spelling_in
 from capmodel.spec.risk_table import add_risk_table
 from capmodel.spec.treaties import add_treaty_table
 
@@ -107,7 +107,7 @@ def _laid_over(base: Document, layer: Document) -> Document:
             return new
         whole = dict(old) if isinstance(old, dict) else {}
         for name, value in new.items():
-            inner, twin = (*key, name), _twin(name, whole, key)
+            inner, twin = (*key, name), spelling_in(whole, name, key)
             if value is not None:
                 whole[name] = merged(whole.get(name) if twin == name else whole.pop(twin), value, inner)
             elif twin in whole:
@@ -130,9 +130,3 @@ def _laid_over(base: Document, layer: Document) -> Document:
         problems=[*base.problems, *layer.problems],
         doubts=[*base.doubts, *layer.doubts, *doubts],
     )
-
-
-def _twin(name: str, mapping: dict[Any, Any], key: Key) -> str:
-    """The key that `name` replaces: among levels, 99.5% is 0.995."""
-    level = as_decimal(name) if key[-1:] == ("quantiles",) else None
-    return next((other for other in mapping if as_decimal(other) == level), name) if level is not None else name

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from capmodel.declare import Domain
+from capmodel.declare import whole_number
 from capmodel.declare.scalars import read_text
 from capmodel.errors import InputError, unknown
-from capmodel.spec.fields import FilePath, Section, Text, one_of, validated, within
+from capmodel.spec.fields import FilePath, Section, Text, one_of, validated
 from capmodel.spec.files import FileSpec
 
 Names = Annotated[list[Text], Field(min_length=1)]
@@ -21,9 +21,9 @@ class ProxySettings(FileSpec):
     # the columns to fit on, named after risks or variables; by default every other column of numbers
     risks: Names | None = None
     # of a term, in total
-    max_degree: Annotated[int, within(Domain(1, 12, includes_low=True, includes_high=True, whole=True))] = 3
+    max_degree: Annotated[int, whole_number(1, 12)] = 3
     # also never more than half the runs
-    max_terms: Annotated[int, within(Domain(1, 5000, includes_low=True, includes_high=True, whole=True))] = 300
+    max_terms: Annotated[int, whole_number(1, 5000)] = 300
     criterion: Annotated[str, one_of("aic", "bic")] = "aic"  # `bic` takes fewer terms
     validation: FileSpec | None = None  # further runs, which the fit never sees
 
@@ -55,6 +55,7 @@ _FILE_NAME = re.compile(r".*\.[A-Za-z]{2,}(:\w+)?")  # no expression ends so
 
 
 def read_expression(content: Any) -> str:
+    """Its text. It is parsed at the fit, when the names are known."""
     try:
         return read_text(content)
     except ValueError as error:

@@ -67,10 +67,9 @@ def _apply(parent: Any, steps: tuple[str, ...], key: Key, override: Override) ->
             raise override.error(f"{key[-1]} is a list of {len(parent)}, so [{step}] is not in it. Count from 0.")
         place = int(step)
     elif isinstance(parent, dict):
-        number = as_decimal(step) if key[-1:] == ("quantiles",) else None
-        if number is not None and rest:
+        if rest and key[-1:] == ("quantiles",) and as_decimal(step) is not None:
             raise override.error(f"a level goes in brackets. Write quantiles[{'.'.join(steps)}].")
-        place = next((name for name in parent if number is not None and as_decimal(name) == number), step)
+        place = spelling_in(parent, step, key)
         if value is None and place not in parent:
             raise override.error(f"there is no key {step!r} to delete.")
         if rest and parent.get(place) is None:
@@ -84,6 +83,13 @@ def _apply(parent: Any, steps: tuple[str, ...], key: Key, override: Override) ->
     else:
         parent[place] = _copied(value)
     return (*key, place)
+
+
+def spelling_in(mapping: Iterable[str], name: str, key: Key) -> str:
+    """How the mapping at `key` spells `name`. Among levels, 99.5% is 0.995."""
+    if key[-1:] != ("quantiles",) or (level := as_decimal(name)) is None:
+        return name
+    return next((other for other in mapping if as_decimal(other) == level), name)
 
 
 def _copied(value: Any) -> Any:

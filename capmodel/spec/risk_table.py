@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from capmodel import limits, notices
-from capmodel.data.cells import DASHES, MISSING, text_of
+from capmodel.data.cells import DASH_REMEDY, DASHES, missing_texts, text_of
 from capmodel.data.values.numbers import read_written
 from capmodel.declare.scalars import text_from
 from capmodel.errors import listing
 from capmodel.spec.document import Document
-from capmodel.spec.entry_tables import Entries, add_rows, families_by_name, header_error, with_numbers
+from capmodel.spec.entry_tables import Entries, add_rows, families_by_name, with_numbers
 from capmodel.spec.families import read_marginal
 from capmodel.spec.files import FileSpec, InputFiles
 from capmodel.spelling import folded
@@ -42,9 +42,9 @@ def _entries(table: "Table", source: FileSpec) -> Entries:
                 for step in key[:-1]:
                     parent = parent.setdefault(step, {})
                     if not isinstance(parent, dict):
-                        raise header_error(table, f"column {table.names[position]!r} lies within {step!r}. Keep one.")
+                        raise table.header_error(f"column {table.names[position]!r} lies within {step!r}. Keep one.")
                 if key[-1] in parent:
-                    raise header_error(table, f"two columns give {table.names[position]!r}. Remove one.")
+                    raise table.header_error(f"two columns give {table.names[position]!r}. Remove one.")
                 parent[key[-1]] = text_from(folder, value)
     return entries
 
@@ -66,7 +66,7 @@ def _keys(table: "Table", source: FileSpec) -> dict[int, tuple[str, ...]]:
             keys[position] = (known[folded(first)], *(step.strip().lower() for step in inner))
         elif any(map(read_written, table.texts_at(position))):  # perhaps a misspelt parameter: the family will say
             if not name:
-                raise header_error(table, f"column {position + 1} holds numbers, but has no name. Give it one.")
+                raise table.header_error(f"column {position + 1} holds numbers, but has no name. Give it one.")
             keys[position] = (name,)
         elif name:
             unread.append(repr(name))
@@ -81,10 +81,9 @@ def _values(table: "Table", position: int, key: tuple[str, ...]) -> list[str]:
     """A column's cells as a spec would write them, and "" where unstated."""
     texts = table.texts_at(position)
     stated = table.reading.missing or ()
-    blank = (MISSING | {text.lower() for text in stated}) - {"none"}
+    blank = missing_texts(stated) - {"none"}
     for row in [row for row, text in enumerate(texts) if text in DASHES and text not in stated][:1]:
-        remedy = "If it stands for zero, write 0; if not, list it under `missing`."
-        notices.warn(f"{table.file}:{table.lines[row]}: {texts[row]!r} is taken as unstated. {remedy}")
+        notices.warn(f"{table.file}:{table.lines[row]}: {texts[row]!r} is taken as unstated. {DASH_REMEDY}")
     texts = ["" if text.lower() in blank else text for text in texts]
     rows = np.flatnonzero([read_written(text) is not None for text in texts])
     return texts if key[0] in ("category", "data") else with_numbers(texts, table, position, rows)

@@ -63,7 +63,8 @@ def _check_events(text: str, file: str) -> None:
     opened: list[tuple[str | None, int, int]] = []  # each collection's anchor, and the counts before it
     sizes: dict[str | None, tuple[int, int]] = {}
     for event in yaml.parse(text, Loader=_Loader):
-        documents += isinstance(event, yaml.DocumentStartEvent)
+        if isinstance(event, yaml.DocumentStartEvent):
+            documents += 1
         if isinstance(event, yaml.CollectionEndEvent):
             anchor, values_before, letters_before = opened.pop()
             sizes[anchor] = values - values_before, letters - letters_before

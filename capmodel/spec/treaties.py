@@ -8,7 +8,7 @@ import numpy as np
 from capmodel.errors import InputError, Problem, unknown
 from capmodel.reinsurance.types import TREATY_KEYS, TREATY_TYPES
 from capmodel.spec.document import Document
-from capmodel.spec.entry_tables import Entries, add_rows, families_by_name, header_error, with_numbers
+from capmodel.spec.entry_tables import Entries, add_rows, families_by_name, with_numbers
 from capmodel.spec.families import FamilyReader
 from capmodel.spec.files import FileSpec, InputFiles
 from capmodel.spelling import folded
@@ -50,7 +50,7 @@ def _entries(table: "Table", source: FileSpec) -> Entries:
                 if text:
                     entry[key] = _items(text, key) if key in _SEPARATORS else text
         elif folded(column) not in (label, "type", *selectors) and not _REMARKS.fullmatch(column):
-            raise header_error(table, f"{unknown('column', column, keys.values())} Start a remark's name with x-.")
+            raise table.header_error(f"{unknown('column', column, keys.values())} Start a remark's name with x-.")
     return entries
 
 

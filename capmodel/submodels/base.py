@@ -1,7 +1,7 @@
 """What every submodel offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, Self
 
@@ -29,6 +29,8 @@ class Quantiles(Hashable, Protocol):
 
 @dataclass(frozen=True)
 class SubmodelFit:
+    """A submodel, and what model.json says of its fit."""
+
     submodel: "Submodel"
     details: SubmodelEvidence = field(default_factory=SubmodelEvidence)
 
@@ -42,14 +44,19 @@ class Submodel(ABC):
     gives_occurrences: ClassVar[bool] = False  # single claims or events, and so all that a `Source` offers
 
     @classmethod
-    @abstractmethod
     def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
         """The risks that it will give, from the keys as stated, before any file is read."""
+        return tuple(options.get("risks", [name]))
 
     @classmethod
     @abstractmethod
     def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
         """From the keys as resolved."""
+
+    @classmethod
+    def fit_tied(cls, tables: Mapping[str, Mapping[str, Any]], driven: Collection[str] = ()) -> dict[str, Self]:
+        """Several at once, by name. A family that takes `same_years_as` has this."""
+        raise NotImplementedError
 
     @property
     @abstractmethod

@@ -28,15 +28,6 @@ _CHECKED_DRAWS = 2**16
 _CHECKED_LEVELS = special.ndtr(np.linspace(-3.5, 3.5, 29))
 
 
-@dataclass(frozen=True, eq=False)
-class Arrangement:
-    """`outputs` is `donors[:, chosen] * factors`, so what lies behind a donor, such as its claims, can follow it."""
-
-    chosen: NDArray[np.intp]  # each scenario's donor. One may serve several scenarios
-    factors: Array  # a row a risk, a column a scenario; 1 where the donor's value is 0
-    outputs: Array  # likewise
-
-
 def prepared(submodel: Submodel) -> tuple[Submodel, Discretisation | None]:
     """The submodel with its total tabulated, and the table's accuracy; or as it was, where no table passes its checks.
 
@@ -75,12 +66,12 @@ def driven(submodel: Submodel, draws: Draws, driver: Array, *, format: int, shif
     if format == 1:
         return _reordered(submodel.sample(draws, {}), driver, shifted)
     if submodel.total is None:
-        return arrange(submodel, submodel.sample(donor_draws(submodel, draws), {}), draws, driver).outputs
+        return arrange(submodel, submodel.sample(donor_draws(submodel, draws), {}), draws, driver)[1]
     totals = _curve(submodel.total)(driver)
     if len(submodel.risks) == 1:
         (step,) = submodel.steps
         return (np.rint(totals / step) * step if step else totals)[None, :]
-    return _matched(submodel, submodel.donors(draws, totals), draws, totals).outputs
+    return _matched(submodel, submodel.donors(draws, totals), draws, totals)[1]
 
 
 def donor_draws(submodel: Submodel, draws: Draws) -> Draws:
@@ -88,8 +79,8 @@ def donor_draws(submodel: Submodel, draws: Draws) -> Draws:
     return _Pool(draws) if submodel.total is None else draws
 
 
-def arrange(submodel: Submodel, donors: Array, draws: Draws, driver: Array) -> Arrangement:
-    """Give each of the driver's normal scores a donor.
+def arrange(submodel: Submodel, donors: Array, draws: Draws, driver: Array) -> tuple[NDArray[np.intp], Array]:
+    """For each of the driver's normal scores: a donor, which may serve several, and its risks scaled to the total.
 
     `donors` is the submodel's sample from `donor_draws`, a row a risk. With no `total`, the donors are read at the
     driver's percentile and not scaled: the submodel's distribution is then exact, and its tie to the driver is not.
@@ -97,7 +88,7 @@ def arrange(submodel: Submodel, donors: Array, draws: Draws, driver: Array) -> A
     if submodel.total is not None:
         return _matched(submodel, donors, draws, _curve(submodel.total)(driver))
     chosen = _at_percentiles(donors, driver)
-    return Arrangement(chosen, np.ones((len(donors), len(chosen))), donors[:, chosen])
+    return chosen, donors[:, chosen]
 
 
 @dataclass(frozen=True)
@@ -151,16 +142,14 @@ def _reordered(outputs: Array, driver: Array, shifted: bool) -> Array:
     return ordered
 
 
-def _matched(submodel: Submodel, donors: Array, draws: Draws, totals: Array) -> Arrangement:
+def _matched(submodel: Submodel, donors: Array, draws: Draws, totals: Array) -> tuple[NDArray[np.intp], Array]:
     steps = np.array(submodel.steps)
     scalable = donors[steps == 0].any(axis=0)
     uniforms = draws.generator(f"driver/{submodel.risks[0]}").random(len(totals))
     chosen = _nearest(donors.sum(axis=0), scalable, totals, uniforms)
-    before = donors[:, chosen]
     # A risk that has one sign keeps it.
     low, high = np.where(donors.min(axis=1) < 0, -np.inf, 0), np.where(donors.max(axis=1) > 0, np.inf, 0)
-    after = np.clip(_scaled(before, totals, steps), low[:, None], high[:, None])
-    return Arrangement(chosen, np.divide(after, before, out=np.ones(before.shape), where=before != 0), after)
+    return chosen, np.clip(_scaled(donors[:, chosen], totals, steps), low[:, None], high[:, None])
 
 
 def _nearest(sums: Array, scalable: Mask, totals: Array, uniforms: Array) -> NDArray[np.intp]:

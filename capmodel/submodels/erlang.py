@@ -49,11 +49,7 @@ class ErlangSubmodel(Submodel):
     name: str
     names: tuple[str, ...]
     mixture: JointErlangMixture
-    observations: Array | None = field(default=None, repr=False)  # for validation; not saved with the model
-
-    @classmethod
-    def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
-        return tuple(options["risks"])
+    data: Array | None = field(default=None, repr=False)  # for validation; not saved with the model
 
     @classmethod
     def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
@@ -120,10 +116,6 @@ class ErlangSubmodel(Submodel):
         some = self.mixture.subvector([self.names.index(risk) for risk in risks])
         return ErlangSum(some.scale, some.weights, some.shapes.sum(axis=1), some.shapes)
 
-    @property
-    def data(self) -> Array | None:
-        return self.observations
-
     def saved(self) -> _Saved:
         mixture = self.mixture
         return _Saved(self.names, mixture.scale, mixture.weights.tolist(), mixture.shapes.astype(int).tolist())
@@ -141,7 +133,7 @@ def _positive_rows(table: Columns, columns: Sequence[str]) -> Array:
 
     def described(row: int) -> str:
         position = int(np.argmin(rows[row]))
-        return f"{table.error('', row).problems[0].line} ({columns[position]} = {rows[row, position]:g})"
+        return f"{table.lines[row]} ({columns[position]} = {rows[row, position]:g})"
 
     raise table.error(
         f"an Erlang mixture needs values above 0, but {len(faulty)} of {len(rows)} rows have one that is zero or "

@@ -53,10 +53,6 @@ class Merton(Submodel):
     table: SavedTable | None = None  # of the loss, where there is a driver
 
     @classmethod
-    def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
-        return (name,)
-
-    @classmethod
     def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
         portfolio, problems, columns = options["portfolio"], Problems(), {}
         for column, domain in _COLUMNS.items():

@@ -32,6 +32,8 @@ _SHOCK = Record({"rate": Required(_RATE), "hits": Required(MapOf(Text(), NumberO
 
 @dataclass(frozen=True, eq=False)
 class Shock:
+    """One kind of shock: a Poisson process, and what each arrival costs each risk."""
+
     rate: float  # the mean number over the horizon
     hits: Mapping[str, Severity]
 

@@ -101,10 +101,11 @@ def test_a_small_risk_beside_a_large_one_keeps_its_distribution(submodel):
 def test_claims_can_follow_their_donors(submodel):
     part = submodel(**shocks((2, {"a": GAMMA}), (1, {"b": GAMMA})))
     donors = part.sample(DRAWS, {})
-    found = arrange(part, donors, DRAWS, SCORES)
-    assert found.outputs == pytest.approx(donors[:, found.chosen] * found.factors)
-    assert found.outputs.sum(axis=0) == pytest.approx(part.total.from_scores(SCORES), abs=1e-6)
-    assert np.quantile(np.abs(found.factors - 1), 0.99) < 0.02
+    chosen, outputs = arrange(part, donors, DRAWS, SCORES)
+    assert outputs.sum(axis=0) == pytest.approx(part.total.from_scores(SCORES), abs=1e-6)
+    before = donors[:, chosen]
+    assert not outputs[before == 0].any()
+    assert np.quantile(np.abs(outputs[before > 0] / before[before > 0] - 1), 0.99) < 0.02
 
 
 def portfolio(tmp_path, rows, rho):

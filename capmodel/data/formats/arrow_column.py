@@ -8,7 +8,7 @@ import pyarrow
 from numpy.typing import NDArray
 from pyarrow import compute, types
 
-from capmodel.data.cells import MISSING, Cell, CellError, LongColumn, text_of
+from capmodel.data.cells import Cell, CellError, LongColumn, missing_texts, text_of
 from capmodel.data.values.numbers import proven_marks, read_numbers
 from capmodel.numerics import Array
 
@@ -17,6 +17,8 @@ _PIECE = 100_000  # rows
 
 
 class ArrowColumn(LongColumn):
+    """A column of Parquet or of long text, which stays in PyArrow's memory and is read a piece at a time."""
+
     def __init__(self, column: pyarrow.ChunkedArray, seconds: Array | None = None) -> None:
         self._column, self.seconds = column, seconds
         self.stores_numbers = types.is_floating(column.type) or types.is_integer(column.type)
@@ -97,7 +99,7 @@ def _plain_numbers(piece: pyarrow.Array, mark: str | None, missing: Collection[s
     """None unless every cell is missing, or is digits with nothing but a sign, the decimal mark and an exponent."""
     if mark is None or (mark == "," and compute.any(compute.match_substring_regex(piece, r"\.|,([^0-9]|$)")).as_py()):
         return None
-    blank = pyarrow.array(sorted(MISSING.union(text.lower() for text in missing)), piece.type)
+    blank = pyarrow.array(sorted(missing_texts(missing)), piece.type)
     for with_gaps in (False, True):
         if with_gaps:
             piece = compute.utf8_trim_whitespace(piece)

@@ -16,6 +16,8 @@ from capmodel.numerics import Array
 
 
 class ParquetColumns:
+    """Called with a position, it gives that column. A file beyond the limits is refused before any is read."""
+
     def __init__(self, content: bytes, file: str) -> None:
         self._content, self._file = content, file
         with self._explained():

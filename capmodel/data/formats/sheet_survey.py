@@ -59,6 +59,7 @@ def _place(letters: bytes, digits: bytes) -> tuple[int, int]:
 
 
 def xlsx_survey(archive: ZipFile, name: str) -> Survey:
+    """Of the sheet called `name`, from its XML."""
     book = archive.read("xl/workbook.xml")
     sheet = {entry.get("name"): entry for entry in ElementTree.fromstring(book).iterfind(".//{*}sheet")}[name]
     xml = _part(archive, "workbook.xml", next((value for key, value in sheet.items() if key.endswith("}id")), None))
@@ -116,6 +117,7 @@ def _records(part: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def xlsb_survey(archive: ZipFile, name: str) -> Survey:
+    """Of the sheet called `name`, from its binary records."""
     links = {}
     for kind, record in _records(archive.read("xl/workbook.bin")):
         if kind == _XLSB_SHEET:
@@ -146,6 +148,7 @@ def xls_survey(content: bytes, index: int, count: int) -> Survey:
 
 
 def ods_surveys(archive: ZipFile) -> dict[str, Survey]:
+    """Of every sheet, by name, since one XML part holds them all."""
     surveys, survey, row = {}, Survey(), 0
     for _, element in ElementTree.iterparse(archive.open("content.xml")):
         tag = element.tag.rpartition("}")[2]

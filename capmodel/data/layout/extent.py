@@ -43,6 +43,7 @@ def is_value(cell: Cell) -> bool:
 
 
 def is_word(cell: Cell) -> bool:
+    """Text that is neither a value nor a mark for a missing one."""
     return isinstance(cell, str) and tidied(cell).lower() not in MISSING and not is_value(cell)
 
 

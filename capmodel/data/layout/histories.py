@@ -102,10 +102,8 @@ def at_one_frequency(table: Table, series: Sequence[str], date: str | None) -> T
             raise table.error(
                 f"no row is dated as a {stated}. `frequency` only chooses among the file's rows: remove it."
             )
-    elif (
-        len(kinds) < 2 or min(kinds.values()) < 2 or 0 in kinds
-    ):  # a slip of the pen, which is refused where it is read
-        return table
+    elif len(kinds) < 2 or min(kinds.values()) < 2 or 0 in kinds:
+        return table  # a slip of the pen, which is refused where it is read
     else:
         filled = np.array([tidied(text).lower() not in MISSING for text in table.texts(series[0])])
         kept = max(kinds, key=lambda length: (filled & (lengths == length)).sum())

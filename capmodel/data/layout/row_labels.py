@@ -18,7 +18,7 @@ def lacks_first_name(names: Sequence[str], rows: Sequence[Row], delimiter: str |
     """Whether the names belong over the second and later cells. `place` is the header's, for a warning."""
     if [text_of(row[0]) for row in rows[: len(names) + 1]] == names and max(map(len, rows)) > len(names):
         return True  # a matrix, whose rows have the columns' names
-    sample, named = rows[:SAMPLED_ROWS], len(names) - (not names[-1])
+    sample, named = rows[:SAMPLED_ROWS], len(names) if names[-1] else len(names) - 1
     if not named or len(sample) < 2 or any(len(row) != named + 1 for row in sample):
         return False
     first, second, last = ([row[position] for row in sample] for position in (0, 1, -1))

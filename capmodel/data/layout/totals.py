@@ -9,7 +9,6 @@ from capmodel.data.columns import Table
 from capmodel.data.layout.dated_rows import dated_span
 from capmodel.data.layout.extent import SAMPLED_COLUMNS, is_value, is_word
 from capmodel.errors import InputError
-from capmodel.notices import warn
 from capmodel.spelling import folded
 
 _TOTALS = r"(grand |sub[- ]?)?totals?|sum|summe|gesamt|totale|totaal"
@@ -47,7 +46,7 @@ def _ends_in_total(table: Table) -> bool:
         except InputError:
             continue
         if values[-1] and abs(np.nansum(values[:-1]) - values[-1]) <= 1e-3 * abs(values[-1]):
-            warn(f"{table.file}:{table.lines[-1]}: the row {label[0]!r} adds up those above it, and is left out.")
+            table.warn(f"the row {label[0]!r} adds up those above it, and is left out.", -1)
             return True
     if label["total"] and not _TOTAL.fullmatch(label[0]):
         return False

@@ -84,21 +84,22 @@ def spellings(text: str) -> dict[str, Spelled]:
             if shape == "n n n" and len(words[0]) == 2:
                 orders["ymd"] = Spelled(first, second, third)
             return {order: spelled for order, spelled in orders.items() if spelled.day and spelled.month}
-        case (
-            ("Y part n", [year, _, part])
-            | ("part n Y" | "part n n", [_, part, year])
-            | (
-                "n part Y" | "n part n",
-                [part, _, year],
-            )
-        ):
-            if shape == "n part n" and len(words[2]) == 1:  # 20Q1, not 1Q20
-                year, part = part, year
-            months = next(_PARTS_OF_YEAR[word] for word in words if word in _PARTS_OF_YEAR)
-            return {"": Spelled(year, part * months, 0, months)} if months > 1 or year > 99 else {}
+        case "Y part n", [year, _, part]:
+            return _part_of_year(year, part, words[1])
+        case "part n Y" | "part n n", [_, part, year]:
+            return _part_of_year(year, part, words[0])
+        case "n part n", [year, _, part] if len(words[2]) == 1:  # 20Q1, not 1Q20
+            return _part_of_year(year, part, words[1])
+        case "n part Y" | "n part n", [part, _, year]:
+            return _part_of_year(year, part, words[1])
         case "Y w n", [year, _, week] if 1 <= week <= date(year, 12, 28).isocalendar().week:
             return {"": Spelled(*date.fromisocalendar(year, week, 5).timetuple()[:3])}
     return {}
+
+
+def _part_of_year(year: int, number: int, letter: str) -> dict[str, Spelled]:
+    months = _PARTS_OF_YEAR[letter]
+    return {"": Spelled(year, number * months, 0, months)} if months > 1 or year > 99 else {}
 
 
 def _shape(word: str) -> str:
@@ -111,5 +112,5 @@ def seconds_into_day(text: str) -> float:
     """By the time that follows a date, as it is written, whatever its zone. 0 where there is none."""
     if not (time := _TIME.search(text.strip().lower())) or not (clock := _CLOCK.search(time[0])):
         return 0.0
-    hours = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+    hours = int(clock[1]) % 12 + (12 if clock[4] == "pm" else 0) if clock[4] else int(clock[1])
     return 3600 * hours + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", "."))

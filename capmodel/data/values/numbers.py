@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from pydantic_core import from_json
 
-from capmodel.data.cells import CALCULATE, MISSING, NEVER_CALCULATED, Cell, CellError, tidied
+from capmodel.data.cells import CALCULATE, NEVER_CALCULATED, Cell, CellError, missing_texts, tidied
 from capmodel.numerics import Array
 
 _CURRENCY = "[$£€¥₹]"
@@ -62,7 +62,7 @@ def read_written(text: str) -> Written | None:
     sign = _SIGNS.get((before.replace(currency, "").strip(), after.replace(currency, "").replace("%", "", 1).strip()))
     if sign is None or len(currency) > 1:
         return None
-    power = int(exponent or 0) - 2 * ("%" in after)  # shifting the digits keeps 99.7% equal to 0.997
+    power = int(exponent or 0) - (2 if "%" in after else 0)  # shifting the digits keeps 99.7% equal to 0.997
     values = {
         mark: float(f"{sign}{digits.translate(_PLAIN[mark])}e{power}")
         for mark, form in _DIGITS.items()
@@ -91,7 +91,7 @@ def read_numbers(
     """
     if (values := _quickly(cells, decimal, missing)) is not None:
         return values
-    blank = MISSING.union(text.lower() for text in missing)
+    blank = missing_texts(missing)
     found: dict[str, Written] = {}
     for cell in dict.fromkeys(cells):
         if isinstance(cell, str) and tidied(cell).lower() not in blank:
@@ -136,7 +136,7 @@ def _quickly(cells: Sequence[Cell], decimal: str | None, missing: Collection[str
     texts = cast(Sequence[str], cells)
     if not missing and (values := _all_alike(texts, decimal)) is not None:
         return values
-    blank = MISSING.union(text.lower() for text in missing)
+    blank = missing_texts(missing)
     return _all_alike(["" if (bare := text.strip()).lower() in blank else bare for text in texts], decimal)
 
 

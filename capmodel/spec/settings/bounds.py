@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from capmodel.declare import Domain
-from capmodel.spec.fields import Level, Section, one_of, within
+from capmodel.declare import whole_number
+from capmodel.spec.fields import Level, Section, one_of
 
 
 class BoundsSettings(Section):
@@ -11,4 +11,4 @@ class BoundsSettings(Section):
     # what the parts are, between which dependence is left open
     by: Annotated[str, one_of("auto", "risk", "group", "category", "component", "entity", "standalone")] = "auto"
     # of the largest matrix, as parts × points, at 12 to 20 bytes each
-    max_cells: Annotated[int, within(Domain(1000, includes_low=True, whole=True))] = 120_000_000
+    max_cells: Annotated[int, whole_number(1000)] = 120_000_000

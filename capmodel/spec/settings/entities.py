@@ -1,6 +1,6 @@
 """The `entities` and `views` sections."""
 
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
@@ -20,10 +20,7 @@ class ViewSpec(Section):
     thresholds: list[Real] | None = None  # each asks for P(loss > threshold)
     checks: LossChecks = Field(default_factory=LossChecks)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_expression(cls, content: Any) -> Any:
-        return {"loss": content} if isinstance(content, str) else content
+    main_key = "loss"
 
     @model_validator(mode="after")
     def _has_funds_to_check(self) -> Self:

@@ -1,11 +1,11 @@
 """The `report` section."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from capmodel.declare import PROBABILITY, Domain
-from capmodel.spec.fields import Level, NonNegative, Real, Section, Text, one_of, within
+from capmodel.spec.fields import Level, NonNegative, Real, Section, Text, as_list, one_of
 
 Measure = Annotated[str, one_of("var", "tvar")]
 Basis = Annotated[str, one_of("zero", "mean")]
@@ -17,18 +17,11 @@ class EventSpec(Section):
     event: Text
     given: Text | None = None  # makes the probability conditional
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_expression(cls, content: Any) -> Any:
-        return {"event": content} if isinstance(content, str) else content
+    main_key = "event"
 
 
-Rate = Annotated[float, within(Domain(-0.5, 1))]
-Fraction = Annotated[float, within(PROBABILITY)]
-
-
-def _as_list(content: Any) -> Any:
-    return content if isinstance(content, list) else [content]
+Rate = Annotated[float, Domain(-0.5, 1)]
+Fraction = Annotated[float, PROBABILITY]
 
 
 class RiskMarginSettings(Section):
@@ -36,7 +29,7 @@ class RiskMarginSettings(Section):
 
     run_off: Annotated[list[NonNegative], Field(min_length=1)]  # each year's capital, as a share of today's
     discount: Annotated[
-        list[Rate], Field(min_length=1), BeforeValidator(_as_list, json_schema_input_type=list[Rate] | Rate)
+        list[Rate], Field(min_length=1), BeforeValidator(as_list, json_schema_input_type=list[Rate] | Rate)
     ]  # spot rates for 1, 2, ... years, or one for all
     cost_of_capital: Fraction  # a yearly rate
     taper: Fraction = 1.0  # year t counts max(taper^t, floor) times

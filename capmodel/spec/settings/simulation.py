@@ -3,11 +3,11 @@
 from typing import Annotated
 
 from capmodel import limits
-from capmodel.declare import Domain
-from capmodel.spec.fields import Level, Section, one_of, within
+from capmodel.declare import Domain, whole_number
+from capmodel.spec.fields import Level, Section, one_of
 
-Scenarios = Annotated[int, within(Domain(1, limits.SCENARIOS, includes_low=True, includes_high=True, whole=True))]
-Seed = Annotated[int, within(Domain(0, 1e30, includes_low=True, whole=True))]
+Scenarios = Annotated[int, whole_number(1, limits.SCENARIOS)]
+Seed = Annotated[int, Domain(0, 1e30, includes_low=True, whole=True)]
 
 
 class SimulationSettings(Section):

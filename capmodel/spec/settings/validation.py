@@ -5,16 +5,13 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from capmodel.copulas.base import COPULAS
-from capmodel.declare import Domain
+from capmodel.declare import whole_number
 from capmodel.errors import unknown
-from capmodel.spec.fields import Section, Text, within
+from capmodel.spec.fields import Section, Text
 from capmodel.spec.settings.simulation import Scenarios, Seed
 
 SURVIVAL = "survival_"  # before a family's name, for its mirror image
-
-
-def _whole(least: int) -> Domain:
-    return Domain(least, 1e6, includes_low=True, includes_high=True, whole=True)
+_MOST = 1e6
 
 
 def _candidate(name: str) -> str:
@@ -33,7 +30,7 @@ Risks = Annotated[list[Text], Field(min_length=2)]
 class ParameterRiskSettings(Section):
     """Asks for the SCR's interval from having been fitted to a finite history."""
 
-    replicates: Annotated[int, within(_whole(2))] = 200  # histories that are drawn and fitted
+    replicates: Annotated[int, whole_number(2, _MOST)] = 200  # histories that are drawn and fitted
     scenarios: Scenarios = 100_000  # simulated for each
 
 
@@ -41,12 +38,12 @@ class ValidationSettings(Section):
     # copula families to compare; `survival_gumbel` and the like are mirror images
     candidates: Annotated[list[Annotated[Text, AfterValidator(_candidate)]], Field(min_length=1)] | None = None
     # replicates for each test. The default falls, with a note, where the data is large
-    bootstrap: Annotated[int, within(_whole(1))] = 1000
+    bootstrap: Annotated[int, whole_number(1, _MOST)] = 1000
     seed: Seed | None = None  # by default the simulation's, or else 0
     risks: Risks | None = None  # those on which the candidates are compared
     # rows in a rolling window; by default a third, and at least 20. Undated rows roll only if it is stated
-    window: Annotated[int, within(_whole(10))] | None = None
+    window: Annotated[int, whole_number(10, _MOST)] | None = None
     # those with plots and a table of families: flagged ones first, then the most dependent
-    detailed_pairs: Annotated[int, within(_whole(0))] = 45
+    detailed_pairs: Annotated[int, whole_number(0, _MOST)] = 45
     tail_groups: list[Risks] = Field(default_factory=list)  # further lists of risks whose joint tail is wanted
     parameter_risk: ParameterRiskSettings | None = None

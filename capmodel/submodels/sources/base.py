@@ -67,9 +67,9 @@ class Source(Submodel):
         """Years whose totals rise with `driver`, which holds normal scores."""
         donors = self.years(donor_draws(self, draws), values)
         totals = self._totals(donors)
-        arranged = arrange(self, totals, draws, driver)
-        before, after = totals.sum(axis=0)[arranged.chosen], arranged.outputs.sum(axis=0)
-        return replace(donors[arranged.chosen], scales=np.divide(after, before, np.ones(draws.size), where=before != 0))
+        chosen, outputs = arrange(self, totals, draws, driver)
+        before, after = totals.sum(axis=0)[chosen], outputs.sum(axis=0)
+        return replace(donors[chosen], scales=np.divide(after, before, np.ones(draws.size), where=before != 0))
 
     def _random_sum(self) -> RandomSum | None:
         """The year's total, if a driver may stretch a year's losses a little to reach the total that it gives."""
@@ -140,9 +140,10 @@ class Source(Submodel):
             found = np.broadcast_to(formula.evaluate(values), size)
         for row in np.flatnonzero(~(np.isfinite(found) & (found >= 0) & (found <= most)))[:1]:
             read = listing(f"{name} = {np.broadcast_to(values[name], size)[row]:.6g}" for name in sorted(formula.names))
+            where = f" where {read}" if read else ""
             allowed = f"between 0 and {most:,.6g}" if most < np.inf else "finite, and 0 or more"
             raise InputError(
-                f"must be {allowed}, but is {found[row]:.6g}{read and f' where {read}'}. Guard it with clip or max.",
+                f"must be {allowed}, but is {found[row]:.6g}{where}. Guard it with clip or max.",
                 ("submodels", self.name, key),
             )
         return found

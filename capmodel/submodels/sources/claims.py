@@ -53,10 +53,6 @@ class Claims(Source):
     severity: Marginal
 
     @classmethod
-    def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
-        return (name,)
-
-    @classmethod
     def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
         frequency = options["frequency"]
         Frequency(frequency)  # refuses what is not a count

@@ -18,7 +18,7 @@ def _mean_and_size(frequency: Marginal) -> tuple[float, float]:
 
 
 def _cdf(counts: Array, means: Array, size: float) -> Array:
-    """Of a count in Panjer's class: a Poisson, a negative binomial, or with a negative size a binomial."""
+    """Of a count in Panjer's (a, b, 0) class: a Poisson, a negative binomial, or with a negative size a binomial."""
     if size == np.inf:
         return np.asarray(special.gammaincc(counts + 1, means))
     if size > 0:

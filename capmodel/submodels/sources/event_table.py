@@ -59,10 +59,6 @@ class EventTable(Source):
     shapes: Array | None  # two rows: the beta's a and b, or 0 where the loss is constant. An event's risks share it
 
     @classmethod
-    def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
-        return tuple(options.get("risks", [name]))
-
-    @classmethod
     def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
         data: KeyedTable = options["data"]
         table, hint = data.table, " If the rows are occurrences in simulated years, use `model: year_table`."

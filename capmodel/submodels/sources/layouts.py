@@ -105,6 +105,7 @@ def warn_of_unread(data: KeyedTable, key: str, read: Collection[str]) -> bool:
 
 
 def refuse_mixtures(data: KeyedTable, risks: Mapping[str, str] | None) -> None:
+    """Refuse a file that holds several whole tables, such as one a sample or a perspective."""
     table = data.table
     for column in (name for name in _unread(data, (risks or {}).values()) if _ALTERNATIVES.fullmatch(folded(name))):
         labels, codes = table.categories(column)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from capmodel.declare import Domain, Formula, MapOf, Required, TableFile, Text
+from capmodel.declare import Formula, MapOf, Required, TableFile, Text, whole_number
 from capmodel.errors import InputError, Problems, listing
 from capmodel.loss.nodes import Values
 from capmodel.notices import about, warn
@@ -43,7 +43,7 @@ class YearTable(Source):
     saved_as = _Saved
     options = {
         "data": Required(TableFile(dict.fromkeys(("year", "loss", "event", "date", "weight"), Text()))),
-        "years": Domain(1, 1e9, includes_low=True, includes_high=True, whole=True),
+        "years": whole_number(1, 1e9),
         "risks": MapOf(Text(), Text()),
         "same_years_as": Text(),
         "scale": Formula(),
@@ -54,10 +54,6 @@ class YearTable(Source):
     occurrences_of: str  # itself, or the tied table with whose rows its own were merged
     counts: Indices  # of the occurrences in each of the catalogue's years, the loss-free place included
     losses: Array  # a row a risk, a column an occurrence
-
-    @classmethod
-    def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
-        return tuple(options.get("risks", [name]))
 
     @classmethod
     def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
