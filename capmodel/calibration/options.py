@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from capmodel.calibration.claim_counts import warn_of_unlike_claims
 from capmodel.calibration.names import parse_in
 from capmodel.calibration.sources import Sources
 from capmodel.declare import Columns, Option
@@ -23,7 +24,13 @@ class Resolver:
     fit_marginal: Callable[[FamilySpec, "Resolver"], Marginal]
 
     def options(self, declared: Mapping[str, Option], stated: Mapping[str, Any]) -> dict[Any, Any]:
-        return resolve_keys(declared, stated, self)
+        """What a family receives for the keys that are `stated`, among those that it has `declared`."""
+        resolved = resolve_keys(declared, stated, self)
+        if "frequency" in declared and "severity" in declared:
+            counts, amounts = (stated[key].common.get("data") for key in ("frequency", "severity"))
+            if counts and amounts:
+                warn_of_unlike_claims(counts, amounts, resolved["severity"], self.sources)
+        return resolved
 
     def marginal(self, spec: FamilySpec) -> Marginal:
         return self.fit_marginal(spec, self)

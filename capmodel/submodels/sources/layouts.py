@@ -37,6 +37,7 @@ _LOOKALIKES = {
 }
 # These split one event's loss among several rows.
 _PARTS = ("SummaryId", "PerilSetCode", "ExposureAttribute", "ExposureAttributeSID", "GeographySID")
+_EXACT = 2.0**53  # from here on, a float skips whole numbers
 
 
 def column_for(data: KeyedTable, key: str) -> str | None:
@@ -124,9 +125,13 @@ def split_by(table: Columns) -> list[str]:
 
 
 def identifiers(table: Columns, column: str) -> Array:
-    """A number for each row's label, the same in every table. Text gives a hash below -2⁵²."""
+    """A number for each row's label, the same in every table.
+
+    Text, and a number that a float would round, give a hash below -2⁵².
+    """
     with suppress(InputError):
-        return table.numbers(column)
+        if np.abs(numbers := table.numbers(column)).max() < _EXACT:
+            return numbers
     labels, codes = table.categories(column)
     if "" in labels:
         raise table.error(f"column {column!r} is empty. Fill it in.", int(np.argmax(codes == labels.index(""))))
@@ -134,7 +139,7 @@ def identifiers(table: Columns, column: str) -> Array:
 
 
 def _identifier(label: str) -> float:
-    if label.isascii() and label.isdigit():
+    if label.isascii() and label.isdigit() and float(label) < _EXACT:
         return float(label)
     return -(2.0**52) - int.from_bytes(hashlib.blake2b(label.encode(), digest_size=6).digest(), "little")
 

@@ -164,6 +164,13 @@ def test_tied_tables_share_their_years_and_their_events(model_of):
     assert np.unique(Simulator(model).risks(DRAWS)[1:].T, axis=0).tolist() == [[0, 0], [0, 1], [4, 0], [8, 30]]
 
 
+def test_event_numbers_too_long_for_a_float_stay_apart(model_of):
+    first, second = (f"year,event,loss\n1,{2**60 + k},10\n1,7,1\n" for k in (1, 2))
+    model = model_of(a=years(first, years=1), b=years(second, same_years_as="a"))
+    assert years_in(model.sources["a"]) == [[[10], [1], [0]]]
+    assert years_in(model.sources["b"]) == [[[0], [1], [10]]]
+
+
 def test_tied_tables_without_events_share_their_years_and_a_driver(model_of, warned):
     model = model_of(
         a=years("year,loss\n1,10\n2,1\n", years=2), b=years("year,loss\n2,3\n", same_years_as="a", driver="x")
