@@ -37,6 +37,10 @@ class Section(BaseModel):
             return handler(source)
         return core_schema.no_info_plain_validator_function(cls.model_validate)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        self.model_rebuild()  # or pydantic 2.11 cannot write out a section that was only unpickled
+        super().__setstate__(state)
+
     @model_validator(mode="before")
     @classmethod
     def _mark_faulty_keys(cls, content: Any) -> Any:
