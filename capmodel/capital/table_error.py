@@ -5,6 +5,7 @@ and w(y) that year's weight, a table of other years would move it with the varia
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -14,9 +15,9 @@ from capmodel.capital.sampling.averages import Z95
 from capmodel.capital.sampling.outcomes import SampledLoss
 from capmodel.capital.scr import Capital
 from capmodel.engine import columns
-from capmodel.engine.columns import Column, Figure
+from capmodel.engine.columns import Column
 from capmodel.engine.scenarios import Scenarios
-from capmodel.model import NamedLoss
+from capmodel.model import Model, NamedLoss
 from capmodel.notices import warn
 from capmodel.numerics import Array
 from capmodel.results.reinsurance import TableError
@@ -26,18 +27,28 @@ _FEWEST_YEARS = 20  # beyond the level
 _WIDEST_SPAN = 0.6  # of the tail's probability, on each side of the level
 
 
-def table_error(loss: SampledLoss, named: NamedLoss, scr: Capital) -> TableError | None:
-    """None where the loss reads no year table. It warns of a table that has few years beyond the level."""
-    model, variance, is_bound = loss.outcomes.model, 0.0, False
+def catalogues_of(model: Model, named: NamedLoss) -> dict[str, Catalogue]:
+    """The year tables that a loss reads, by name."""
     read = (source for source in model.sources.values() if not named.function.risks.isdisjoint(source.risks))
-    catalogues = {source.catalogue.name: source.catalogue for source in read if source.catalogue}
+    return {source.catalogue.name: source.catalogue for source in read if source.catalogue}
+
+
+def table_error(
+    loss: SampledLoss, named: NamedLoss, scr: Capital, sums: Callable[[Capital, Catalogue], Array] | None = None
+) -> TableError | None:
+    """None where the loss reads no year table. It warns of a table that has few years beyond the level.
+
+    `sums` gives `sums_by_year` of a capital's influence over the run. By default that takes a pass.
+    """
+    model, variance, is_bound = loss.outcomes.model, 0.0, False
+    catalogues, sums = catalogues_of(model, named), sums or partial(_influence_by_year, loss)
     for name, catalogue in catalogues.items():
         if (beyond := catalogue.years_beyond(named.level)) < _FEWEST_YEARS:
             warn(
                 f"submodels.{name}: only {beyond} of the table's {catalogue.years:,.0f} years lie beyond the level, so "
                 "the SCR depends on which years the catastrophe model happened to draw. Use a table of more years."
             )
-        own, unpaired = _variance(loss, _at_resolution(loss, scr, catalogue.years), catalogue)
+        own, unpaired = _variance(sums(_at_resolution(loss, scr, catalogue.years), catalogue), catalogue)
         variance += own if beyond else math.nan
         is_bound |= unpaired or name in model.drivers
     return TableError(standard_error=math.sqrt(variance), is_bound=is_bound) if catalogues else None
@@ -51,18 +62,20 @@ def _at_resolution(loss: SampledLoss, scr: Capital, years: float) -> Capital:
     return replace(scr, var=replace(scr.var, sparsity=(high - low) / (2 * span)))
 
 
-def _sums(scr: Capital, loss: Figure, year: Column, places: int, chunk: Scenarios) -> Array:
-    """Three rows, with a column a year: the number of scenarios, and the sums of the influence and of its square."""
-    years, influence = chunk[year].astype(np.intp), scr.influence(chunk[loss])
-    influence = influence if chunk.weights is None else influence * chunk.weights
-    return np.array([np.bincount(years, terms, places) for terms in (None, influence, influence**2)])
+def sums_by_year(values: Array, chunk: Scenarios, year: Column, places: int) -> Array:
+    """Three rows, with a column a year: the number of scenarios, and the sums of weight × value and of its square."""
+    years, weighted = chunk[year].astype(np.intp), values if chunk.weights is None else values * chunk.weights
+    return np.array([np.bincount(years, terms, places) for terms in (None, weighted, weighted**2)], dtype=float)
 
 
-def _variance(loss: SampledLoss, scr: Capital, catalogue: Catalogue) -> tuple[float, bool]:
+def _influence_by_year(loss: SampledLoss, scr: Capital, catalogue: Catalogue) -> Array:
+    figure, year, places = loss.figure, columns.table_year(catalogue.name), len(catalogue.weights) + 1
+    return loss.outcomes.reduce([figure, year], lambda own: sums_by_year(scr.influence(own[figure]), own, year, places))
+
+
+def _variance(by_year: Array, catalogue: Catalogue) -> tuple[float, bool]:
     """And whether years with one scenario, in which the other risks' noise cannot be told apart, make it too large."""
-    year, weights = columns.table_year(catalogue.name), np.append(catalogue.weights, catalogue.loss_free)
-    job = partial(_sums, scr, loss.figure, year, len(weights))
-    counts, sums, squares = loss.outcomes.reduce([loss.figure, year], job)
+    (counts, sums, squares), weights = by_year, np.append(catalogue.weights, catalogue.loss_free)
     mean, seen = sums.sum() / counts.sum(), counts > 0
     sums, squares = sums - counts * mean, squares - 2 * mean * sums + counts * mean**2
     # The product of two scenarios of one year estimates (m(y) - m)² without their own noise.

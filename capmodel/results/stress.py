@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from capmodel.results.capital import Gate
 from capmodel.results.group import EligibleOwnFunds
 from capmodel.results.record import inline, optional
+from capmodel.results.reinsurance import TableError
 from capmodel.version import FORMAT
 
 
@@ -17,7 +18,8 @@ class Position:
     own_funds: float | None  # less the loss, and before any deduction
     eligible_own_funds: EligibleOwnFunds | None = optional()  # a group's
     scr: float  # the capital of L(x + d) - L(b + d) + L(b), on the run's scenarios x
-    standard_error: float  # of the SCR
+    standard_error: float  # of the SCR, from the simulation
+    year_tables: TableError | None = optional()
     solvency_ratio: float  # a group's is on eligible own funds
     probability: float  # that this loss exceeds L(b + d) in the run
 

@@ -3,23 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from capmodel.report import text
 from capmodel.report.inputs import Results
+from capmodel.results.bounds import LossBounds
 from capmodel.results.capital import LossSummary
+from capmodel.results.comparison import ComparedRun
 from capmodel.results.sensitivity import LossSensitivities, Sensitivities
+from capmodel.results.stress import LossStresses
 
 Loss = TypeVar("Loss")
-
-
-class _Defined(Protocol):
-    @property
-    def measure(self) -> str: ...
-    @property
-    def level(self) -> float: ...
-    @property
-    def basis(self) -> str: ...
+_Defined = LossSummary | ComparedRun | LossSensitivities | LossBounds | LossStresses  # has a measure, level and basis
 
 
 def current_analyses(results: Results) -> tuple[Results, list[str]]:
@@ -44,7 +39,7 @@ def current_analyses(results: Results) -> tuple[Results, list[str]]:
     cases, ranges = results.sensitivity, results.bounds
     if cases and is_outdated("sensitivity.json", "sensitivity", _by_name(cases.total, cases.entities, cases.views)):
         results = replace(results, sensitivity=None)
-    elif cases and _own_funds_differ(cases, now):
+    elif cases and _ratios_differ(_by_name(cases.total, cases.entities, cases.views), now):
         notes.append("The solvency ratios in sensitivity.json are for other own funds. Run capmodel sensitivity again.")
         results = replace(results, sensitivity=_without_ratios(cases))
     if ranges and is_outdated("bounds.json", "bounds", _by_name(ranges.total, ranges.entities, ranges.views)):
@@ -53,18 +48,18 @@ def current_analyses(results: Results) -> tuple[Results, list[str]]:
         stressed = _by_name(moved.total, moved.entities, moved.views)
         if is_outdated("stress.json", "stress", stressed):
             results = replace(results, stress=None)
-        elif any(name in now and loss.base.own_funds != now[name].own_funds for name, loss in stressed.items()):
+        elif _ratios_differ(stressed, now) or any(
+            one.base.own_funds != now[n].own_funds for n, one in stressed.items()
+        ):
             notes.append("stress.json is for other own funds. Run capmodel stress again.")
             results = replace(results, stress=None)
     return results, notes
 
 
-def _own_funds_differ(cases: Sensitivities, now: Mapping[str, LossSummary]) -> bool:
-    ratios = {name: one.base.solvency_ratio for name, one in _by_name(cases.total, cases.entities, cases.views).items()}
-    return any(
-        text.defined(then) and not math.isclose(then, now[name].solvency_ratio, rel_tol=1e-4)
-        for name, then in ratios.items()
-    )
+def _ratios_differ(then: Mapping[str, LossSensitivities | LossStresses], now: Mapping[str, LossSummary]) -> bool:
+    """They show a change in own funds, or in what is deducted from them."""
+    pairs = ((one.base.solvency_ratio, now[name].solvency_ratio) for name, one in then.items())
+    return any(text.defined(before) and not math.isclose(before, after, rel_tol=1e-4) for before, after in pairs)
 
 
 def _without_ratios(cases: Sensitivities) -> Sensitivities:

@@ -32,6 +32,7 @@ _COLUMNS = (
     Column("Eligible own funds", "amount", "eligible"),
     Column("SCR", "amount", "SCR"),
     Column("Standard error", "error"),
+    Column("Year tables' error", "error"),
     Column("Solvency ratio", "percent", "solvency"),
     Column("Chance of worse", "probability", "worse"),
 )
@@ -76,7 +77,8 @@ def _cells(after: Position) -> list[Cell]:
     eligible = after.eligible_own_funds
     restricted = eligible.value if eligible and eligible.deductions else None
     ratio = None if after.own_funds is None else after.solvency_ratio
-    return [after.loss, after.own_funds, restricted, after.scr, after.standard_error, ratio, after.probability]
+    errors = after.standard_error, after.year_tables.standard_error if after.year_tables else None
+    return [after.loss, after.own_funds, restricted, after.scr, *errors, ratio, after.probability]
 
 
 def _table(title: str, loss: LossStresses, money: Money, result: Stresses, *, main: bool) -> Table:

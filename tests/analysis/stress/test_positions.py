@@ -162,7 +162,7 @@ def test_a_stressed_group_is_the_group_with_the_move_written_in(stressed, run_sp
     [
         ("importance", "var", {"_MOST_KEPT": 1}),
         ("sobol", "tvar", {"_MOST_KEPT": 1}),
-        ("random", "var", {"_MOST_KEPT": 12_000, "_MOST_ROWS": 1}),
+        ("random", "var", {"_MOST_KEPT": 120_000, "_MOST_ROWS": 1}),
         ("random", "var", {"_DEPTH": 0.1}),
     ],
 )
@@ -193,6 +193,38 @@ def test_a_move_reaches_a_merton_factor(stressed, tmp_path):
     masses = stats.binom.pmf(counts[:, None], 40, chances) @ weights / weights.sum()
     assert_near(fall, min(var + np.maximum(counts - var, 0) @ masses / 0.1 for var in counts))
     assert (both["loss"], both["scr"]) == pytest.approx((3, fall["scr"]))
+
+
+@pytest.mark.parametrize(("sampler", "limits"), [("random", {}), ("sobol", {"_MOST_KEPT": 1}), ("importance", {})])
+def test_a_year_tables_own_error_follows_the_stress(stressed, tmp_path, monkeypatch, sampler, limits):
+    years = 5000
+    losses = stats.expon.ppf((np.arange(years) + 0.5) / years)
+    (tmp_path / "ylt.csv").write_text("year,loss\n" + "".join(f"{n},{x}\n" for n, x in enumerate(losses, 1)))
+    for name, value in limits.items():
+        monkeypatch.setattr(sampling, name, value)
+    spec = {
+        "marginals": {"fx": {"family": "normal", "mean": 0, "sd": 0.001}, **normal_risks("x")},
+        "copula": {"family": "independence"},
+        "submodels": {"cat": {"model": "year_table", "data": "ylt.csv", "years": years}},
+        "loss": "cat * (1 + fx)",
+        "views": {
+            "centred": {"loss": "cat * (1 + fx)", "measure": "tvar", "level": 0.99, "basis": "mean"},
+            "apart": {"loss": "x"},
+        },
+        "simulation": {"scenarios": 70_000, "seed": 1, "sampler": sampler},
+        "stresses": {"doubled": {"fx": 1}, "aside": {"x": 1}},
+    }
+    result = stressed(spec)
+    # An exponential's quantile has the variance p / (1 - p) / n. Its TVaR has (1 + p) / (1 - p) / n, its mean 1 / n,
+    # and the two the covariance (2 - ln(1 - p)) / n.
+    for found, variance in ((result, 199), (result["views"]["centred"], 199 + 1 - 2 * (2 - math.log(0.01)))):
+        base, doubled, aside = (
+            p["year_tables"]["standard_error"] for p in (found["base"], *found["stresses"].values())
+        )
+        assert base == pytest.approx(math.sqrt(variance / years), rel=0.1)
+        assert aside == pytest.approx(base, rel=1e-6)
+        assert doubled == pytest.approx(2 * base, rel=0.03)
+    assert "year_tables" not in result["views"]["apart"]["stresses"]["aside"]
 
 
 def claims_spec(**sections):
@@ -300,3 +332,14 @@ def test_a_loss_never_adds_to_eligible_own_funds(stressed):
         position["eligible_own_funds"]["value"] for position in (result["base"], result["stresses"]["hit"])
     )
     assert after == pytest.approx(before)
+
+
+def test_a_stress_for_other_restrictions_is_left_out_of_the_report_and_of_forms(run_spec, tmp_path):
+    run, form = tmp_path / "run", tmp_path / "form.csv"
+    before = run_spec(GROUP)["solvency_ratio"]
+    assert pipeline.stress(run)["base"]["solvency_ratio"] == before
+    assert pipeline.report(run, overrides={"entities.fund.ring_fenced": 100})["solvency_ratio"] > before
+    assert "stress.json is for other own funds" in (run / "report.html").read_text()
+    form.write_text("{{stress/stresses/up/solvency_ratio}}")
+    with pytest.raises(InputError, match="Run capmodel stress again"):
+        pipeline.fill(run, form, tmp_path / "filled.csv")
