@@ -18,27 +18,24 @@ def filled_text(form: Form, template: bytes, decimal: str | None, as_text: Calla
     """`decimal` is the mark for numbers, if the user has stated it. `as_text` keeps text from becoming a formula."""
     mark = next((mark for mark in _MARKS if template.startswith(mark)), b"")
     text, encoding = _decoded(template[len(mark) :], _MARKS.get(mark), form.file)
-    delimiter = _delimiter(text)
+    delimiter = _delimiter(text, decimal, form.file)
     if delimiter == ";" and decimal is None:
         warn(f"{form.file} has semicolons, and its numbers get a decimal point. State --decimal point or comma.")
     field = re.compile(rf"( *{_QUOTED} *|[^{re.escape(delimiter)}\r\n]*)({re.escape(delimiter)}|\r\n|\r|\n|\Z)")
+    special = {*_DELIMITERS.replace(",", delimiter), '"', "\r", "\n"}
     pieces, row, column = [], 1, 1
     for written, end in field.findall(text):
         if is_marked(written):
-            was_quoted = bool(re.fullmatch(_QUOTED, written.strip(" ")))
+            cell, was_quoted = f"{_letters(column)}{row}", re.fullmatch(_QUOTED, written.strip(" "))
             content = written.strip(" ")[1:-1].replace('""', '"') if was_quoted else written
-            figure = form.fill(f"{_letters(column)}{row}", content, decimal or ".")
+            shown = _written(form.fill(cell, content, decimal or "."), decimal or ".", as_text)
             if content.startswith("="):
-                form.refuse(form.cells[-1].cell, IN_FORMULA)
-            shown = _written(figure, decimal or ".", as_text)
-            needs_quotes = any(special in shown for special in (*_DELIMITERS.replace(",", delimiter), '"', "\r", "\n"))
-            written = '"' + shown.replace('"', '""') + '"' if needs_quotes else shown
+                form.refuse(cell, IN_FORMULA)
+            written = shown if special.isdisjoint(shown) else '"' + shown.replace('"', '""') + '"'
             try:
                 written.encode(encoding, "surrogateescape")
             except UnicodeError:
-                form.refuse(
-                    form.cells[-1].cell, f"{shown!r} has letters that the file's code page may lack. Save it as UTF-8."
-                )
+                form.refuse(cell, f"{shown!r} has letters that the file's code page may lack. Save it as UTF-8.")
         pieces += [written, end]
         row, column = (row, column + 1) if end == delimiter else (row + 1, 1)
     form.finish()
@@ -58,14 +55,25 @@ def _decoded(content: bytes, marked: str | None, file: str) -> tuple[str, str]:
     return text, encoding
 
 
-def _delimiter(text: str) -> str:
-    """The declared one, or else that which most often borders a placeholder, or else the commonest."""
+def _delimiter(text: str, decimal: str | None, file: str) -> str:
+    """The declared one, or else that which most often borders a placeholder, or else the commonest.
+
+    With decimal commas, one between two digits does not count, and a comma loses a tie.
+    """
     if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):
         return declared[1]
     bare = re.sub(_QUOTED, lambda cell: "{{}}" if is_marked(cell[0]) else "", text)
     bare = PLACEHOLDER.sub("{{}}", bare)
+    if decimal == ",":
+        bare = re.sub(r"(?<=\d),(?=\d)", "", bare)
     beside = ["".join(pair) for pair in _BESIDE.findall(bare)]
-    return max(_DELIMITERS, key=lambda delimiter: (beside.count(delimiter), bare.count(delimiter)))
+    counts = {mark: (beside.count(mark), bare.count(mark)) for mark in _DELIMITERS if mark in bare}
+    best = [mark for mark, count in counts.items() if count == max(counts.values())] or [","]
+    if decimal == "," and best != [","]:
+        best = [mark for mark in best if mark != ","]
+    if len(best) > 1:
+        warn(f"{file}: the delimiter is taken to be {best[0]!r}. If it is {best[1]!r}, add a first line sep={best[1]}")
+    return best[0]
 
 
 def _written(figure: Figure, decimal: str, as_text: Callable[[str], str]) -> str:

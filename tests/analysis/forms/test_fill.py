@@ -57,6 +57,23 @@ def test_the_rest_of_a_csv_keeps_its_bytes(run, tmp_path, encoding):
     assert filled == template.replace("{{summary/level}}", "0,995").encode(encoding)
 
 
+@pytest.mark.parametrize(
+    "template",
+    ["Niveau;{{summary/level}}, einjährig", "1,5;2,5;bei {{summary/level}} oder 0,99", "a, b\tbei {{summary/level}}"],
+)
+def test_a_decimal_comma_is_not_taken_for_the_delimiter(run, tmp_path, template):
+    filled = fill_text(run, tmp_path, template.encode(), decimal="comma")
+    assert filled.decode() == template.replace("{{summary/level}}", "0,995")
+
+
+def test_commas_still_delimit_where_they_plainly_do_and_a_tie_is_warned_of(run, tmp_path, warned):
+    assert fill_text(run, tmp_path, b"a; b,{{summary/level}}", decimal="comma") == b'a; b,"0,995"'
+    assert fill_text(run, tmp_path, b"{{summary/level}}", decimal="comma") == b'"0,995"'
+    assert not warned
+    fill_text(run, tmp_path, b"level;{{summary/level}}, yearly")
+    assert any("sep=" in warning for warning in warned)
+
+
 def test_every_bad_placeholder_is_listed_and_nothing_is_written(run, tmp_path):
     faults = {
         "{{summary/scr/valu}}": "Did you mean 'value'?",
