@@ -39,6 +39,7 @@ class ModelFigures:
 
     var: float
     tvar: float | None
+    value: float | None = None  # of the measure, where it exists. Null in format 1
     position: float  # of the measure: 0 at the best, 1 at the worst
 
 

@@ -88,7 +88,9 @@ def _split(model: Model, named: NamedLoss) -> Split:
 
 
 def _of_loss(model: Model, named: NamedLoss, run: Outcomes | None, sampling: Sampling) -> LossBounds:
-    if named.measure not in ("var", "tvar"):
+    measure = measure_of(named)
+    # Only the VaR and the TVaR themselves have bounds. Those of a blend would need different copulas for its two terms.
+    if (weight_of_tvar := measure.from_var_and_tvar(var=0.0, tvar=1.0)) not in (0, 1):
         key = "report" if named.kind == "total" else f"{named.kind}.{named.name}"
         raise InputError(f"there are no bounds for the measure {named.measure}. Use `--set {key}.measure=var`.")
     settings, level, constant = model.settings.bounds, named.level, named.at_base
@@ -109,21 +111,21 @@ def _of_loss(model: Model, named: NamedLoss, run: Outcomes | None, sampling: Sam
     # TVaR is subadditive and adds up under comonotonicity, so its worst case is the sum of the parts'.
     worst_tvar = constant + math.fsum(tvars_of_parts)
     tvar = _tvar_bounds(problem, var, worst_tvar, found.meanless)
-    exact_worst = problem.bracket(worst_tvar, worst_tvar, "subadditivity") if has_tvar else _NO_BRACKET
-    by_measure = {
-        "var": (var.best, var.worst, vars_of_parts),
-        "tvar": (tvar.best_bracket or _NO_BRACKET, exact_worst, tvars_of_parts),
-    }
-    (best, worst, of_parts), measure = by_measure[named.measure], measure_of(named)
+    best, worst, of_parts = var.best, var.worst, vars_of_parts
+    if weight_of_tvar:
+        best, of_parts = tvar.best_bracket or _NO_BRACKET, tvars_of_parts
+        worst = problem.bracket(worst_tvar, worst_tvar, "subadditivity") if has_tvar else _NO_BRACKET
     _warn_of_gap(f"best {measure.label}", best, problem)
     _warn_of_gap(f"worst {measure.label}", worst, problem)
 
     spread, own = worst.upper - best.lower, None
     if run is not None:
         loss = run.distribution(columns.loss(named.name))
-        own_tvar = loss.tvar([level])[0] if has_tvar else None
         own = ModelFigures(
-            var=loss.var([level])[0], tvar=own_tvar, position=ratio(measure.of(loss) - best.lower, spread)
+            var=loss.var([level])[0],
+            tvar=loss.tvar([level])[0] if has_tvar else None,
+            value=measure.of(loss) if has_tvar or not measure.needs_tail_mean else None,
+            position=ratio(measure.of(loss) - best.lower, spread),
         )
     source = f" Simulated, on {found.scenarios:,} scenarios: {found.simulated:,} of the parts."
     has_mean = named.less_mean and not found.meanless

@@ -14,11 +14,12 @@ from capmodel.capital.single_risk import Function, mean_of, var_of
 from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array
-from capmodel.numerics.quadrature import normal_mass
+from capmodel.numerics.quadrature import normal_expectation, normal_mass
 
 # This score stands for the end of a tail, where a term may well be undefined.
 _LAST_SCORE = 8.0
 _LEAST_TAIL = float(special.ndtr(-_LAST_SCORE))
+_UNREACHED = 1e-19  # a tail in which no scenario falls, so that an overflow there does not count
 _TABLE_CELLS, _MOST_TABLE_CELLS = 2**15, 2**19
 _MOST_JUMPS = 64
 
@@ -131,12 +132,30 @@ class _OfRisk(Part):
         return var_of(self.function, self.marginal, level)
 
     def area_above(self, below: float, above: float) -> float:
+        if self.direction:
+            return self._area_of_tail(above, self.direction)
         quantile = float(self.quantiles(np.array([below]), np.array([above]))[0])
         return above * quantile + mean_of(lambda x: np.maximum(self.function(x) - quantile, 0), self.marginal)
 
     def area_below(self, below: float, above: float) -> float:
+        if self.direction:
+            return self._area_of_tail(below, -self.direction)
         quantile = float(self.quantiles(np.array([below]), np.array([above]))[0])
         return below * quantile - mean_of(lambda x: np.maximum(quantile - self.function(x), 0), self.marginal)
+
+    def _area_of_tail(self, mass: float, side: int) -> float:
+        """E[function(X); X in its upper tail of this mass], or with `side` -1 its lower.
+
+        The tail gets a normal score of its own, so that the integrand has no kink where it starts.
+        """
+
+        def in_tail(scores: Array) -> Array:
+            outer = mass * special.ndtr(-scores)
+            inner = (1 - mass) + mass * special.ndtr(scores)
+            values = self.function(self.marginal.from_tails(*(inner, outer)[::side]))
+            return np.where(np.isfinite(values) | (outer > _UNREACHED), values, 0)
+
+        return mass * normal_expectation(in_tail) if mass > 0 else 0.0
 
     def mean(self) -> float:
         return mean_of(self.function, self.marginal)

@@ -99,8 +99,7 @@ def _brackets(loss: LossBounds) -> Table:
 
 def _by_entity(losses: Mapping[str, LossBounds], money: Money) -> Table:
     def row(name: str, loss: LossBounds) -> list[Cell]:
-        own = {"var": loss.model.var, "tvar": loss.model.tvar}[loss.measure] if loss.model else None
-        measure = text.definition(loss.measure, loss.level, "zero")
+        measure, own = text.definition(loss.measure, loss.level, "zero"), loss.model.value if loss.model else None
         return [name, measure, _ends(loss.best), own, _ends(loss.worst), loss.mean, loss.bounded]
 
     columns = [
