@@ -7,6 +7,7 @@ import numpy as np
 from capmodel import progress
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.engine import columns
+from capmodel.engine.scenarios import Scenarios
 from capmodel.numerics import Array
 from capmodel.results.verification import ReproducedScenarios
 
@@ -24,22 +25,21 @@ def simulate_again(stored: Outcomes) -> ReproducedScenarios:
     plan, simulator = stored.plan, stored.simulator
     wanted = columns.loss_columns(stored.model)
 
-    def again(part: int) -> list[Array]:
-        blocks = []
-        for number in plan.blocks_in(part):
-            block = simulator.block(plan, number, losses_only=True)
-            blocks.append(
-                np.array([*map(block.__getitem__, wanted), *([] if block.weights is None else [block.weights])])
-            )
-        return list(np.hstack(blocks))
+    def figures(chunk: Scenarios) -> Array:
+        rows = [chunk[column] for column in wanted]
+        return np.array(rows if chunk.weights is None else [*rows, chunk.weights])
+
+    def again(part: int) -> Array:
+        return np.hstack([figures(simulator.block(plan, number, losses_only=True)) for number in plan.blocks_in(part)])
 
     differing, largest = 0, 0.0
     with progress.task("Simulating again", plan.scenarios) as advance:
-        for chunk, rows in zip(stored.chunks(wanted), stored.workers.threads(again, plan.parts), strict=True):
-            kept = [*map(chunk.__getitem__, wanted), *([] if chunk.weights is None else [chunk.weights])]
-            if np.shape(kept) != np.shape(rows):
+        for kept, rows in zip(
+            map(figures, stored.chunks(wanted)), stored.workers.threads(again, plan.parts), strict=True
+        ):
+            if kept.shape != rows.shape:
                 return ReproducedScenarios(count=plan.scenarios, differing=plan.scenarios, largest_difference=math.inf)
             differences = np.max([_relative_differences(*pair) for pair in zip(kept, rows, strict=True)], axis=0)
             differing, largest = differing + int(np.count_nonzero(differences)), max(largest, float(differences.max()))
-            advance(len(chunk.numbers))
+            advance(len(differences))
     return ReproducedScenarios(count=plan.scenarios, differing=differing, largest_difference=largest)

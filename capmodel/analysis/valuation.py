@@ -55,9 +55,8 @@ class Valuation:
     def _held(self) -> list[Scenarios] | None:
         """Its losses, if they are few: many changes may be measured from them."""
         plan = self.outcomes.plan
-        return (
-            list(map(self._part, plan.parts)) if 8 * plan.scenarios * len(self.capitals) <= _MOST_BYTES_HELD else None
-        )
+        size = 8 * plan.scenarios * len(self.capitals)
+        return list(map(self._part, plan.parts)) if size <= _MOST_BYTES_HELD else None
 
     def changes_from(self, other: "Valuation") -> dict[str, Estimate]:
         """For each loss that both have. The two errors cancel as far as the same scenarios cause them."""

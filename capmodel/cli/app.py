@@ -9,17 +9,7 @@ from typing import Annotated
 import typer
 
 from capmodel.cli.command import with_common_flags
-from capmodel.cli.commands import (
-    bounding,
-    explaining,
-    fitting,
-    quarter,
-    reporting,
-    schema,
-    simulating,
-    validating,
-    verifying,
-)
+from capmodel.cli.commands import analysing, fitting, quarter, running
 from capmodel.version import VERSION
 
 # In the order of --help.
@@ -27,20 +17,20 @@ COMMANDS = (
     fitting.init,
     fitting.check,
     fitting.fit,
-    simulating.simulate,
-    reporting.report,
-    reporting.run,
-    validating.validate,
-    bounding.bounds,
-    explaining.sensitivity,
-    explaining.compare,
-    explaining.export,
+    running.simulate,
+    running.report,
+    running.run,
+    analysing.validate,
+    analysing.bounds,
+    analysing.sensitivity,
+    analysing.compare,
+    analysing.export,
     quarter.stress,
     quarter.backtest,
     quarter.fill,
-    verifying.verify,
+    running.verify,
     fitting.repair,
-    schema.schema,
+    fitting.schema,
 )
 
 

@@ -16,9 +16,16 @@ _CHANGEABLE = ("bounds", "report.measure", "report.level", "report.basis", "enti
 def bounds(
     run: AnyPath, *, overrides: Overrides = (), entities: Sequence[str] | None = None, workers: int | None = None
 ) -> Bounds:
-    """The best and the worst VaR and TVaR over all copulas. Returns what it writes to bounds.json.
+    """Bracket the best and the worst VaR and TVaR over all copulas.
 
-    `entities` names the entities and views to bound beside the total. By default it bounds them all.
+    Args:
+        run: a fitted run. If it is simulated, its own figures are placed between the bounds.
+        overrides: of `bounds`, or the measure, level or basis.
+        entities: the entities and views to bound beside the total. By default, all of them.
+        workers: how many cores to use.
+
+    Returns:
+        What it writes to bounds.json.
     """
     stated, pool = as_overrides(overrides), as_workers(workers)
     with analysing(run, "bounds", stated) as analysis:

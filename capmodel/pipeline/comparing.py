@@ -16,7 +16,18 @@ from capmodel.store.run import Run
 def compare(
     old: AnyPath, new: AnyPath, *, overrides: Overrides = (), workers: int | None = None, scheduler: str | None = None
 ) -> Comparison:
-    """Explain the SCR's movement between two simulated runs. Returns what it writes to `new`/comparison.json."""
+    """Split the SCR's movement between two simulated runs by cause, and list what differs.
+
+    Args:
+        old: the earlier run. It is only read.
+        new: the later run, on whose random numbers every step is valued.
+        overrides: of `checks`, or of an entity's or a view's.
+        workers: how many cores to use.
+        scheduler: the address of a Dask cluster.
+
+    Returns:
+        What it writes to comparison.json in `new`. A failed gate is in `checks`, and raises nothing.
+    """
     stated, pool = as_overrides(overrides), as_workers(workers, scheduler)
     with analysing(new, "compare", stated, pool) as analysis, notices.collected(pass_on=True) as warnings:
         before, after = Run(Path(old)), analysis.run  # the old run is not locked, as it may be in a read-only archive

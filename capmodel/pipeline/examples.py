@@ -22,10 +22,14 @@ def examples() -> dict[str, Path]:
 
 
 def init(folder: str | PathLike[str] | None = None, *, example: str | None = None) -> Path:
-    """Write a commented spec and its data into a folder, overwriting nothing. Returns the spec's path.
+    """Write a commented spec and its data into a folder, overwriting nothing.
 
-    `example` names one of the example specs, to write instead of the starter. The folder is then optional, and
-    takes the example's name.
+    Args:
+        folder: where to write. With an `example` it is optional, and takes the example's name.
+        example: one of the example specs, to write instead of the starter.
+
+    Returns:
+        The spec's path.
     """
     if example is not None and example not in examples():
         raise InputError(unknown("example", example, examples()))

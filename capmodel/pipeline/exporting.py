@@ -43,6 +43,9 @@ def export(
         loss: another loss on which to centre them.
         entity: the entity or the view by whose loss they are ranked. By default it is the total's.
         workers: how many threads.
+
+    Returns:
+        The file's name, the number of its scenarios, and the range of their losses.
     """
     if not 1 <= count <= _MOST_EXPORTED:
         raise InputError(f"the count must be from 1 to {_MOST_EXPORTED:,}, but is {count:,}.")

@@ -21,7 +21,19 @@ from capmodel.store.writing import write_model
 
 
 def check(spec: AnyPath, *, overrides: Overrides = (), workers: int | None = None) -> Model:
-    """Fit the spec and write nothing. An `InputError` lists every problem. `workers` is as for `fit`."""
+    """Fit the spec and write nothing.
+
+    Args:
+        spec: the YAML file.
+        overrides: keys to change, as {"copula.df": 4} or ["copula.df=4"].
+        workers: as for `fit`.
+
+    Returns:
+        The fitted model.
+
+    Raises:
+        InputError: with every problem in the spec and its files.
+    """
     changes = as_overrides(overrides)
     return _calibrated(read_spec(Path(spec), changes), changes, _processes(workers), only_for_files=False)
 
@@ -38,10 +50,9 @@ def _calibrated(spec: Spec, overrides: Sequence[Override], processes: int, *, on
 
     with one_blas_thread():
         model = calibrate(spec, Workers(processes).processes if processes > 1 else None).model
-        if (sampler := model.settings.simulation.sampler) != "random":
-            with _located(spec):
-                sampled_keys(model, sampler)  # refuses a copula that the sampler cannot take
         with _located(spec):
+            if (sampler := model.settings.simulation.sampler) != "random":
+                sampled_keys(model, sampler)  # refuses a copula that the sampler cannot take
             check_quarter_inputs(model, spec.files)
         fit_sensitivities(spec, model, reread, only_for_files=only_for_files)
     return model
@@ -55,10 +66,18 @@ def fit(
     force: bool = False,
     workers: int | None = None,
 ) -> Run:
-    """Fit the spec, and write the model and copies of its inputs to the folder `out`.
+    """Fit the spec, and write the model and copies of its inputs to a run folder.
 
-    With `workers` above 1, slow marginals are fitted side by side in that many processes, for which a script needs
-    `if __name__ == "__main__"`. All else takes one core, and the model is the same.
+    Args:
+        spec: the YAML file.
+        out: the run folder. By default it is runs/, and then the spec's name.
+        overrides: keys to change, as {"copula.df": 4} or ["copula.df=4"].
+        force: replace a finished run.
+        workers: above 1, slow marginals are fitted side by side in that many processes, for which a script needs
+            `if __name__ == "__main__"`. All else takes one core, and the model is the same.
+
+    Returns:
+        The run, fitted but not simulated.
     """
     with staged_fit(Path(spec), run_path(spec, out), as_overrides(overrides), force, _processes(workers)):
         pass

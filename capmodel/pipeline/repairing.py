@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Mapping
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from capmodel.declare import Domain
 from capmodel.errors import InputError, listing
 from capmodel.notices import warn
 from capmodel.numerics import Array
+from capmodel.pipeline.arguments import AnyPath
 from capmodel.report.text import csv_text
 from capmodel.spec.fields import validated
 from capmodel.spec.files import FileSpec, read_bytes
@@ -22,25 +22,35 @@ from capmodel.store.files import write_bytes
 
 
 def repair(
-    matrix: str | PathLike[str],
-    out: str | PathLike[str] | None = None,
+    matrix: AnyPath,
+    out: AnyPath | None = None,
     *,
-    fixed: str | PathLike[str] | None = None,
-    weights: str | PathLike[str] | None = None,
+    fixed: AnyPath | None = None,
+    weights: AnyPath | None = None,
     min_eigenvalue: float = 0.0,
     fixed_sheet: str | None = None,
     weights_sheet: str | None = None,
     **reading: object,
 ) -> repairs.Repair:
-    """The nearest correlation matrix to that in a file. `out` receives it as a labelled CSV.
+    """Find the nearest correlation matrix to that in a file.
 
-    `reading` are the keys that say how to read a table, such as `sheet` and `decimal`. They are for `matrix`, but
-    `encoding`, `delimiter` and `decimal` hold for all three files; `fixed_sheet` and `weights_sheet` are the others'.
+    Args:
+        matrix: a square, a triangle or a list of pairs.
+        out: where to write the result, as a labelled CSV.
+        fixed: a matrix with 1 at each entry to keep.
+        weights: a matrix of weights. Entries with high ones move less.
+        min_eigenvalue: a floor on the result's eigenvalues.
+        fixed_sheet: the sheet of `fixed` in a workbook.
+        weights_sheet: the sheet of `weights`.
+        reading: the keys that say how to read `matrix`, such as `sheet`. Of these, `encoding`, `delimiter` and
+            `decimal` hold for all three files.
+
+    Returns:
+        The `risks`, the repaired `matrix`, and how far it moved.
     """
     Domain(0, 1, includes_low=True).check("min_eigenvalue", min_eigenvalue)
-    if out is not None and any(
-        Path(out).resolve() == Path(given).resolve() for given in (matrix, fixed, weights) if given
-    ):
+    inputs = [Path(path).resolve() for path in (matrix, fixed, weights) if path]
+    if out is not None and Path(out).resolve() in inputs:
         raise InputError(f"--out would overwrite the input {out}. Choose another file.")
     if out is not None and Path(out).is_dir():
         raise InputError(f"{out} is a folder. Give --out the name of a file, such as {Path(out) / 'repaired.csv'}.")
@@ -50,7 +60,7 @@ def repair(
         raise InputError(f"no correlation is given for {len(gaps):,} pair(s): {shown}. Fill each in.", file=str(matrix))
     shared = {key: reading.get(key) for key in ("encoding", "delimiter", "decimal")}
 
-    def companion(path: str | PathLike[str], sheet: str | None, read: Callable[[Table], NamedMatrix]) -> Array:
+    def companion(path: AnyPath, sheet: str | None, read: Callable[[Table], NamedMatrix]) -> Array:
         values, spare = laid_over(read(_table(path, shared | {"sheet": sheet})), given.names)
         if spare:
             raise InputError(f"it names {listing(spare)}, but {matrix} does not. Use the same names.", file=str(path))
@@ -70,7 +80,7 @@ def repair(
     return result
 
 
-def _table(path: str | PathLike[str], reading: Mapping[str, object]) -> Table:
+def _table(path: AnyPath, reading: Mapping[str, object]) -> Table:
     stated = {key: value for key, value in reading.items() if value is not None}
     source = validated(FileSpec, {"file": str(path), **stated})
     return read_table(read_bytes(Path(path)), source.file, **source.reading())

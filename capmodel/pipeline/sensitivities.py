@@ -8,7 +8,7 @@ from capmodel.model import Model
 from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
 from capmodel.pipeline.edge import returns_json
-from capmodel.pipeline.stored_runs import as_reported, reported_model, warn_of_other_versions
+from capmodel.pipeline.stored_runs import reported_model, warn_of_other_versions
 from capmodel.results.sensitivity import Sensitivities
 from capmodel.spec.overrides import Override
 from capmodel.store.run import Run
@@ -21,14 +21,24 @@ _CHANGEABLE = ("report", "checks", "entities", "views", "sensitivities")
 def sensitivity(
     run: AnyPath, *, overrides: Overrides = (), workers: int | None = None, scheduler: str | None = None
 ) -> Sensitivities:
-    """Revalue a simulated run under each sensitivity. Returns what it writes to sensitivity.json."""
+    """Revalue a run, on its own random numbers, under each of the spec's sensitivities or else a default set.
+
+    Args:
+        run: a simulated run.
+        overrides: of `sensitivities`, `report`, `checks`, or the settings of `entities` and `views`.
+        workers: how many cores to use.
+        scheduler: the address of a Dask cluster.
+
+    Returns:
+        What it writes to sensitivity.json.
+    """
     stated, pool = as_overrides(overrides), as_workers(workers, scheduler)
     with analysing(run, "sensitivity", stated, pool) as analysis, notices.collected(pass_on=True) as warnings:
         stored = analysis.run
         model = reported_model(stored, stated, _CHANGEABLE)
         outcomes = stored.outcomes(analysis.workers, model)
         warn_of_other_versions(stored)
-        fitted = _fitted(stored, [*as_reported(stored), *stated]) if model.settings.sensitivities else {}
+        fitted = _fitted(stored, [*stored.overrides_of("report"), *stated]) if model.settings.sensitivities else {}
         return analysis.add("sensitivity.json", sensitivities(outcomes, fitted, warnings))
 
 

@@ -12,18 +12,12 @@ from capmodel.store.run import Run
 _REPORTED = ("report", "checks", "entities", "views")
 
 
-def as_reported(run: Run) -> list[Override]:
-    """What the last `report` changed, so that the SCR here is the one in summary.json."""
-    return run.overrides_of("report")
-
-
 def reported_model(run: Run, stated: Sequence[Override] = (), allowed: Sequence[str] = ()) -> Model:
-    """The run's model as it was last reported, with further overrides below the `allowed` keys."""
-    reported = as_reported(run)
+    """The run's model as it was last reported, so that its SCR is summary.json's; with overrides below `allowed`."""
     for override in stated:
         if not any(override.steps[: key.count(".") + 1] == tuple(key.split(".")) for key in allowed):
             raise override.error(f"this command can change only {listing(allowed)}. For the rest, run from the spec.")
-    return run.model_with([*reported, *stated], [*_REPORTED, *allowed])
+    return run.model_with([*run.overrides_of("report"), *stated], [*_REPORTED, *allowed])
 
 
 def loss_named(model: Model, name: str) -> NamedLoss:

@@ -11,7 +11,17 @@ from capmodel.results.validation import Validation
 def validate(
     run: AnyPath, *, overrides: Overrides = (), workers: int | None = None, scheduler: str | None = None
 ) -> Validation:
-    """Test a fitted run's model against its data. Returns what it writes to validation.json."""
+    """Test a model's marginals, correlations and copula against its data.
+
+    Args:
+        run: a fitted run. It need not be simulated.
+        overrides: of `validation`.
+        workers: how many cores to use.
+        scheduler: the address of a Dask cluster.
+
+    Returns:
+        What it writes to validation.json.
+    """
     changes = as_overrides(overrides)
     with analysing(run, "validate", changes, as_workers(workers, scheduler)) as analysis:
         model = analysis.run.model_with(changes, ["validation"])

@@ -168,7 +168,9 @@ class Chapter:
         for part in self.parts:
             if isinstance(part, Table):
                 found += filter(None, [part.shown_in(medium)])
-            elif medium == "terminal" if isinstance(part, Line) else medium == "page" and part.panels:
+            elif (isinstance(part, Line) and medium == "terminal") or (
+                isinstance(part, Plot) and medium == "page" and part.panels
+            ):
                 found.append(part)
         return found
 

@@ -11,6 +11,7 @@ import numpy as np
 from capmodel.analysis import points
 from capmodel.analysis.backtest import statistics
 from capmodel.analysis.backtest.experience import Experience, actual_column
+from capmodel.analysis.valuation import of_kind
 from capmodel.capital.gates import at_most
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.engine import columns
@@ -45,8 +46,8 @@ def backtest(outcomes: Outcomes, experience: Experience, warnings: Sequence[str]
         units=model.units,
         horizon=model.horizon,
         total=replace(found[TOTAL], checks=[gate for loss in found.values() for gate in loss.checks]),
-        entities={name: found[name] for name in model.loss.entities} or None,
-        views={name: found[name] for name in model.loss.views} or None,
+        entities=of_kind("entities", model.losses, found),
+        views=of_kind("views", model.losses, found),
         risks=_of_risks(outcomes, experience),
         warnings=warnings,
     )
@@ -118,18 +119,8 @@ def _placed(outcomes: Outcomes, named: NamedLoss, experience: Experience, actual
 
 
 def _of_risks(outcomes: Outcomes, experience: Experience) -> dict[str, RiskBacktest]:
-    """Percentiles come from a risk's marginal, or else from the run's scenarios."""
-    periods, places, simulated = experience.periods, dict[str, Array](), dict[str, Array]()
-    for risk, values in experience.values.items() if periods.at_horizon.any() else ():
-        if marginal := outcomes.model.marginal_of(risk):
-            with np.errstate(all="ignore"):
-                places[risk] = np.array([marginal.below(values), marginal.cdf(values)])
-        else:
-            simulated[risk] = values
-    if simulated:
-        weights = reduce(add, outcomes.spread(partial(_weights_of_risks, simulated), 1))
-        for risk, own in zip(simulated, weights, strict=True):
-            places[risk] = points.shares_around(own, outcomes.plan.scenarios)[:2]
+    periods = experience.periods
+    places = _places_of_risks(outcomes, experience.values) if periods.at_horizon.any() else {}
     return {
         risk: RiskBacktest(
             periods=[
@@ -142,6 +133,22 @@ def _of_risks(outcomes: Outcomes, experience: Experience) -> dict[str, RiskBackt
         )
         for risk, values in experience.values.items()
     }
+
+
+def _places_of_risks(outcomes: Outcomes, values: Mapping[str, Array]) -> dict[str, Array]:
+    """Two rows a risk, P(X < value) and P(X ≤ value): from its marginal, or else from the run's scenarios."""
+    places, simulated = dict[str, Array](), dict[str, Array]()
+    for risk, own in values.items():
+        if marginal := outcomes.model.marginal_of(risk):
+            with np.errstate(all="ignore"):
+                places[risk] = np.array([marginal.below(own), marginal.cdf(own)])
+        else:
+            simulated[risk] = own
+    if simulated:
+        weights = reduce(add, outcomes.spread(partial(_weights_of_risks, simulated), 1))
+        for risk, around in zip(simulated, weights, strict=True):
+            places[risk] = points.shares_around(around, outcomes.plan.scenarios)[:2]
+    return places
 
 
 def _weights_of_risks(values: Mapping[str, Array], outcomes: Outcomes, parts: range) -> Array:

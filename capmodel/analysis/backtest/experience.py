@@ -60,12 +60,12 @@ def read_experience(model: Model, source: ExperienceFile, files: InputFiles) -> 
 def _check_values(model: Model, table: Table, values: Mapping[str, Array], whole: Mapping[str, Array]) -> None:
     for risk, column in values.items():
         ends = points.range_of(model, risk)
-        for row in points.outside(column, ends, 0.0)[:1]:
+        if rows := points.outside(column, ends, 0.0):
             message = (
-                f"{risk} is {column[row]:g}, which the model holds impossible: its range is {ends[0]:g} to "
+                f"{risk} is {column[rows[0]]:g}, which the model holds impossible: its range is {ends[0]:g} to "
                 f"{ends[1]:g}. Check the units, and then the marginal."
             )
-            warn(str(table.error(message, row)))
+            warn(str(table.error(message, rows[0])))
     if at_base := points.undefined_loss(model, model.at_base.at_point, 1):
         raise InputError(f"{at_base[1]} is undefined at base, from which effects are measured. State `base`.")
     if undefined := points.undefined_loss(model, model.loss.evaluate(whole), len(table.lines)):

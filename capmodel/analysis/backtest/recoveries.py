@@ -46,7 +46,8 @@ def _inverted(
     """Undo the share and the annual deductible, and divide the result among the risks in proportion to their totals."""
     gross = sum((np.maximum(totals, 0) for totals in claims.values()), np.zeros(len(recovered)))
     most = treaty.share * np.minimum(gross, treaty.aggregate_limit or math.inf)
-    for row in np.flatnonzero((recovered < 0) | (recovered > most * (1 + ROUNDING)))[:1].tolist():
+    if (impossible := (recovered < 0) | (recovered > most * (1 + ROUNDING))).any():
+        row = int(impossible.argmax())
         raise table.error(
             f"column {name!r} holds {recovered[row]:g}, but on this row's {listing(treaty.covers)} the treaty pays "
             f"from 0 to at most {most[row]:g}. Give its recoveries as positive, and each risk gross.",

@@ -20,7 +20,7 @@ def _at_least(counts: Array, periods: int, probability: float) -> Array:
 
 
 def exceedances(count: int, periods: int, level: float, var: float) -> Exceedances:
-    """Of `count` losses above the VaR in so many periods."""
+    """The exact one-sided binomial test of `count` losses above the VaR in so many periods."""
     counts = np.arange(periods + 1.0)
     p_values = _at_least(counts, periods, 1 - level)
     rejected = p_values <= SIGNIFICANCE
@@ -46,7 +46,7 @@ def distance(below: Array, up_to: Array) -> Array:
 
 
 def uniformity(below: Array, up_to: Array) -> Uniformity:
-    """The arguments are those of `distance`."""
+    """The Kolmogorov-Smirnov test of the percentiles. The arguments are those of `distance`."""
     from scipy.stats import kstwo
 
     statistic = float(distance(below, up_to))

@@ -93,8 +93,7 @@ class Splitter:
     def _attempt(self, by: str) -> Split | str:
         """The split, or else what stands in its way."""
         if by == "component":
-            function = self._named.function
-            return self._by_name(by, _total_of(function), {})
+            return self._by_name(by, _total_of(self._named.function), {})
         if by == "entity":
             loss, name = self._model.loss, self._named.name
             if not loss.entities:

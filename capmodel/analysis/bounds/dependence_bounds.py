@@ -48,8 +48,9 @@ def dependence_bounds(
     sampling = Sampling(cache(lambda: Simulator(model)), plan, workers)
     with notices.collected(pass_on=True) as warnings, np.errstate(over="ignore"):
         found = {TOTAL: _of_loss(model, model.total, run, sampling)}
-        for name in (name for name in model.losses if name != TOTAL and (asked is None or name in asked)):
-            named = model.losses[name]
+        for name, named in model.losses.items():
+            if name == TOTAL or (asked is not None and name not in asked):
+                continue
             with notices.about(f"{named.kind}.{name}"):
                 try:
                     found[name] = _of_loss(model, named, run, sampling)

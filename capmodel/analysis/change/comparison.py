@@ -143,6 +143,7 @@ def _moves(transition: Transition, old: _Side, new: _Side) -> Iterator[_Move]:
         return Valuation.of(result, common)
 
     with progress.task("Comparing", len(models) - 1) as advance:
+        # The old model on the new run's random numbers.
         start = current = end if len(models) == 1 else old.valuation if same_draws else next_valuation()
         for step in steps:
             description, changes = step.description, dict.fromkeys(common, _NOTHING)
@@ -161,10 +162,13 @@ def _moves(transition: Transition, old: _Side, new: _Side) -> Iterator[_Move]:
     noise = {}
     for name in common:
         before, after = old.valuation.capitals[name], start.capitals[name]
-        error = math.hypot(before.standard_error, after.standard_error)
-        if nested and not transition.renamed:  # the shorter run is the start of the longer
+        if same_draws:
+            error = 0.0
+        elif nested and not transition.renamed:  # the shorter run is the start of the longer
             error = math.sqrt(abs(before.standard_error**2 - after.standard_error**2))
-        noise[name] = Estimate(after.value - before.value, 0.0 if same_draws else error)
+        else:
+            error = math.hypot(before.standard_error, after.standard_error)
+        noise[name] = Estimate(after.value - before.value, error)
     yield _Move("simulation_noise", "the same random numbers" if same_draws else "other random numbers", noise)
     for cause, side, sign, word in (("added", new, 1, "new"), ("removed", old, -1, "old")):
         alone = {name: scr for name, scr in side.valuation.capitals.items() if name not in common}

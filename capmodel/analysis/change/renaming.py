@@ -140,10 +140,9 @@ def _renamed(old: Model, new: Model, names: Mapping[str, str], submodels: Mappin
 
     marginals, copula = {names.get(risk, risk): own for risk, own in old.marginals.items()}, old.copula
     if not names.keys().isdisjoint(old.marginals):
-        saved = (
-            {k: renamed(item, names) for k, item in s.items()} for s in (copula.parameters(), copula.extra_state())
-        )
-        copula = copula.restore(tuple(marginals), next(saved), next(saved), copula.correlations)
+        parameters = {key: renamed(item, names) for key, item in copula.parameters().items()}
+        state = {key: renamed(item, names) for key, item in copula.extra_state().items()}
+        copula = copula.restore(tuple(marginals), parameters, state, copula.correlations)
     treaties = {name: replace(t, covers=renamed(t.covers, names)) for name, t in old.programme.treaties.items()}
     return replace(
         old.with_programme(Programme(treaties), _renamed_loss(old, new, names)),

@@ -90,15 +90,16 @@ def _figures(variant: Variant, result: Outcomes | InputError, base: Valuation) -
         if variant.overrides is not None:
             raise InputError(Problem(str(p), ("sensitivities", variant.name)) for p in fault.problems) from fault
         notices.warn(f"has no figure: {fault}")  # the user did not ask for this one, so it must not stop the rest
-    return {
-        name: Sensitivity(
+    found = {}
+    for name, scr in base.capitals.items():
+        change = changes.get(name, _UNKNOWN)
+        found[name] = Sensitivity(
             description=variant.description,
             overrides=variant.overrides,
             scr=changed.capitals[name].value if name in changes else math.nan,
-            change=changes.get(name, _UNKNOWN).value,
-            relative_change=ratio(changes.get(name, _UNKNOWN).value, abs(scr.value)),
-            standard_error=changes.get(name, _UNKNOWN).standard_error,
+            change=change.value,
+            relative_change=ratio(change.value, abs(scr.value)),
+            standard_error=change.standard_error,
             solvency_ratio=ratios.get(name),
         )
-        for name, scr in base.capitals.items()
-    }
+    return found

@@ -1,4 +1,4 @@
-"""init, check, fit and repair."""
+"""init, check, fit, repair and schema."""
 
 from pathlib import Path
 from typing import Annotated
@@ -120,3 +120,19 @@ def repair(
             Line(f"Wrote {out}" if out else "Add --out FILE to save the matrix."),
         ],
     )
+
+
+def schema(
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="FILE", help="Write it here, and do not print it.")
+    ] = None,
+) -> Result:
+    """Print the JSON Schema of the spec, for editors."""
+    from capmodel.spec.schema import spec_schema
+    from capmodel.store.files import json_text, write_bytes
+
+    content = spec_schema()
+    if out is None:
+        return Result(content, None)
+    write_bytes(out, json_text(content).encode())
+    return Result(content, [Line(f"Wrote {out}")])

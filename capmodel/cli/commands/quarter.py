@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from capmodel import pipeline
 from capmodel.cli import options
 from capmodel.cli.command import Result
 from capmodel.report.document import Line
@@ -21,11 +22,10 @@ def stress(
     scheduler: options.Scheduler = None,
 ) -> Result:
     """Give own funds, the SCR and the solvency ratio after what-ifs or daily moves."""
-    from capmodel.pipeline import stressing
     from capmodel.report.chapters.stresses import stresses
 
     changes = options.overrides(assignments)
-    found = stressing.stress.typed(folder, moves, overrides=changes, workers=workers, scheduler=scheduler)
+    found = pipeline.stress.typed(folder, moves, overrides=changes, workers=workers, scheduler=scheduler)
     return Result(found, [stresses(found), Line(f"Wrote {folder / 'stress.json'}")], found.total.checks)
 
 
@@ -40,11 +40,10 @@ def backtest(
     scheduler: options.Scheduler = None,
 ) -> Result:
     """Explain actual profit and loss by risk, and test it against the model."""
-    from capmodel.pipeline import backtesting
     from capmodel.report.chapters.backtest import backtest as chapter
 
     changes = options.overrides(assignments)
-    found = backtesting.backtest.typed(folder, experience, overrides=changes, workers=workers, scheduler=scheduler)
+    found = pipeline.backtest.typed(folder, experience, overrides=changes, workers=workers, scheduler=scheduler)
     return Result(found, [chapter(found), Line(f"Wrote {folder / 'backtest.json'}")], found.total.checks)
 
 
@@ -59,7 +58,5 @@ def fill(
     ] = None,
 ) -> Result:
     """Put the run's figures into your own form, wherever it says {{summary/scr/value}} or the like."""
-    from capmodel.pipeline import filling
-
-    found = filling.fill.typed(folder, template, out, decimal=decimal)
+    found = pipeline.fill.typed(folder, template, out, decimal=decimal)
     return Result(found, [Line(f"Filled {len(found.cells):,} cell(s), and wrote {found.file}")])

@@ -87,7 +87,8 @@ def _causes(title: str, loss: LossBacktest, money: Money, *, by_risk: bool, fold
         ["interaction", *(one.interaction for one in each)],
         ["at base", *(one.at_base for one in each)],
     ]
-    if has_actual := loss.cumulative.actual is not None:
+    has_actual = loss.cumulative.actual is not None
+    if has_actual:
         rows.append(["unexplained", *(one.unexplained for one in each)])
     columns = [
         Column(name, "amount", name if len(shown) - place <= 3 else None) for place, (name, _) in enumerate(shown)

@@ -55,14 +55,11 @@ def _figures(chapter: Chapter) -> list[_Figure]:
 
 def _table(table: Table, decimals: int) -> _Figure:
     def shown(row: Sequence[Cell], index: int) -> list[tuple[str, Style]]:
-        cells = [(cell, table.style_at(index, column)) for column, cell in enumerate(row)]
-        return [
-            (
-                text.printable(cell) if isinstance(cell, str) else text.true_minus(cell_text(cell, style, decimals)),
-                style,
-            )
-            for cell, style in cells
-        ]
+        cells = []
+        for column, cell in enumerate(row):
+            written = cell_text(cell, style := table.style_at(index, column), decimals)
+            cells.append((written if isinstance(cell, str) else text.true_minus(written), style))
+        return cells
 
     rows = [shown(row, index) for index, row in enumerate(table.rows[:_MOST_ROWS])]
     # It takes half the page if no row then wraps. A heading may take two lines.

@@ -95,10 +95,10 @@ def _marks(canvas: Canvas, marks: Sequence[Mark], x: Scale, y: Scale) -> None:
     inner = Canvas()
     for mark in marks:
         if isinstance(mark, Rule):
-            for ends in [[(x(at), top), (x(at), bottom)] for at in mark.x]:
-                _mark(inner, mark, ends)
-            for ends in [[(left, y(at)), (right, y(at))] for at in mark.y]:
-                _mark(inner, mark, ends)
+            for at in mark.x:
+                _mark(inner, mark, [(x(at), top), (x(at), bottom)])
+            for at in mark.y:
+                _mark(inner, mark, [(left, y(at)), (right, y(at))])
         else:
             _mark(inner, mark, list(zip(map(x, mark.x), map(y, mark.y), strict=True)))
     frame = {"x": left - 2, "y": top - 2, "width": x.length + 4, "height": 4 - y.length}

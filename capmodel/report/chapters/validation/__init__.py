@@ -79,11 +79,7 @@ def _parameter_risk(risk: ParameterRisk, money: Money) -> Iterator[Part]:
     what = "as the spec defined it"  # format 1 does not say
     if risk.measure and risk.level and risk.basis:
         what = f"the {text.definition(risk.measure, risk.level, risk.basis)}"
-    note = text.joined(
-        f"This SCR is {what}.",
-        f"Held fixed: {listing(risk.held)}." if risk.held else "",
-        by=" ",
-    )
+    note = f"This SCR is {what}." + (f" Held fixed: {listing(risk.held)}." if risk.held else "")
     yield figure_list(money.labelled("Parameter risk"), figures, note)
     shares = [(rank + 0.5) / len(risk.values) for rank in range(len(risk.values))]
     marks = [Points(risk.values, shares, radius=2), Rule(x=[risk.scr], colour=RED, legend="As fitted")]

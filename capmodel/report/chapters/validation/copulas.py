@@ -46,9 +46,8 @@ def _scores(one: CandidateCopula) -> list[Cell]:
 
 def _candidates(found: CopulaValidation, heading: str) -> Table:
     rows: list[list[Cell]] = []
-    for name, one in sorted(
-        found.candidates.items(), key=lambda item: math.inf if item[1].aic is None else item[1].aic
-    ):
+    ranked = sorted(found.candidates.items(), key=lambda item: math.inf if item[1].aic is None else item[1].aic)
+    for name, one in ranked:
         by = [score for score, best in (("AIC", found.preferred), ("BIC", found.preferred_by_bic)) if name == best]
         rows.append(
             [name, *_scores(one), one.bic_weight, remarks(one, f"preferred by {' and '.join(by)}" if by else "")]
@@ -73,16 +72,8 @@ def _non_nested(found: CopulaValidation) -> Table:
     columns = [Column("First"), Column("Second"), Column("Vuong's statistic", "number"), Column("p-value", "p")]
     columns += [Column("Favours"), Column("Log Bayes factor", "score"), Column("Bayes factor", "number")]
     rows = [
-        (
-            one.first,
-            one.second,
-            one.vuong,
-            one.p_value,
-            one.favours or "neither",
-            one.log_bayes_factor,
-            one.bayes_factor,
-        )
-        for one in found.non_nested
+        (t.first, t.second, t.vuong, t.p_value, t.favours or "neither", t.log_bayes_factor, t.bayes_factor)
+        for t in found.non_nested
     ]
     title = "Families of which neither contains the other"
     return Table(title, columns, rows, "Positive figures favour the first.", folded=len(rows) > 10)
@@ -105,16 +96,9 @@ def _goodness_of_fit(found: CopulaValidation) -> Iterator[Table]:
     )
     columns = [Column("Copula"), *(Column(name, "number") for name in names), Column("Row statistic")]
     columns += [Column(name, "count") for name in ("Bootstraps", "Failed", "Refitted")]
+    statistics = {family: [test.statistic if test else None for test in row] for family, row in tests.items()}
     rows = [
-        [
-            family,
-            *(t.statistic if t else None for t in tests[family]),
-            f.basis,
-            f.replicates,
-            f.failed_replicates,
-            f.refitted,
-        ]
-        for family, f in fits.items()
+        [name, *statistics[name], f.basis, f.replicates, f.failed_replicates, f.refitted] for name, f in fits.items()
     ]
     yield Table("Goodness of fit: statistics", columns, rows, folded=True)
 

@@ -36,11 +36,7 @@ def _tests(found: Marginals) -> Table:
     def row(risk: str, one: MarginalValidation) -> list[Cell]:
         tests = one.tests
         facts: list[Cell] = [one.observations, one.effective_observations, one.censored or None, one.serial_correlation]
-        results = [
-            *outcome(tests.ks if tests else None),
-            *outcome(tests.ad if tests else None),
-            tests.replicates if tests else None,
-        ]
+        results = [*outcome(tests.ks), *outcome(tests.ad), tests.replicates] if tests else [None] * 5
         return [risk, one.family, *facts, *results]
 
     columns = [
@@ -59,11 +55,8 @@ def _tests(found: Marginals) -> Table:
 
 def _extremes(found: Marginals) -> Table:
     def row(risk: str, one: MarginalValidation) -> list[Cell]:
-        cells: list[Cell] = [
-            risk,
-            one.tests.ks.p_value if one.tests else None,
-            one.tests.ad.p_value if one.tests else None,
-        ]
+        p_values = (one.tests.ks.p_value, one.tests.ad.p_value) if one.tests else (None, None)
+        cells: list[Cell] = [risk, *p_values]
         for end in one.extremes.values():
             cells += [end.fitted, end.standard_error, end.observed, end.return_period]
         return cells
@@ -104,16 +97,8 @@ def _candidates(found: Marginals) -> Table:
         ends = [end.fitted for end in one.extremes.values()]
         twin = one.candidates.get(one.family)
         twin = twin if twin and (twin.aic, twin.parameters) == (one.aic, one.parameters) else None
-        rows.append(
-            [
-                risk,
-                f"{one.family} (the model)",
-                twin.loglik if twin else None,
-                one.aic,
-                *ends,
-                text.parameters(one.parameters),
-            ]
-        )
+        loglik = twin.loglik if twin else None
+        rows.append([risk, f"{one.family} (the model)", loglik, one.aic, *ends, text.parameters(one.parameters)])
         rows += [
             [None, name, c.loglik, c.aic, *map(c.extremes.get, one.extremes), text.parameters(c.parameters)]
             for name, c in one.candidates.items()

@@ -1,4 +1,4 @@
-"""report and run."""
+"""simulate, report, run and verify."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +10,7 @@ from capmodel.cli import options
 from capmodel.cli.command import Result
 from capmodel.report.document import Line
 from capmodel.report.text import joined
+from capmodel.version import FORMAT
 
 if TYPE_CHECKING:  # results bring NumPy, which --help must not wait for
     from capmodel.results.summary import Summary
@@ -18,13 +19,35 @@ Html = Annotated[bool, typer.Option("--html/--no-html", help="Write report.html.
 Excel = Annotated[bool, typer.Option("--excel", help="Also write the tables to report.xlsx.")]
 
 
+def simulate(
+    source: Annotated[Path, typer.Argument(metavar="RUN_OR_SPEC", help="A fitted run folder, or a spec to fit first.")],
+    out: options.Out = None,
+    assignments: options.Set = None,
+    scenarios: options.Scenarios = None,
+    seed: options.Seed = None,
+    force: options.Force = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
+) -> Result:
+    """Write scenarios and their losses to Parquet."""
+    from capmodel.capital.gates import model_gates
+
+    changes = options.overrides(assignments, scenarios, seed)
+    run = pipeline.simulate(
+        source, out, overrides=changes, force=force, workers=workers, scheduler=scheduler, resume=resume
+    )
+    plan = run.plan
+    content = {"format": FORMAT, "run": str(run.path), "scenarios": plan.scenarios, "seed": plan.seed}
+    done = Line(f"Wrote {plan.scenarios:,} scenarios, seed {plan.seed}, to {run.path}")
+    return Result(content, [done], model_gates(run.model))
+
+
 def _summarised(summary: "Summary", folder: Path, html: bool, excel: bool) -> Result:
     from capmodel.report.contents import summary_screen
 
-    scr, written = (
-        summary.total.scr,
-        joined("summary.json", "report.html" if html else "", "report.xlsx" if excel else ""),
-    )
+    scr = summary.total.scr
+    written = joined("summary.json", "report.html" if html else "", "report.xlsx" if excel else "")
     headline = joined(f"SCR {scr.value}, standard error {scr.standard_error}, in {folder}", scr.caveat, by="; caveat: ")
     screen = [*summary_screen(summary), Line(f"Wrote {written} to {folder}")]
     return Result(summary, screen, summary.total.checks, headline=headline)
@@ -74,3 +97,18 @@ def run(
         resume=resume,
     )
     return _summarised(summary, run_path(spec, out), html, excel)
+
+
+def verify(
+    folder: options.RunArgument,
+    refit: Annotated[
+        bool, typer.Option("--refit", help="Also fit again, from the run's copies of its inputs.")
+    ] = False,
+    workers: options.Workers = None,
+) -> Result:
+    """Check every hash, simulate again, and compare."""
+    from capmodel.report.chapters.verification import findings
+
+    found = pipeline.verify.typed(folder, refit=refit, workers=workers)
+    verdict = f"{folder} is verified." if found.verified else f"{folder} is NOT verified."
+    return Result(found, [Line(verdict, bold=True), *findings(found)], failures=found.failures, headline=verdict)

@@ -1,4 +1,4 @@
-"""sensitivity, compare and export."""
+"""validate, bounds, sensitivity, compare and export."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +9,46 @@ from capmodel import pipeline
 from capmodel.cli import options
 from capmodel.cli.command import Result
 from capmodel.report.document import Line
+from capmodel.report.text import number
+
+By = Annotated[
+    str | None,
+    typer.Option("--by", metavar="PARTS", help="Sets bounds.by, such as risk or category.", show_default="auto"),
+]
+Entities = Annotated[
+    list[str] | None,
+    typer.Option("--entity", metavar="NAME", help="An entity or a view to bound. May be repeated.", show_default="all"),
+]
+
+
+def validate(
+    folder: options.RunArgument,
+    assignments: options.Set = None,
+    seed: Annotated[str | None, typer.Option("--seed", metavar="N", help="Sets validation.seed.")] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> Result:
+    """Test the copula, the correlations and the marginals against the data."""
+    from capmodel.report.chapters.validation import screen
+
+    changes = [*options.overrides(assignments), *([] if seed is None else [f"validation.seed={seed}"])]
+    found = pipeline.validate.typed(folder, overrides=changes, workers=workers, scheduler=scheduler)
+    return Result(found, [*screen(found), Line(f"Written to {folder / 'validation.json'}")])
+
+
+def bounds(
+    folder: options.RunArgument,
+    by: By = None,
+    entities: Entities = None,
+    assignments: options.Set = None,
+    workers: options.Workers = None,
+) -> Result:
+    """Give the best and the worst capital that any copula could produce."""
+    from capmodel.report.chapters.bounds import bounds as chapter
+
+    changes = [*options.overrides(assignments), *([] if by is None else [f"bounds.by={by}"])]
+    found = pipeline.bounds.typed(folder, overrides=changes, entities=entities or None, workers=workers)
+    return Result(found, [chapter(found), Line(f"Written to {folder / 'bounds.json'}")])
 
 
 def sensitivity(
@@ -57,8 +97,6 @@ def export(
     workers: options.Workers = None,
 ) -> Result:
     """Write the scenarios around the SCR as CSV, for exact revaluation."""
-    from capmodel.report.text import number
-
     found = pipeline.export.typed(folder, out, count=count, loss=loss, entity=entity, workers=workers)
     losses = " to ".join(number(value, 6) for value in found.losses)
     return Result(found, [Line(f"Wrote {found.scenarios:,} scenarios, with losses from {losses}, to {found.file}")])
