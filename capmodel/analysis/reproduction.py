@@ -34,12 +34,10 @@ def simulate_again(stored: Outcomes) -> ReproducedScenarios:
 
     differing, largest = 0, 0.0
     with progress.task("Simulating again", plan.scenarios) as advance:
-        for kept, rows in zip(
-            map(figures, stored.chunks(wanted)), stored.workers.threads(again, plan.parts), strict=True
-        ):
-            if kept.shape != rows.shape:
+        for chunk, rows in zip(stored.chunks(wanted), stored.workers.threads(again, plan.parts), strict=True):
+            if (kept := figures(chunk)).shape != rows.shape:
                 return ReproducedScenarios(count=plan.scenarios, differing=plan.scenarios, largest_difference=math.inf)
             differences = np.max([_relative_differences(*pair) for pair in zip(kept, rows, strict=True)], axis=0)
             differing, largest = differing + int(np.count_nonzero(differences)), max(largest, float(differences.max()))
-            advance(len(differences))
+            advance(len(chunk))
     return ReproducedScenarios(count=plan.scenarios, differing=differing, largest_difference=largest)

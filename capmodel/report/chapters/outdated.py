@@ -46,11 +46,10 @@ def current_analyses(results: Results) -> tuple[Results, list[str]]:
         results = replace(results, bounds=None)
     if (moved := results.stress) is not None:
         stressed = _by_name(moved.total, moved.entities, moved.views)
+        other_funds = any(loss.base.own_funds != now[name].own_funds for name, loss in stressed.items())
         if is_outdated("stress.json", "stress", stressed):
             results = replace(results, stress=None)
-        elif _ratios_differ(stressed, now) or any(
-            one.base.own_funds != now[n].own_funds for n, one in stressed.items()
-        ):
+        elif other_funds or _ratios_differ(stressed, now):
             notes.append("stress.json is for other own funds. Run capmodel stress again.")
             results = replace(results, stress=None)
     return results, notes

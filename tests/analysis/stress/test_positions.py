@@ -216,8 +216,8 @@ def test_a_year_tables_own_error_follows_the_stress(stressed, tmp_path, monkeypa
     }
     result = stressed(spec)
     # An exponential's quantile has the variance p / (1 - p) / n. Its TVaR has (1 + p) / (1 - p) / n, its mean 1 / n,
-    # and the two the covariance (2 - ln(1 - p)) / n.
-    for found, variance in ((result, 199), (result["views"]["centred"], 199 + 1 - 2 * (2 - math.log(0.01)))):
+    # and the two the covariance (1 - ln(1 - p)) / n.
+    for found, variance in ((result, 199), (result["views"]["centred"], 199 + 1 - 2 * (1 - math.log(0.01)))):
         base, doubled, aside = (
             p["year_tables"]["standard_error"] for p in (found["base"], *found["stresses"].values())
         )

@@ -96,10 +96,10 @@ def _goodness_of_fit(found: CopulaValidation) -> Iterator[Table]:
     )
     columns = [Column("Copula"), *(Column(name, "number") for name in names), Column("Row statistic")]
     columns += [Column(name, "count") for name in ("Bootstraps", "Failed", "Refitted")]
-    statistics = {family: [test.statistic if test else None for test in row] for family, row in tests.items()}
-    rows = [
-        [name, *statistics[name], f.basis, f.replicates, f.failed_replicates, f.refitted] for name, f in fits.items()
-    ]
+    rows = []
+    for family, fit in fits.items():
+        statistics = [test.statistic if test else None for test in tests[family]]
+        rows.append([family, *statistics, fit.basis, fit.replicates, fit.failed_replicates, fit.refitted])
     yield Table("Goodness of fit: statistics", columns, rows, folded=True)
 
 
