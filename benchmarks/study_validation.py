@@ -20,22 +20,16 @@ from capmodel.analysis.validation.context import Context, quietly
 from capmodel.analysis.validation.copulas import refits
 from capmodel.analysis.validation.copulas.candidates import Candidates
 from capmodel.analysis.validation.copulas.fitting import Recipe, fit_candidate
-from capmodel.analysis.validation.copulas.goodness_of_fit import (
-    Trial,
-    largest_standardised,
-    quick_trial,
-    replicate_draws,
-)
+from capmodel.analysis.validation.copulas.goodness_of_fit import Trial, largest_standardised, quick_trial
 from capmodel.analysis.validation.copulas.likelihood_ratios import deviance, likelihood_ratios
 from capmodel.analysis.validation.copulas.vuong import non_nested
 from capmodel.analysis.validation.marginals.goodness_of_fit import marginal_statistics, replicate
 from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory, Windows
 from capmodel.analysis.validation.marginals.standard_errors import likelihood_peak
 from capmodel.analysis.validation.nested import NestedFits
-from capmodel.analysis.validation.pairs.correlations import PairRows
+from capmodel.analysis.validation.pairs.correlations import PairSample
 from capmodel.analysis.validation.parameter_risk.interval import replicated_scrs
 from capmodel.analysis.validation.parameter_risk.refitting import Refitter
-from capmodel.analysis.validation.portable import PortableCopula, PortableMarginal
 from capmodel.calibration.calibrate import calibrate
 from capmodel.copulas.base import COPULAS
 from capmodel.copulas.estimation.intervals import Intervals
@@ -54,7 +48,7 @@ LEVEL = 0.995
 
 def copula(family, size=3, matrix=None, **parameters):
     matrix = MATRIX[:size, :size] if matrix is None else matrix + (1 - matrix) * np.eye(size)
-    return PortableCopula(COPULAS[family].restore(tuple(f"r{k}" for k in range(size)), parameters, {}, matrix))
+    return COPULAS[family].restore(tuple(f"r{k}" for k in range(size)), parameters, {}, matrix)
 
 
 GAUSSIAN, T = copula("gaussian"), copula("t", df=4.44)
@@ -68,19 +62,19 @@ EXPONENTIAL, GPD = MARGINALS["exponential"](mean=1), MARGINALS["gpd"](xi=0.2, be
 
 def sample(truth, ties, number):
     """`counts` take a dozen values, with a quarter of the rows on the lowest. With `zeros`, 60% of the rows are 0."""
-    scores = truth.copula.sample_scores(replicate_draws(number + 1, 1, ROWS))
+    scores = truth.sample_scores(RandomDraws(number + 1, -4, ROWS))
     if ties == "counts":
         return np.floor(np.maximum(special.ndtr(scores) * 14, 2.5) - 0.5)
     return np.maximum(scores - special.ndtri(0.6), 0) if ties == "zeros" else scores
 
 
 def copula_fit(family, truth, ties, number):
-    scores, risks = rank_scores(sample(truth, ties, number)), truth.copula.risks
+    scores, risks = rank_scores(sample(truth, ties, number)), truth.risks
     if len(risks) > 12:
-        trial = quick_trial(family, risks, scores, number)
+        trial = quick_trial(COPULAS[family], risks, scores, number)
     else:
         refit = partial(refits.by_recipe, Recipe(family), risks)
-        trial = Trial(PortableCopula(refit(scores)), tuple(range(len(risks))), scores, refit, number)
+        trial = Trial(refit(scores), tuple(range(len(risks))), scores, refit, number)
     return [
         [found.get(test, np.nan) for test in COPULA_TESTS]
         for found in (trial.observed(), trial.replicate(1).statistics)
@@ -104,7 +98,7 @@ def marginal_fit(family, truth, kind, number):
     data = Observed(np.minimum(values, limits), values >= limits, truncated=thresholds)
     request = MarginalRequest({}, data, "fit" if kind == "zeros" else None)
     fit = fit_marginal(MARGINALS[family], request)
-    history = RiskHistory(PortableMarginal(fit.marginal), request, fit.fitted, np.arange(count), windows)
+    history = RiskHistory(fit.marginal, request, fit.fitted, np.arange(count), windows)
     return [
         marginal_statistics(fit.marginal, data, generator),
         replicate(history, likelihood_peak(history), generator)[0],
@@ -113,7 +107,7 @@ def marginal_fit(family, truth, kind, number):
 
 def fits(recipes, truth, ties, number):
     scores = rank_scores(sample(truth, ties, number))
-    return {str(k): fit_candidate(recipe, truth.copula.risks, scores) for k, recipe in enumerate(recipes)}, scores
+    return {str(k): fit_candidate(recipe, truth.risks, scores) for k, recipe in enumerate(recipes)}, scores
 
 
 def by_chi_square(simple, rich, *data):
@@ -127,15 +121,15 @@ def by_vuong(*data):
 
 def by_bootstrap(truth, ties, number):
     fitted, scores = fits([Recipe("gaussian"), Recipe("t")], truth, ties, number)
-    (simple, rich), risks = fitted.values(), truth.copula.risks
+    (simple, rich), risks = fitted.values(), truth.risks
     refit = partial(refits.by_recipe, simple.recipe, risks)
-    trial = Trial(simple.portable, tuple(range(len(risks))), scores, refit, number, {"t": rich.recipe})
+    trial = Trial(simple.copula, tuple(range(len(risks))), scores, refit, number, {"t": rich.recipe})
     return [[deviance(simple.loglik, rich.loglik)], [trial.replicate(1).deviances.get("t", np.nan)]]
 
 
 def pair_tests(truth, ties, number):
-    pair = PairRows(*sample(truth, ties, number).T, seed=number, resamples=400)
-    tau = pair.tied_kendall(truth.copula.pair(0, 1)) if pair.tied else truth.copula.kendall(0, 1)
+    pair = PairSample(*sample(truth, ties, number).T, seed=number, resamples=400)
+    tau = pair.tied_kendall(truth.pair(0, 1)) if pair.tied else truth.kendall(0, 1)
     intervals, tails = pair.intervals()["kendall"], pair.asymmetry()
     outside = [not low <= tau <= high for low, high in (intervals.fisher, intervals.bootstrap)]
     return [pair.independence().rejects, tails.differs if tails else np.nan, *outside]
@@ -152,7 +146,7 @@ def exact_scr(model):
 
 def coverage(truth, rows, size, number):
     """The least and greatest of 39 replicates are the 95% interval. Each SCR is exact, in place of a simulated one."""
-    joint = copula("gaussian", size, 0.5).copula
+    joint = copula("gaussian", size, 0.5)
     values = truth.from_scores(joint.sample_scores(RandomDraws(2026, number, rows)))
     keys = {"family": truth.family} | ({"threshold": 0} if truth.family == "gpd" else {})
     content = {"marginals": {risk: keys | {"data": {"file": "data.csv", "column": risk}} for risk in joint.risks}}

@@ -18,6 +18,7 @@ from capmodel.copulas.latents import Latent, NormalLatent
 from capmodel.declare import Option
 from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array, Json
+from capmodel.numerics.caches import PickledWithoutCaches
 from capmodel.numerics.streams import Draws
 from capmodel.registry import Registry
 from capmodel.results.dependence import CopulaDetails
@@ -55,7 +56,7 @@ class CopulaFit:
 
 
 @dataclass(frozen=True, eq=False)
-class Copula(ABC):
+class Copula(PickledWithoutCaches, ABC):
     """Subclasses are frozen dataclasses. A method that returns None has no answer for this family."""
 
     family: ClassVar[str]
@@ -63,6 +64,9 @@ class Copula(ABC):
     may_use_matrix: ClassVar[bool] = False  # whether it, or a `variant`, reads the `correlation` section
     is_gaussian: ClassVar[bool] = False  # whether its normal scores are jointly normal
     is_independent: ClassVar[bool] = False
+    has_one_df: ClassVar[bool] = False  # whether it is a t copula whose key `df` is a number that every risk shares
+    has_likelihood: ClassVar[bool] = True  # whether it can be set beside other families by AIC
+    selects_pairs: ClassVar[bool] = False  # whether its fit chooses another family for each pair of risks
     reorders_blocks: ClassVar[bool] = False  # whether the scenarios of one block depend on each other
     libraries: ClassVar[tuple[str, ...]] = ()  # those that draw for it, beside NumPy and SciPy
     resamples_rows: ClassVar[bool] = False  # whether it is made of rows of data or scenarios, and not of parameters
@@ -147,6 +151,10 @@ class Copula(ABC):
                 return None
             total += rows.pair(i, j).log_likelihoods(pair)
         return total
+
+    def has_on_boundary(self, simple: "Copula") -> bool | None:
+        """Whether the family of `simple` lies on the edge of this one's parameters. None where it is no case of it."""
+        return True if simple.is_independent else None
 
     def rosenblatt(self, scores: Array) -> Array | None:
         """The score of each risk given those before it. Under this copula the columns are independent normals."""

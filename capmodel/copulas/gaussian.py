@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from capmodel.copulas.association.pearson_matrix import pearson_entries
-from capmodel.copulas.base import COPULAS, CopulaRequest, NormalScoreCopula
+from capmodel.copulas.base import COPULAS, Copula, CopulaRequest, NormalScoreCopula
 from capmodel.copulas.elliptical import elliptical_pair_cdf, gaussian_entries, whitened
 from capmodel.copulas.estimation.matrix_likelihood import (
     elliptical_objective,
@@ -42,6 +42,9 @@ class Gaussian(MatrixCopula, NormalScoreCopula):
             return None
         distances, log_root_determinant = found
         return np.asarray(((scores**2).sum(axis=1) - distances) / 2 - log_root_determinant)
+
+    def has_on_boundary(self, simple: Copula) -> bool | None:
+        return False if simple.is_independent else None
 
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
         return elliptical_pair_cdf(self.matrix[i, j], u, v, special.ndtri, lambda r2: np.exp(-r2 / 2))

@@ -1,8 +1,8 @@
-"""No dependence at all."""
+"""No dependence at all, and what it shares with the two extremes of dependence."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -13,13 +13,39 @@ from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
 
 
+class Fundamental(NormalScoreCopula):
+    """A copula with no parameters, in which every two risks have one `correlation`: 0, 1 or -1."""
+
+    correlation: ClassVar[float]
+
+    def over(self, positions: Sequence[int]) -> Self:
+        return self._with_risks(positions)
+
+    def pair(self, i: int, j: int) -> Bivariate:
+        return normal_mixture_pair(self.correlation)
+
+    def kendall(self, i: int, j: int) -> float:
+        return self.correlation
+
+    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return (1.0, 1.0) if self.correlation == 1 else (0.0, 0.0)
+
+    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return (1.0, 1.0) if self.correlation == -1 else (0.0, 0.0)
+
+    @classmethod
+    def fit(cls, request: CopulaRequest) -> CopulaFit:
+        return CopulaFit(cls(request.risks))
+
+
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
-class Independence(NormalScoreCopula):
+class Independence(Fundamental):
     """C(u) = u1 u2 ... ud."""
 
     family = "independence"
     is_gaussian = is_independent = True
+    correlation = 0.0
 
     def sample(self, draws: Draws) -> Array:
         return draws.normals(self.normal_keys)
@@ -27,24 +53,5 @@ class Independence(NormalScoreCopula):
     def log_density(self, scores: Array) -> Array:
         return np.zeros(len(scores))
 
-    def over(self, positions: Sequence[int]) -> Self:
-        return self._with_risks(positions)
-
-    def pair(self, i: int, j: int) -> Bivariate:
-        return normal_mixture_pair(0.0)
-
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
         return u * v
-
-    def kendall(self, i: int, j: int) -> float:
-        return 0.0
-
-    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
-        return 0.0, 0.0
-
-    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float]:
-        return 0.0, 0.0
-
-    @classmethod
-    def fit(cls, request: CopulaRequest) -> CopulaFit:
-        return CopulaFit(cls(request.risks))

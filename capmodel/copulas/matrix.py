@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from capmodel.copulas.association.tied_entries import GAUSSIAN, tied_entry, tied_range
+from capmodel.copulas.association.tied_entries import GAUSSIAN, tied_entry
 from capmodel.copulas.association.tied_ranks import Atoms
 from capmodel.copulas.base import Copula, CopulaFit, CopulaRequest
 from capmodel.copulas.bivariate import Bivariate
@@ -21,9 +21,9 @@ from capmodel.correlation.matrices import symmetric_root
 from capmodel.correlation.repair import repair
 from capmodel.errors import InputError
 from capmodel.marginals.base import Marginal
-from capmodel.numerics import Array, Mask
+from capmodel.numerics import Array, Mask, Pair
 
-Pairs = Sequence[tuple[int, int]]
+Pairs = Sequence[Pair]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,6 @@ class MatrixCopula(Copula):
     stated_measure: ClassVar[str] = "copula"  # what stated entries are, unless the spec says
     # Set where converting an entry depends on the matrix itself, so that it must be repeated until it settles.
     conversion_settles_within: ClassVar[float | None] = None
-    has_one_df: ClassVar[bool] = False  # whether its key `df` is a number that every risk shares
     matrix: Array
 
     @property
@@ -81,15 +80,12 @@ class MatrixCopula(Copula):
         """The matrix entries that give these pairs of risks these linear correlations."""
         raise InputError(f"the {self.family} copula takes no Pearson targets. State `spearman` or `kendall` ones.")
 
-    def tied_entry(self, measure: str, pair: tuple[int, int], atoms: tuple[Atoms, Atoms], value: float) -> float:
+    def tied_entry(self, measure: str, pair: Pair, atoms: tuple[Atoms, Atoms], value: float) -> float:
         """As `correlations_from`, for one pair with these atoms. Past the attainable range it is 1 or -1."""
-        return tied_entry(measure, self._pair_dfs(pair), *atoms, value)
+        return tied_entry(measure, self.pair_dfs(pair), *atoms, value)
 
-    def tied_range(self, measure: str, pair: tuple[int, int], atoms: tuple[Atoms, Atoms]) -> tuple[float, float]:
-        """The least and the greatest `kendall` or `spearman` of a pair with these atoms."""
-        return tied_range(measure, self._pair_dfs(pair), *atoms)
-
-    def _pair_dfs(self, pair: tuple[int, int]) -> tuple[float, float]:
+    def pair_dfs(self, pair: Pair) -> tuple[float, float]:
+        """The two risks' df: infinite where the copula has none."""
         dfs = self.mixing_dfs
         return GAUSSIAN if dfs is None else (dfs[pair[0]], dfs[pair[1]])
 
@@ -104,7 +100,7 @@ class MatrixCopula(Copula):
         rows = {pair: observations.intervals(pair).pair(0, 1) for pair in pairs}
         return self._with_dfs(fit_dfs_pairwise(rows, self.matrix, (), np.array(self.mixing_dfs), free))
 
-    def _fit_dfs_untied(self, request: CopulaRequest, pairs: Mapping[tuple[int, int], Array]) -> Self:
+    def _fit_dfs_untied(self, request: CopulaRequest, pairs: Mapping[Pair, Array]) -> Self:
         """By the density. `pairs` has the rows of each pair that has a likelihood."""
         raise NotImplementedError
 

@@ -1,14 +1,11 @@
 """The two extremes of dependence, in which one percentile decides every risk."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest, NormalScoreCopula
-from capmodel.copulas.bivariate import Bivariate
-from capmodel.copulas.student.bivariate import normal_mixture_pair
+from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest
+from capmodel.copulas.independence import Fundamental
 from capmodel.errors import InputError
 from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
@@ -16,10 +13,12 @@ from capmodel.numerics.streams import Draws
 
 @COPULAS.register
 @dataclass(frozen=True, eq=False)
-class Comonotonic(NormalScoreCopula):
+class Comonotonic(Fundamental):
     """C(u) = min(u): every risk is at the same percentile."""
 
     family = "comonotonic"
+    has_likelihood = False
+    correlation = 1.0
 
     @property
     def normal_keys(self) -> tuple[str, ...]:
@@ -28,27 +27,8 @@ class Comonotonic(NormalScoreCopula):
     def sample(self, draws: Draws) -> Array:
         return np.repeat(draws.normals(self.normal_keys), len(self.risks), axis=0)
 
-    def over(self, positions: Sequence[int]) -> Self:
-        return self._with_risks(positions)
-
-    def pair(self, i: int, j: int) -> Bivariate:
-        return normal_mixture_pair(self.kendall(i, j))
-
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
         return min(u, v)
-
-    def kendall(self, i: int, j: int) -> float:
-        return 1.0
-
-    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
-        return 1.0, 1.0
-
-    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float]:
-        return 0.0, 0.0
-
-    @classmethod
-    def fit(cls, request: CopulaRequest) -> CopulaFit:
-        return CopulaFit(cls(request.risks))
 
 
 @COPULAS.register
@@ -57,21 +37,13 @@ class Countermonotonic(Comonotonic):
     """C(u, v) = max(u + v - 1, 0): the comonotonic copula with its second risk turned over."""
 
     family = "countermonotonic"
+    correlation = -1.0
 
     def sample(self, draws: Draws) -> Array:
         return np.outer([1.0, -1.0][: len(self.risks)], draws.normals(self.normal_keys))
 
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
         return max(u + v - 1, 0.0)
-
-    def kendall(self, i: int, j: int) -> float:
-        return -1.0
-
-    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
-        return 0.0, 0.0
-
-    def mixed_tail_dependence(self, i: int, j: int) -> tuple[float, float]:
-        return 1.0, 1.0
 
     @classmethod
     def fit(cls, request: CopulaRequest) -> CopulaFit:

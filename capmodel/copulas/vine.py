@@ -90,6 +90,7 @@ class Vine(NormalScoreCopula, SavedAsRecord[_Saved]):
     """
 
     family = "vine"
+    selects_pairs = True
     libraries = ("pyvinecopulib",)
     options = {
         "file": RawFile(),

@@ -13,6 +13,7 @@ from capmodel.errors import InputError
 from capmodel.marginals import FAMILY_MODULES
 from capmodel.marginals.closed_sum import ClosedSum
 from capmodel.numerics import Array, Json, Mask
+from capmodel.numerics.caches import PickledWithoutCaches
 from capmodel.numerics.quadrature import PROBE_SCORES, normal_expectation, tail_index
 from capmodel.numerics.scores import scores_from_tails, tails_from_scores
 from capmodel.registry import Registry
@@ -46,17 +47,6 @@ class Observed:
         return Observed(self.values[keep], self.censored[keep], self.independent_share, truncated, weights)
 
 
-@dataclass(frozen=True, eq=False)
-class PointMasses:
-    """The values that have a probability of their own, in rising order."""
-
-    values: Array
-    mass: Array  # P(X = x)
-    below: Array  # P(X < x)
-    at_most: Array  # P(X ≤ x)
-    above: Array  # P(X > x)
-
-
 @dataclass(frozen=True)
 class MarginalRequest:
     """The keys that the spec states, resolved, and the data if it names any."""
@@ -86,7 +76,7 @@ class MarginalFit:
         return None if self.loglik is None else 2 * len(self.fitted) - 2 * self.loglik * data.independent_share
 
 
-class Marginal(ABC):
+class Marginal(PickledWithoutCaches, ABC):
     """Methods take and return arrays. Each tail has its own pair, so that neither is ever 1 minus the other."""
 
     family: ClassVar[str]
@@ -157,9 +147,14 @@ class Marginal(ABC):
         """The distribution of the rest, where `zeros` is stated or fitted; otherwise itself."""
         return self
 
+    def excess_threshold(self) -> float | None:
+        """The value above which alone it models the data, as a GPD does. None where it models all of it."""
+        return None
+
     def covers(self, values: Array) -> Mask:
-        """Which observations it is a model of: all, but for a GPD, which takes those above its threshold."""
-        return np.ones(len(values), dtype=bool)
+        """Which observations it is a model of."""
+        threshold = self.excess_threshold()
+        return np.ones(len(values), dtype=bool) if threshold is None else values > threshold
 
     def extra_state(self) -> Json:
         """Whatever else it takes to rebuild this marginal."""
@@ -220,12 +215,6 @@ class Marginal(ABC):
 
     def _just_before(self, x: Array) -> Array:
         return np.where(self.discrete | np.isin(x, self.atom_values()), np.nextafter(x, -np.inf), x)
-
-    def point_masses(self) -> PointMasses:
-        """Its atoms, whether it is discrete or mixed. There are none where it is continuous, or too many to list."""
-        values = self.atom_values()
-        values = values[self.mass_at(values) > 0]
-        return PointMasses(values, self.mass_at(values), self.below(values), self.cdf(values), self.sf(values))
 
     def extreme_observation(self, level: float) -> Literal["smallest", "largest"] | None:
         """Which end of its data the quantile at `level` merely is, as the family cannot go beyond it; or None."""

@@ -14,7 +14,7 @@ from capmodel.marginals.aggregate.frequency import Frequency
 from capmodel.marginals.aggregate.random_sum import RandomSum
 from capmodel.marginals.aggregate.table import TOLERANCE, SavedTable, SumTable, tabulate
 from capmodel.marginals.base import MARGINALS, MarginalFit, MarginalRequest, SavedAsRecord, SavedMarginal
-from capmodel.marginals.by_scores import ByScores
+from capmodel.marginals.by_quantiles import ByScores
 from capmodel.notices import warn
 from capmodel.numerics import Array
 from capmodel.numerics.quadrature import normal_density

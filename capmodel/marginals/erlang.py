@@ -12,6 +12,7 @@ from scipy import special
 from capmodel.declare import COUNT, POSITIVE, Domain, ListOf, Option
 from capmodel.errors import InputError, listing
 from capmodel.marginals.base import MARGINALS, MarginalFit, MarginalRequest, SavedAsRecord
+from capmodel.marginals.by_quantiles import ByTails
 from capmodel.numerics import Array
 from capmodel.numerics.erlang_em import LARGEST_SHAPE
 from capmodel.numerics.erlang_fit import fit_erlang
@@ -35,7 +36,7 @@ class _Saved:
 
 @MARGINALS.register
 @dataclass(frozen=True, eq=False)
-class ErlangMixture(SavedAsRecord[_Saved]):
+class ErlangMixture(ByTails, SavedAsRecord[_Saved]):
     """f(x) = Σ weight × x^(shape - 1) exp(-x / scale) / (scale^shape (shape - 1)!)."""
 
     family = "erlang_mixture"
@@ -71,12 +72,6 @@ class ErlangMixture(SavedAsRecord[_Saved]):
 
     def sf(self, x: Array) -> Array:
         return np.asarray(np.minimum(self._mixed(special.gammaincc, x), 1))
-
-    def ppf(self, p: Array) -> Array:
-        return self.from_tails(p, 1 - p)
-
-    def isf(self, q: Array) -> Array:
-        return self.from_tails(1 - q, q)
 
     def from_tails(self, lower: Array, upper: Array) -> Array:
         values = np.where(lower <= 0, 0.0, np.where(upper <= 0, np.inf, np.nan))
@@ -135,10 +130,6 @@ class ErlangMixture(SavedAsRecord[_Saved]):
         """The stop-loss premium E max(X - deductible, 0), in closed form (Lin and Lee, 2011)."""
         above = self._mixed(lambda shape, z: shape * special.gammaincc(shape + 1, z), deductible)
         return np.asarray(self.scale * above - deductible * self.sf(deductible))
-
-    def tvar(self, level: float) -> float:
-        var = self.quantile(level)
-        return var + float(self.stop_loss(np.array([var]))[0]) / (1 - level)
 
     def closed_sum(self) -> "ErlangSum":
         return ErlangSum(self.scale, self.weights, self.shapes, self.shapes[:, None])

@@ -11,7 +11,7 @@ from scipy import special
 from capmodel.declare import LEVEL, REAL, Choice, MapOf, Option, Required
 from capmodel.errors import InputError
 from capmodel.marginals.base import MARGINALS, MarginalFit, MarginalRequest, SavedAsRecord
-from capmodel.marginals.by_scores import ByScores
+from capmodel.marginals.by_quantiles import ByScores
 from capmodel.marginals.parametric.estimation import ordered_quantiles
 from capmodel.numerics import Array
 

@@ -11,6 +11,7 @@ import numpy as np
 from capmodel.declare import Domain, Option
 from capmodel.errors import InputError
 from capmodel.marginals.base import STEP_SLACK, Marginal, MarginalFit, MarginalRequest, Observed
+from capmodel.marginals.by_quantiles import ByTails
 from capmodel.notices import warn
 from capmodel.numerics import Array, Mask
 
@@ -18,7 +19,7 @@ _ZERO = np.zeros(1)
 
 
 @dataclass(frozen=True, eq=False)
-class WithZeros(Marginal):
+class WithZeros(ByTails):
     """0 with probability `zeros`; otherwise a value of `rest`, given that it is not 0."""
 
     rest: Marginal
@@ -65,12 +66,6 @@ class WithZeros(Marginal):
                 values[positive] = np.maximum(self.rest.isf(upper[positive]), 0)
         return values
 
-    def ppf(self, p: Array) -> Array:
-        return self.from_tails(p, 1 - p)
-
-    def isf(self, q: Array) -> Array:
-        return self.from_tails(1 - q, q)
-
     def atoms(self) -> tuple[Array, Array] | None:
         if (atoms := self.rest.atoms()) is None:
             return None
@@ -111,6 +106,9 @@ class WithZeros(Marginal):
 
     def without_zeros(self) -> Marginal:
         return WithZeros(self.rest, 0) if self.rest.mass_at(_ZERO)[0] else self.rest
+
+    def excess_threshold(self) -> float | None:
+        return self.rest.excess_threshold()
 
     def covers(self, values: Array) -> Mask:
         return np.asarray((values == 0) | self.rest.covers(values))

@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 from dataclasses import replace
 from itertools import combinations
 
@@ -122,6 +123,13 @@ def test_a_longer_run_on_more_workers_starts_with_the_same_bits(case, fit_spec):
         return np.concatenate([block[LOSS] for block in blocks])
 
     assert np.array_equal(losses(BLOCK + 100, 1), losses(2 * BLOCK + 5, 3)[: BLOCK + 100])
+
+
+@over(CASES)
+def test_it_can_be_sent_to_another_process_after_use(case):
+    draws = RandomDraws(1, 0, 500)
+    sample = case.copula.sample(draws)
+    assert np.array_equal(pickle.loads(pickle.dumps(case.copula)).sample(draws), sample)
 
 
 @over(CASES)

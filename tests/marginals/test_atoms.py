@@ -24,11 +24,12 @@ def fitted(family, values=None, **options):
     ],
 )
 def test_point_masses_and_their_scores(marginal, values, below, at_most):
-    found, below, at_most = marginal.point_masses(), np.array(below), np.array(at_most)
-    assert found.values.tolist() == values
-    expected = np.array([below, at_most, at_most - below, 1 - at_most])
-    assert np.array([found.below, found.at_most, found.mass, found.above]) == pytest.approx(expected, abs=1e-7)
-    assert special.ndtr(marginal.to_scores(found.values)) == pytest.approx((below + at_most) / 2, abs=1e-7)
+    x, below, at_most = marginal.atom_values(), np.array(below), np.array(at_most)
+    x = x[marginal.mass_at(x) > 0]
+    assert x.tolist() == values
+    found = np.array([marginal.below(x), marginal.cdf(x), marginal.mass_at(x), marginal.sf(x)])
+    assert found == pytest.approx(np.array([below, at_most, at_most - below, 1 - at_most]), abs=1e-7)
+    assert special.ndtr(marginal.to_scores(x)) == pytest.approx((below + at_most) / 2, abs=1e-7)
 
 
 def test_a_quantile_that_is_merely_an_end_of_the_data():

@@ -1,6 +1,7 @@
 """What every marginal family must do."""
 
 import json
+import pickle
 from itertools import combinations
 
 import numpy as np
@@ -69,6 +70,13 @@ def test_far_tails_keep_their_digits(case):
 @over(CASES)
 def test_quantiles_never_fall(case):
     assert (np.diff(case.marginal.from_scores(np.linspace(-9, 9, 721))) >= 0).all()
+
+
+@over(CASES)
+def test_it_can_be_sent_to_another_process_after_use(case):
+    scores = np.linspace(-5, 5, 11)
+    values = case.marginal.from_scores(scores)
+    assert np.array_equal(pickle.loads(pickle.dumps(case.marginal)).from_scores(scores), values)
 
 
 @over(CASES)

@@ -45,9 +45,9 @@ def test_stated_zeros_reach_the_capital(run_spec):
 
 def test_the_rest_may_lie_on_both_sides_of_zero():
     marginal = fit_marginal(MARGINALS["normal"], MarginalRequest({"mean": 1, "sd": 2}, zeros=0.4)).marginal
-    rest, masses = stats.norm(1, 2), marginal.point_masses()
+    rest, x = stats.norm(1, 2), marginal.atom_values()
     assert marginal.ppf(np.array([0.06, 0.3, 0.94])) == pytest.approx([rest.ppf(0.1), 0, rest.ppf(0.9)])
-    assert (*masses.values, *masses.below, *masses.mass) == pytest.approx((0, 0.6 * rest.cdf(0), 0.4))
+    assert (*x, *marginal.below(x), *marginal.mass_at(x)) == pytest.approx((0, 0.6 * rest.cdf(0), 0.4))
     assert marginal.moments() == pytest.approx((0.6, 0.6 * 5 - 0.36))
 
 

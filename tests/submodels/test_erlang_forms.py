@@ -61,7 +61,7 @@ def test_the_sums_var_tvar_and_stop_loss_premium():
     total, sums = MIXTURE.total(), SAMPLE.sum(axis=1)
     var = total.quantile(0.99)
     assert_frequency(sums > var, 0.01)
-    assert_mean(sums[sums > var], total.tvar(0.99))
+    assert_mean(sums[sums > var], var + total.stop_loss(np.array([var]))[0] / 0.01)
     for deductible in (-2.0, 10.0, 90.0):
         premium = integrate.quad(lambda x: total.sf(np.array([x]))[0], deductible, 400, epsabs=0, points=[0, 100])[0]
         assert total.stop_loss(np.array([deductible]))[0] == pytest.approx(premium, rel=1e-7)

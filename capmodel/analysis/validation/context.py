@@ -1,6 +1,6 @@
 """What every part of a validation shares, and how its work is spread over cores."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -15,6 +15,7 @@ from capmodel.numerics.streams import RandomDraws
 from capmodel.spec.reader import Spec
 from capmodel.spec.settings.validation import ValidationSettings
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 FEWEST_FOR_A_TEST = 10
@@ -39,8 +40,8 @@ class Context:
     @property
     def weighted(self) -> list[str]:
         """The risks whose rows have unequal weights, which rank statistics cannot take."""
-        series = self.calibration.observations.series
-        return [name for name, one in series.items() if one.weights is not None and np.ptp(one.weights)]
+        observations = self.calibration.observations
+        return observations.weighted(observations.series)
 
     @property
     def with_ranks(self) -> list[int]:
@@ -75,6 +76,17 @@ class Context:
                 advance(step)
         return results
 
+    def in_threads(
+        self, description: str, job: Callable[[Item], Result], items: Collection[Item]
+    ) -> dict[Item, Result]:
+        """Each item's result, in their order. For work that is mostly in NumPy."""
+        results = {}
+        with progress.task(description, len(items)) as advance:
+            for item, result in zip(items, self.workers.threads(job, items), strict=True):
+                results[item] = result
+                advance(1)
+        return results
+
 
 def quietly(task: Callable[[], Result]) -> Result:
     """Run a task without its warnings and progress, which for a fit to simulated data would only mislead."""
@@ -83,6 +95,7 @@ def quietly(task: Callable[[], Result]) -> Result:
 
 
 def batches(count: int, size: int) -> list[range]:
+    """The numbers below `count`, `size` at a time."""
     return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from capmodel.analysis.validation.context import Context, quietly
-from capmodel.calibration.marginals.risks import FittedRisk, fit_risk
+from capmodel.calibration.marginals.risks import FittedRisk, resolve_with_parts
 from capmodel.calibration.options import Resolver
 from capmodel.marginals.base import MARGINALS, Marginal
 from capmodel.marginals.fitting import fit_marginal
@@ -87,14 +87,7 @@ def _with_data(path: str, value: object, parts: Sequence[FittedRisk]) -> Iterato
 
 
 def _resolved(spec: FamilySpec, resolver: Resolver) -> _Submodel:
-    parts: list[FittedRisk] = []
-
-    def fit_part(nested: FamilySpec, _: Resolver) -> Marginal:
-        parts.append(fit_risk(nested, resolver))
-        return parts[-1].fit.marginal
-
-    recording = replace(resolver, fit_marginal=fit_part)
-    return _Submodel(quietly(lambda: recording.options(SUBMODELS[spec.family].options, spec.options)), parts)
+    return _Submodel(*quietly(lambda: resolve_with_parts(SUBMODELS[spec.family].options, spec, resolver)))
 
 
 def _substituted(value: object, by_identity: Mapping[int, Marginal]) -> object:

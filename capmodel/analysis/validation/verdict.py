@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from capmodel.analysis.validation.context import FEWEST_TO_REJECT
 from capmodel.errors import listing
+from capmodel.marginals.base import MARGINALS
 from capmodel.results.validation import Judgement
 from capmodel.results.validation.common import SIGNIFICANCE
 from capmodel.results.validation.copulas import CopulaValidation
@@ -82,6 +83,11 @@ def _pairs(pairs: Sequence[PairValidation]) -> Iterator[str]:
         yield f"No one Spearman correlation suits every rolling window of {_names(moving)}."
 
 
+def _is_the_data(entry: MarginalValidation) -> bool:
+    family = MARGINALS[entry.family]
+    return family.keeps_data and family.discrete
+
+
 def _marginals(marginals: Mapping[str, MarginalValidation]) -> Iterator[str]:
     tested = {
         name: one.tests for name, one in marginals.items() if one.tests and one.tests.replicates >= FEWEST_TO_REJECT
@@ -95,7 +101,7 @@ def _marginals(marginals: Mapping[str, MarginalValidation]) -> Iterator[str]:
         for name, entry in marginals.items()
         for end in entry.extremes.values()
         # The data itself holds no surprise, however little weight its worst row has.
-        if entry.family != "empirical" and (end.return_period or 0) * SIGNIFICANCE / 2 > entry.observations
+        if not _is_the_data(entry) and (end.return_period or 0) * SIGNIFICANCE / 2 > entry.observations
     ]
     if surprises:
         yield f"The marginal gives so long a history under a 2.5% chance of the worst value seen: {listing(surprises)}."

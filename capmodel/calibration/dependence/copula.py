@@ -16,7 +16,7 @@ from capmodel.data.time_steps import warn_of_time_steps
 from capmodel.declare import KeyedTable
 from capmodel.errors import InputError, Problems, listing, under
 from capmodel.marginals.base import Marginal
-from capmodel.results.dependence import CopulaEvidence, CorrelationEvidence, EstimatedPair
+from capmodel.results.dependence import CopulaEvidence, CorrelationEvidence
 from capmodel.spec.correlation import CorrelationSpec
 from capmodel.spec.files import FileSpec
 from capmodel.spec.reader import Spec
@@ -27,8 +27,7 @@ class Dependence:
     """A fitted copula, and what model.json says of it and its matrix."""
 
     copula: Copula
-    free_parameters: int = 0
-    copula_evidence: CopulaEvidence = field(default_factory=CopulaEvidence)
+    copula_evidence: CopulaEvidence
     correlation_evidence: CorrelationEvidence | None = None
 
 
@@ -44,8 +43,11 @@ class DependencePlan:
     quick: bool = False  # as for a `CopulaRequest`
 
     def fit(self, observations: Observations, marginals: Mapping[str, Marginal]) -> Dependence:
+        """The copula, with what is unstated taken from `observations`. `marginals` serve Pearson targets and atoms."""
         found = self._fit(CopulaRequest(self.options, observations, marginals, self.quick))
-        from_data = found.free_parameters or (found.copula.resamples_rows and "file" not in self.options)
+        from_data = found.copula_evidence.free_parameters or (
+            found.copula.resamples_rows and "file" not in self.options
+        )
         if from_data and observations.truncated:
             notices.warn(
                 f"copula: {listing(observations.truncated)} has `data.truncated`, so the dependence is that of the "
@@ -63,22 +65,8 @@ class DependencePlan:
             with under("copula"), notices.about("copula"):
                 return _with_likelihood(family.fit(request), observations)
         assert self.stated is not None
-        found = fit_matrix_copula(with_matrix, request, self.correlation, self.stated)
-        free = len(found.estimated) + len(found.tails.from_data) + len(with_matrix.free_dfs(request))
-        evidence = CorrelationEvidence(
-            repair=found.repair.evidence,
-            matrix_before_repair=found.repair.before.tolist() if found.repair.moved else None,
-            estimate=self.correlation.estimate,
-            estimated=[
-                EstimatedPair(risks=[request.risks[i] for i in pair], rows=observations.span(found.jointly or pair))
-                for pair in found.estimated
-            ],
-            defaulted_pairs=len(found.defaulted),
-            margin=self.correlation.margin.model_dump(exclude_unset=True) if self.correlation.margin else None,
-            conditional=found.tails.conditional_evidence(found.copula),
-            tail_match=found.tails.match_evidence(found.copula),
-        )
-        return replace(_with_likelihood(CopulaFit(found.copula, free), observations), correlation_evidence=evidence)
+        fit, evidence = fit_matrix_copula(with_matrix, request, self.correlation, self.stated)
+        return replace(_with_likelihood(fit, observations), correlation_evidence=evidence)
 
 
 def _with_likelihood(fit: CopulaFit, observations: Observations) -> Dependence:
@@ -98,7 +86,7 @@ def _with_likelihood(fit: CopulaFit, observations: Observations) -> Dependence:
             likelihood="pairwise" if pairwise else "intervals" if rows.tied else None,
             rows=observations.span(everyone),
         )
-    return Dependence(fit.copula, fit.free_parameters, evidence)
+    return Dependence(fit.copula, evidence)
 
 
 def plan_dependence(spec: Spec, resolver: Resolver) -> DependencePlan:

@@ -1,6 +1,5 @@
 """Assembling a copula's matrix from stated, estimated and default entries; repairing it; fitting the shape."""
 
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -9,9 +8,9 @@ from capmodel import notices, progress
 from capmodel.calibration.dependence.margin import with_margin
 from capmodel.calibration.dependence.stated import StatedCorrelations
 from capmodel.calibration.dependence.tail_matching import TailTargets
-from capmodel.copulas.association.tied_entries import ties_are_rounding
+from capmodel.copulas.association.tied_entries import tied_range, ties_are_rounding
 from capmodel.copulas.association.tied_ranks import SAMPLE_MEASURES, Atoms
-from capmodel.copulas.base import CopulaRequest
+from capmodel.copulas.base import CopulaFit, CopulaRequest
 from capmodel.copulas.estimation.intervals import heavily_tied
 from capmodel.copulas.estimation.observations import FEWEST_ROWS
 from capmodel.copulas.estimation.pairwise import warn_of_perfect_entries
@@ -20,19 +19,10 @@ from capmodel.correlation.matrices import smallest_eigenvalue
 from capmodel.correlation.repair import Repair, is_valid, repair
 from capmodel.errors import InputError, listing, under
 from capmodel.numerics import Array
+from capmodel.results.dependence import CorrelationEvidence, EstimatedPair
 from capmodel.spec.correlation import CorrelationSpec
 
 _TIED_PRECISION = 3e-4  # of a rank correlation with atoms
-
-
-@dataclass(frozen=True, eq=False)
-class MatrixFit:
-    copula: MatrixCopula
-    repair: Repair
-    estimated: Pairs
-    defaulted: Pairs
-    jointly: tuple[int, ...]  # the risks on whose common rows `ml` was run
-    tails: TailTargets
 
 
 class _Assembly:
@@ -120,7 +110,7 @@ class _Assembly:
         warn_of_perfect_entries([self._names([pair]) for pair in ended if pair in self.estimates and not self.jointly])
         missed = []
         for pair in (pair for pair in ended if pair in self.targets):
-            low, high = copula.tied_range(self.measure, pair, self.atoms[pair])
+            low, high = tied_range(self.measure, copula.pair_dfs(pair), *self.atoms[pair])
             if abs(self.targets[pair] - (high if matrix[pair] > 0 else low)) > 1e-6:
                 missed.append(f"{self._names([pair])} {self.targets[pair]:g} (the range is {low:.4f} to {high:.4f})")
         if missed:
@@ -169,13 +159,29 @@ class _Assembly:
             copula = copula.with_matrix(mended.matrix)
             return copula if self.jointly else copula.fit_shape(self.request), mended
 
+    def evidence(self, copula: MatrixCopula, mended: Repair) -> CorrelationEvidence:
+        risks, observations, spec = self.request.risks, self.request.observations, self.spec
+        return CorrelationEvidence(
+            repair=mended.evidence,
+            matrix_before_repair=mended.before.tolist() if mended.moved else None,
+            estimate=spec.estimate,
+            estimated=[
+                EstimatedPair(risks=[risks[i] for i in pair], rows=observations.span(self.jointly or pair))
+                for pair in self.estimates
+            ],
+            defaulted_pairs=len(self.defaulted),
+            margin=spec.margin.model_dump(exclude_unset=True) if spec.margin else None,
+            conditional=self.tails.conditional_evidence(copula),
+            tail_match=self.tails.match_evidence(copula),
+        )
+
 
 def fit_matrix_copula(
-    family: type[MatrixCopula], request: CopulaRequest, spec: CorrelationSpec, stated: StatedCorrelations
-) -> MatrixFit:
+    family: type[MatrixCopula], asked: CopulaRequest, spec: CorrelationSpec, stated: StatedCorrelations
+) -> tuple[CopulaFit, CorrelationEvidence]:
     """The copula with every entry stated, estimated or by default; any margin added; repaired; and its df fitted."""
     with under("correlation"), notices.about("correlation"):
-        tails = TailTargets(request, spec, spec.pairs, stated.values)
+        tails = TailTargets(asked, spec, stated.values)
         request = tails.with_df(family)
     with under("copula"), notices.about("copula"):
         copula = family.start(request)
@@ -201,4 +207,5 @@ def fit_matrix_copula(
         warnings.append(f"correlation: {mended.describe()}")
     for message in warnings:
         notices.warn(message)
-    return MatrixFit(copula, mended, list(assembly.estimates), assembly.defaulted, assembly.jointly, tails)
+    free = len(assembly.estimates) + len(tails.from_data) + len(family.free_dfs(asked))
+    return CopulaFit(copula, free), assembly.evidence(copula, mended)

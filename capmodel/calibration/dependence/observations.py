@@ -1,6 +1,6 @@
 """The risks' histories, as the observations that a copula is fitted on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -69,12 +69,13 @@ class HistoryObservations(Observations):
     def truncated(self) -> Sequence[str]:
         return [risk for risk, series in self.series.items() if series.truncated is not None]
 
-    def _weighted(self, names: Sequence[str]) -> list[str]:
+    def weighted(self, names: Iterable[str]) -> list[str]:
+        """Those of these risks whose rows have unequal weights, which rank statistics cannot take."""
         return [name for name in names if (weights := self.series[name].weights) is not None and np.ptp(weights)]
 
     def weighted_rows(self, risks: Sequence[int]) -> tuple[Array, Array] | None:
         names, rows = [self.risks[index] for index in risks], self.rows(risks).values
-        if not (weighted := self._weighted(names)) or len(rows) < FEWEST_ROWS:
+        if not (weighted := self.weighted(names)) or len(rows) < FEWEST_ROWS:
             return None
         series = [self.series[name] for name in names]
         # Weights are lined up as values are.
@@ -91,7 +92,7 @@ class HistoryObservations(Observations):
         if not len(rows.values):
             return rows.values
         names = [self.risks[index] for index in risks]
-        if weighted := self._weighted(names):
+        if weighted := self.weighted(names):
             raise InputError(
                 f"dependence cannot be estimated from {listing(weighted)}, whose rows have a `data.weight`. State it, "
                 "or use the empirical copula, which takes weights."

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 
@@ -21,8 +21,8 @@ from capmodel.notices import warn
 from capmodel.numerics import Array, Pair
 from capmodel.numerics.search import maximise_on
 from capmodel.results.dependence import ConditionalTarget, TailEvent, TailMatch
-from capmodel.spec.correlation import PairSpec
-from capmodel.spec.tails import ConditionalSpec, TailKeys, TailMatchSpec
+from capmodel.spec.correlation import CorrelationSpec
+from capmodel.spec.tails import ConditionalSpec, TailMatchSpec
 
 Solution = dict[Pair, tuple[float, Array]]  # each pair's entry, and the conditional probabilities that it gives
 
@@ -36,7 +36,7 @@ _ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 65)
 class TailTargets:
     """The pairs that `conditional` and `tail_match` set. `stated` is NaN where the spec gives no entry."""
 
-    def __init__(self, request: CopulaRequest, spec: TailKeys, listed: Sequence[PairSpec], stated: Array) -> None:
+    def __init__(self, request: CopulaRequest, spec: CorrelationSpec, stated: Array) -> None:
         self._request = request
         self._statements: dict[Pair, list[ConditionalSpec]] = defaultdict(list)
         self._observed: dict[Pair, Array] = {}
@@ -44,7 +44,7 @@ class TailTargets:
             with under("conditional", number):
                 names = [statement.given.risk, statement.then.risk]
                 check_names(names, request.risks, "risk")
-                if any(set(pair.risks) == set(names) for pair in listed):
+                if any(set(pair.risks) == set(names) for pair in spec.pairs):
                     raise InputError(f"{'/'.join(names)} is also under `pairs`. Remove one.")
                 i, j = sorted(map(request.risks.index, names))
                 self._statements[i, j].append(statement)
@@ -103,7 +103,9 @@ class TailTargets:
             return request
         if not several and len(self._levels) == 1:
             raise InputError("one level cannot fix df as well. Give a range, or state df.", ("tail_match",))
-        solve, target = (self._hit, self._wanted) if several else (self._follow, self._observed.__getitem__)
+        solve, target = (
+            (self._meet_statements, self._wanted) if several else (self._follow_data, self._observed.__getitem__)
+        )
 
         def closeness(log_df: float) -> float:
             solution = solve(family.start(replace(request, options={"df": math.exp(log_df)})))
@@ -121,7 +123,7 @@ class TailTargets:
         if copula.mixing_dfs is None:
             key = "conditional" if self._statements else "tail_match"
             raise InputError(f"needs a gaussian or t copula of some kind, but this is {copula.family}.", (key,))
-        hits, matrix = self._hit(copula), matrix.copy()
+        hits, matrix = self._meet_statements(copula), matrix.copy()
         for pair, (_, given) in hits.items():
             if np.abs(given - self._wanted(pair)).max() > _ROUNDING:
                 raise InputError(
@@ -130,7 +132,7 @@ class TailTargets:
                     "unstated df one more.",
                     ("conditional",),
                 )
-        for (i, j), (rho, _) in (hits | self._follow(copula)).items():
+        for (i, j), (rho, _) in (hits | self._follow_data(copula)).items():
             matrix[i, j] = matrix[j, i] = rho
         return matrix
 
@@ -169,7 +171,7 @@ class TailTargets:
     def _turn(self, pair: Pair) -> float:
         return float(self._signs[pair[0]] * self._signs[pair[1]])
 
-    def _hit(self, copula: MatrixCopula) -> Solution:
+    def _meet_statements(self, copula: MatrixCopula) -> Solution:
         from scipy.optimize import brentq
 
         def solve(pair: Pair) -> tuple[float, Array]:
@@ -187,7 +189,7 @@ class TailTargets:
 
         return {pair: solve(pair) for pair in self._statements}
 
-    def _follow(self, copula: MatrixCopula) -> Solution:
+    def _follow_data(self, copula: MatrixCopula) -> Solution:
         from scipy.interpolate import CubicSpline
 
         dfs, kinds, found = copula.mixing_dfs or (), defaultdict(list), {}

@@ -1,7 +1,7 @@
 """Fitting one risk."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from capmodel.calibration.options import Resolver
 from capmodel.calibration.sources import History
 from capmodel.data.periods import Period
+from capmodel.declare import Option
 from capmodel.errors import InputError, under
 from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest
 from capmodel.marginals.fitting import fit_marginal
@@ -21,6 +22,8 @@ from capmodel.spec.families import FamilySpec
 
 @dataclass(frozen=True, eq=False)
 class FittedRisk:
+    """A marginal's fit, beside what it was fitted from."""
+
     request: MarginalRequest  # with other data, it fits the same model again
     fit: MarginalFit
     history: History | None
@@ -52,6 +55,7 @@ class FittedRisk:
 
 
 def category_path(text: str | None) -> str:
+    """A stated `category`, with no spaces round its steps."""
     steps = [step.strip() for step in (text or UNCATEGORISED).split("/")]
     if not all(steps):
         raise InputError(f"{text!r} has an empty step. Write a path such as market/equity.", ("category",))
@@ -84,27 +88,28 @@ class StatedRisk:
         return FittedRisk(self.request, fit, self.history, base, category_path(common.get("category")), self.parts)
 
 
-def read_risk(spec: FamilySpec, resolver: Resolver) -> StatedRisk:
-    """Read one marginal's data, and fit any marginals nested in it."""
-    history = None
-    if "data" in spec.common:
-        with under("data"):
-            history = resolver.sources.history(spec.common["data"])
+def resolve_with_parts(
+    declared: Mapping[str, Option], spec: FamilySpec, resolver: Resolver
+) -> tuple[Mapping[str, object], list[FittedRisk]]:
+    """The keys of `spec`, resolved as `declared`; and the fit of each marginal that is nested in them."""
     parts: list[FittedRisk] = []
 
     def fit_part(nested: FamilySpec, _: Resolver) -> Marginal:
         parts.append(_fit_nested(nested, resolver))
         return parts[-1].fit.marginal
 
-    options = replace(resolver, fit_marginal=fit_part).options(MARGINALS[spec.family].options(), spec.options)
+    return replace(resolver, fit_marginal=fit_part).options(declared, spec.options), parts
+
+
+def read_risk(spec: FamilySpec, resolver: Resolver) -> StatedRisk:
+    """Read one marginal's data, and fit any marginals nested in it."""
+    history = None
+    if "data" in spec.common:
+        with under("data"):
+            history = resolver.sources.history(spec.common["data"])
+    options, parts = resolve_with_parts(MARGINALS[spec.family].options(), spec, resolver)
     request = MarginalRequest(options, history.observed if history else None, spec.common.get("zeros"))
     return StatedRisk(spec, request, history, parts, resolver.sources.horizon)
-
-
-def fit_risk(spec: FamilySpec, resolver: Resolver) -> FittedRisk:
-    """Read one marginal's data, fit it and any marginals nested in it, and settle its base."""
-    stated = read_risk(spec, resolver)
-    return stated.fitted(fit_marginal(MARGINALS[spec.family], stated.request))
 
 
 def fit_nested_marginal(spec: FamilySpec, resolver: Resolver) -> Marginal:
@@ -113,7 +118,8 @@ def fit_nested_marginal(spec: FamilySpec, resolver: Resolver) -> Marginal:
 
 
 def _fit_nested(spec: FamilySpec, resolver: Resolver) -> FittedRisk:
-    risk = fit_risk(spec, resolver)
+    stated = read_risk(spec, resolver)
+    risk = stated.fitted(fit_marginal(MARGINALS[spec.family], stated.request))
     if (seen := risk.evidence().share_reported) is not None and seen < 0.99:
         warn(
             f"only {seen:.1%} of the fitted {risk.fit.marginal.family} reaches `data.truncated`. If it is a severity, "

@@ -1,17 +1,14 @@
 """Fitting a spec's marginals: one after another, or side by side once that would pay. The result is the same."""
 
-import io
-import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from capmodel import notices, progress
 from capmodel.calibration.marginals.risks import FittedRisk, StatedRisk, read_risk
 from capmodel.calibration.options import Resolver
 from capmodel.errors import InputError, Problems
-from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest, marginal_from_state
+from capmodel.marginals.base import MARGINALS, MarginalFit, MarginalRequest
 from capmodel.marginals.fitting import fit_marginal
 from capmodel.spec.families import FamilySpec
 
@@ -26,7 +23,8 @@ class _Attempt:
     warnings: Sequence[str]
 
 
-Spread = Callable[[Callable[[bytes], bytes], Iterable[bytes]], Iterator[bytes]]  # as `map`, on other processes
+Task = tuple[str, MarginalRequest]  # a family, and what it is fitted from
+Spread = Callable[[Callable[[Task], _Attempt], Iterable[Task]], Iterator[_Attempt]]  # as `map`, on other processes
 
 
 def fit_risks(
@@ -58,12 +56,12 @@ def _attempts(risks: Sequence[StatedRisk], spread: Spread | None) -> Iterator[_A
     for place, risk in enumerate(risks):
         if spread and done and left > 1 and spent / done * left > _WORTH_PROCESSES:
             rest = risks[place:]
-            sent = spread(_attempt_packed, (_packed((r.spec.family, r.request)) for r in rest if _may_be_slow(r)))
+            sent = spread(_attempt, ((one.spec.family, one.request) for one in rest if _may_be_slow(one)))
             for one in rest:
-                yield pickle.loads(next(sent)) if _may_be_slow(one) else _attempt(one.spec.family, one.request)
+                yield next(sent) if _may_be_slow(one) else _attempt((one.spec.family, one.request))
             return
         started = time.perf_counter()
-        attempt = _attempt(risk.spec.family, risk.request)
+        attempt = _attempt((risk.spec.family, risk.request))
         if _may_be_slow(risk):
             spent, done, left = spent + time.perf_counter() - started, done + 1, left - 1
         yield attempt
@@ -76,25 +74,10 @@ def _may_be_slow(risk: StatedRisk) -> bool:
     return known and bool(risk.history or parts)
 
 
-def _attempt(family: str, request: MarginalRequest) -> _Attempt:
+def _attempt(task: Task) -> _Attempt:
+    family, request = task
     with notices.collected() as warnings:
         try:
             return _Attempt(fit_marginal(MARGINALS[family], request), warnings)
         except InputError as error:
             return _Attempt(error, warnings)
-
-
-def _attempt_packed(task: bytes) -> bytes:
-    return _packed(_attempt(*pickle.loads(task)))
-
-
-class _Packer(pickle.Pickler):
-    """A marginal that has been used holds tables that cannot be pickled, so it travels as its saved state."""
-
-    def reducer_override(self, value: object) -> Any:
-        return (marginal_from_state, (value.state(),)) if isinstance(value, Marginal) else NotImplemented
-
-
-def _packed(value: object) -> bytes:
-    _Packer(buffer := io.BytesIO()).dump(value)
-    return buffer.getvalue()

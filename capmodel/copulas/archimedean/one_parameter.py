@@ -12,6 +12,7 @@ from scipy import special
 
 from capmodel.copulas.archimedean.generators.with_frailty import INDEPENDENT
 from capmodel.copulas.archimedean.rotation import Rotated, Unrotated
+from capmodel.copulas.base import Copula
 from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.errors import InputError
 from capmodel.numerics import Array
@@ -25,6 +26,8 @@ _NEGLIGIBLE = 1e-30
 
 @dataclass(frozen=True, eq=False)
 class OneParameter(Rotated):
+    """An exchangeable copula, perhaps rotated. `ThetaFamily` adds its spec keys and its fit."""
+
     independence: ClassVar[float] = 0.0  # the theta at which the risks are independent
     most_risks: ClassVar[float] = math.inf
     shown = ("theta", "survival", "flip")
@@ -59,8 +62,12 @@ class OneParameter(Rotated):
     def over(self, positions: Sequence[int]) -> Self:
         return self._with_risks(positions)
 
+    def has_on_boundary(self, simple: Copula) -> bool | None:
+        return self.likelihood_range(len(self.risks))[0] == self.independence if simple.is_independent else None
+
     @classmethod
     def tau_of(cls, theta: float) -> float:
+        """Kendall's tau of any two risks, before any rotation."""
         return cls(("u", "v"), theta).kendall(0, 1)
 
     @classmethod

@@ -23,8 +23,6 @@ from capmodel.numerics.scores import LARGEST_SCORE
 from capmodel.numerics.streams import Draws
 
 ORIENTATION_KEYS: Mapping[str, Option] = {"survival": Flag(), "flip": ListOf(RiskName(), shortest=0)}
-# The distribution function has 2^k terms where k risks are reversed.
-_MOST_REVERSED = 12
 
 
 class Unrotated(ABC):
@@ -98,6 +96,8 @@ class RotatedPair(Bivariate):
 
 @dataclass(frozen=True)
 class ReversedLatent(Latent):
+    """The same variate, read as 1 - u."""
+
     unrotated: Latent
 
     def tails(self, x: Array) -> tuple[Array, Array]:
@@ -170,23 +170,17 @@ class Rotated(Copula):
         return sum(rows.pair(i, j).log_likelihood(self.pair(i, j)) for i, j in pairs)
 
     def rosenblatt(self, scores: Array) -> Array:
-        """The score of each risk given those before it. Under this copula the columns are independent normals."""
         given = loglog.to_scores(self.unrotated.conditionals(self.points(scores))).T * self.signs[1:]
         return np.column_stack([scores[:, 0], np.clip(given, -LARGEST_SCORE, LARGEST_SCORE)])
-
-    def cdf(self, scores: Array) -> Array | None:
-        """C at each row of scores; None where too many risks are reversed to compute it."""
-        if (self.signs < 0).sum() > _MOST_REVERSED:
-            return None
-        return self._cdf_of(range(len(self.risks)), scores)
 
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
         if min(u, v) <= 0 or max(u, v) >= 1:
             return min(u, v)
-        return float(self._cdf_of((i, j), special.ndtri([[u, v]]))[0])
+        return float(self.cdf(special.ndtri([[u, v]]), (i, j))[0])
 
-    def _cdf_of(self, risks: Sequence[int], scores: Array) -> Array:
-        """By inclusion and exclusion over the reversed risks."""
+    def cdf(self, scores: Array, risks: Sequence[int] = ()) -> Array:
+        """C at each row of scores, of `risks` or else of all; by inclusion and exclusion over the reversed ones."""
+        risks = risks or range(len(self.risks))
         points = np.full((len(self.risks), len(scores)), -math.inf)
         points[list(risks)] = loglog.from_scores((scores * self.signs[list(risks)]).T)
         turned = [risk for risk in risks if self.signs[risk] < 0]

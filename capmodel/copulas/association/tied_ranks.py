@@ -48,9 +48,12 @@ class Atoms:
 
     @classmethod
     def of_marginal(cls, marginal: Marginal) -> Self:
-        """None where all are small, as an empirical marginal's are, or for a constant, which has no correlations."""
-        found = marginal.point_masses()
-        return cls.at(found.below, found.mass) if _LEAST_ATOM < found.mass.max(initial=0) < 1 - 1e-12 else cls()
+        """It counts as continuous where all its atoms are small, as an empirical marginal's are, or it is constant."""
+        values = marginal.atom_values()
+        masses = marginal.mass_at(values)
+        if not _LEAST_ATOM < masses.max(initial=0) < 1 - 1e-12:
+            return cls()
+        return cls.at(marginal.below(values[masses > 0]), masses[masses > 0])
 
     def __bool__(self) -> bool:
         return self.squares > 0

@@ -16,10 +16,9 @@ from capmodel.copulas.association.tied_entries import GAUSSIAN, tied_entry
 from capmodel.copulas.association.tied_ranks import SAMPLE_MEASURES, Atoms
 from capmodel.copulas.base import CopulaRequest, normal_key
 from capmodel.copulas.elliptical import gaussian_entries, uncorrelated
+from capmodel.copulas.empirical.base import OfRows
 from capmodel.copulas.empirical.ranked_rows import RankedRows
 from capmodel.copulas.empirical.row_sources import ranked_rows
-from capmodel.copulas.empirical.saved_rows import OfRows
-from capmodel.copulas.latents import Latent, LogOddsLatent, NormalLatent
 from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.correlation.matrices import symmetric_root, unit_diagonal
 from capmodel.errors import InputError
@@ -54,16 +53,11 @@ class AugmentedEmpirical(OfRows, MatrixCopula):
     rows: RankedRows
 
     @cached_property
-    def _own(self) -> list[int]:
-        return [self.risks.index(risk) for risk in self.rows.risks]
-
-    @cached_property
     def _added(self) -> list[int]:
         return [index for index, risk in enumerate(self.risks) if risk not in self.rows.risks]
 
     @cached_property
     def _row_scores(self) -> Array:
-        """With mean 0 and variance 1. Tied rows share a score."""
         return self.rows.normal_scores()
 
     def own_entries(self) -> Array:
@@ -90,10 +84,6 @@ class AugmentedEmpirical(OfRows, MatrixCopula):
     def _curves(self) -> list[Curve]:
         spreads = np.linalg.norm(self._regression[1], axis=1).tolist()
         return [_to_scores(*both, self.rows.weights) for both in zip(self._rounded_means, spreads, strict=True)]
-
-    @property
-    def latents(self) -> tuple[Latent, ...]:
-        return tuple(LogOddsLatent() if risk in self.rows.risks else NormalLatent() for risk in self.risks)
 
     def _normals(self, draws: Draws) -> Array:
         return draws.normals([normal_key(self.risks[index]) for index in self._added])
@@ -148,15 +138,6 @@ class AugmentedEmpirical(OfRows, MatrixCopula):
         fewer = self._with_risks(positions).with_matrix(self.matrix[np.ix_(positions, positions)])
         own = [risk for risk in self.rows.risks if risk in fewer.risks]
         return replace(fewer, rows=self.rows.of_risks(own)) if own else None
-
-    def _among_rows(self, i: int, j: int) -> tuple[int, int] | None:
-        return (self._own.index(i), self._own.index(j)) if {i, j} <= set(self._own) else None
-
-    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float | None:
-        return self.rows.pair_cdf(*pair, u, v) if (pair := self._among_rows(i, j)) else None
-
-    def kendall(self, i: int, j: int) -> float | None:
-        return self.rows.kendall(*pair) if (pair := self._among_rows(i, j)) else None
 
     def tail_dependence(self, i: int, j: int) -> tuple[float, float] | None:
         return None if self.matrix[i, j] > 1 - 1e-9 and {i, j} <= set(self._added) else (0.0, 0.0)

@@ -5,14 +5,9 @@ from dataclasses import dataclass, replace
 
 from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest
 from capmodel.copulas.empirical.augmented import AugmentedEmpirical
+from capmodel.copulas.empirical.base import OfRows
 from capmodel.copulas.empirical.ranked_rows import RankedRows
-from capmodel.copulas.empirical.row_sources import (
-    OPTIONS,
-    covered_risks,
-    ranked_rows,
-)
-from capmodel.copulas.empirical.saved_rows import OfRows
-from capmodel.copulas.latents import Latent, LogOddsLatent
+from capmodel.copulas.empirical.row_sources import OPTIONS, covered_risks, ranked_rows
 from capmodel.numerics import Array
 from capmodel.numerics.streams import Draws
 
@@ -29,22 +24,12 @@ class EmpiricalCopula(OfRows):
     may_use_matrix = True
     rows: RankedRows
 
-    @property
-    def latents(self) -> tuple[Latent, ...]:
-        return (LogOddsLatent(),) * len(self.risks)
-
     def sample(self, draws: Draws) -> Array:
         return self.rows.log_odds(draws, self.rows.pick(draws))
 
     def over(self, positions: Sequence[int]) -> Copula:
         fewer = self._with_risks(positions)
         return replace(fewer, rows=self.rows.of_risks(fewer.risks))
-
-    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
-        return self.rows.pair_cdf(i, j, u, v)
-
-    def kendall(self, i: int, j: int) -> float | None:
-        return self.rows.kendall(i, j)
 
     def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
         return 0.0, 0.0  # the density is bounded: beyond the last row the risks move independently

@@ -31,6 +31,7 @@ class ImanConover(Gaussian):
 
     family = "iman_conover"
     reorders_blocks = True
+    has_likelihood = False
     stated_measure = "spearman"
     kept = ("guards_hedges",)
     guards_hedges: bool = False  # a model saved without it always reorders, and so keeps its draws

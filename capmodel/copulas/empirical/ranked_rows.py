@@ -28,6 +28,8 @@ _MOST_ROWS_FOR_TAU = 500  # under `beta`, or with weights, it takes a sum over e
 
 @dataclass(frozen=True, eq=False)
 class RankedRows:
+    """The checkerboard copula of some rows, or their empirical beta copula (Segers, Sibuya and Tsukahara, 2017)."""
+
     risks: tuple[str, ...]
     below: Whole  # by risk, then row: how many of the risk's values are smaller
     smoothing: str

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
+import numpy as np
+
 from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.errors import InputError, listing
 from capmodel.numerics import Array
@@ -72,14 +74,17 @@ class Observations(ABC):
 
 @dataclass(frozen=True, eq=False)
 class CompleteObservations(Observations):
-    """Every risk on every row."""
+    """Rows without gaps: of every risk, or of those at `positions`, when the others have no data."""
 
     risks: tuple[str, ...]
     scores: Array
+    positions: tuple[int, ...] = ()
 
     @property
     def with_data(self) -> tuple[int, ...]:
-        return tuple(range(len(self.risks)))
+        return self.positions or tuple(range(len(self.risks)))
 
     def common(self, risks: Sequence[int]) -> Array:
-        return self.scores[:, list(risks)]
+        if not set(risks) <= set(known := self.with_data):
+            return np.empty((0, len(risks)))
+        return self.scores[:, [known.index(risk) for risk in risks]]

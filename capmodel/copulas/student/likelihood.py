@@ -114,6 +114,7 @@ class MixtureLikelihood:
 
 
 def precision_of(factor: Array) -> Array:
+    """R⁻¹, from the lower Cholesky factor of R."""
     inverse = np.linalg.inv(factor)
     return np.asarray(inverse.T @ inverse)
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from capmodel.copulas.association.pearson_matrix import pearson_entries
-from capmodel.copulas.base import normal_key
+from capmodel.copulas.base import Copula, normal_key
 from capmodel.copulas.elliptical import elliptical_pair_cdf
 from capmodel.copulas.latents import Latent, LogStudentLatent, StudentLatent
 from capmodel.copulas.matrix import MatrixCopula, Pairs
@@ -50,6 +50,8 @@ def _mixing_curve(df: float) -> Curve:
 
 @dataclass(frozen=True, eq=False)
 class ScaleMixture(MatrixCopula):
+    """What the t, grouped t and individuated t share. Each gives `dfs`, and its own fit."""
+
     @property
     @abstractmethod
     def dfs(self) -> Sequence[float]:
@@ -87,6 +89,10 @@ class ScaleMixture(MatrixCopula):
         if smallest_eigenvalue(self.matrix) < 1e-10:
             return None
         return MixtureLikelihood(scores).log_density(np.linalg.cholesky(self.matrix).astype(float), np.array(self.dfs))
+
+    def has_on_boundary(self, simple: Copula) -> bool | None:
+        """The Gaussian is the limit of large df, and equal df are inside the range."""
+        return simple.is_gaussian if simple.is_gaussian or simple.mixing_dfs else None
 
     def pair_cdf(self, i: int, j: int, u: float, v: float) -> float:
         rho, df = float(self.matrix[i, j]), self.dfs[i]

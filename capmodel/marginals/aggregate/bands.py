@@ -16,7 +16,7 @@ from capmodel.errors import InputError
 from capmodel.marginals.aggregate.claims import Pieces
 from capmodel.marginals.aggregate.frequency import Numbers
 from capmodel.marginals.aggregate.lattice import Graph, graph_through
-from capmodel.marginals.aggregate.quantiles import Lines, Tabulation, fine_enough, tabulation, yardstick_of
+from capmodel.marginals.aggregate.quantiles import Tabulation, fine_enough, tabulation, yardstick_of
 from capmodel.marginals.aggregate.random_sum import RandomSum
 from capmodel.numerics import Array
 
@@ -40,7 +40,7 @@ def by_bands(total: RandomSum) -> Tabulation:
         while not fine_enough(error, points):
             points *= 2
             coarse, graph = graph, _graph(bands, points)
-            error = yardstick.worst(yardstick.misses(graph.x, graph.scores, Lines(coarse)), graph.above)
+            error = yardstick.worst(yardstick.misses(graph.x, graph.scores, coarse.quantiles), graph.above)
             advance(1)
     error += yardstick.worst(graph.blur / yardstick.scale(graph.x), graph.above)
     return tabulation(graph, yardstick, error, len(bands), points)

@@ -8,6 +8,7 @@ rounding error along the lattice, so only its first quarter is used.
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -34,9 +35,13 @@ class Graph:
         keep = (self.x > start) & (self.x <= end)
         return Graph(self.x[keep], self.above[keep], self.blur)
 
-    @property
+    @cached_property
     def scores(self) -> Array:
         return np.asarray(-special.ndtri(np.clip(self.above, 1e-300, 1 - 1e-16)))
+
+    def quantiles(self, scores: Array) -> Array:
+        """By normal score, on straight lines between its points."""
+        return np.asarray(np.interp(scores, np.maximum.accumulate(self.scores), self.x))
 
 
 class _Transform:

@@ -1,7 +1,7 @@
 """From a graph of the sum's tail probabilities to its quantile function, and the measure of their error."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Yardstick:
     unit: float
     chance: float  # that the sum is not 0
 
-    def misses(self, x: Array, scores: Array, quantile: "QuantileSpline | Lines") -> Array:
+    def misses(self, x: Array, scores: Array, quantile: Callable[[Array], Array]) -> Array:
         """How far each point lies from `quantile`, allowing for the rounding of its probability."""
         rounding = 3e-12 * np.where(scores > 0, self.chance, 1)
         slack = _SCORE_SLACK + np.minimum(rounding / normal_density(scores), 1)
@@ -57,20 +57,6 @@ class Yardstick:
         """Past the checked levels an error counts for less, but still enough to keep the far tail in shape."""
         rarity = np.minimum(above / self.chance, 1 - above)
         return float((errors * np.select([rarity > _CHECKED, rarity > TABULATED], [1, 0.05])).max(initial=0))
-
-
-@dataclass(frozen=True, eq=False)
-class Lines:
-    """The quantile function that joins a graph's points by straight lines."""
-
-    graph: Graph
-
-    @cached_property
-    def _scores(self) -> Array:
-        return np.maximum.accumulate(self.graph.scores)
-
-    def __call__(self, scores: Array) -> Array:
-        return np.asarray(np.interp(scores, self._scores, self.graph.x))
 
 
 def fine_enough(error: float, points: int) -> bool:

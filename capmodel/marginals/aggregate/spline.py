@@ -56,13 +56,10 @@ class QuantileSpline:
         start, end = (np.where(smooth, np.clip(at * width, 0, 3 * rise), rise) for at in (slopes[:-1], slopes[1:]))
         return np.array([width, start, 3 * rise - 2 * start - end, start + end - 2 * rise])
 
-    def _locate(self, scores: Array) -> tuple[Array, Array, Array, Array]:
-        segment = np.clip(np.searchsorted(self.scores, scores - _TIE) - 1, 0, len(self.scores) - 2)
-        cubic = self._cubics[:, segment]
-        t = np.clip((scores - self.scores[segment]) / cubic[0], 0, 1)
-        return t, cubic, self.values[segment], self.values[segment + 1]
-
     def __call__(self, scores: Array) -> Array:
         """Past the outermost knots it stays at their values."""
-        t, (_, linear, square, cube), low, high = self._locate(scores)
+        segment = np.clip(np.searchsorted(self.scores, scores - _TIE) - 1, 0, len(self.scores) - 2)
+        width, linear, square, cube = self._cubics[:, segment]
+        t = np.clip((scores - self.scores[segment]) / width, 0, 1)
+        low, high = self.values[segment], self.values[segment + 1]
         return np.asarray(np.minimum(low + t * (linear + t * (square + t * cube)), high))

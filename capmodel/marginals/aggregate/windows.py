@@ -13,7 +13,6 @@ from capmodel.marginals.aggregate.lattice import Graph, graph_on_lattice
 from capmodel.marginals.aggregate.quantiles import (
     AIMS,
     TABULATED,
-    Lines,
     Tabulation,
     Yardstick,
     fine_enough,
@@ -94,7 +93,7 @@ class _Windows:
             points *= 2
             coarse, graph = graph, self.graph(window, points)
             part = self.own_part(window, graph)
-            error = yardstick.worst(yardstick.misses(part.x, part.scores, Lines(coarse)), part.above)
+            error = yardstick.worst(yardstick.misses(part.x, part.scores, coarse.quantiles), part.above)
         part = self.own_part(window, graph)
         return graph, yardstick.worst(part.blur / yardstick.scale(part.x), part.above), points
 

@@ -26,6 +26,10 @@ class Parametric(Marginal):
         for name, domain in self.domains.items():
             domain.check(name, getattr(self, name))
 
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.data_domain.low, self.data_domain.high
+
     @classmethod
     @abstractmethod
     def guess(cls, values: Array, held: Parameters) -> Parameters:

@@ -78,10 +78,6 @@ class Beta(Parametric):
     alpha: float
     beta: float
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0, 1
-
     def log_density(self, x: Array) -> Array:
         inside = np.clip(x, 0, 1)
         kernel = special.xlogy(self.alpha - 1, inside) + special.xlog1py(self.beta - 1, -inside)

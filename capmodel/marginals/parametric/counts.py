@@ -34,6 +34,8 @@ def _first_count(reached: Callable[[Array], Mask], shape: tuple[int, ...]) -> Ar
 
 
 class Count(Parametric):
+    """A family gives its three functions of a whole k. Its quantiles come from a list of the likely counts."""
+
     discrete = True
     data_domain = Domain(0, includes_low=True, whole=True)
 
@@ -45,10 +47,6 @@ class Count(Parametric):
 
     @abstractmethod
     def _sf(self, k: Array) -> Array: ...
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0, math.inf
 
     def _inside(self, x: Array) -> Array:
         return np.floor(np.clip(x, 0, min(self.support[1], 2.0**53)))
@@ -216,10 +214,6 @@ class Bernoulli(_Trials):
     domains = {"p": PROBABILITY}
     data_domain = Domain(0, 1, includes_low=True, includes_high=True, whole=True)
     p: float
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0, 1
 
 
 @MARGINALS.register

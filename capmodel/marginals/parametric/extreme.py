@@ -14,7 +14,7 @@ from capmodel.marginals.parametric.base import Parametric
 from capmodel.marginals.parametric.estimation import Parameters, spread_of
 from capmodel.marginals.parametric.positive import FromHazard, positive_part
 from capmodel.notices import warn
-from capmodel.numerics import Array, Mask
+from capmodel.numerics import Array
 
 
 def _log_xi(xi: float, z: Array) -> Array:
@@ -41,6 +41,7 @@ class GeneralisedPareto(FromHazard):
 
     family = "gpd"
     domains = {"xi": REAL, "beta": POSITIVE, "threshold": LOCATION}
+    data_domain = REAL
     xi: float
     beta: float
     threshold: float = 0.0
@@ -49,8 +50,8 @@ class GeneralisedPareto(FromHazard):
     def support(self) -> tuple[float, float]:
         return self.threshold, self.threshold - self.beta / self.xi if self.xi < 0 else math.inf
 
-    def covers(self, values: Array) -> Mask:
-        return values > self.threshold
+    def excess_threshold(self) -> float:
+        return float(self.threshold)
 
     def refit(self, options: Mapping[str, Any], fitted: tuple[str, ...], data: Observed) -> MarginalFit:
         return super().refit({**options, "threshold": self.threshold}, fitted, data)  # `auto` may have set it

@@ -10,6 +10,7 @@ from scipy import special
 from capmodel.declare import LOCATION, POSITIVE, REAL
 from capmodel.errors import InputError
 from capmodel.marginals.base import MARGINALS
+from capmodel.marginals.by_quantiles import ByTails
 from capmodel.marginals.parametric.base import Parametric
 from capmodel.marginals.parametric.estimation import Form, Parameters, spread_of
 from capmodel.numerics import Array
@@ -61,7 +62,7 @@ class _LowerTail:
 
 @MARGINALS.register
 @dataclass(frozen=True, kw_only=True)
-class NormalInverseGaussian(Parametric):
+class NormalInverseGaussian(ByTails, Parametric):
     """f(x) = α δ K1(α r) exp(δ √(α² - β²) + β (x - μ)) / (π r), where r = √(δ² + (x - μ)²)."""
 
     family = "nig"
@@ -99,16 +100,11 @@ class NormalInverseGaussian(Parametric):
     def sf(self, x: Array) -> Array:
         return self._tails[1].cdf(-self._t(x))
 
-    def _quantile(self, lower: Array, upper: Array) -> Array:
+    @np.errstate(over="ignore", divide="ignore")
+    def from_tails(self, lower: Array, upper: Array) -> Array:
         t, low = np.empty(lower.shape), lower <= upper
         t[low], t[~low] = self._tails[0].ppf(lower[low]), -self._tails[1].ppf(upper[~low])
         return self.mu + self.delta * np.sinh(t + self._skew)
-
-    def ppf(self, p: Array) -> Array:
-        return self._quantile(p, 1 - p)
-
-    def isf(self, q: Array) -> Array:
-        return self._quantile(1 - q, q)
 
     def moment_order(self) -> float:
         return math.inf

@@ -22,6 +22,7 @@ def positive_part(values: Array) -> Array:
 
 
 def moment_guess(values: Array) -> dict[str, float]:
+    """The `mean`, `sd` and `cv` of the positive values."""
     values = positive_part(values)
     mean, sd = float(values.mean()), float(values.std() or values.mean())
     return {"mean": mean, "sd": sd, "cv": sd / mean}
@@ -40,6 +41,8 @@ def moment_forms(
 class FromHazard(Parametric):
     """P(X > x) = exp(-H(x)), from the start of the support."""
 
+    data_domain = NON_NEGATIVE
+
     @abstractmethod
     def _hazard(self, excess: Array) -> Array:
         """H, at a distance from the start."""
@@ -51,10 +54,6 @@ class FromHazard(Parametric):
     @abstractmethod
     def _log_rate(self, excess: Array) -> Array:
         """log H'."""
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0, math.inf
 
     def _hazard_at(self, x: Array) -> Array:
         with np.errstate(divide="ignore", over="ignore"):
@@ -85,7 +84,6 @@ class Exponential(FromHazard):
 
     family = "exponential"
     domains = {"mean": POSITIVE}
-    data_domain = NON_NEGATIVE
     mean: float
 
     def _hazard(self, excess: Array) -> Array:
@@ -140,7 +138,6 @@ class Pareto(FromHazard):
 
     family = "pareto"
     domains = {"shape": POSITIVE, "scale": POSITIVE}
-    data_domain = NON_NEGATIVE
     shape: float
     scale: float
 
@@ -169,10 +166,6 @@ class Gamma(Parametric):
     data_domain = POSITIVE
     shape: float
     scale: float
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0, math.inf
 
     def log_density(self, x: Array) -> Array:
         z = np.maximum(x, 0) / self.scale

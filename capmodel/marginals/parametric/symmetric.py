@@ -17,11 +17,14 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 class ShiftedSymmetric(Parametric):
-    """centre + width × a standard variate that is symmetric about 0."""
+    """location + scale × a standard variate that is symmetric about 0."""
+
+    location: float
+    scale: float
 
     @property
-    @abstractmethod
-    def _centre_and_width(self) -> tuple[float, float]: ...
+    def _centre_and_width(self) -> tuple[float, float]:
+        return self.location, self.scale
 
     @abstractmethod
     def _log_density(self, z: Array) -> Array: ...
@@ -101,10 +104,6 @@ class StudentT(ShiftedSymmetric):
     location: float
     scale: float
 
-    @property
-    def _centre_and_width(self) -> tuple[float, float]:
-        return self.location, self.scale
-
     def _log_density(self, z: Array) -> Array:
         return student.log_density(self.df, z)
 
@@ -128,10 +127,6 @@ class Logistic(ShiftedSymmetric):
     domains = {"location": LOCATION, "scale": POSITIVE}
     location: float
     scale: float
-
-    @property
-    def _centre_and_width(self) -> tuple[float, float]:
-        return self.location, self.scale
 
     def _log_density(self, z: Array) -> Array:
         return np.asarray(special.log_expit(z) + special.log_expit(-z))

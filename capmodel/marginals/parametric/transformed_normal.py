@@ -5,10 +5,10 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from capmodel.declare import LOCATION, POSITIVE, REAL
 from capmodel.marginals.base import MARGINALS
+from capmodel.marginals.by_quantiles import ByScores
 from capmodel.marginals.parametric.base import Parametric
 from capmodel.marginals.parametric.estimation import Form, Parameters, spread_of
 from capmodel.marginals.parametric.positive import moment_forms, moment_guess, positive_part
@@ -16,24 +16,14 @@ from capmodel.marginals.parametric.symmetric import LOG_ROOT_TWO_PI, normal_esti
 from capmodel.numerics import Array
 
 
-class TransformedNormal(Parametric):
-    @abstractmethod
-    def from_scores(self, scores: Array) -> Array: ...
+class TransformedNormal(ByScores, Parametric):
+    """`from_scores` has an inverse in closed form."""
 
     @abstractmethod
     def to_scores(self, x: Array) -> Array: ...
 
-    def cdf(self, x: Array) -> Array:
-        return np.asarray(special.ndtr(self.to_scores(x)))
-
-    def sf(self, x: Array) -> Array:
-        return np.asarray(special.ndtr(-self.to_scores(x)))
-
-    def ppf(self, p: Array) -> Array:
-        return self.from_scores(special.ndtri(p))
-
-    def isf(self, q: Array) -> Array:
-        return self.from_scores(-special.ndtri(q))
+    def _largest_score(self, x: Array) -> Array:
+        return self.to_scores(x)
 
     def moment_order(self) -> float:
         return math.inf
@@ -49,10 +39,6 @@ class Lognormal(TransformedNormal):
     data_domain = POSITIVE
     mu: float
     sigma: float
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0, math.inf
 
     def from_scores(self, scores: Array) -> Array:
         with np.errstate(over="ignore"):

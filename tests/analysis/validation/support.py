@@ -1,7 +1,6 @@
 import numpy as np
 
 from capmodel.analysis.validation.marginals.simulated_histories import RiskHistory
-from capmodel.analysis.validation.portable import PortableMarginal
 from capmodel.marginals.base import MARGINALS, MarginalRequest
 from capmodel.marginals.fitting import fit_marginal
 
@@ -33,7 +32,7 @@ def data_spec(folder, rows, *, family="empirical", data=None, **sections):
 def history_of(family, data, zeros=None):
     request = MarginalRequest({}, data, zeros)
     fit = fit_marginal(MARGINALS[family], request)
-    return RiskHistory(PortableMarginal(fit.marginal), request, fit.fitted, np.arange(len(data.values)))
+    return RiskHistory(fit.marginal, request, fit.fitted, np.arange(len(data.values)))
 
 
 def one_risk(tmp_path, values, family, data=None):

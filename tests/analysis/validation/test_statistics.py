@@ -21,7 +21,7 @@ from capmodel.analysis.validation.copulas.statistics import (
 from capmodel.analysis.validation.copulas.vuong import influence
 from capmodel.analysis.validation.marginals.simulated_histories import Windows, censoring_limits
 from capmodel.analysis.validation.pairs import correlations
-from capmodel.analysis.validation.pairs.correlations import PairRows, resample_counts
+from capmodel.analysis.validation.pairs.correlations import PairSample, resample_counts
 from capmodel.analysis.validation.pairs.tail_functions import multivariate_tau
 from capmodel.copulas.association.tail_functions import empirical_tail, exact_tail
 from capmodel.copulas.base import COPULAS
@@ -127,7 +127,7 @@ def test_imputed_intervals_restore_the_copula():
 
 def test_weighted_correlations_are_those_of_the_resampled_rows():
     x, y = np.round(t_rows(60, 2, 0.5, 5), 1).T
-    found, measures = PairRows(x, y, 1, 5).resampled(), (stats.pearsonr, stats.spearmanr, stats.kendalltau)
+    found, measures = PairSample(x, y, 1, 5).resampled(), (stats.pearsonr, stats.spearmanr, stats.kendalltau)
     for k, counts in enumerate(resample_counts(1, 60, 5).T.astype(int)):
         expected = [measure(np.repeat(x, counts), np.repeat(y, counts)).statistic for measure in measures]
         assert [values[k] for values in found.values()] == pytest.approx(expected)
@@ -135,26 +135,26 @@ def test_weighted_correlations_are_those_of_the_resampled_rows():
 
 def test_kendalls_first_order_resampling_is_close_to_the_exact(monkeypatch):
     x, y = np.round(t_rows(800, 2, 0.5, 5), 1).T
-    quick = PairRows(x, y, 1, 100).resampled()["kendall"]
+    quick = PairSample(x, y, 1, 100).resampled()["kendall"]
     monkeypatch.setattr(correlations, "_EXACT_KENDALL_ROWS", 1000)
-    exact = PairRows(x, y, 1, 100).resampled()["kendall"]
+    exact = PairSample(x, y, 1, 100).resampled()["kendall"]
     assert (quick - exact).std() < 0.1 * exact.std() and abs((quick - exact).mean()) < 0.02 * exact.std()
 
 
 def test_fisher_interval_and_independence_agree_with_scipy():
     x, y = t_rows(210, 2, 0.2, 50).T
-    pair = PairRows(x, y, 1, 200)
+    pair = PairSample(x, y, 1, 200)
     assert pair.intervals()["pearson"].fisher == pytest.approx(tuple(stats.pearsonr(x, y).confidence_interval()))
     assert pair.independence().statistic == pytest.approx(stats.spearmanr(x, y).statistic * math.sqrt(209))
 
 
 def test_tails_differ_for_clayton_but_not_for_a_floor_of_ties():
     clayton = FAMILIES[3].sample_scores(RandomDraws(1, 0, 600))
-    assert PairRows(clayton[:, 0], clayton[:, 2], 1, 200).asymmetry().difference < -0.3
-    assert PairRows(clayton[:, 0], clayton[:, 1], 1, 200).asymmetry().differs
+    assert PairSample(clayton[:, 0], clayton[:, 2], 1, 200).asymmetry().difference < -0.3
+    assert PairSample(clayton[:, 0], clayton[:, 1], 1, 200).asymmetry().differs
     rows = t_rows(3000, 2, 0.6, 500)
-    assert not PairRows(*np.maximum(rows, -0.8).T, 1, 200).asymmetry().differs
-    assert PairRows(*np.maximum(rows, 0).T, 1, 200).asymmetry() is None
+    assert not PairSample(*np.maximum(rows, -0.8).T, 1, 200).asymmetry().differs
+    assert PairSample(*np.maximum(rows, 0).T, 1, 200).asymmetry() is None
 
 
 def test_the_empirical_tail_shares_ties():
@@ -174,6 +174,14 @@ def test_a_boundary_halves_the_p_value():
     gaussian, t = (fit_candidate(Recipe(family), ("a", "b"), scores) for family in ("gaussian", "t"))
     (test,) = likelihood_ratios(Candidates({"gaussian": gaussian, "t": t}, {}))
     assert test.p_value == pytest.approx(stats.chi2.sf(2 * (t.loglik - gaussian.loglik), 1) / 2)
+
+
+@pytest.mark.parametrize(("family", "share"), [("clayton", 1), ("gumbel", 0.5), ("frank", 0.5)])
+def test_independence_is_on_the_boundary_only_where_theta_cannot_pass_it(family, share):
+    scores = rank_scores(t_rows(150, 3, 0.1, 30))
+    fits = {name: fit_candidate(Recipe(name), ("a", "b", "c"), scores) for name in ("independence", family)}
+    (test,) = likelihood_ratios(Candidates.of(fits))
+    assert test.p_value == pytest.approx(share * stats.chi2.sf(2 * fits[family].loglik, 1))
 
 
 def test_influence_is_the_slope_of_the_likelihood_in_a_rows_weight():
@@ -230,7 +238,7 @@ def test_an_archimedean_candidate_is_oriented_whatever_the_order_of_risks():
 def test_the_bootstrap_of_many_risks_draws_from_an_unbiased_copula():
     risks, found = tuple(map(str, range(30))), []
     for seed in range(12):
-        fit = refits.quickly("t", risks, rank_scores(t_rows(210, 30, 0.3, 6, seed)))
+        fit = refits.quickly(StudentT, risks, rank_scores(t_rows(210, 30, 0.3, 6, seed)))
         source = refits.without_bias(fit, 210, np.random.default_rng(seed))
         found.append([[1 / one.df, np.trace(np.linalg.inv(one.matrix)) / 30] for one in (fit, source)])
     truth = np.array([1 / 6, (29 / 0.7 + 1 / 9.7) / 30])
@@ -239,7 +247,7 @@ def test_the_bootstrap_of_many_risks_draws_from_an_unbiased_copula():
 
 
 def test_the_quick_fit_of_many_risks_is_near_the_truth():
-    copula = refits.quickly("t", tuple("abcdefghijklmno"), rank_scores(t_rows(1500, 15, 0.4, 5)))
+    copula = refits.quickly(StudentT, tuple("abcdefghijklmno"), rank_scores(t_rows(1500, 15, 0.4, 5)))
     assert copula.df == pytest.approx(5, abs=0.8)
     assert copula.matrix[np.triu_indices(15, 1)].mean() == pytest.approx(0.4, abs=0.04)
 

@@ -1,20 +1,19 @@
 """Fitting each candidate family freely to the same rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 from capmodel.analysis.validation.context import Context
 from capmodel.analysis.validation.copulas.fitting import GROUPED, Candidate, Recipe, fit_candidate, fit_named
 from capmodel.analysis.validation.copulas.sample import MANY_RISKS, Sample
-from capmodel.copulas.base import COPULAS
+from capmodel.copulas.base import COPULAS, Copula
 from capmodel.errors import listing
 from capmodel.spec.settings.validation import SURVIVAL
 
 FEW_RISKS = 6  # up to here the richer families are tried unasked, and the groupings searched
 _EVERY_GROUPING = 4
-WITHOUT_DENSITY = ("comonotonic", "countermonotonic", "empirical", "iman_conover")
 _STRUCTURE = ("survival", "flip", "generator", "groups", "risks")
 
 
@@ -23,7 +22,17 @@ class Candidates:
     fitted: dict[str, Candidate]
     refused: dict[str, str]  # with the reason
     groupings: Sequence[Candidate] = ()  # best first
-    searched: int = 1  # among how many groupings the grouped t was picked
+
+    @classmethod
+    def of(cls, fits: Mapping[str, Candidate | str], groupings: Sequence[Candidate] = ()) -> Self:
+        """From each name's fit, or the reason why it has none."""
+        fitted = {name: fit for name, fit in fits.items() if isinstance(fit, Candidate)}
+        return cls(fitted, {name: fit for name, fit in fits.items() if isinstance(fit, str)}, groupings)
+
+
+def family_of(name: str) -> type[Copula]:
+    """The family of a candidate's name, which may be that of its mirror image."""
+    return COPULAS[name.removeprefix(SURVIVAL)]
 
 
 def fit_candidates(context: Context, sample: Sample) -> Candidates:
@@ -33,11 +42,11 @@ def fit_candidates(context: Context, sample: Sample) -> Candidates:
     own = Recipe(plan.family.family, _structure(plan.options, sample.risks))
     tasks, refused = {}, {}
     for name in names:
-        if name in WITHOUT_DENSITY:
+        if not family_of(name).has_likelihood:
             refused[name] = "it has no likelihood."
         elif name == own.family:
             tasks[name] = partial(fit_candidate, own, *rows)
-        elif "groups" in COPULAS[name.removeprefix(SURVIVAL)].options:
+        elif "groups" in family_of(name).options:
             refused[name] = (
                 f"it needs groups: from the spec's own copula or, for {GROUPED}, from categories or a search."
             )
@@ -48,15 +57,12 @@ def fit_candidates(context: Context, sample: Sample) -> Candidates:
     work = [*tasks.values(), *others]
     results = context.run("Fitting candidates", work, sample.cost * len(work))
     found = dict(zip(tasks, results, strict=False))
-    tried = [one for one in results if isinstance(one, Candidate) and one.recipe.family == GROUPED]
+    tried = [one for one in results if isinstance(one, Candidate) and one.recipe.groups]
     tried.sort(key=lambda one: one.aic)
-    searched = 1
     if tried and not isinstance(found.get(GROUPED), Candidate):
-        found[GROUPED], searched = tried[0], len(tried)
-        refused.pop(GROUPED, None)
-    refused |= {name: reason for name, reason in found.items() if isinstance(reason, str)}
-    fitted = {name: one for name in names if isinstance(one := found.get(name), Candidate)}
-    return Candidates(fitted, refused, tried, searched)
+        found[GROUPED] = replace(tried[0], groupings=len(tried))
+    fits = refused | found
+    return Candidates.of({name: fits[name] for name in names}, tried)
 
 
 def _default_names(context: Context, sample: Sample) -> list[str]:
@@ -71,7 +77,7 @@ def _default_names(context: Context, sample: Sample) -> list[str]:
         context.notes.append(
             f"With over {MANY_RISKS} risks, {own} is a candidate only if validation.candidates says so."
         )
-    elif own not in WITHOUT_DENSITY:
+    elif context.model.copula.has_likelihood:
         names.append(own)
     return names
 

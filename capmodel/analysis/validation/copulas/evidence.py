@@ -15,7 +15,6 @@ from capmodel.analysis.validation.copulas.goodness_of_fit import Trial, bootstra
 from capmodel.analysis.validation.copulas.likelihood_ratios import bootstrapped, likelihood_ratios
 from capmodel.analysis.validation.copulas.sample import MANY_RISKS, Sample
 from capmodel.analysis.validation.copulas.vuong import non_nested
-from capmodel.analysis.validation.portable import PortableCopula, PortableMarginal
 from capmodel.errors import listing
 from capmodel.numerics import Array
 from capmodel.results.validation.copulas import (
@@ -117,9 +116,9 @@ def _family_trial(
 ) -> Trial | None:
     if len(sample.risks) <= MANY_RISKS or candidate.free <= MANY_RISKS:
         refit = partial(refits.by_recipe, candidate.recipe, sample.risks) if candidate.free else None
-        return Trial(candidate.portable, tuple(range(len(sample.risks))), sample.scores, refit, context.seed, richer)
-    if name in refits.QUICK_FAMILIES and not sample.intervals.tied:
-        return quick_trial(name, sample.risks, sample.scores, context.seed)
+        return Trial(candidate.copula, tuple(range(len(sample.risks))), sample.scores, refit, context.seed, richer)
+    if (candidate.copula.is_gaussian or candidate.copula.has_one_df) and not sample.intervals.tied:
+        return quick_trial(type(candidate.copula), sample.risks, sample.scores, context.seed)
     context.notes.append(f"The fit of {name} is not tested: refitting it to over {MANY_RISKS} risks is too slow.")
     return None
 
@@ -137,8 +136,8 @@ def _twin(context: Context, fitted: Mapping[str, Candidate], own_rows: Array | N
 def _model_trial(context: Context, sample: Sample) -> Trial | None:
     """The model as it stands: what the spec states is held, and the rest is refitted where it came from these rows."""
     model, plan, observations = context.model, context.calibration.plan, context.calibration.observations
-    held = Trial(PortableCopula(model.copula), sample.columns, sample.scores, None, context.seed)
-    if model.copula.family == "empirical" and "file" not in plan.options:
+    held = Trial(model.copula, sample.columns, sample.scores, None, context.seed)
+    if model.copula.resamples_rows and "file" not in plan.options:
         context.notes.append("The model's copula is the data's own ranks, so its fit is not tested.")
         return None
     if not model.evidence.copula.free_parameters:
@@ -154,8 +153,7 @@ def _model_trial(context: Context, sample: Sample) -> Trial | None:
     )
     slow = len(model.marginals) > _LARGEST_REFITTED or plan.correlation.measure == "pearson" or "file" in plan.options
     if same_rows and not slow:
-        marginals = {risk: PortableMarginal(marginal) for risk, marginal in model.marginals.items()}
-        return replace(held, refit=partial(refits.by_plan, replace(plan, quick=True), marginals, sample.columns))
+        return replace(held, refit=partial(refits.by_plan, replace(plan, quick=True), model.marginals, sample.columns))
     context.notes.append(
         "The model's own copula is tested with its fitted parameters held, since they did not come from the tested "
         "rows alone or are slow to refit. Its p-values are too high if anything."

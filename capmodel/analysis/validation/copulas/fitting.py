@@ -9,7 +9,6 @@ import numpy as np
 
 from capmodel import notices
 from capmodel.analysis.validation.copulas.sample import MANY_RISKS
-from capmodel.analysis.validation.portable import PortableCopula
 from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest
 from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.copulas.estimation.observations import CompleteObservations
@@ -42,16 +41,15 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """One family, fitted to the compared rows."""
+
     recipe: Recipe
-    portable: PortableCopula
+    copula: Copula
     log_likelihoods: Array  # of each row
     free: int  # parameters
     warnings: list[str]
     orientations: int = 1  # among how many the data chose
-
-    @property
-    def copula(self) -> Copula:
-        return self.portable.copula
+    groupings: int = 1  # likewise
 
     @property
     def loglik(self) -> float:
@@ -103,7 +101,7 @@ def fit_candidate(recipe: Recipe, risks: tuple[str, ...], scores: Array) -> Cand
     rows = fit.copula.log_likelihoods(Intervals.of(scores))
     if rows is None or not np.isfinite(rows).all():
         return "the fitted copula has no likelihood on these rows."
-    return Candidate(recipe, PortableCopula(fit.copula), rows, fit.free_parameters, warnings)
+    return Candidate(recipe, fit.copula, rows, fit.free_parameters, warnings)
 
 
 def fit_named(name: str, risks: tuple[str, ...], scores: Array) -> Candidate | str:

@@ -1,4 +1,4 @@
-"""Goodness of fit of a copula, by a parametric bootstrap that refits each time."""
+"""Goodness of fit of a copula, by a parametric bootstrap that refits each time (Genest and Rémillard, 2008)."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -20,7 +20,6 @@ from capmodel.analysis.validation.copulas.statistics import (
     simulated_percentiles,
     uniform_distances,
 )
-from capmodel.analysis.validation.portable import PortableCopula
 from capmodel.copulas.base import Copula
 from capmodel.copulas.estimation.intervals import Intervals
 from capmodel.errors import InputError
@@ -48,17 +47,17 @@ class Replicate:
 class Trial:
     """The hypothesis that `scores` are these `columns` of a sample from the copula."""
 
-    fitted: PortableCopula
+    fitted: Copula
     columns: tuple[int, ...]
     scores: Array
     refit: Refit | None  # None holds the parameters
     seed: int
     richer: Mapping[str, Recipe] = field(default_factory=dict)  # also fitted to each sample, for likelihood ratios
-    source: PortableCopula | None = None  # of the samples, where that is not `fitted`
+    source: Copula | None = None  # of the samples, where that is not `fitted`
 
     @cached_property
     def basis(self) -> str:
-        return basis_of(self.fitted.copula.over(self.columns))
+        return basis_of(self.fitted.over(self.columns))
 
     def statistics(self, copula: Copula, scores: Array, number: int) -> Statistics:
         margin, few = copula.over(self.columns), len(self.columns) <= MANY_RISKS
@@ -77,14 +76,14 @@ class Trial:
         return uniform_distances(percentiles) | (copula_distances(reference, scores) if few else {})
 
     def observed(self) -> Statistics:
-        return self.statistics(self.fitted.copula, self.scores, 0)
+        return self.statistics(self.fitted, self.scores, 0)
 
     def replicate(self, number: int) -> Replicate | None:
         """A sample with the data's ties, refitted. They are numbered from 1. None where the refit fails."""
-        draws = replicate_draws(self.seed, number, len(self.scores))
-        scores = tied_like(ordinal_sample((self.source or self.fitted).copula, draws, self.columns), self.scores)
+        draws = RandomDraws(self.seed, -2 - 2 * number, len(self.scores))  # the odd blocks are the reference samples'
+        scores = tied_like(ordinal_sample(self.source or self.fitted, draws, self.columns), self.scores)
         try:
-            copula = self.refit(scores) if self.refit else self.fitted.copula
+            copula = self.refit(scores) if self.refit else self.fitted
             statistics = self.statistics(copula, scores, number)
         except InputError:
             return None
@@ -102,17 +101,12 @@ class Trial:
         return [self.replicate(number + 1) for number in numbers]
 
 
-def replicate_draws(seed: int, number: int, rows: int) -> RandomDraws:
-    """The random numbers of one replicate's sample. The odd blocks are those of the reference samples."""
-    return RandomDraws(seed, -2 - 2 * number, rows)
-
-
-def quick_trial(family: str, risks: tuple[str, ...], scores: Array, seed: int) -> Trial:
+def quick_trial(family: type[Copula], risks: tuple[str, ...], scores: Array, seed: int) -> Trial:
     """Of the Gaussian or the t family, for many risks."""
     refit = partial(refits.quickly, family, risks)
     fitted = refit(scores)
     source = refits.without_bias(fitted, len(scores), RandomDraws(seed, 0, 0).generator("pilot"))
-    return Trial(PortableCopula(fitted), tuple(range(len(risks))), scores, refit, seed, source=PortableCopula(source))
+    return Trial(fitted, tuple(range(len(risks))), scores, refit, seed, source=source)
 
 
 @dataclass(frozen=True)

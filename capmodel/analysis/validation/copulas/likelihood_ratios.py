@@ -10,23 +10,13 @@ from scipy import special
 
 from capmodel.analysis.validation.context import bootstrap_p_value
 from capmodel.analysis.validation.copulas.candidates import Candidates
-from capmodel.analysis.validation.copulas.fitting import GROUPED, Candidate
+from capmodel.analysis.validation.copulas.fitting import Candidate
 from capmodel.results.validation.copulas import LikelihoodRatio
-
-_CHAIN = ("gaussian", "t", GROUPED, "individuated_t")
-_NEGATIVE_FOR_TWO = ("clayton", "frank", "amh", "fgm")  # so independence lies inside their range
 
 
 def on_boundary(simple: Candidate, rich: Candidate) -> bool | None:
     """Whether `simple` lies on the edge of `rich`. None where it is not a case of it at all."""
-    inner, outer, size = simple.recipe.family, rich.recipe.family, len(rich.copula.risks)
-    if simple.free >= rich.free:
-        return None
-    if inner == "independence":
-        return outer not in ("gaussian", *(_NEGATIVE_FOR_TWO if size == 2 else ()))
-    if inner in _CHAIN and outer in _CHAIN:
-        return inner == "gaussian"
-    return True if inner == rich.recipe.options.get("generator") and simple.flipped == rich.flipped else None
+    return rich.copula.has_on_boundary(simple.copula) if simple.free < rich.free else None
 
 
 def deviance(simple: float, rich: float) -> float:
@@ -35,7 +25,7 @@ def deviance(simple: float, rich: float) -> float:
 
 
 def chi_square_p_value(statistic: float, df: int, boundary: bool) -> float:
-    """On a boundary the law is an even mix of χ² on df and on df - 1: exact for one, cautious for more."""
+    """On a boundary the law is an even mix of χ² on df and df - 1 (Self and Liang, 1987), cautious if df is over 1."""
     p_value = float(special.chdtrc(df, statistic))
     if boundary:
         p_value = (p_value + (float(special.chdtrc(df - 1, statistic)) if df > 1 else statistic == 0)) / 2
@@ -45,13 +35,16 @@ def chi_square_p_value(statistic: float, df: int, boundary: bool) -> float:
 def likelihood_ratios(candidates: Candidates) -> list[LikelihoodRatio]:
     """Every nested pair of the candidates, against χ², with Bonferroni's factor for what was searched."""
     fitted, tests = candidates.fitted, []
+    has_t = any(one.copula.has_one_df for one in fitted.values())
     for names in combinations(fitted, 2):
         simple, rich = sorted(names, key=lambda name: fitted[name].free)
-        boundary = on_boundary(fitted[simple], fitted[rich])
-        if boundary is None or (simple == "gaussian" and rich != "t" and "t" in fitted):  # the t stands between them
+        boundary, inner = on_boundary(fitted[simple], fitted[rich]), fitted[simple].copula
+        # The t stands between the Gaussian and the families with several df.
+        past_t = has_t and inner.is_gaussian and not inner.is_independent and not fitted[rich].copula.has_one_df
+        if boundary is None or past_t:
             continue
         statistic, df = deviance(fitted[simple].loglik, fitted[rich].loglik), fitted[rich].free - fitted[simple].free
-        groupings = candidates.searched if rich == GROUPED else 1
+        groupings = fitted[rich].groupings
         # Where independence is inside the range, the test is two-sided already.
         orientations = fitted[rich].orientations // (1 if boundary else 2) or 1
         tests.append(
@@ -67,7 +60,7 @@ def likelihood_ratios(candidates: Candidates) -> list[LikelihoodRatio]:
             )
         )
     # So that a search for the first test of `t` finds the one against the Gaussian.
-    return sorted(tests, key=lambda test: test.simple == "independence")
+    return sorted(tests, key=lambda test: fitted[test.simple].copula.is_independent)
 
 
 def bootstrapped(test: LikelihoodRatio, deviances: Sequence[float]) -> LikelihoodRatio:

@@ -1,14 +1,12 @@
 """Samples that look like the data: ranks only, with the data's own ties."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from capmodel.copulas.base import Copula
 from capmodel.copulas.estimation.intervals import Intervals
-from capmodel.copulas.estimation.observations import Observations
 from capmodel.numerics import Array
 from capmodel.numerics.orthants import log_scale_curve
 from capmodel.numerics.scores import rank_scores
@@ -96,21 +94,3 @@ def share_below(points: Array, corners: Array) -> Array:
             inside &= np.cumsum(joining, axis=0, out=joining)[places]
         total += np.bitwise_count(inside).sum(axis=1)
     return total / len(points)
-
-
-@dataclass(frozen=True, eq=False)
-class SomeColumns(Observations):
-    """Complete rows of some of a model's risks. The others have no data."""
-
-    risks: tuple[str, ...]
-    columns: tuple[int, ...]
-    scores: Array
-
-    @property
-    def with_data(self) -> tuple[int, ...]:
-        return self.columns
-
-    def common(self, risks: Sequence[int]) -> Array:
-        if not set(risks) <= set(self.columns):
-            return np.empty((0, len(risks)))
-        return self.scores[:, [self.columns.index(risk) for risk in risks]]

@@ -7,41 +7,38 @@ import numpy as np
 from scipy import special
 
 from capmodel.analysis.validation.copulas.fitting import Recipe
-from capmodel.analysis.validation.copulas.ranks import SomeColumns
-from capmodel.analysis.validation.portable import PortableMarginal
 from capmodel.calibration.dependence.copula import DependencePlan
 from capmodel.copulas.base import Copula
 from capmodel.copulas.estimation.degrees_of_freedom import DF_RANGE
 from capmodel.copulas.estimation.matrix_likelihood import starting_matrix
+from capmodel.copulas.estimation.observations import CompleteObservations
 from capmodel.copulas.gaussian import Gaussian
 from capmodel.copulas.student.t import StudentT
+from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array, student
 from capmodel.numerics.scores import rank_scores
 from capmodel.numerics.search import maximise_on
 
-QUICK_FAMILIES = ("gaussian", "t")
 _SCATTER_STEPS = 4
 
 
 def by_recipe(recipe: Recipe, risks: tuple[str, ...], scores: Array) -> Copula:
+    """As a candidate was fitted, with nothing held."""
     return recipe.fit(risks, scores).copula
 
 
-def by_plan(
-    plan: DependencePlan, marginals: Mapping[str, PortableMarginal], columns: tuple[int, ...], scores: Array
-) -> Copula:
+def by_plan(plan: DependencePlan, marginals: Mapping[str, Marginal], columns: tuple[int, ...], scores: Array) -> Copula:
     """As the spec says, holding what it states. `scores` are of these `columns` among the marginals."""
-    restored = {risk: one.marginal for risk, one in marginals.items()}
-    return plan.fit(SomeColumns(tuple(marginals), columns, scores), restored).copula
+    return plan.fit(CompleteObservations(tuple(marginals), scores, columns), marginals).copula
 
 
-def quickly(family: str, risks: tuple[str, ...], scores: Array) -> Copula:
-    """For many risks: the matrix is the rescaled scatter matrix, and df maximises the likelihood beside it.
+def quickly(family: type[Copula], risks: tuple[str, ...], scores: Array) -> Copula:
+    """A Gaussian or t copula of many risks: the rescaled scatter matrix, and the most likely df beside it.
 
     A bootstrap is valid for any consistent estimator, so long as the data and the replicates get the same one.
     """
     start = starting_matrix(scores)
-    if family == "gaussian":
+    if family.is_gaussian:
         return Gaussian(risks, start)
     (distinct, places, counts), size = np.unique(scores, return_inverse=True, return_counts=True), len(risks)
 
@@ -81,5 +78,5 @@ def without_bias(copula: Copula, rows: int, generator: np.random.Generator) -> C
         return Gaussian(copula.risks, matrix)
     log_scales = student.log_mixing_scale(df, special.ndtri((np.arange(rows) + generator.random(rows)) / rows))
     pilot = generator.multivariate_normal(np.zeros(size), matrix, rows, method="eigh") * np.exp(log_scales)[:, None]
-    again = quickly("t", copula.risks, rank_scores(pilot)).parameters()["df"]
+    again = quickly(StudentT, copula.risks, rank_scores(pilot)).parameters()["df"]
     return StudentT(copula.risks, matrix, 1 / max(2 / df - 1 / again, 1 / DF_RANGE[1]))

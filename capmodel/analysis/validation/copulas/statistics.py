@@ -45,7 +45,7 @@ def basis_of(copula: Copula | None) -> str:
         return "simulated" if copula.rosenblatt(np.zeros((1, len(copula.risks)))) is None else "rosenblatt"
     if np.linalg.eigvalsh(copula.correlations)[0] < 1e-9:
         return "simulated"
-    return "chi_square" if copula.is_gaussian else "f" if copula.family == "t" else "rosenblatt"
+    return "chi_square" if copula.is_gaussian else "f" if copula.has_one_df else "rosenblatt"
 
 
 def row_percentiles(copula: Copula, scores: Array, basis: str) -> Array:

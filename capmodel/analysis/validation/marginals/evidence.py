@@ -81,7 +81,7 @@ def _entry(
         context.model.evidence.marginals.get(name) or risk.evidence(),
     )
     zeros: float | Literal["fit"] | None = "fit" if "zeros" in evidence.fitted else risk.request.zeros
-    threshold = marginal.parameters()["threshold"] if marginal.family == "gpd" else None
+    threshold = marginal.excess_threshold()
     if threshold is not None:
         # A GPD is the distribution above its threshold, so the candidates are fitted as truncated there.
         data = data.where((data.values > threshold) & ((data.values != 0) | (zeros is None)))

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.analysis.validation.portable import PortableMarginal
 from capmodel.calibration.marginals.risks import FittedRisk
 from capmodel.data.periods import Period
 from capmodel.marginals.base import Marginal, MarginalRequest, Observed
@@ -34,7 +33,7 @@ class Windows:
 class RiskHistory:
     """All that it takes to simulate and refit one marginal's data, in any process."""
 
-    portable: PortableMarginal
+    marginal: Marginal
     request: MarginalRequest
     fitted: tuple[str, ...]  # the parameters that came from data
     rows: Positions  # of the request's data, among the series' rows or windows
@@ -50,11 +49,7 @@ class RiskHistory:
             starts, ends = series.windows(horizon)
             windows = Windows(series.dates.astype(np.int64).astype(float), starts[keep], ends[keep])
         request = replace(risk.request, data=data.where(keep))
-        return cls(PortableMarginal(marginal), request, risk.fit.fitted, np.flatnonzero(keep), windows)
-
-    @property
-    def marginal(self) -> Marginal:
-        return self.portable.marginal
+        return cls(marginal, request, risk.fit.fitted, np.flatnonzero(keep), windows)
 
     @property
     def data(self) -> Observed:

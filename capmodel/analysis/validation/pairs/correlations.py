@@ -47,6 +47,7 @@ def commonly_tied(column: Array) -> bool:
 
 
 def two_sided(statistic: float) -> float:
+    """The p-value of a standard normal statistic."""
     return float(2 * special.ndtr(-abs(statistic)))
 
 
@@ -63,7 +64,7 @@ class _Column:
 
 
 @dataclass(frozen=True, eq=False)
-class PairRows:
+class PairSample:
     """The common rows of two risks, and a bootstrap of them."""
 
     x: Array

@@ -5,14 +5,14 @@ from itertools import combinations
 
 import numpy as np
 
-from capmodel import progress
 from capmodel.analysis.validation.context import FEWEST_FOR_A_TEST, Context
-from capmodel.analysis.validation.pairs.correlations import PairRows
+from capmodel.analysis.validation.pairs.correlations import PairSample
 from capmodel.analysis.validation.pairs.families import with_families
-from capmodel.analysis.validation.pairs.model import ModelCorrelations, Pair
+from capmodel.analysis.validation.pairs.model import ModelCorrelations
 from capmodel.analysis.validation.pairs.rolling import default_window, rolling
 from capmodel.copulas.estimation.observations import FEWEST_ROWS
 from capmodel.errors import listing
+from capmodel.numerics import Pair
 from capmodel.numerics.scores import average_ranks
 from capmodel.results.validation.pairs import PairValidation, RankIntervals, Scatter
 
@@ -52,19 +52,14 @@ def pair_evidence(context: Context) -> dict[Pair, PairValidation]:
     model = ModelCorrelations(context)
 
     def entry(pair: Pair) -> PairValidation:
-        both = PairRows(usable[pair].values[:, 0], usable[pair].values[:, 1], context.seed, resamples)
+        both = PairSample(usable[pair].values[:, 0], usable[pair].values[:, 1], context.seed, resamples)
         found = _sample_side(context.names(pair), both)
         return replace(
             found, model=model.against(pair, both, found.intervals.kendall.bootstrap if found.intervals else None)
         )
 
-    entries = {}
-    with progress.task("Correlations", len(usable)) as advance:
-        by_size = sorted(usable, key=sizes.__getitem__)  # pairs of one size share their resamples
-        for pair, found in zip(by_size, context.workers.threads(entry, by_size), strict=True):
-            entries[pair] = found
-            advance(1)
-    entries = dict(sorted(entries.items()))
+    by_size = sorted(usable, key=sizes.__getitem__)  # pairs of one size share their resamples
+    entries = dict(sorted(context.in_threads("Correlations", entry, by_size).items()))
     flat = [pair for pair, one in entries.items() if one.observations >= FEWEST_FOR_TAILS and one.asymmetry is None]
     _note(context, flat, "have a tail that is all one value, so their two tails are not compared")
     detailed = _detailed(context, entries, resamples)
@@ -76,7 +71,7 @@ def _note(context: Context, pairs: list[Pair], what: str) -> None:
         context.notes.append(f"{listing(('/'.join(context.names(pair)) for pair in pairs), 6)} {what}.")
 
 
-def _sample_side(risks: list[str], rows: PairRows) -> PairValidation:
+def _sample_side(risks: list[str], rows: PairSample) -> PairValidation:
     count, estimates = len(rows.x), rows.estimates
     found = PairValidation(
         risks=risks,
@@ -120,11 +115,7 @@ def _detailed(context: Context, entries: dict[Pair, PairValidation], resamples: 
         windows = None if pair in undated else rolling(rows[pair], window, context.seed, resamples)
         return replace(entries[pair], scatter=Scatter(u=u.tolist(), v=v.tolist()), rolling=windows)
 
-    detailed = {}
-    with progress.task("Rolling windows", len(rows)) as advance:
-        for pair, found in zip(rows, context.workers.threads(details, rows), strict=True):
-            detailed[pair] = found
-            advance(1)
+    detailed = context.in_threads("Rolling windows", details, rows)
     _note(context, undated, "have no dates, so no rolling windows. State validation.window to roll in row order")
     short = [pair for pair in rows if pair not in undated and detailed[pair].rolling is None]
     _note(context, short, "have too few observations for two rolling windows")

@@ -7,16 +7,15 @@ import numpy as np
 
 from capmodel.analysis.validation.context import Context
 from capmodel.analysis.validation.copulas.ranks import ordinal_sample, stretched_like
-from capmodel.analysis.validation.pairs.correlations import PairRows
+from capmodel.analysis.validation.pairs.correlations import PairSample
 from capmodel.copulas.base import Copula
 from capmodel.copulas.matrix import MatrixCopula
 from capmodel.errors import InputError
+from capmodel.numerics import Pair
 from capmodel.numerics.scores import kendall
 from capmodel.numerics.streams import RandomDraws
 from capmodel.results.validation.common import Interval
 from capmodel.results.validation.pairs import ModelCorrelation
-
-Pair = tuple[int, int]
 
 _DRAWS = 1 << 17
 
@@ -33,7 +32,7 @@ class ModelCorrelations:
         self._fitted |= {tuple(pair.risks) for pair in (evidence and evidence.tail_match) or ()}
         self._any_fitted = bool(context.model.evidence.copula.free_parameters)
 
-    def against(self, pair: Pair, rows: PairRows, interval: Interval | None) -> ModelCorrelation | None:
+    def against(self, pair: Pair, rows: PairSample, interval: Interval | None) -> ModelCorrelation | None:
         """`interval` is that of the rows' τ. None where the copula has no τ for the pair."""
         copula, before = self._copula, self._before
         if (tau := _kendall(copula, pair, rows)) is None:
@@ -41,7 +40,8 @@ class ModelCorrelations:
         if copula.correlations is None or before.correlations is None:
             source = "estimated" if self._any_fitted else "stated"
             return ModelCorrelation(kendall=tau, outside=_outside(tau, interval), source=source)
-        now, earlier = float(copula.correlations[pair]), float(before.correlations[pair])
+        copula = cast(MatrixCopula, copula)  # it has correlations
+        now, earlier = float(copula.matrix[pair]), float(before.correlations[pair])
         return ModelCorrelation(
             kendall=tau,
             outside=_outside(tau, interval),
@@ -54,7 +54,7 @@ class ModelCorrelations:
         )
 
 
-def _kendall(copula: Copula, pair: Pair, rows: PairRows) -> float | None:
+def _kendall(copula: Copula, pair: Pair, rows: PairSample) -> float | None:
     """Where the rows are tied, the τ-b that the copula gives risks with those ties."""
     if (tau := copula.kendall(*pair)) is None or not rows.tied:
         return tau
@@ -68,12 +68,11 @@ def _outside(tau: float | None, interval: Interval | None) -> bool | None:
     return None if interval is None or tau is None else not interval[0] - 1e-9 <= tau <= interval[1] + 1e-9
 
 
-def _entry(copula: Copula, pair: Pair, rows: PairRows, tau: float) -> float:
+def _entry(copula: MatrixCopula, pair: Pair, rows: PairSample, tau: float) -> float:
     """The matrix entry that gives the rows this τ."""
     if rows.tied:
-        dfs = copula.mixing_dfs or (math.inf,) * len(copula.risks)
-        return rows.entry_for(tau, (dfs[pair[0]], dfs[pair[1]]))
+        return rows.entry_for(tau, copula.pair_dfs(pair))
     try:
-        return float(cast(MatrixCopula, copula).correlations_from("kendall", [pair], np.array([tau]))[0])
+        return float(copula.correlations_from("kendall", [pair], np.array([tau]))[0])
     except InputError:  # beyond what these df can reach
         return math.copysign(1, tau)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from capmodel.analysis.validation.pairs.correlations import PairRows
+from capmodel.analysis.validation.pairs.correlations import PairSample
 from capmodel.data.pairing import CommonRows
 from capmodel.results.validation.common import Interval
 from capmodel.results.validation.pairs import RollingCorrelations, RollingMeasure
@@ -25,7 +25,7 @@ def rolling(rows: CommonRows, window: int, seed: int, resamples: int) -> Rolling
     if len(ends) < 2:
         return None
     pairs = (
-        PairRows(rows.values[end - window : end, 0], rows.values[end - window : end, 1], seed, resamples)
+        PairSample(rows.values[end - window : end, 0], rows.values[end - window : end, 1], seed, resamples)
         for end in ends
     )
     estimates, intervals, tests = zip(

@@ -6,15 +6,13 @@ from operator import getitem
 
 import numpy as np
 
-from capmodel import progress
 from capmodel.analysis.validation.context import Context
-from capmodel.analysis.validation.copulas.ranks import ordinal_sample, share_below, stretched_like
+from capmodel.analysis.validation.copulas.ranks import ordinal_sample, share_below, stretched_like, untied
 from capmodel.analysis.validation.pairs.correlations import commonly_tied
 from capmodel.analysis.validation.pairs.evidence import FEWEST_FOR_TAILS
-from capmodel.analysis.validation.pairs.model import Pair
 from capmodel.copulas.association.tail_functions import empirical_tail, exact_tail, shares_below
 from capmodel.errors import listing
-from capmodel.numerics import Array
+from capmodel.numerics import Array, Pair
 from capmodel.numerics.orthants import gaussian_correlation, pair_orthant
 from capmodel.numerics.scores import kendall
 from capmodel.numerics.streams import RandomDraws
@@ -63,12 +61,7 @@ def tail_evidence(
     def entry(group: tuple[int, ...]) -> TailFunctions:
         return _tail_entry(context, group, rows_of[group], pool[:, [needed.index(risk) for risk in group]])
 
-    found = []
-    with progress.task("Tail functions", len(groups)) as advance:
-        for one in context.workers.threads(entry, groups):
-            found.append(one)
-            advance(1)
-    return found
+    return list(context.in_threads("Tail functions", entry, groups).values())
 
 
 def _tail_entry(context: Context, group: tuple[int, ...], rows: Array, pool: Array) -> TailFunctions:
@@ -136,8 +129,7 @@ def multivariate_tau(rows: Array) -> float:
     generator, shares = np.random.default_rng(0), []
     tied = any(len(np.unique(column)) < count for column in rows.T)
     for _ in range(_TIE_BREAKS if tied else 1):
-        ranks = np.column_stack([np.argsort(np.lexsort((generator.random(count), column))) for column in rows.T])
-        points = ranks.astype(float)
+        points = untied(rows, generator)
         shares.append((share_below(points, points).sum() - 1) / (count - 1))
     return _scaled_tau(float(np.mean(shares)), size)
 

@@ -84,12 +84,12 @@ def replicated_scrs(
 
     def with_plain(refit: Refit) -> Model:
         # A copy, so that the tables of hundreds of copulas are not all kept.
-        copula = replace(refit.copula.copula) if refit.copula else context.model.copula
+        copula = replace(refit.copula) if refit.copula else context.model.copula
         return replace(_with_marginals(context.model, refit, plain), copula=copula)
 
     def whole(refit: Refit, partner: Refit) -> Model:
         model = _with_marginals(with_plain(partner), refit, inverted)
-        return nested.rebuilt(model, [one.marginal for one in refit.nested])
+        return nested.rebuilt(model, refit.nested)
 
     partners = refits
     if inverted and (plain or refitter.plan):
@@ -101,7 +101,7 @@ def replicated_scrs(
 
 
 def _with_marginals(model: Model, refit: Refit, names: Collection[str]) -> Model:
-    return replace(model, marginals={**model.marginals, **{name: refit.marginals[name].marginal for name in names}})
+    return replace(model, marginals={**model.marginals, **{name: refit.marginals[name] for name in names}})
 
 
 def _each(description: str, scr: Callable[[Model], float], builders: Sequence[Callable[[], Model]]) -> list[float]:

@@ -10,28 +10,28 @@ from capmodel.analysis.validation.marginals.simulated_histories import RiskHisto
 from capmodel.analysis.validation.nested import from_data
 from capmodel.analysis.validation.parameter_risk.calendar import Calendar, SimulatedObservations
 from capmodel.analysis.validation.parameter_risk.inversion import draw_marginal
-from capmodel.analysis.validation.portable import PortableCopula, PortableMarginal
 from capmodel.calibration.dependence.copula import DependencePlan
 from capmodel.calibration.marginals.risks import FittedRisk
 from capmodel.copulas.base import Copula
 from capmodel.correlation.repair import repair
 from capmodel.errors import InputError
+from capmodel.marginals.base import Marginal
 from capmodel.numerics.streams import RandomDraws
 
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    marginals: Mapping[str, PortableMarginal]
-    nested: Sequence[PortableMarginal]
-    copula: PortableCopula | None
+    marginals: Mapping[str, Marginal]
+    nested: Sequence[Marginal]
+    copula: Copula | None
 
 
 @dataclass(frozen=True, eq=False)
 class Refitter:
     """One panel drives the marginals and the copula, so their errors are as dependent as they really are."""
 
-    marginals: Mapping[str, PortableMarginal]  # all of the model's
-    source: PortableCopula  # of the panel
+    marginals: Mapping[str, Marginal]  # all of the model's
+    source: Copula  # of the panel
     histories: Mapping[str, RiskHistory]
     nested: Sequence[tuple[str, RiskHistory]]  # each with the name of its data, which keys its own draws
     calendar: Calendar
@@ -51,8 +51,8 @@ class Refitter:
         estimated = model.evidence.copula.free_parameters or (model.copula.resamples_rows and not context.weighted)
         moves = (estimated or (by_pearson and histories)) and "file" not in plan.options
         return cls(
-            {name: PortableMarginal(marginal) for name, marginal in model.marginals.items()},
-            PortableCopula(quietly(lambda: _as_estimated(context))),
+            model.marginals,
+            quietly(lambda: _as_estimated(context)),
             histories,
             [(repr(leaf.evidence().data), RiskHistory.of(leaf, leaf.fit.marginal, horizon)) for leaf in nested],
             Calendar(calibration.observations),
@@ -65,21 +65,21 @@ class Refitter:
         return [self._refit(RandomDraws(self.seed, -1 - number, max(self.calendar.size, 1))) for number in numbers]
 
     def _refit(self, draws: RandomDraws) -> Refit | None:
-        risks, panel = self.source.copula.risks, self.source.copula.sample_scores(draws) if self.marginals else None
-        refits, drawn, copula = {name: one.marginal for name, one in self.marginals.items()}, {}, None
+        risks, panel = self.source.risks, self.source.sample_scores(draws) if self.marginals else None
+        refits, drawn, copula = dict(self.marginals), {}, None
         try:
             for name, history in self.histories.items():
                 assert panel is not None
                 shocks = panel[:, risks.index(name)]
                 draw = draw_marginal(history, self.calendar.scores_of(name, history, shocks), draws, f"limits/{name}")
-                refits[name], drawn[name] = draw.refit, PortableMarginal(draw.drawn)
+                refits[name], drawn[name] = draw.refit, draw.drawn
                 if self.plan and self.plan.through_marginals:
                     shocks[:] = np.clip(draw.refit.to_scores(history.marginal.from_scores(shocks)), -8, 8)
             if self.plan and panel is not None:
                 rows = SimulatedObservations(risks, self.calendar, panel, not self.plan.through_marginals)
-                copula = PortableCopula(self.plan.fit(rows, refits).copula)
+                copula = self.plan.fit(rows, refits).copula
             nested = [
-                PortableMarginal(draw_marginal(one, one.scores(draws.generator(key)), draws, f"limits/{key}").drawn)
+                draw_marginal(one, one.scores(draws.generator(key)), draws, f"limits/{key}").drawn
                 for key, one in self.nested
             ]
         except InputError:

@@ -49,14 +49,14 @@ def log_stable(theta: float, normals: Array) -> Array:
 
 
 def log_logarithmic(theta: float, normals: Array) -> Array:
-    """P(V = k) = (1 - e^-θ)^k / (kθ): geometric, given a uniform U, with the chance e^(-θU) of stopping."""
+    """P(V = k) = (1 - e^-θ)^k / (kθ): given a uniform U, geometric with the chance e^(-θU) to stop (Kemp, 1981)."""
     rate = loglog.mirror(math.log(theta) + special.log_ndtr(normals[0]))
     wait = log_exponential()(-normals[1]) - rate
     return np.where(wait < _LOG_WHOLE, np.log1p(np.floor(np.exp(np.minimum(wait, _LOG_WHOLE)))), wait)
 
 
 def log_sibuya(theta: float, z: Array) -> Array:
-    """P(V > n) = Γ(n + 1 - α) / (Γ(n + 1) Γ(1 - α)), with α = 1/θ, by inversion.
+    """P(V > n) = Γ(n + 1 - α) / (Γ(n + 1) Γ(1 - α)), with α = 1/θ, by inversion (Hofert, 2011).
 
     The ratio of the first two gammas lies between (n + 1)^-α and n^-α, which leaves two candidates for V.
     """

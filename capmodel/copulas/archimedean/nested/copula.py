@@ -17,7 +17,7 @@ from capmodel.copulas.archimedean.nested.tree import Branch, NestedTree
 from capmodel.copulas.archimedean.one_parameter import OneParameter
 from capmodel.copulas.archimedean.rank_curves import PairKind, RankCurve, sample_measures
 from capmodel.copulas.archimedean.rotation import ORIENTATION_KEYS, Rotated, stated_orientation
-from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest
+from capmodel.copulas.base import COPULAS, Copula, CopulaFit, CopulaRequest
 from capmodel.copulas.estimation.observations import FEWEST_ROWS, Observations
 from capmodel.declare import NON_NEGATIVE, PROBABILITY, Choice, ListOf, MapOf, Record, Required, RiskName, Text
 from capmodel.errors import InputError, Key, Problems, under
@@ -85,6 +85,11 @@ class Nested(Rotated):
         }
         return replace(fewer, groups=groups)
 
+    def has_on_boundary(self, simple: Copula) -> bool | None:
+        """With every group at the root's theta it is the flat copula, in the same orientation."""
+        is_flat = isinstance(simple, self.flat) and np.array_equal(simple.stated_signs(), self.signs)
+        return is_flat or super().has_on_boundary(simple)
+
     @property
     def thetas(self) -> Array:
         """The root's, then each group's. One that is yet to be fitted is NaN."""
@@ -114,7 +119,7 @@ class Nested(Rotated):
     @classmethod
     def _stated(cls, request: CopulaRequest) -> Self:
         options, problems = request.options, Problems()
-        flat, root, groups = _GENERATORS[options["generator"]][0], np.nan, {}
+        (flat, inner), root, groups = _GENERATORS[options["generator"]], np.nan, {}
         owners: dict[str, str] = {}
         oriented = flat(request.risks, flat.independence, **stated_orientation(options))
         places = _places(request.risks, options["groups"])
@@ -143,7 +148,7 @@ class Nested(Rotated):
                         ("theta" if "theta" in group else "tau",),
                     )
         problems.raise_if_any()
-        direct = flat is not Gumbel  # whose frailties have a formula
+        direct = not inner.by_formula
         return cls(request.risks, options["generator"], root, groups, direct, **stated_orientation(options))
 
 

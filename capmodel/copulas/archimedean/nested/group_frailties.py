@@ -49,9 +49,11 @@ def _until_accepted(trial: Callable[[Array], tuple[Array, Mask]], parameters: Ar
     rows = np.flatnonzero(~accepted)
     while len(rows):
         tries = 1 if len(rows) > _FEW_ROWS else 3
-        candidates, accepted = (one.reshape(tries, -1) for one in trial(np.tile(parameters[rows], tries)))
-        found[rows] = candidates[accepted.argmax(axis=0), np.arange(len(rows))] if tries > 1 else candidates[0]
-        rows = rows[np.flatnonzero(~accepted.any(axis=0))]
+        candidates, accepted = trial(np.tile(parameters[rows], tries))
+        passed = accepted.reshape(tries, -1)
+        first = passed.argmax(axis=0) * len(rows) + np.arange(len(rows)) if tries > 1 else slice(None)
+        found[rows] = candidates[first]
+        rows = rows[np.flatnonzero(~passed.any(axis=0))]
     return found
 
 

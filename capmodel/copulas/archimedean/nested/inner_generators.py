@@ -35,7 +35,10 @@ def _log_falling(index: float, excess: float, count: int) -> Array:
 
 @dataclass(frozen=True)
 class InnerGenerator(ABC):
+    """g, of the root's generator `outer` and a group's `inner` (McNeil, 2008; Hofert, 2011)."""
+
     whole: ClassVar[bool] = False  # whether frailties are whole numbers
+    by_formula: ClassVar[bool] = False  # whether a group's frailty is a power of the root's times a stable variate
     outer: Generator
     inner: Generator
 
@@ -123,6 +126,8 @@ class InnerGenerator(ABC):
 class InnerGumbel(InnerGenerator):
     """g = t^α."""
 
+    by_formula = True
+
     def log_derivatives(self, count: int, x: Array) -> Array:
         return _log_falling(self.index, self.excess, count) + np.outer(self.index - np.arange(1, count + 1), x)
 
@@ -132,6 +137,8 @@ class InnerGumbel(InnerGenerator):
 
 class InnerClayton(InnerGumbel):
     """g = ((1 + θt)^α - 1) / θ0, which is Gumbel's at the time t + 1/θ, but for constants."""
+
+    by_formula = False
 
     def _later(self, x: Array) -> Array:
         return np.asarray(np.logaddexp(x, -math.log(self.inner.theta)))

@@ -10,7 +10,7 @@ from scipy import special
 from capmodel.copulas.archimedean.generators import frailties, loglog
 from capmodel.copulas.archimedean.generators.base import FRAILTY_KEYS, Generator, log_exponential
 from capmodel.copulas.archimedean.generators.with_frailty import INDEPENDENT
-from capmodel.copulas.archimedean.nested.inner_generators import InnerGenerator, InnerGumbel
+from capmodel.copulas.archimedean.nested.inner_generators import InnerGenerator
 from capmodel.copulas.archimedean.rotation import Unrotated
 from capmodel.copulas.latents import Latent
 from capmodel.numerics import Array
@@ -58,7 +58,7 @@ class NestedTree(Unrotated):
     @cached_property
     def only_normals(self) -> bool:  # type: ignore[override]
         """Whether each group's frailty has a formula."""
-        return self.root == INDEPENDENT or self.link is InnerGumbel
+        return self.root == INDEPENDENT or self.link.by_formula
 
     @cached_property
     def shared_keys(self) -> tuple[str, ...]:  # type: ignore[override]

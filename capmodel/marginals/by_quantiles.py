@@ -1,4 +1,4 @@
-"""Families that are given by their quantiles alone."""
+"""Families that are given by their quantiles: as a function of a normal score, or of the two tail probabilities."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -38,3 +38,16 @@ class ByScores(Marginal):
 
     def isf(self, q: Array) -> Array:
         return self.from_scores(-special.ndtri(q))
+
+
+class ByTails(Marginal):
+    """One method gives the quantiles of both tails."""
+
+    @abstractmethod
+    def from_tails(self, lower: Array, upper: Array) -> Array: ...
+
+    def ppf(self, p: Array) -> Array:
+        return self.from_tails(p, 1 - p)
+
+    def isf(self, q: Array) -> Array:
+        return self.from_tails(1 - q, q)

@@ -1,14 +1,16 @@
-"""An empirical copula's rows in model.json."""
+"""What the two kinds of empirical copula share: their rows, and how model.json keeps them."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from capmodel.copulas.base import Copula, SavedAsRecord
 from capmodel.copulas.empirical.ranked_rows import RankedRows
+from capmodel.copulas.latents import Latent, LogOddsLatent, NormalLatent
 from capmodel.numerics import Array
 
 
@@ -27,10 +29,29 @@ class OfRows(SavedAsRecord[_Saved]):
 
     family = "empirical"
     resamples_rows = True
+    has_likelihood = False
     saved_as = _Saved
     shown = ("rows", "smoothing", "weighted", "added")
     kept = ("ranks", "weights")
     rows: RankedRows
+
+    @cached_property
+    def _own(self) -> list[int]:
+        """The positions of the risks that the rows cover."""
+        return [self.risks.index(risk) for risk in self.rows.risks]
+
+    @property
+    def latents(self) -> tuple[Latent, ...]:
+        return tuple(LogOddsLatent() if risk in self.rows.risks else NormalLatent() for risk in self.risks)
+
+    def _among_rows(self, i: int, j: int) -> tuple[int, int] | None:
+        return (self._own.index(i), self._own.index(j)) if {i, j} <= set(self._own) else None
+
+    def pair_cdf(self, i: int, j: int, u: float, v: float) -> float | None:
+        return self.rows.pair_cdf(*pair, u, v) if (pair := self._among_rows(i, j)) else None
+
+    def kendall(self, i: int, j: int) -> float | None:
+        return self.rows.kendall(*pair) if (pair := self._among_rows(i, j)) else None
 
     def saved(self) -> _Saved:
         return _Saved(
