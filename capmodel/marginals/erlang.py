@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from capmodel.declare import COUNT, POSITIVE, Domain, ListOf, Option
+from capmodel.declare import COUNT, POSITIVE, Domain, ListOf, Option, whole_number
 from capmodel.errors import InputError, listing
 from capmodel.marginals.base import MARGINALS, MarginalFit, MarginalRequest, SavedAsRecord
 from capmodel.marginals.by_quantiles import ByTails
@@ -18,7 +18,7 @@ from capmodel.numerics.erlang_em import LARGEST_SHAPE
 from capmodel.numerics.erlang_fit import fit_erlang
 from capmodel.results.marginals import MarginalDetails
 
-SHAPE = Domain(1, LARGEST_SHAPE, includes_low=True, includes_high=True, whole=True)
+SHAPE = whole_number(1, LARGEST_SHAPE)
 SHARED_OPTIONS: Mapping[str, Option] = {
     "scale": POSITIVE,
     "weights": ListOf(Domain(0, 1, includes_high=True)),

@@ -8,7 +8,7 @@ import numpy as np
 
 from capmodel.calibration.options import Resolver
 from capmodel.calibration.sources import History
-from capmodel.data.periods import Period
+from capmodel.data.periods import YEAR, Period
 from capmodel.declare import Option
 from capmodel.errors import InputError, under
 from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest
@@ -75,7 +75,7 @@ class StatedRisk:
     def fitted(self, fit: MarginalFit) -> FittedRisk:
         """The risk with this fit, and with its base settled."""
         common = self.spec.common
-        if fit.details.triangle and self.horizon.days != Period(12, "month").days:
+        if fit.details.triangle and self.horizon.days != YEAR.days:
             warn(f"the horizon is {self.horizon}, but a reserve's risk is over one year, or to ultimate.")
         if "base" in common:
             base = common["base"]

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from capmodel.declare import COUNT, POSITIVE, PROBABILITY, Domain
+from capmodel.declare import COUNT, POSITIVE, PROBABILITY, Domain, whole_number
 from capmodel.errors import InputError
 from capmodel.marginals.base import MARGINALS, STEP_SLACK, MarginalFit, MarginalRequest
 from capmodel.marginals.parametric.base import Parametric
@@ -212,7 +212,7 @@ class Bernoulli(_Trials):
 
     family = "bernoulli"
     domains = {"p": PROBABILITY}
-    data_domain = Domain(0, 1, includes_low=True, includes_high=True, whole=True)
+    data_domain = whole_number(0, 1)
     p: float
 
 

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from capmodel.declare import NON_NEGATIVE, POSITIVE, Choice, Domain, Flag, Option, Required, TableFile, Text
+from capmodel.declare import NON_NEGATIVE, POSITIVE, Choice, Flag, Option, Required, TableFile, Text, whole_number
 from capmodel.errors import InputError
 from capmodel.marginals.base import MARGINALS, Marginal, MarginalFit, MarginalRequest, SavedAsRecord, SavedMarginal
 from capmodel.marginals.empirical import Empirical
@@ -110,7 +110,7 @@ class Reserve(SavedAsRecord[_Saved]):
             "triangle": Required(TableFile(keys=keys)),
             "view": Choice(VIEWS),
             "method": Choice(("mack", "bootstrap")),
-            "replicates": Domain(10_000, 10_000_000, includes_low=True, includes_high=True, whole=True),
+            "replicates": whole_number(10_000, 10_000_000),
             "tail": POSITIVE,
             "tail_error": NON_NEGATIVE,
         }

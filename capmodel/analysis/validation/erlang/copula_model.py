@@ -36,10 +36,6 @@ class CopulaStandIn(Submodel):
     dependence: Dependence
 
     @classmethod
-    def outputs(cls, name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
-        return tuple(options["risks"])
-
-    @classmethod
     def fit(cls, name: str, options: Mapping[str, Any]) -> SubmodelFit:
         """`options` has `risks` and their `rows`."""
         return SubmodelFit(cls.of(cls.outputs(name, options), options["rows"]))
