@@ -14,7 +14,7 @@
 #define VECTORISED
 #endif
 
-#define TILE 256 /* scenarios whose sums stay in the first-level cache */
+#define TILE 1024 /* scenarios at a time: long enough for the prefetcher, and short enough for the cache */
 
 static void release(Py_buffer *buffers, int count) {
     while (count--) PyBuffer_Release(&buffers[count]);
@@ -32,16 +32,35 @@ static inline uint64_t word(Sfc64 *s) {
 
 static inline double uniform(Sfc64 *s) { return (double)(word(s) >> 11) * 0x1p-53; }
 
-/* normals(out, state, layers): the ziggurat of Marsaglia and Tsang (2000), on NumPy's layers and its use of the bits.
-   It is three times as fast as NumPy's, which calls the generator through a pointer and branches on the sign.
-   `layers` has four rows of 256: widths, the same negated, the bounds of their cores, and the density at their edges. */
-static PyObject *normals(PyObject *module, PyObject *arguments) {
-    Py_buffer b[3];
-    if (!PyArg_ParseTuple(arguments, "w*y*y*", &b[0], &b[1], &b[2])) return NULL;
-    double *out = b[0].buf, *end = out + b[0].len / 8;
-    const double *width = b[2].buf, *core = width + 512, *density = width + 768, edge = width[255] * 0x1p52;
-    Sfc64 s = *(const Sfc64 *)b[1].buf;
-    Py_BEGIN_ALLOW_THREADS
+static inline uint32_t hashed(uint32_t value, uint32_t *constant, uint32_t multiplier) {
+    value ^= *constant;
+    value *= *constant *= multiplier;
+    return value ^ value >> 16;
+}
+
+/* The state that NumPy gives it for a seed of 16 bytes, lowest first: O'Neill's seed sequence, then twelve steps. */
+static Sfc64 seeded(const unsigned char *seed) {
+    uint32_t pool[4], constant = 0x43b0d7e5;
+    for (int i = 0; i < 4; i++, seed += 4)
+        pool[i] = hashed(seed[0] | seed[1] << 8 | seed[2] << 16 | (uint32_t)seed[3] << 24, &constant, 0x931e8875);
+    for (int from = 0; from < 4; from++)
+        for (int to = 0; to < 4; to++)
+            if (from != to) {
+                uint32_t mixed = 0xca01f9dd * pool[to] - 0x4973f715 * hashed(pool[from], &constant, 0x931e8875);
+                pool[to] = mixed ^ mixed >> 16;
+            }
+    uint64_t words[3] = {0};
+    constant = 0x8b51f9dd;
+    for (int i = 0; i < 6; i++) words[i / 2] |= (uint64_t)hashed(pool[i % 4], &constant, 0x58f38ded) << i % 2 * 32;
+    Sfc64 s = {words[0], words[1], words[2], 1};
+    for (int i = 0; i < 12; i++) word(&s);
+    return s;
+}
+
+/* The ziggurat of Marsaglia and Tsang (2000), on NumPy's layers and its use of the bits. It is three times as fast as
+   NumPy's, which calls the generator through a pointer and branches on the sign. */
+static void ziggurat(double *out, double *end, Sfc64 s, const double *width) {
+    const double *core = width + 512, *density = width + 768, edge = width[255] * 0x1p52;
     while (out < end) {
         uint64_t bits = word(&s), layer = bits & 255;
         double size = (double)(int64_t)(bits << 3 >> 12), x = size * width[bits & 511];
@@ -54,6 +73,19 @@ static PyObject *normals(PyObject *module, PyObject *arguments) {
             while (-2 * log1p(-uniform(&s)) <= x * x);
             *out++ = bits >> 17 & 1 ? -(edge + x) : edge + x;
         }
+    }
+}
+
+/* normal_rows(out, seeds, layers): a row of standard normals for each seed.
+   `layers` has four rows of 256: widths, the same negated, the bounds of their cores, and the density at their edges. */
+static PyObject *normal_rows(PyObject *module, PyObject *arguments) {
+    Py_buffer b[3];
+    if (!PyArg_ParseTuple(arguments, "w*y*y*", &b[0], &b[1], &b[2])) return NULL;
+    Py_BEGIN_ALLOW_THREADS
+    for (int64_t rows = b[1].len / 16, row = 0; row < rows; row++) {
+        int64_t size = b[0].len / 8 / rows;
+        double *out = (double *)b[0].buf + row * size;
+        ziggurat(out, out + size, seeded((const unsigned char *)b[1].buf + 16 * row), b[2].buf);
     }
     Py_END_ALLOW_THREADS
     release(b, 3);
@@ -125,7 +157,7 @@ static PyObject *monomials(PyObject *module, PyObject *arguments) {
 }
 
 static PyMethodDef methods[] = {
-    {"normals", normals, METH_VARARGS, NULL},
+    {"normal_rows", normal_rows, METH_VARARGS, NULL},
     {"cubics", cubics, METH_VARARGS, NULL},
     {"monomials", monomials, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

@@ -8,3 +8,5 @@ try:
     compiled = import_module("capmodel.numerics._kernels")
 except ImportError:
     compiled = None
+if not hasattr(compiled, "normal_rows"):  # an editable install keeps what was built from an earlier source
+    compiled = None

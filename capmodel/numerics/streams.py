@@ -40,24 +40,24 @@ class RandomDraws:
     def first(self) -> int:
         return self.block * self.size
 
+    def _seed_of(self, key: str) -> bytes:
+        return hashlib.blake2b(f"{self.seed}/{self.block}/{key}".encode(), digest_size=16).digest()
+
     def generator(self, key: str) -> np.random.Generator:
-        digest = hashlib.blake2b(f"{self.seed}/{self.block}/{key}".encode(), digest_size=16).digest()
-        return np.random.Generator(np.random.SFC64(int.from_bytes(digest, "little")))
+        return _generator(self._seed_of(key))
 
     def normals(self, keys: Sequence[str]) -> Array:
-        rows = np.empty((len(keys), self.size))
-        generators = [self.generator(key) for key in keys]  # together, while their code is in the cache
-        for generator, row in zip(generators, rows, strict=True):
-            _first_normals(generator, row)
+        rows, seeds = np.empty((len(keys), self.size)), list(map(self._seed_of, keys))
+        if kernels.compiled and self.size >= 1024 and (layers := _ziggurat_layers()) is not None:
+            kernels.compiled.normal_rows(rows, b"".join(seeds), layers)
+        else:
+            for seed, row in zip(seeds, rows, strict=True):
+                _generator(seed).standard_normal(out=row)
         return rows
 
 
-def _first_normals(generator: np.random.Generator, out: Array) -> None:
-    """Fill `out` with a new generator's standard normals. The generator must not be used again."""
-    if kernels.compiled and len(out) >= 1024 and (layers := _ziggurat_layers()) is not None:
-        kernels.compiled.normals(out, generator.bit_generator.state["state"]["state"], layers)
-    else:
-        generator.standard_normal(out=out)
+def _generator(seed: bytes) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(int.from_bytes(seed, "little")))
 
 
 @cache
@@ -75,9 +75,9 @@ def _ziggurat_layers() -> Array | None:
         layers = np.array([widths, -widths, cores, np.append(1, np.exp(-((2.0**52 * widths[1:]) ** 2) / 2))])
     if not (np.isfinite(layers).all() and 3 < 2.0**52 * widths[255] < 4):
         return None
-    generator.bit_generator.state, ours = start, np.empty(50_000)
-    kernels.compiled.normals(ours, start["state"]["state"], layers)
-    return layers if np.array_equal(ours, generator.standard_normal(len(ours))) else None
+    seed, ours = bytes(range(120, 136)), np.empty(50_000)
+    kernels.compiled.normal_rows(ours, seed, layers)
+    return layers if np.array_equal(ours, _generator(seed).standard_normal(len(ours))) else None
 
 
 def correlated(root: Array, normals: Array) -> Array:

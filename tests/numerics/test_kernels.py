@@ -15,6 +15,8 @@ def test_the_normals_are_numpys():
     assert streams._ziggurat_layers() is not None
     draws = streams.RandomDraws(3, 1, 3_000_000)
     assert np.array_equal(draws.normals(["a"])[0], draws.generator("a").standard_normal(draws.size))
+    short, keys = streams.RandomDraws(3, 1, 1024), list(map(str, range(200)))
+    assert np.array_equal(short.normals(keys), [short.generator(key).standard_normal(1024) for key in keys])
 
 
 def test_a_block_is_the_same_without_them(fit_spec, monkeypatch):
