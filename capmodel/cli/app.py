@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import signal
 import sys
 from typing import Annotated
@@ -60,6 +61,8 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     gc.set_threshold(50_000, 20, 100)  # imports make many objects and no garbage, yet collecting takes a fifth of them
+    # Arrow's own allocator takes whole fresh pages for each file, and clearing them costs more than reading it.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as tidily as on Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

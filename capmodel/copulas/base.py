@@ -84,6 +84,10 @@ class Copula(PickledWithoutCaches, ABC):
     def sample(self, draws: Draws) -> Array:
         """A new array of latent variates: a row a risk, a column a scenario."""
 
+    def sample_from(self, gaussian: Array, draws: Draws) -> Array:
+        """The same as `sample`, for a caller that has `root` times the risks' normals, which this may write over."""
+        return self.sample(draws)
+
     @property
     def normal_keys(self) -> tuple[str, ...] | None:
         """The keys of its one call to `draws.normals`, where that is all of its randomness."""

@@ -56,16 +56,21 @@ class Simulator:
         `moves` are added to risks under `marginals`, and so reach a source's `intensity` and `scale`. They do not
         reach a `driver` or Merton's `factor`, which read a risk's percentile.
         """
-        return self._drawn(draws, self._cases, moves or {}, described=False)[0]
+        return self._drawn(draws, self._latent(draws), self._cases, moves or {}, described=False)[0]
+
+    def risks_from(self, latent: Array, draws: Draws) -> Array:
+        """As `risks`, for a caller that has the copula's sample on these draws, which this may write over."""
+        return self._drawn(draws, latent, self._cases, {}, described=False)[0]
+
+    def _latent(self, draws: Draws) -> Array:
+        # A copula that is not a function of its normals alone may rank a block, which is wrong for shifted ones.
+        copula = self.model.copula
+        return copula.sample(draws.plain if isinstance(draws, ShiftedDraws) and copula.normal_keys is None else draws)
 
     def _drawn(
-        self, draws: Draws, cases: Collection[Case], moves: Mapping[str, float], *, described: bool
+        self, draws: Draws, latent: Array, cases: Collection[Case], moves: Mapping[str, float], *, described: bool
     ) -> tuple[Array, Ceded]:
         model = self.model
-        # A copula that is not a function of its normals alone may rank a block, which is wrong for shifted ones.
-        latent = model.copula.sample(
-            draws.plain if isinstance(draws, ShiftedDraws) and model.copula.normal_keys is None else draws
-        )
         rows = dict(zip(model.marginals, latent, strict=True))
         # Submodels still need the latent variates. Otherwise the risks take their place, which spares the cache.
         values = np.empty((len(model.rows), draws.size)) if model.submodels else np.require(latent, float, ["C", "W"])
@@ -111,7 +116,7 @@ class Simulator:
         """
         size, ceded = len(numbers), None
         if risks is None and not losses_only:
-            risks, ceded = self._drawn(draws, self._all_cases, {}, described=True)
+            risks, ceded = self._drawn(draws, self._latent(draws), self._all_cases, {}, described=True)
         elif risks is None:
             risks = self.risks(draws)
         # On the whole block, so that no bit depends on where the run ends.

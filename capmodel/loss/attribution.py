@@ -12,8 +12,9 @@ from itertools import product
 import numpy as np
 
 from capmodel.loss.function import Component, LossFunction
-from capmodel.loss.nodes import Baseline, Call, Name, Node, Product, Sum, Value, Values
+from capmodel.loss.nodes import Baseline, Call, Name, Node, Product, Sum, Value, Values, sum_of
 from capmodel.loss.parser import Expression
+from capmodel.loss.term_sums import Terms, TermSums, split_polynomial
 from capmodel.numerics import Array
 from capmodel.numerics.quadrature import legendre
 
@@ -30,6 +31,13 @@ class Attribution:
         self._loss, self._rows = loss, {risk: row for row, risk in enumerate(risks)}
         self._at_base = loss.at(bases)
         self._baselines = Baseline(self._at_base.inputs), Baseline({**self._at_base.inputs, **self._at_base.components})
+        self._bases, self._nodes = np.array([[bases[risk]] for risk in risks]), dict(loss.components)
+        # The quadratic part of a long component is shared in one sweep, as walking its terms takes far longer.
+        self._quadratics: dict[str, tuple[list[int], TermSums]] = {}
+        for name, node in loss.components.items():
+            if math.isfinite(self._at_base.components[name]) and (split := split_polynomial(node, frozenset(risks), 2)):
+                own, self._nodes[name] = _quadratic_shares(split[0], bases), sum_of(split[1])
+                self._quadratics[name] = [self._rows[risk] for risk in own], TermSums(risks, own.values())
 
     def shares(self, risks: Array, components: Values) -> Array:
         """A row a risk, from a row for each risk and layer loss. They add up to the loss less its base, if defined."""
@@ -44,12 +52,29 @@ class Attribution:
                 outer.spread(self._loss.total, 1.0)
                 of_components = outer.slopes
             walk = _Walk(values, self._baselines[0], self._loss.risks_in, self._rows, shares)
+            moves = risks[: len(self._rows)] - self._bases if self._quadratics else risks
             for name, slope in of_components.items():
-                walk.spread(self._loss.components.get(name, Name(name)), slope)
+                walk.spread(self._nodes.get(name, Name(name)), slope)
+                if name in self._quadratics:
+                    rows, sums = self._quadratics[name]
+                    for row, share in zip(rows, sums(moves), strict=True):
+                        shares[row] += slope * share if self._loss.total else share
             for name in reversed(list(self._loss.variables)):
                 if name in walk.slopes:
                     walk.spread(self._loss.variables[name], walk.slopes[name])
         return shares
+
+
+def _quadratic_shares(terms: Terms, bases: Mapping[str, float]) -> dict[str, Terms]:
+    """Each risk's share, as a polynomial in the moves from base. Of c x y, x has c Δx (y₀ + Δy / 2)."""
+    shares: dict[str, Terms] = {}
+    for term, coefficient in terms.items():
+        for risk, other in zip(term, reversed(term), strict=True):
+            own = shares.setdefault(risk, {})
+            own[risk,] = own.get((risk,), 0.0) + coefficient * (bases[other] if term[1:] else 1)
+            if term[1:]:
+                own[term] = own.get(term, 0.0) + coefficient / 2
+    return shares
 
 
 class _Walk:

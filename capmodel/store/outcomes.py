@@ -86,6 +86,8 @@ class StoredOutcomes(Outcomes):
         return self._reader.read(dataset, part, names)
 
     def read(self, part: int, wanted: Sequence[Column]) -> Scenarios:
+        if [*wanted] == [LOSS] and self._tallied and (total := self._tallied.whole_total(part)) is not None:
+            return total
         if not all(map(is_stored, wanted)):
             return joined([block.only(wanted) for block in self.simulated_again(part, self.plan.blocks_in(part), True)])
         places = {column: place_of(column) for column in wanted}

@@ -1,7 +1,8 @@
 """The file that holds a part's tally: little-endian doubles, so that one figure is read with one seek.
 
 It starts with the number of entries. Each entry has a figure's key, its moments, its floor, and where its numbers,
-values and weights lie. The last entry is the tail's rows: their numbers, and then a row of figures for each.
+values and weights lie. The last but one is every scenario's total loss, and then its weight. The last is the tail's
+rows: their numbers, and then a row of figures for each.
 """
 
 import hashlib
@@ -14,7 +15,7 @@ import numpy as np
 
 from capmodel.capital.sampling.distribution import Moments
 from capmodel.capital.sampling.tally import Floor, Tally
-from capmodel.engine.columns import Column, Figure, loss_columns
+from capmodel.engine.columns import LOSS, Column, Figure, loss_columns
 from capmodel.engine.plan import Plan
 from capmodel.engine.scenarios import Scenarios
 from capmodel.model import Model
@@ -22,6 +23,7 @@ from capmodel.numerics import Array
 
 _DOUBLE = np.dtype("<f8")
 _KEY, _WEIGHT, _MEAN, _SQUARES, _FLOOR, _AT_FLOOR, _START, _COUNT = range(8)
+_WHOLE_TOTAL = -1.0  # its key
 
 
 def tally_name(part: int) -> str:
@@ -40,7 +42,7 @@ def _weights(scenarios: Scenarios) -> list[Array]:
 
 
 def encoded(tally: Tally) -> bytes:
-    entries, body, start = [], [], 1 + 8 * (len(tally.figures) + 1)
+    entries, body, start = [], [], 1 + 8 * (len(tally.figures) + 2)
     for figure, own in tally.figures.items():
         moments, floor, kept = own.moments, own.floor, own.largest
         entries.append(
@@ -48,7 +50,10 @@ def encoded(tally: Tally) -> bytes:
         )
         body += [kept.numbers, kept[figure], *_weights(kept)]
         start += len(kept) * (2 if kept.weights is None else 3)
-    rows = tally.rows
+    rows, total = tally.rows, [tally.total[LOSS], *_weights(tally.total)]
+    entries.append([_WHOLE_TOTAL, 0, 0, 0, 0, 0, start, len(tally.total)])
+    body += total
+    start += sum(map(len, total))
     assert rows.risks is not None
     entries.append([0, 0, 0, 0, 0, 0, start, len(rows)])
     body += [rows.numbers, np.vstack([*rows.columns.values(), *_weights(rows), rows.risks]).T.ravel()]
@@ -98,6 +103,14 @@ class TallyFiles:
     def largest(self, figure: Figure) -> Iterator[Scenarios]:
         return (self._largest_in(part, figure) for part in self._plan.parts)
 
+    def whole_total(self, part: int) -> Scenarios | None:
+        """The part's total losses, which are far quicker to read here than in losses/. None if it lacks them."""
+        entry, rows = self._entries_of(part)[-2], 2 if self._plan.proposal else 1
+        if entry[_KEY] != _WHOLE_TOTAL:
+            return None
+        values, *weights = self._doubles(part, entry[_START], rows * entry[_COUNT]).reshape(rows, -1)
+        return Scenarios(self._plan.numbers_in(part), {LOSS: values}, weights[0] if weights else None)
+
     def rows(self, model: Model, part: int, loss: Column, lowest: float, highest: float) -> Scenarios | None:
         """As `Outcomes.read_tail`, or None where the tally does not reach so low."""
         if not lowest > self._entry(part, loss)[_FLOOR]:
@@ -109,7 +122,7 @@ class TallyFiles:
         table = np.zeros((width, 0))
         if len(wanted):
             places = np.searchsorted(self._doubles(part, start, count), wanted.numbers)
-            mapped = np.memmap(self._folder / tally_name(part), _DOUBLE, "r", 8 * (start + count), (count, width))
+            mapped = np.memmap(str(self._folder / tally_name(part)), _DOUBLE, "r", 8 * (start + count), (count, width))
             table = np.ascontiguousarray(np.asarray(mapped)[places].T)
         return Scenarios(
             wanted.numbers, dict(zip(kept, table, strict=False)), wanted.weights, table[-len(model.rows) :]

@@ -74,3 +74,11 @@ def test_shares_add_up_even_where_a_step_is_undefined_at_base(text):
     loss = loss_of({"x": text, "y": "u - b"}, {"u": "a * c + b"}, "x + max(y, 0) - min(0.25 * max(x + y, 0), 1)")
     shares, total = shares_of(loss)
     assert shares.sum(axis=0) == pytest.approx(total - loss.evaluate(BASES).total)
+
+
+@pytest.mark.parametrize("total", [None, "3 * x"])
+def test_a_long_quadratic_is_shared_by_shapleys_rule(total):
+    terms = "a - 2*b + c/4 + a^2 - 3*b*b + c**2 + 5*a*b - b*a + 0.5*b*c - 2*(a*c + 3*c) + 7*a + a*b*c + max(a, b) + 9"
+    loss = loss_of({"x": terms}, total=total)
+    assert Attribution(loss, BASES, list(BASES))._quadratics
+    assert shares_of(loss)[0] == pytest.approx(shapley(loss), rel=1e-12, abs=1e-12)

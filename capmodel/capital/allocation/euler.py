@@ -147,7 +147,8 @@ def _plain_means(loss: SampledLoss, named: NamedLoss, parts: Parts, side: SideSa
     """The components' means are the run's. The risks' are the side sample's, regressed on to the run's mean loss."""
     model, centre, column = loss.outcomes.model, loss.distribution.mean, columns.loss(named.name)
 
-    def sums(_: Draws, risks: Array) -> Array:
+    def sums(draws: Draws) -> Array:
+        risks = side.risks(draws)
         losses = named.function.evaluate(model.values_in(risks))
         offsets = np.broadcast_to(losses.total - centre, risks.shape[1])
         rows = np.vstack([parts.of(risks, losses.components, losses.total), offsets])

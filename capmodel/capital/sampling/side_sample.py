@@ -4,7 +4,6 @@ Its draws are plain and unweighted whatever the run's sampler, and independent o
 """
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -28,6 +27,7 @@ class SideSample:
         self._kept = max(min(_CELLS // (BLOCK * len(outcomes.model.risks)), _USUAL_BLOCKS, in_run), 1)
         self._blocks = max(self._kept, min(in_run // 16, _MOST_BLOCKS))
         self.scenarios = self._blocks * BLOCK
+        self._first_blocks: dict[int, Array] = {}
 
     @property
     def simulator(self) -> Simulator:
@@ -36,20 +36,20 @@ class SideSample:
     def _draws(self, number: int) -> Draws:
         return RandomDraws(self._outcomes.plan.seed, -1 - number, BLOCK)
 
-    @cached_property
-    def _first_blocks(self) -> list[Array]:
-        return list(self._outcomes.workers.threads(self._outcomes.simulator.risks, map(self._draws, range(self._kept))))
+    def each(self, job: Callable[[Draws], Result]) -> Iterator[Result]:
+        """The job's result on the draws of each block."""
+        return self._outcomes.workers.threads(job, map(self._draws, range(self._blocks)))
 
-    def each(self, job: Callable[[Draws, Array], Result]) -> Iterator[Result]:
-        """The job's result for each block, given its draws and its risks."""
-        first, simulator = self._first_blocks, self._outcomes.simulator
-
-        def of_block(number: int) -> Result:
-            draws = self._draws(number)
-            return job(draws, first[number] if number < len(first) else simulator.risks(draws))
-
-        return self._outcomes.workers.threads(of_block, range(self._blocks))
+    def risks(self, draws: Draws) -> Array:
+        """Of one of its blocks. The first ones are made only once."""
+        if (number := -1 - draws.first // BLOCK) >= self._kept:
+            return self.simulator.risks(draws)
+        if number not in self._first_blocks:
+            self._first_blocks[number] = self.simulator.risks(draws)
+        return self._first_blocks[number]
 
     def values_of(self, row: int) -> Array:
         """One risk, in as many of the scenarios as are cheap to hold."""
-        return np.concatenate([block[row] for block in self._first_blocks])
+        if len(self._first_blocks) < self._kept:
+            list(self._outcomes.workers.threads(self.risks, map(self._draws, range(self._kept))))
+        return np.concatenate([self._first_blocks[number][row] for number in range(self._kept)])

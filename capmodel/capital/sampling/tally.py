@@ -53,6 +53,7 @@ class Tally:
 
     figures: Mapping[Figure, FigureTally]
     rows: Scenarios  # those above the floor of any named loss, with the columns of losses/ and the risks
+    total: Scenarios  # all of them, with the total loss alone: its percentiles take several passes
 
     @classmethod
     def merged(cls, tallies: Sequence["Tally"]) -> Self:
@@ -61,7 +62,8 @@ class Tally:
             moments, floor = reduce(add, (t.moments for t in each)), reduce(add, (t.floor for t in each))
             return FigureTally(moments, floor, joined([t.largest for t in each]))
 
-        return cls({figure: of(figure) for figure in tallies[0].figures}, joined([tally.rows for tally in tallies]))
+        rows, total = joined([tally.rows for tally in tallies]), joined([tally.total for tally in tallies])
+        return cls({figure: of(figure) for figure in tallies[0].figures}, rows, total)
 
 
 def tallied_figures(model: Model) -> dict[Figure, float]:
@@ -120,7 +122,7 @@ class Tallier:
             if isinstance(figure, columns.Column) and figure.kind == "loss":
                 kept[rows] = True
         losses = Scenarios(block.numbers, {c: block[c] for c in self._columns}, block.weights, block.risks)
-        return Tally(figures, losses.where(kept))
+        return Tally(figures, losses.where(kept), block.only([columns.LOSS]))
 
 
 def largest(values: Array, weights: Array | None, wanted: float) -> tuple[np.ndarray, Floor]:

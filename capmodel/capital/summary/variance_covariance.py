@@ -162,7 +162,8 @@ class Formula:
     def _stages(self) -> Array:
         """The side sample's losses: by the formula's model, with the true marginals, the true copula, the true loss."""
         model, harms, copula = self._model, self._harms, self._model.copula
-        root = copula.root if copula.root is not None and not model.submodels else symmetric_root(self.matrix)
+        own_root = None if model.submodels else copula.root
+        root = symmetric_root(self.matrix) if own_root is None else own_root
         slopes, keys = np.array([harm.slope for harm in harms]), [normal_key(risk) for risk in model.risks]
         constant = self._origin - slopes @ [model.bases[risk] for risk in model.risks]
         gaussian = copula.is_gaussian and not model.submodels
@@ -171,15 +172,18 @@ class Formula:
         standard = MARGINALS["normal"].restore({"mean": 0.0, "sd": 1.0}, {})
         loadings = self._signed @ root / (self._scr.measure.of_marginal(lambda x: x, standard) or math.nan)
 
-        def stages(draws: Draws, risks: Array) -> Array:
+        def stages(draws: Draws) -> Array:
             with np.errstate(all="ignore"):
-                true = simulator.total(risks)
-                linear, normals = constant + slopes @ risks[: len(slopes)], draws.normals(keys)
-                formula, shaped = self._origin + loadings @ normals, linear
-                if not gaussian:
-                    rows = zip(terms, correlated(root, normals), strict=True)
-                    shaped = sum((term(row, out=row) for term, row in rows), np.full(draws.size, constant))
-            return np.array([formula, shaped, linear, np.broadcast_to(true, draws.size)])
+                normals, shaped = draws.normals(keys), np.full(draws.size, constant)
+                formula, row = self._origin + loadings @ normals, np.empty(draws.size)
+                for term, scores in zip(terms, () if gaussian else correlated(root, normals), strict=True):
+                    shaped += term(scores, out=row)
+                if gaussian or own_root is None:
+                    risks = self._side.risks(draws)
+                else:
+                    risks = simulator.risks_from(copula.sample_from(normals, draws), draws)
+                linear, true = constant + slopes @ risks[: len(slopes)], simulator.total(risks)
+            return np.array([formula, linear if gaussian else shaped, linear, np.broadcast_to(true, draws.size)])
 
         return np.hstack(list(self._side.each(stages)))
 

@@ -76,8 +76,13 @@ class ScaleMixture(MatrixCopula):
 
     def sample(self, draws: Draws) -> Array:
         normals = draws.normals(self.normal_keys)
-        latent = correlated(self.root, normals[:-1])
-        scales = {df: curve(normals[-1]) for df, curve in self._mixing_curves.items()}
+        return self._mixed(correlated(self.root, normals[:-1]), normals[-1])
+
+    def sample_from(self, gaussian: Array, draws: Draws) -> Array:
+        return self._mixed(gaussian, draws.normals([MIXING_KEY])[0])
+
+    def _mixed(self, latent: Array, mixing: Array) -> Array:
+        scales = {df: curve(mixing) for df, curve in self._mixing_curves.items()}
         for row, df in zip(latent, self.dfs, strict=True):
             if df < _SMALLEST_PLAIN_DF:
                 row[:] = np.copysign(np.logaddexp(0, np.log(np.abs(row)) + scales[df]), row)
