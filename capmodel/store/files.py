@@ -7,7 +7,7 @@ import os
 import secrets
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -110,6 +110,13 @@ def write_bytes(path: Path, content: bytes) -> None:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
+
+
+def flush(folder: Path, names: Iterable[str]) -> None:
+    """Wait until these files are on the disk: a power cut must not empty a run that has been committed."""
+    for name in names:
+        with (folder / name).open("r+b") as file:
+            os.fsync(file.fileno())
 
 
 def write_json(path: Path, content: Json) -> None:

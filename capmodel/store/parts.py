@@ -6,7 +6,6 @@ layers/ has the treaties' layer losses for the rows of scenarios/.
 """
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -27,7 +26,7 @@ from capmodel.engine.scenarios import Scenarios, joined
 from capmodel.engine.simulator import Simulator
 from capmodel.model import Model
 from capmodel.numerics import Array, Mask
-from capmodel.store.files import file_sha256, replacing, sha256, write_bytes
+from capmodel.store.files import file_sha256, replacing, sha256
 from capmodel.store.tallies import encoded, tally_name
 
 DATASETS = ("losses", "scenarios", "derived", "layers")
@@ -56,13 +55,6 @@ def _table(columns: Mapping[str, Any]) -> pa.Table:
     return pa.Table.from_arrays(views, schema=pa.schema(fields))
 
 
-def _sealed(path: Path) -> str:
-    """The file's hash, once it is on the disk: a power cut must not empty a run that has been committed."""
-    with path.open("r+b") as file:
-        os.fsync(file.fileno())
-    return file_sha256(path)
-
-
 def _kept_share(level: float) -> float:
     return 4 * (1 - level) + _SPARE_ROWS / BLOCK
 
@@ -81,7 +73,10 @@ def bytes_needed(model: Model, plan: Plan) -> int:
 
 @dataclass(frozen=True)
 class PartWriter:
-    """Simulates a part and writes its files, a block at a time. It gives their hashes, by name."""
+    """Simulates a part and writes its files, a block at a time. It gives their hashes, by name.
+
+    It does not wait for the disk: `flush` them before the run is committed.
+    """
 
     folder: Path
     simulator: Simulator
@@ -124,8 +119,9 @@ class PartWriter:
             if kept:  # a row group costs as much as thousands of rows
                 write_risks(joined(kept))
         content = encoded(Tally.merged(tallies))
-        write_bytes(self.folder / tally_name(part), content)
-        return {name: _sealed(self.folder / name) for name in writers} | {tally_name(part): sha256(content)}
+        with replacing(self.folder / tally_name(part)) as draft:
+            draft.write_bytes(content)
+        return {name: file_sha256(self.folder / name) for name in writers} | {tally_name(part): sha256(content)}
 
     @cached_property
     def _tallier(self) -> Tallier:

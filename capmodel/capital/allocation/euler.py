@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from capmodel.capital.allocation.conditional import Conditional, Figures, Means, conditional_means
-from capmodel.capital.allocation.parts import Part, Parts
+from capmodel.capital.allocation.parts import Part, Parts, parts_of
 from capmodel.capital.allocation.window import Window, windows_around
 from capmodel.capital.measures.base import RiskMeasure
 from capmodel.capital.measures.tvar import TVaR
@@ -65,7 +65,7 @@ def _shares(scr: Capital, found: Conditional, rows: slice, less: Means | None) -
 
 def allocate(loss: SampledLoss, named: NamedLoss, scr: Capital, side: SideSample) -> Allocation:
     """Each part's mean under the measure's Euler weights; less its plain mean, on that basis."""
-    outcomes, model, parts = loss.outcomes, loss.outcomes.model, Parts(loss.outcomes.model, named)
+    outcomes, model, parts = loss.outcomes, loss.outcomes.model, parts_of(loss.outcomes.model, named.name)
     windows, measures = windows_around(loss, scr.var.value, 1 - named.level), _measures(scr)
     found = scenario_means(outcomes, named, parts, windows, scr.var.standard_error, measures)
     rows, means = slice(len(model.rows), None), _plain_means(loss, named, parts, side) if named.less_mean else None
@@ -107,7 +107,7 @@ def scenario_means(
 
 
 def _rows_of(name: str, unknown: int, model: Model) -> Callable[[Scenarios], Array]:
-    parts = Parts(model, model.losses[name])
+    parts = parts_of(model, name)
 
     def rows(chunk: Scenarios) -> Array:
         first = np.full((unknown, len(chunk)), math.nan) if chunk.risks is None else chunk.risks

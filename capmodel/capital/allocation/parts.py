@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,3 +57,9 @@ class Parts:
         if chunk.risks is None:
             return self.of_components(components, total, len(chunk))
         return self.of(chunk.risks, components, total)
+
+
+@lru_cache(maxsize=1)
+def parts_of(model: Model, name: str) -> Parts:
+    """Every batch of a tail asks for the same, which takes longer to make than a batch does to share."""
+    return Parts(model, model.losses[name])

@@ -7,7 +7,7 @@ import numpy as np
 
 from capmodel.capital.allocation.conditional import Means
 from capmodel.capital.allocation.euler import scenario_means
-from capmodel.capital.allocation.parts import Parts
+from capmodel.capital.allocation.parts import parts_of
 from capmodel.capital.allocation.window import windows_around
 from capmodel.capital.sampling.outcomes import SampledLoss
 from capmodel.capital.sampling.side_sample import SideSample
@@ -63,7 +63,7 @@ def reverse_stress(
         density = windows[0].probability / (windows[0].high - windows[0].low)
         (noise,) = loss.means(lambda losses: [(losses > ruinous) - density * (losses - mean)])
         found = replace(found, standard_error=noise.standard_error)
-    parts, count = Parts(model, named), len(model.rows)
+    parts, count = parts_of(model, named.name), len(model.rows)
     means = scenario_means(loss.outcomes, named, parts, windows)
     risks = Means(np.clip(means.at_loss.values, means.least, means.most)[:count], means.at_loss.errors[:count])
     components = means.at_loss.values[len(means.at_loss.values) - len(parts.components) :]
