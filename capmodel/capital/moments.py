@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations, product
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,7 +17,9 @@ from capmodel.model import Model
 from capmodel.numerics import Array
 from capmodel.numerics.quadrature import PROBE_SCORES, tail_index
 from capmodel.reinsurance.cession import in_one_occurrence
-from capmodel.submodels.sources.base import Source
+
+if TYPE_CHECKING:
+    from capmodel.submodels.sources.base import Source
 
 # The scores at which the other risks rest while one is probed. At a base of 0 a product would hide its other factor,
 # and so it does at any ordinary value of a rare event.
@@ -64,7 +67,7 @@ def _extremes_of(model: Model) -> _Extremes:
     return _extremes[model]
 
 
-def _through_factors(model: Model, source: Source, risk: str, scores: Array) -> Array | None:
+def _through_factors(model: Model, source: "Source", risk: str, scores: Array) -> Array | None:
     """A source's upper tail is the heavier of its claims' own, and of what its `intensity` and `scale` make of them."""
     if (own := source.extremes(risk, scores)) is None:
         return None

@@ -17,7 +17,7 @@ Function = Callable[[Array], Array]
 
 # The first cells hold at most 0.11% of the probability each. A narrower spike of the function can be missed.
 _SCORES = 1.5 * np.sinh(np.linspace(-2.3, 2.3, 2501))
-_SPLIT = np.linspace(0, 1, 17)
+_SPLIT, _FINE_SPLIT = np.linspace(0, 1, 17), np.linspace(0, 1, 129)
 # A loss may be undefined, as a root or a logarithm is, in a tail that holds this share of the one past the level.
 _NEGLIGIBLE_SHARE = 0.002
 # A risk is nudged by these factors. That changes a true loss in its tenth digit, and rounding error in its first.
@@ -152,7 +152,8 @@ def _by_refinement(function: Function, values: Array, level: float) -> float:
             break
         settled_above += float(mass[least > high].sum())
         flat = open_cells & (least == most)  # splitting these would change nothing, but they keep their place
-        scores = starts[open_cells, None] + (ends - starts)[open_cells, None] * _SPLIT
+        split = _FINE_SPLIT if len(starts[open_cells]) <= 4 else _SPLIT  # a round costs as much as hundreds of points
+        scores = starts[open_cells, None] + (ends - starts)[open_cells, None] * split
         values = np.where(
             flat[open_cells, None], least[open_cells, None], function(scores.ravel()).reshape(scores.shape)
         )

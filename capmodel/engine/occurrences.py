@@ -16,7 +16,7 @@ from capmodel.numerics.streams import Draws
 from capmodel.reinsurance.cession import Case, Cession, Stream, cases_of
 from capmodel.reinsurance.programme import layer_loss_name
 from capmodel.reinsurance.treaty import premium_name
-from capmodel.submodels.sources.base import spans
+from capmodel.submodels.sources.occurrences import spans
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from capmodel.engine import columns
 from capmodel.engine.columns import LOSS, Figure
-from capmodel.engine.executors.workers import one_blas_thread
+from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.engine.occurrences import Ceded, TreatyColumns, cede
 from capmodel.engine.plan import BLOCK, Plan
 from capmodel.engine.samplers.importance.proposal import ShiftedDraws
 from capmodel.engine.scenarios import Scenarios
 from capmodel.engine.shared_terms import SharedTerms
-from capmodel.engine.transforms import risk_curve
+from capmodel.engine.transforms import risk_curves
 from capmodel.errors import InputError, Key, listing
 from capmodel.loss.function import Component, Losses, LossFunction
 from capmodel.loss.nodes import Node, Value, sum_of
@@ -29,10 +29,11 @@ from capmodel.submodels.driver import driven
 class Simulator:
     """Holds the tables of one model. It does not change, so threads may share it."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, workers: Workers | None = None) -> None:
+        """`workers` share the making of the tables."""
         self.model = model
         self._latents = dict(zip(model.marginals, model.copula.latents, strict=True))
-        self._curves = [risk_curve(model.marginals[risk], latent) for risk, latent in self._latents.items()]
+        self._curves = risk_curves(model.marginals.values(), model.copula.latents, workers)
         self._alone = columns.partial_columns(model)
         self._partials = [model.at_base.moving(risks) for risks in self._alone]
         summed = [_summed(partial.function) for partial in self._partials]
@@ -99,7 +100,7 @@ class Simulator:
 
     def total(self, risks: Array) -> Value:
         """The total loss at rows such as `risks` gives. It is NaN or infinite where it is undefined."""
-        sums = self._shared.evaluate(risks[: len(self.model.risks)])
+        sums = self._shared.evaluate(risks[: len(self.model.risks)], first_only=True)
         return self._shared.functions[0].evaluate(self.model.values_in(risks) | sums).total
 
     def block(self, plan: Plan, number: int, *, losses_only: bool = False) -> Scenarios:
@@ -120,7 +121,7 @@ class Simulator:
         elif risks is None:
             risks = self.risks(draws)
         # On the whole block, so that no bit depends on where the run ends.
-        shared = self._shared.evaluate(risks[: len(self.model.risks)])
+        shared = self._shared.evaluate(risks[: len(self.model.risks)], first_only=ceded is None)
         loss, *standalones = self._shared.functions
         risks, sums = risks[:, :size], {name: row[:size] for name, row in shared.items()}
         values = self.model.values_in(risks)

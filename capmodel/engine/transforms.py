@@ -1,11 +1,13 @@
 """The map from a copula's latent variate to a risk, tabulated and checked against the quantile function."""
 
+from collections.abc import Collection, Sequence
 from functools import lru_cache, partial
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 from capmodel.copulas.latents import Latent, StudentLatent
+from capmodel.engine.executors.workers import Workers
 from capmodel.marginals.base import Marginal
 from capmodel.numerics import Array
 from capmodel.numerics.curves import Curve, Function
@@ -61,6 +63,15 @@ def risk_curve(marginal: Marginal, latent: Latent) -> Curve:
     if (curve := _curves.get(key)) is None:
         curve = _curves[key] = _tabulated(marginal, latent)
     return curve
+
+
+def risk_curves(marginals: Collection[Marginal], latents: Sequence[Latent], workers: Workers | None) -> list[Curve]:
+    """`risk_curve` of each, on the workers if there are any."""
+    if workers is None:
+        return list(map(risk_curve, marginals, latents))
+    for marginal in marginals:  # so that what it works out only once is done, and has warned, on this thread
+        marginal.from_scores(np.array([-1.0, 1.0]))
+    return list(workers.threads(lambda pair: risk_curve(*pair), zip(marginals, latents, strict=True)))
 
 
 def _tabulated(marginal: Marginal, latent: Latent) -> Curve:

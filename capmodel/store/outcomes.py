@@ -7,6 +7,7 @@ import weakref
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,8 +24,11 @@ from capmodel.results.record import from_json, plain
 from capmodel.store.arrays import array_names, read_arrays
 from capmodel.store.files import file_sha256
 from capmodel.store.manifest import MANIFEST
-from capmodel.store.parts import DATASETS, PartReader, place_of
+from capmodel.store.parts import DATASETS, place_of
 from capmodel.store.tallies import TallyFiles, encoded, tally_name
+
+if TYPE_CHECKING:
+    from capmodel.store.parquet import PartReader
 
 
 class StoredOutcomes(Outcomes):
@@ -43,7 +47,7 @@ class StoredOutcomes(Outcomes):
         check: Callable[[str], None] = lambda dataset: None,
     ) -> None:
         super().__init__(model, plan, workers)
-        self._folder, self._check, self._reader = folder, check, PartReader(folder)
+        self._folder, self._check = folder, check
         levels = {} if tallied is None else tallied_figures(tallied)
         deep_enough = all(level >= levels.get(figure, 1) for figure, level in tallied_figures(model).items())
         self._tallied, self._own_tallies = TallyFiles(folder, plan) if deep_enough else None, deep_enough
@@ -80,6 +84,12 @@ class StoredOutcomes(Outcomes):
         arrays = array_names(self.model.arrays)
         files = file_sha256(self._folder / MANIFEST)  # a worker must not keep what it knew of an earlier run here
         return json.dumps(plain([self.model.to_json(), arrays, self.plan, self._own_tallies, files]))
+
+    @cached_property
+    def _reader(self) -> "PartReader":
+        from capmodel.store.parquet import PartReader
+
+        return PartReader(self._folder)
 
     def _columns(self, dataset: str, part: int, names: Sequence[str]) -> dict[str, Array]:
         self._check(dataset)

@@ -6,16 +6,12 @@ layers/ has the treaties' layer losses for the rows of scenarios/.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from capmodel.capital.sampling.tally import Tallier, Tally, is_stored, largest, tallied_figures
@@ -25,17 +21,12 @@ from capmodel.engine.plan import BLOCK, Plan
 from capmodel.engine.scenarios import Scenarios, joined
 from capmodel.engine.simulator import Simulator
 from capmodel.model import Model
-from capmodel.numerics import Array, Mask
+from capmodel.numerics import Mask
 from capmodel.store.files import file_sha256, replacing, sha256
 from capmodel.store.tallies import encoded, tally_name
 
 DATASETS = ("losses", "scenarios", "derived", "layers")
-_PARTS_WITH_FOOTERS_KEPT = 16
 _SPARE_ROWS = 64
-
-
-def part_name(dataset: str, part: int) -> str:
-    return f"{dataset}/part-{part:06d}.parquet"
 
 
 def place_of(column: Column) -> tuple[str, str]:
@@ -43,16 +34,6 @@ def place_of(column: Column) -> tuple[str, str]:
     if column.kind in ("loss", "component"):
         return "losses", column.name or "loss"
     return "derived", f"{column.kind}:{column.name}"
-
-
-def _table(columns: Mapping[str, Any]) -> pa.Table:
-    """Straight from the buffers: `pa.array` would import pandas to look at them."""
-    arrays = [np.ascontiguousarray(values) for values in columns.values()]
-    fields = [pa.field(name, pa.from_numpy_dtype(a.dtype), False) for name, a in zip(columns, arrays, strict=True)]
-    views = [
-        pa.Array.from_buffers(f.type, len(a), [None, pa.py_buffer(a)]) for f, a in zip(fields, arrays, strict=True)
-    ]
-    return pa.Table.from_arrays(views, schema=pa.schema(fields))
 
 
 def _kept_share(level: float) -> float:
@@ -83,34 +64,24 @@ class PartWriter:
     plan: Plan
 
     def __call__(self, part: int) -> dict[str, str]:
-        writers: dict[str, pq.ParquetWriter] = {}
-        with ExitStack() as stack:
+        from capmodel.store.parquet import PartFiles
 
-            def write(dataset: str, columns: Mapping[str, Any]) -> None:
-                table = _table(columns)
-                if (name := part_name(dataset, part)) not in writers:
-                    draft = stack.enter_context(replacing(self.folder / name))
-                    # Random floats do not compress, and trying would cost more than simulating them.
-                    writer = pq.ParquetWriter(
-                        str(draft), table.schema, compression="none", use_dictionary=False, write_statistics=False
-                    )
-                    writers[name] = stack.enter_context(writer)
-                writers[name].write_table(table)
+        with PartFiles(self.folder, part) as files:
 
             def write_risks(scenarios: Scenarios) -> None:
                 assert scenarios.risks is not None
                 model = self.simulator.model
                 values, numbers = model.values_in(scenarios.risks), {"scenario": scenarios.numbers}
-                write("scenarios", numbers | {risk: values[risk] for risk in model.risks})
+                files.write("scenarios", numbers | {risk: values[risk] for risk in model.risks})
                 if self.plan.proposal and model.programme.layer_losses:
-                    write("layers", numbers | {name: values[name] for name in model.programme.layer_losses})
+                    files.write("layers", numbers | {name: values[name] for name in model.programme.layer_losses})
 
             tallies, kept = [], []
             for number in self.plan.blocks_in(part):
                 block = self.simulator.block(self.plan, number)
                 tallies.append(self._tallier(block))
                 for dataset, columns in _datasets(block).items():
-                    write(dataset, columns)
+                    files.write(dataset, columns)
                 if self.plan.store == "all":
                     write_risks(block)
                 else:
@@ -121,7 +92,7 @@ class PartWriter:
         content = encoded(Tally.merged(tallies))
         with replacing(self.folder / tally_name(part)) as draft:
             draft.write_bytes(content)
-        return {name: file_sha256(self.folder / name) for name in writers} | {tally_name(part): sha256(content)}
+        return {name: file_sha256(self.folder / name) for name in files.writers} | {tally_name(part): sha256(content)}
 
     @cached_property
     def _tallier(self) -> Tallier:
@@ -149,32 +120,3 @@ def _datasets(block: Scenarios) -> dict[str, dict[str, NDArray[Any]]]:
     if block.weights is not None:
         datasets["losses"]["weight"] = block.weights
     return datasets
-
-
-class PartReader:
-    """Reads columns of a run's datasets."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._footers: dict[Path, pq.FileMetaData] = {}
-        self._indices: dict[str, dict[str, int]] = {}
-
-    def read(self, dataset: str, part: int, names: Sequence[str]) -> dict[str, Array]:
-        path = self._folder / part_name(dataset, part)
-        # A wide file's footer takes longer to parse than a column does to read.
-        with pq.ParquetFile(path, metadata=self._footers.get(path)) as file:
-            if part < _PARTS_WITH_FOOTERS_KEPT and dataset != "scenarios":
-                self._footers[path] = file.metadata
-            if dataset not in self._indices:
-                self._indices[dataset] = {name: index for index, name in enumerate(file.schema_arrow.names)}
-            # `read(columns=...)` would take a dot in a name for a path into a nested column.
-            indices = [self._indices[dataset][name] for name in dict.fromkeys(names)]
-            table = file.reader.read_all(column_indices=indices, use_threads=False)
-        return {name: _values(table.column(name)) for name in table.column_names}
-
-
-def _values(column: pa.ChunkedArray) -> Any:
-    """Straight from the buffer, for the same reason as `_table`."""
-    dtype = np.dtype({"double": "float64"}.get(str(column.type), str(column.type)))
-    pieces = [np.frombuffer(c.buffers()[1], dtype, len(c), c.offset * dtype.itemsize) for c in column.chunks if len(c)]
-    return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0, dtype), *pieces])

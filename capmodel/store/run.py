@@ -21,6 +21,7 @@ from capmodel.spec.reader import Spec, overridden_settings, read_spec
 from capmodel.store.arrays import read_arrays
 from capmodel.store.files import file_sha256, read_json
 from capmodel.store.manifest import MANIFEST, MODEL, hashes_in, replayed
+from capmodel.store.outcomes import StoredOutcomes
 
 # A dataset of more bytes than this is held to its hashes only if it is read. `verify` checks every file.
 _CHECKED_UNREAD = 100_000_000
@@ -125,8 +126,6 @@ class Run:
 
     def outcomes(self, workers: Workers, model: Model | None = None) -> Outcomes:
         """`model` may differ from the run's in its settings alone."""
-        from capmodel.store.outcomes import StoredOutcomes
-
         plan, checking = self.plan, threading.Lock()
         if self.simulation.model_sha256 != self.hashes[MODEL]:
             raise InputError("the scenarios belong to another model. Simulate again with --force.", file=str(self.path))

@@ -24,6 +24,7 @@ from capmodel.store.checkpoint import Checkpoint, Heading
 from capmodel.store.environment import changes_since, described, environment
 from capmodel.store.files import json_text, sha256, write_bytes
 from capmodel.store.manifest import MANIFEST, MODEL, hashes_in, recorded, replayed, with_overrides, write_manifest
+from capmodel.store.rounds import simulate_rounds
 from capmodel.store.run import Run
 from capmodel.version import FORMAT
 
@@ -123,11 +124,9 @@ def continue_scenarios(checkpoint: Checkpoint, overrides: Sequence[Override], wo
 
 
 def _finish(staged: Run, checkpoint: Checkpoint, workers: Workers) -> Run:
-    from capmodel.store.rounds import simulate_rounds
-
     started, heading = time.perf_counter(), checkpoint.heading
     with one_blas_thread():
-        simulator = Simulator(staged.model)
+        simulator = Simulator(staged.model, workers)
     if (plan := heading.plan) is None:  # the seed and overrides were saved first, as a pilot takes a while
         settings = _settings(staged, replayed(heading.overrides)).model_copy(update={"seed": heading.seed})
         plan = plan_for(simulator, settings, workers)

@@ -14,7 +14,7 @@ from tests.support import cli, cli_process, posix_only, small_spec, started, vis
 # Is killed at each rename in turn, each time in a fresh copy of the old run.
 DIE_AT_EVERY_RENAME = """
 import itertools, os, shutil, sys
-import capmodel.store.parts
+import capmodel.store.parquet
 from capmodel.pipeline import check, run
 spec, old, scratch = sys.argv[1:]
 check(spec)

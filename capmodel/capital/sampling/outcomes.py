@@ -62,7 +62,7 @@ class Outcomes(ABC):
     @cached_property
     def simulator(self) -> Simulator:
         with one_blas_thread():
-            return Simulator(self.model)
+            return Simulator(self.model, self.workers)
 
     def chunks(self, figures: Iterable[Figure]) -> Iterator[Scenarios]:
         """Every scenario, in order, on this thread. `reduce` uses every core."""

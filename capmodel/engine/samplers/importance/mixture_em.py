@@ -78,8 +78,9 @@ class TailSample:
         excess = self._mass / self._density(proposal)
         mean = self._normals @ excess
         points = self._normals[:, np.argsort(-excess, kind="stable")[:_TRIED_POINTS]].T
-        axis = points[0]
+        axis, scaled = points[0], self._normals * np.sqrt(excess)
+        moments = scaled @ scaled.T
         for _ in range(20):  # the leading axis of their second moments, by power iteration
-            axis = self._normals @ (excess * (axis @ self._normals))
+            axis = moments @ axis
             axis /= np.linalg.norm(axis)
         return np.vstack([mean, axis, -axis, points])

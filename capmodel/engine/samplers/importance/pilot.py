@@ -30,7 +30,7 @@ class _Points:
 
     losses: Array  # a row a named loss
     weights: Array
-    normals: Array
+    normals: Array  # a row a scenario
 
 
 def fit_proposal(simulator: Simulator, plan: Plan, workers: Workers) -> Proposal:
@@ -74,7 +74,7 @@ def _pilot_block(simulator: Simulator, plan: Plan, tails: Array, number: int) ->
     losses = np.array([block[columns.loss(name)] for name in simulator.model.losses])
     inside = _in_tails(losses, weights, 1.5 * tails * BLOCK)
     keep = inside[_informative(inside.sum(axis=1) == BLOCK)].any(axis=0)
-    return _Points(np.where(inside, losses, -np.inf)[:, keep], weights[keep], draws.normals(plan.keys)[:, keep])
+    return _Points(np.where(inside, losses, -np.inf)[:, keep], weights[keep], draws.normals(plan.keys).T[keep])
 
 
 def _tail_sample(keys: tuple[str, ...], found: Sequence[_Points], allowed: Array) -> TailSample:
@@ -82,7 +82,7 @@ def _tail_sample(keys: tuple[str, ...], found: Sequence[_Points], allowed: Array
     inside = _in_tails(losses, weights, allowed) & np.isfinite(losses)
     inside = inside[_informative(~inside.any(axis=1) | (inside @ weights > 10 * allowed))]
     keep = inside.any(axis=0)
-    return TailSample(keys, np.hstack([p.normals for p in found])[:, keep], (inside * weights)[:, keep])
+    return TailSample(keys, np.vstack([p.normals for p in found])[keep].T, (inside * weights)[:, keep])
 
 
 def _informative(flat: Mask) -> Mask:

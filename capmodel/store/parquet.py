@@ -1,0 +1,79 @@
+"""Writing and reading a run's Parquet files. A report that needs only the tallies does not import this."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from capmodel.numerics import Array
+from capmodel.store.files import replacing
+
+_PARTS_WITH_FOOTERS_KEPT = 16
+
+
+def part_name(dataset: str, part: int) -> str:
+    return f"{dataset}/part-{part:06d}.parquet"
+
+
+class PartFiles(ExitStack):
+    """One part's files, which take their names when it is left without an error."""
+
+    def __init__(self, folder: Path, part: int) -> None:
+        super().__init__()
+        self._folder, self._part = folder, part
+        self.writers: dict[str, pq.ParquetWriter] = {}  # by the file's name
+
+    def write(self, dataset: str, columns: Mapping[str, Any]) -> None:
+        """Add a row group."""
+        table = _table(columns)
+        if (name := part_name(dataset, self._part)) not in self.writers:
+            draft = self.enter_context(replacing(self._folder / name))
+            # Random floats do not compress, and trying would cost more than simulating them.
+            writer = pq.ParquetWriter(
+                str(draft), table.schema, compression="none", use_dictionary=False, write_statistics=False
+            )
+            self.writers[name] = self.enter_context(writer)
+        self.writers[name].write_table(table)
+
+
+def _table(columns: Mapping[str, Any]) -> pa.Table:
+    """Straight from the buffers: `pa.array` would import pandas to look at them."""
+    arrays = [np.ascontiguousarray(values) for values in columns.values()]
+    fields = [pa.field(name, pa.from_numpy_dtype(a.dtype), False) for name, a in zip(columns, arrays, strict=True)]
+    views = [
+        pa.Array.from_buffers(f.type, len(a), [None, pa.py_buffer(a)]) for f, a in zip(fields, arrays, strict=True)
+    ]
+    return pa.Table.from_arrays(views, schema=pa.schema(fields))
+
+
+class PartReader:
+    """Reads columns of a run's datasets."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._footers: dict[Path, pq.FileMetaData] = {}
+        self._indices: dict[str, dict[str, int]] = {}
+
+    def read(self, dataset: str, part: int, names: Sequence[str]) -> dict[str, Array]:
+        path = self._folder / part_name(dataset, part)
+        # A wide file's footer takes longer to parse than a column does to read.
+        with pq.ParquetFile(path, metadata=self._footers.get(path)) as file:
+            if part < _PARTS_WITH_FOOTERS_KEPT and dataset != "scenarios":
+                self._footers[path] = file.metadata
+            if dataset not in self._indices:
+                self._indices[dataset] = {name: index for index, name in enumerate(file.schema_arrow.names)}
+            # `read(columns=...)` would take a dot in a name for a path into a nested column.
+            indices = [self._indices[dataset][name] for name in dict.fromkeys(names)]
+            table = file.reader.read_all(column_indices=indices, use_threads=False)
+        return {name: _values(table.column(name)) for name in table.column_names}
+
+
+def _values(column: pa.ChunkedArray) -> Any:
+    """Straight from the buffer, for the same reason as `_table`."""
+    dtype = np.dtype({"double": "float64"}.get(str(column.type), str(column.type)))
+    pieces = [np.frombuffer(c.buffers()[1], dtype, len(c), c.offset * dtype.itemsize) for c in column.chunks if len(c)]
+    return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0, dtype), *pieces])
