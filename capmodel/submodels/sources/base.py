@@ -21,7 +21,7 @@ from capmodel.results.submodels import Discretisation
 from capmodel.submodels.base import Arrays, Submodel
 from capmodel.submodels.driver import arrange, donor_draws
 from capmodel.submodels.sources.catalogue import Catalogue
-from capmodel.submodels.sources.occurrences import Occurrences, Years
+from capmodel.submodels.sources.occurrences import Occurrences, Years, spans
 from capmodel.submodels.sources.variates import Words
 
 _RAREST = 0.05  # mean count, below which a block has too few years with a loss to match a driver's totals
