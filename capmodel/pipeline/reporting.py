@@ -11,7 +11,6 @@ from capmodel.capital.summary.assembly import summarise
 from capmodel.engine.executors.workers import Workers, one_blas_thread
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers, run_path
 from capmodel.pipeline.edge import returns_json
-from capmodel.pipeline.simulating import staged_simulation
 from capmodel.report.files import EXCEL, HTML, read_results, render_files
 from capmodel.results.record import plain
 from capmodel.results.summary import Summary
@@ -64,6 +63,8 @@ def run(
     resume: bool = False,
 ) -> Summary:
     """Fit, simulate and report. Returns what it writes to summary.json."""
+    from capmodel.pipeline.simulating import staged_simulation  # `report` alone does not wait to import the fit
+
     with (
         as_workers(workers, scheduler).connected() as pool,
         staged_simulation(Path(spec), run_path(spec, out), as_overrides(overrides), force, pool, resume) as staged,

@@ -14,7 +14,7 @@ from capmodel.report.chapters.capital.distribution import distribution
 from capmodel.report.chapters.capital.diversification import diversification
 from capmodel.report.chapters.capital.entities import entity_sections, entity_table
 from capmodel.report.chapters.capital.group import group
-from capmodel.report.chapters.capital.headline import alerts, cards, headline, run_line
+from capmodel.report.chapters.capital.headline import alerts, cards, headline
 from capmodel.report.chapters.capital.precision import convergence
 from capmodel.report.chapters.capital.risk_margin import risk_margin
 from capmodel.report.chapters.capital.standalone_losses import standalone_losses
@@ -26,9 +26,8 @@ from capmodel.report.chapters.reinsurance import reinsurance
 from capmodel.report.chapters.reserves import reserves
 from capmodel.report.chapters.sensitivities import sensitivities
 from capmodel.report.chapters.stresses import stresses
-from capmodel.report.document import Chapter, Document, Line
+from capmodel.report.document import Chapter, Document
 from capmodel.report.inputs import FittedModel, Results
-from capmodel.results.summary import Summary
 
 
 def full_report(results: Results) -> Document:
@@ -66,24 +65,6 @@ def _chapters(results: Results) -> Iterator[Chapter | None]:
     yield bounds(results.bounds) if results.bounds else None
     yield assumptions(results.model)
     yield run_record(results.manifest)
-
-
-def summary_screen(summary: Summary) -> list[Chapter | Line]:
-    """For the terminal: one screen, however many risks there are, and a little more for a group."""
-    total, money = summary.total, money_of(summary.total, summary.units)
-    items = [
-        run_line(summary),
-        entity_table(summary),
-        headline(summary, money),
-        group(summary, money),
-        diversification(total, money, summary.group_bridge),
-        allocation(total, money),
-        distribution(total, money, summary.events),
-        risk_margin(summary),
-        reinsurance(summary, {}, money),
-        *entity_sections(summary),
-    ]
-    return list(filter(None, items))
 
 
 def model_screen(model: FittedModel) -> list[Chapter]:

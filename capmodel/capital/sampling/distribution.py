@@ -57,28 +57,36 @@ class Distribution:
         return bool(np.isfinite(self._values[[0, -1]]).all())
 
     @cached_property
-    def _weight_above(self) -> Array:
-        """Before each value, from the largest down; and then the whole weight."""
-        return np.arange(len(self._values) + 1.0) if self._weights is None else sums_before(self._weights)
+    def _weight_above(self) -> Array | None:
+        """Before each value, from the largest down; and then the whole weight. None where that is just the count."""
+        return None if self._weights is None else sums_before(self._weights)
 
     def quantiles(self, allowed: Array) -> Array:
         """The smallest values that have at most the allowed weights above them."""
+        if self._weight_above is None:
+            return self._values.take(np.fmin(allowed, len(self._values)).clip(0).astype(np.intp), mode="clip")
         return self._values.take(np.searchsorted(self._weight_above, allowed, side="right") - 1, mode="clip")
 
     def count_above(self, thresholds: Array) -> tuple[Array, Array]:
         """How many values are above each threshold, and their weight."""
         above = len(self._values) - np.searchsorted(self._values[::-1], thresholds, side="right")
-        return above.astype(float), self._weight_above[above]
+        return above.astype(float), above.astype(float) if self._weight_above is None else self._weight_above[above]
 
     def beyond(self, thresholds: Array) -> Array:
         """Two rows: the weight above each threshold, and the weighted sum of the excesses over it."""
         counts, weight = self.count_above(thresholds)
         if not counts.any():
             return np.zeros((2, len(thresholds)))
-        values, last = self._values[: int(counts.max())], np.maximum(counts.astype(int) - 1, 0)
-        # The area under the exceedance curve, in which no term is negative.
-        areas = sums_before((values[:-1] - values[1:]) * self._weight_above[1 : len(values)])
-        return np.array([weight, np.where(counts > 0, areas[last] + weight * (values[last] - thresholds), 0)])
+        # The area under the exceedance curve, a band between two thresholds at a time. No term is negative.
+        ends, band = np.unique(np.maximum(counts.astype(np.intp), 1), return_inverse=True)
+        starts, least = np.append(0, ends[:-1]), self._values[ends - 1]
+        excesses = np.repeat(least, ends - starts)
+        np.subtract(self._values[: ends[-1]], excesses, out=excesses)
+        if self._weights is not None:
+            excesses *= self._weights[: ends[-1]]
+        areas = np.add.reduceat(excesses, starts)
+        areas[1:] += (least[:-1] - least[1:]) * (ends if self._weight_above is None else self._weight_above[ends])[:-1]
+        return np.array([weight, np.where(counts > 0, areas.cumsum()[band] + weight * (least[band] - thresholds), 0)])
 
     def var(self, levels: Points) -> list[float]:
         """At each level, the smallest x for which the probability above x is at most 1 - level."""

@@ -79,7 +79,7 @@ class StreamedDistribution(Distribution):
     def _search(self, allowed: Array) -> Array:
         found, unsettled, allowed = np.empty(len(allowed)), np.arange(len(allowed)), np.maximum(allowed, 0)
         edges, most_held = np.sort(self._sample.first()), max(self._most_held, 4 * len(allowed))
-        edges = edges[:: len(edges) // _EDGES + 1]
+        edges = edges[:: len(edges) // min(_EDGES, max(8 * len(allowed), _EDGES // 4)) + 1]
         while True:
             edges = np.unique(np.concatenate([[-np.inf], edges, [np.inf]]))
             count_above, above, count_from, weight_from = self._sample.reduce(partial(_weighed, edges))
@@ -108,8 +108,8 @@ class StreamedDistribution(Distribution):
 
 
 def _beyond(thresholds: Array, values: Array, weights: Array | None) -> Array:
-    rows = np.flatnonzero(values > thresholds.min(initial=np.inf))
-    return Distribution(values[rows], None if weights is None else weights[rows]).beyond(thresholds)
+    above = values > thresholds.min(initial=np.inf)
+    return Distribution(values[above], None if weights is None else weights[above]).beyond(thresholds)
 
 
 def _weighed(edges: Array, values: Array, weights: Array | None) -> Array:

@@ -1,6 +1,7 @@
 """Points on the curves that a report draws: the loss's density and exceedance, and the SCR as scenarios accumulate."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -58,17 +59,27 @@ def _convergence(loss: SampledLoss, scr: Capital, ladder: list[float]) -> Conver
         min(max(count / 300, 25 / (1 - scr.measure.level)), count),
     )
     checkpoints = np.unique(np.geomspace(first, count, _CHECKPOINTS).round())
-    shape = len(checkpoints), len(rungs) + 1
 
     def binned(chunk: Scenarios) -> Array:
-        cells = np.searchsorted(checkpoints, chunk.numbers, side="right") * shape[1]
-        large = np.flatnonzero(chunk[figure] > rungs[0])
-        cells[large] += np.searchsorted(rungs, chunk[figure][large])
-        excess = (chunk[figure] - var) * (1 if chunk.weights is None else chunk.weights)
-        return np.array([np.bincount(cells, row, shape[0] * shape[1]) for row in (chunk.weights, excess)], dtype=float)
+        sums, ends = np.zeros((len(checkpoints), 2, len(rungs) + 1)), np.searchsorted(chunk.numbers, checkpoints)
+        for row, (start, end) in enumerate(pairwise([0, *ends])):
+            if start < end:
+                weights = np.ones(end - start) if chunk.weights is None else chunk.weights[start:end]
+                sums[row] = _between_rungs(chunk[figure][start:end], weights, rungs, var)
+        return sums
 
-    sums, values = loss.outcomes.reduce([figure], binned).reshape(2, *shape).cumsum(axis=1), []
-    for scenarios, weights, excesses in zip(checkpoints, *sums, strict=True):
+    sums, values = loss.outcomes.reduce([figure], binned).cumsum(axis=0), []
+    for scenarios, (weights, excesses) in zip(checkpoints, sums, strict=True):
         so_far = Distribution(var + excesses[weights > 0] / weights[weights > 0], weights[weights > 0], scenarios)
         values.append(scr.measure.of(so_far) - (0 if scr.mean is None else so_far.mean))
     return Convergence(scenarios=checkpoints.astype(int).tolist(), scr=values)
+
+
+def _between_rungs(losses: Array, weights: Array, rungs: Array, var: float) -> Array:
+    """Two rows: the weight up to each rung and beyond the last, and the weighted sum of the excesses over `var`."""
+    excesses, small = (losses - var) * weights, losses <= rungs[0]
+    large = np.flatnonzero(~small)  # few, so only these are searched for
+    cells = np.searchsorted(rungs, losses[large])
+    sums = np.array([np.bincount(cells, row[large], len(rungs) + 1) for row in (weights, excesses)], dtype=float)
+    sums[:, 0] = weights.sum(where=small), excesses.sum(where=small)
+    return sums

@@ -47,7 +47,7 @@ class Formula:
     """√(cᵀ R c) of the total's stand-alone `capitals` c, each signed by its direction of harm."""
 
     def __init__(self, outcomes: Outcomes, scr: Capital, capitals: Mapping[str, float], side: SideSample) -> None:
-        self._model, self._scr, self._side = outcomes.model, scr, side
+        self._model, self._workers, self._scr, self._side = outcomes.model, outcomes.workers, scr, side
         self._less_mean = scr.mean is not None
         self._origin = 0.0 if self._less_mean else self._model.total.at_base
         with np.errstate(all="ignore"):
@@ -147,10 +147,11 @@ class Formula:
         stages = self._stages()
         if not np.isfinite(stages).all():
             return unknown
-        values, influences = map(np.array, zip(*map(scr.measure.smoothed, stages), strict=True))
-        capitals = values - self._less_mean * stages.mean(axis=1)
+        capitals, influences = map(np.array, zip(*self._workers.threads(scr.measure.smoothed, stages), strict=True))
+        if self._less_mean:
+            capitals, influences = capitals - stages.mean(axis=1), influences - stages
         covariance = np.zeros((len(CAUSES) + 1,) * 2)
-        covariance[:-1, :-1] = np.cov(np.diff(influences - self._less_mean * stages, axis=0)) / stages.shape[1]
+        covariance[:-1, :-1] = np.cov(np.diff(influences, axis=0)) / stages.shape[1]
         covariance[-1, -1] = np.square(scr.standard_error)
         # The steps' sum is known, so what they miss it by is shared as least squares would, which lowers each error.
         steps, leanings = np.array([*(b - a for a, b in pairwise(capitals)), 0.0]), covariance.sum(axis=1)

@@ -44,7 +44,7 @@ def simulate(
 
 
 def _summarised(summary: "Summary", folder: Path, html: bool, excel: bool) -> Result:
-    from capmodel.report.contents import summary_screen
+    from capmodel.report.screen import summary_screen
 
     scr = summary.total.scr
     written = joined("summary.json", "report.html" if html else "", "report.xlsx" if excel else "")

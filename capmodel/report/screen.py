@@ -1,0 +1,31 @@
+"""What `report` and `run` print. It stands apart from `contents`, so that it imports only its own chapters."""
+
+from capmodel.report.chapters.capital.allocation import allocation
+from capmodel.report.chapters.capital.distribution import distribution
+from capmodel.report.chapters.capital.diversification import diversification
+from capmodel.report.chapters.capital.entities import entity_sections, entity_table
+from capmodel.report.chapters.capital.group import group
+from capmodel.report.chapters.capital.headline import headline, run_line
+from capmodel.report.chapters.capital.risk_margin import risk_margin
+from capmodel.report.chapters.parts import money_of
+from capmodel.report.chapters.reinsurance import reinsurance
+from capmodel.report.document import Chapter, Line
+from capmodel.results.summary import Summary
+
+
+def summary_screen(summary: Summary) -> list[Chapter | Line]:
+    """For the terminal: one screen, however many risks there are, and a little more for a group."""
+    total, money = summary.total, money_of(summary.total, summary.units)
+    items = [
+        run_line(summary),
+        entity_table(summary),
+        headline(summary, money),
+        group(summary, money),
+        diversification(total, money, summary.group_bridge),
+        allocation(total, money),
+        distribution(total, money, summary.events),
+        risk_margin(summary),
+        reinsurance(summary, {}, money),
+        *entity_sections(summary),
+    ]
+    return list(filter(None, items))
