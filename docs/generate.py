@@ -10,11 +10,12 @@ from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from typer.main import get_command
 
 from capmodel import limits, pipeline
+from capmodel.capital.summary.key_figures import KEY_FIGURES
 from capmodel.cli.app import build_app
 from capmodel.report.inputs import Results
 from capmodel.results.export import Export
@@ -163,6 +164,8 @@ class ResultPage:
             return self.kind(variable, path, None, within)
         if origin in (Union, UnionType):
             return " or ".join(self.kind(choice, path, variable, within) for choice in arguments)
+        if origin is Literal:
+            return ", ".join(f"`{word}`" for word in arguments)
         if origin is Mapping:
             return f"mapping to {self.kind(arguments[1], path + '/NAME', variable, within)}"
         if origin in (Sequence, tuple):
@@ -218,6 +221,8 @@ def function_parts():
 def pages():
     """The text of each page, by its file's name."""
     sizes = [[f"`{k}`", f"{v:,}", comments(limits).get(k, "")] for k, v in vars(limits).items() if k.isupper()]
+    figures = [[f"`{figure.__name__}`", " ".join(docstring(figure).split())] for figure in KEY_FIGURES]
+    summary = "[summary.json](summary.md#losssummary), for the total and each entity and view"
     paths = (
         "Paths are written as for [`fill`](../guides/returns.md#filling-a-template): NAME is a name from the spec, N a "
         "place in a list, and BY a key of a breakdown. A number that is undefined is null."
@@ -227,6 +232,7 @@ def pages():
         "commands": ["# Commands", *command_parts()],
         "python": ["# Python functions", "See [Python](../guides/python.md) for their use.", *function_parts()],
         "limits": ["# Limits", "Larger input is refused with exit code 2.", table(["what", "most", "note"], sizes)],
+        "key_figures": ["# Key figures", f"Under `key_figures` in {summary}.", table(["key", "meaning"], figures)],
         "printed": [
             "# What export, fill and verify print with --json",
             *ResultPage(export=Export, fill=FilledForm, verify=Verification).parts,

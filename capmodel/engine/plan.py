@@ -59,6 +59,11 @@ class Plan:
         return SobolDraws(Points(plain, len(self.keys), self.whole_blocks), self.keys)
 
     @property
+    def plain_scenarios(self) -> float:
+        """How many are drawn from the model itself, and not shifted toward its tails."""
+        return self.scenarios * (self.proposal.plain_share if self.proposal else 1)
+
+    @property
     def replicated(self) -> bool:
         """Whether scenarios may depend on each other, so that errors must come from the spread of the replicates."""
         return self.sampler != "random" or self.whole_blocks

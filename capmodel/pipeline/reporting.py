@@ -38,7 +38,19 @@ def report(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Summary:
-    """Summarise a simulated run. Returns what it writes to summary.json."""
+    """Summarise a simulated run.
+
+    Args:
+        run: its folder.
+        overrides: of `checks`, or of the measure, level, basis, own funds and the like, which change no scenario.
+        html: whether to write report.html.
+        excel: whether to write report.xlsx.
+        workers: how many cores to use.
+        scheduler: the address of a Dask cluster, whose workers then read the scenarios.
+
+    Returns:
+        What it writes to summary.json.
+    """
     started, changes = time.perf_counter(), as_overrides(overrides)
     with as_workers(workers, scheduler).connected() as pool, opened(Path(run)) as folder:
         stored = folder.run()
@@ -62,7 +74,22 @@ def run(
     scheduler: str | None = None,
     resume: bool = False,
 ) -> Summary:
-    """Fit, simulate and report. Returns what it writes to summary.json."""
+    """Fit, simulate and report. The folder changes only if all three succeed.
+
+    Args:
+        spec: the YAML file.
+        out: the run folder. By default it is in runs/, under the spec's name.
+        overrides: of any of the spec's keys.
+        force: whether to replace a run that is there.
+        html: whether to write report.html.
+        excel: whether to write report.xlsx.
+        workers: how many cores to use.
+        scheduler: the address of a Dask cluster, whose workers then make and read the scenarios.
+        resume: whether to go on with a run that was cut short.
+
+    Returns:
+        What it writes to summary.json.
+    """
     from capmodel.pipeline.simulating import staged_simulation  # `report` alone does not wait to import the fit
 
     with (

@@ -37,7 +37,20 @@ def simulate(
     scheduler: str | None = None,
     resume: bool = False,
 ) -> Run:
-    """Simulate a fitted run folder; or fit a spec into `out`, and simulate that."""
+    """Simulate a fitted run folder; or fit a spec into `out`, and simulate that.
+
+    Args:
+        source: the folder or the spec.
+        out: the folder for a spec's run. By default it is in runs/, under the spec's name.
+        overrides: of a spec's keys; for a folder, only of `simulation`.
+        force: whether to replace scenarios that are there.
+        workers: how many cores to use.
+        scheduler: the address of a Dask cluster, whose workers then make the scenarios.
+        resume: whether to go on with a run that was cut short.
+
+    Returns:
+        The simulated run.
+    """
     path, changes = Path(source), as_overrides(overrides)
     if path.is_dir() and out is not None and Path(out).resolve() != path.resolve():
         raise InputError(f"{path} is a run folder, and is simulated where it is. --out goes with a spec.")

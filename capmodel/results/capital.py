@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
 from capmodel.results.record import optional
 from capmodel.results.reinsurance import TableError
@@ -45,6 +45,25 @@ class LossFigures:
     var: float
     tvar: float
     at_base: float  # with every risk at its base
+
+
+@dataclass(frozen=True, kw_only=True)
+class KeyFigure:
+    """One number, with the words and the unit in which a report shows it."""
+
+    label: str
+    unit: Literal["amount", "percent", "probability", "number"]
+    value: float
+    standard_error: float | None = optional()  # absent where it has no simulation noise
+
+
+@dataclass(frozen=True, kw_only=True)
+class Probability:
+    """A probability that is estimated from the scenarios."""
+
+    probability: float
+    standard_error: float
+    upper_limit: float | None = optional()  # where no scenario was such: how large it may yet be, at about 95%
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,12 +151,10 @@ class RiskValue:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReverseStress:
+class ReverseStress(Probability):
     """The loss that exhausts own funds: its probability, and what the world looks like there."""
 
     loss: float  # own funds, a group's eligible ones; on the mean basis, plus the mean loss
-    probability: float
-    standard_error: float
     scenarios: int = 0  # in the smoothing window
     risks: Mapping[str, RiskValue] | None = None
     components: Mapping[str, float] | None = None
@@ -146,12 +163,10 @@ class ReverseStress:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TailProbability:
+class TailProbability(Probability):
     """P(loss > threshold)."""
 
     threshold: float
-    probability: float
-    standard_error: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,6 +213,7 @@ class LossSummary:
     own_funds: float | None
     solvency_ratio: float  # eligible own funds / SCR; null unless the SCR is positive
     loss: LossFigures
+    key_figures: Mapping[str, KeyFigure] | None = optional()  # those that apply, from [the list](key_figures.md)
     percentiles: Sequence[Percentile]
     # each part's own capital; a risk's or a category's has the other risks at base
     standalone: Breakdown[Mapping[str, float]]

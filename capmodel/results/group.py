@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from capmodel.results.capital import Probability
+
 
 @dataclass(frozen=True, kw_only=True)
 class EligibleOwnFunds:
@@ -25,21 +27,17 @@ class GroupBridge:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Failure:
+class Failure(Probability):
     """The probability that each of these entities loses more than its own funds in the same year."""
 
     entities: Sequence[str]
-    probability: float
-    standard_error: float
 
 
 @dataclass(frozen=True, kw_only=True)
-class FailureCount:
+class FailureCount(Probability):
     """The probability that at least so many entities fail."""
 
     count: int
-    probability: float
-    standard_error: float
 
 
 @dataclass(frozen=True, kw_only=True)

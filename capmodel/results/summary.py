@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from capmodel.results.capital import Breakdown, LossSummary
+from capmodel.results.capital import Breakdown, LossSummary, Probability
 from capmodel.results.erlang import Exact
 from capmodel.results.evidence import ProxyValidation
 from capmodel.results.group import EligibleOwnFunds, Failures, GroupBridge
@@ -29,13 +29,11 @@ class Sampling:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Event:
+class Event(Probability):
     """The probability of a named event; conditional, where it has a `given`."""
 
     event: str
     given: str | None
-    probability: float
-    standard_error: float
     probability_of_given: float | None = optional()
 
 

@@ -106,7 +106,8 @@ def jump_caveat(loss: SampledLoss, scr: Capital) -> str | None:
     if high - low <= max(0.7 * np.ptp(quantiles), 0.05 * max(abs(low), abs(high)), loss.rounding(scr.var.value)):
         return None
     caveat = f"The level is at or near a jump in the losses, from {low:.6g} to {high:.6g}, and the SCR may be either."
-    warn(f"{caveat[0].lower()}{caveat[1:]} Another seed may give the other. Simulate more, or use `measure: tvar`.")
+    remedy = "Other scenarios or data may give the other. Simulate more, or use `measure: tvar`."
+    warn(f"{caveat[0].lower()}{caveat[1:]} {remedy}")
     return caveat
 
 

@@ -65,7 +65,7 @@ def distributions(outcomes: Outcomes) -> Breakdown[Mapping[str, LossDistribution
     model, levels = outcomes.model, outcomes.model.settings.report.percentiles
     if levels is None:
         return None
-    plain = outcomes.plan.scenarios * (outcomes.plan.proposal.plain_share if outcomes.plan.proposal else 1)
+    plain = outcomes.plan.plain_scenarios
     if rough := [f"{level:g}" for level in levels if plain * min(level, 1 - level) < _FEWEST_BEYOND]:
         warn(
             f"report.percentiles: fewer than {_FEWEST_BEYOND} plain scenarios lie beyond {', '.join(rough)}, so the "

@@ -9,6 +9,7 @@ from capmodel.capital.own_funds import Solvency
 from capmodel.capital.sampling.averages import Averages
 from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.capital.scr import capital_of
+from capmodel.capital.summary.probabilities import upper_limit
 from capmodel.capital.summary.scenarios import ruinous_loss
 from capmodel.engine import columns
 from capmodel.engine.scenarios import Scenarios
@@ -91,12 +92,22 @@ def failures(outcomes: Outcomes, solvency: Solvency) -> Failures | None:
     ]
     return Failures(
         each=[
-            Failure(entities=[name], probability=own.value, standard_error=own.standard_error)
+            Failure(
+                entities=[name],
+                probability=own.value,
+                standard_error=own.standard_error,
+                upper_limit=upper_limit(plan, own.value),
+            )
             for name, own in zip(names, found, strict=False)
         ],
         pairs=sorted(together, key=lambda pair: -pair.probability),
         at_least=[
-            FailureCount(count=number, probability=chance.value, standard_error=chance.standard_error)
+            FailureCount(
+                count=number,
+                probability=chance.value,
+                standard_error=chance.standard_error,
+                upper_limit=upper_limit(plan, chance.value),
+            )
             for number, chance in enumerate(found[count : 2 * count], 1)
         ],
     )

@@ -18,6 +18,7 @@ from capmodel.capital.summary.caveats import (
     without_mean,
 )
 from capmodel.capital.summary.curves import curves, read_ahead
+from capmodel.capital.summary.key_figures import key_figures
 from capmodel.capital.summary.probabilities import tail_probabilities
 from capmodel.capital.summary.rare_losses import rare_loss_caveat
 from capmodel.capital.summary.reinsurance import RETURN_LEVELS
@@ -88,6 +89,7 @@ def summarise_loss(
         loss=LossFigures(
             mean=distribution.mean, sd=distribution.sd, var=scr.var.value, tvar=tvar, at_base=named.at_base
         ),
+        key_figures=key_figures(loss, named, solvency),
         percentiles=[
             Percentile(level=level, var=var, tvar=mean)
             for level, var, mean in zip(levels, distribution.var(levels), tvars, strict=True)

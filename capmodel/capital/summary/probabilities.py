@@ -8,6 +8,7 @@ from capmodel.capital.sampling.averages import Averages
 from capmodel.capital.sampling.outcomes import Outcomes, SampledLoss
 from capmodel.capital.scr import Capital
 from capmodel.engine import columns
+from capmodel.engine.plan import Plan
 from capmodel.model import NamedLoss
 from capmodel.notices import warn
 from capmodel.results.capital import TailProbability
@@ -15,6 +16,11 @@ from capmodel.results.summary import Event
 from capmodel.spec.settings.report import EventSpec
 
 _MULTIPLES_OF_SCR = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
+
+
+def upper_limit(plan: Plan, probability: float, given: float = 1.0) -> float | None:
+    """Of a probability that no scenario shows, by the rule of three (Hanley and Lippman-Hand, 1983); otherwise None."""
+    return min(3 / (plan.plain_scenarios * given), 1.0) if probability == 0 else None
 
 
 def tail_probabilities(loss: SampledLoss, named: NamedLoss, scr: Capital) -> list[TailProbability]:
@@ -28,8 +34,13 @@ def tail_probabilities(loss: SampledLoss, named: NamedLoss, scr: Capital) -> lis
     if named.thresholds and (unseen := [f"{x:g}" for x, p in zip(thresholds, estimates, strict=True) if not p.value]):
         warn(f"no scenario's loss exceeds {', '.join(unseen)}, so that probability reads 0 but may not be.")
     return [
-        TailProbability(threshold=threshold, probability=estimate.value, standard_error=estimate.standard_error)
-        for threshold, estimate in zip(thresholds, estimates, strict=True)
+        TailProbability(
+            threshold=threshold,
+            probability=p.value,
+            standard_error=p.standard_error,
+            upper_limit=upper_limit(loss.plan, p.value),
+        )
+        for threshold, p in zip(thresholds, estimates, strict=True)
     ]
 
 
@@ -44,5 +55,10 @@ def event_probability(outcomes: Outcomes, name: str, spec: EventSpec) -> Event:
         probability = error = math.nan
         warn(f"report.events.{name}: no scenario meets `given`, so it has no probability. Simulate more.")
     return Event(
-        event=spec.event, given=spec.given, probability=probability, standard_error=error, probability_of_given=given
+        event=spec.event,
+        given=spec.given,
+        probability=probability,
+        standard_error=error,
+        upper_limit=upper_limit(plan, probability, given or 1.0),
+        probability_of_given=given,
     )

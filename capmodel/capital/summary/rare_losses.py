@@ -35,7 +35,7 @@ def rare_loss_caveat(loss: SampledLoss, named: NamedLoss, scr: Capital, alone: S
 def _beyond_reach(loss: SampledLoss, named: NamedLoss, scr: Capital, risk: str, standalone: float) -> float:
     """What the risk's tail adds to its own capital, past the quantile that the run's plain draws reach."""
     model, plan = loss.outcomes.model, loss.plan
-    rarest = _REACHED / (plan.scenarios * (plan.proposal.plain_share if plan.proposal else 1))
+    rarest = _REACHED / plan.plain_scenarios
     if (marginal := model.marginal_of(risk)) is None or rarest > (1 - named.level) / 4:
         return 0.0
     with np.errstate(all="ignore"):
@@ -59,8 +59,8 @@ def _both_ends(probability: float) -> np.ndarray:
 
 def _one_plain_scenario(loss: SampledLoss, named: NamedLoss, scr: Capital) -> float:
     """Importance sampling does not shift a submodel, whose largest loss could as well have come at the full weight."""
-    model, proposal = loss.outcomes.model, loss.plan.proposal
-    if proposal is None or named.function.risks <= model.marginals.keys():
+    model = loss.outcomes.model
+    if loss.plan.proposal is None or named.function.risks <= model.marginals.keys():
         return 0.0
     try:
         tails = loss.outcomes.tail(loss.distribution.var([1.0])[0], columns.loss(named.name))
@@ -72,4 +72,4 @@ def _one_plain_scenario(loss: SampledLoss, named: NamedLoss, scr: Capital) -> fl
     }
     held = {risk: model.bases[risk] for risk in (*model.marginals, *tied)}
     largest = np.max(named.function.evaluate({**model.values_in(rows), **held}).total)
-    return float(np.fmax(largest - scr.var.value, 0)) / (proposal.plain_share * loss.size * (1 - named.level))
+    return float(np.fmax(largest - scr.var.value, 0)) / (loss.plan.plain_scenarios * (1 - named.level))

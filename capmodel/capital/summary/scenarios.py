@@ -12,6 +12,7 @@ from capmodel.capital.allocation.window import windows_around
 from capmodel.capital.sampling.outcomes import SampledLoss
 from capmodel.capital.sampling.side_sample import SideSample
 from capmodel.capital.scr import Capital
+from capmodel.capital.summary.probabilities import upper_limit
 from capmodel.model import Model, NamedLoss
 from capmodel.results.capital import ReverseStress, RiskValue
 
@@ -50,7 +51,12 @@ def reverse_stress(
     model, ruinous, funds = loss.outcomes.model, ruinous_loss(loss, own_funds, scr), scr.origin + own_funds
     beyond = loss.count_above(ruinous)
     (ruin,) = loss.means(lambda losses: [losses > ruinous], above=ruinous)
-    found = ReverseStress(loss=funds, probability=ruin.value, standard_error=ruin.standard_error)
+    found = ReverseStress(
+        loss=funds,
+        probability=ruin.value,
+        standard_error=ruin.standard_error,
+        upper_limit=upper_limit(loss.plan, ruin.value),
+    )
     if min(beyond, loss.size - beyond) < _FEWEST_BEYOND or ruin.value >= 1:
         verb = "exceed" if ruin.value < 0.5 else "stay within"
         note = f"Fewer than {_FEWEST_BEYOND} scenarios {verb} own funds, too few to describe. Simulate more."

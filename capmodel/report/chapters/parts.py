@@ -7,7 +7,7 @@ from capmodel.report import text
 from capmodel.report.document import Cell, Column, Part, Plot, Table
 from capmodel.report.plots import bars
 from capmodel.report.text import Money, defined
-from capmodel.results.capital import Breakdown, Gate, LossSummary, Share
+from capmodel.results.capital import Breakdown, Gate, LossSummary, Probability, Share
 
 Figures = TypeVar("Figures")
 Step = tuple[str, float, float | None]  # a name, a change and its standard error
@@ -95,3 +95,9 @@ def bridge(
         money.labelled("The steps" if drawn else title), columns, [(*start, None), *steps], total=(*end, None)
     )
     return [Plot(title, panels, half=True), table]
+
+
+def with_error(found: Probability) -> tuple[Cell, Cell]:
+    """A probability and its standard error. An error of 0 beside an outcome that was never drawn would mislead."""
+    limit = found.upper_limit
+    return found.probability, found.standard_error if limit is None else f"up to {text.probability(limit)}"

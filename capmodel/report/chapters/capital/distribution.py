@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from capmodel.report import text
-from capmodel.report.chapters.parts import measure_value
+from capmodel.report.chapters.parts import measure_value, with_error
 from capmodel.report.document import Brief, Chapter, Column, Plot, Table
 from capmodel.report.plots.marks import GREY, RED, Axis, Curve, Label, Mark, Panel, Points, Rule, histogram
 from capmodel.report.text import Money
@@ -26,7 +26,7 @@ def distribution(loss: LossSummary, money: Money, events: Mapping[str, Event]) -
         Table(
             "Events",
             [Column("Event", brief="Event"), Column("Definition"), Column("Given"), *_CHANCE],
-            [(name, e.event, e.given, e.probability, e.standard_error) for name, e in events.items()],
+            [(name, e.event, e.given, *with_error(e)) for name, e in events.items()],
             brief=_BRIEF,
         ),
     ]
@@ -43,7 +43,7 @@ def tail_tables(loss: LossSummary, money: Money) -> Iterator[Table]:
     yield Table(
         "Tail probabilities",
         [Column("Loss above", "amount"), Column("Probability", "probability"), Column("Standard error", "probability")],
-        [(row.threshold, row.probability, row.standard_error) for row in loss.tail_probabilities],
+        [(row.threshold, *with_error(row)) for row in loss.tail_probabilities],
     )
 
 
@@ -52,9 +52,9 @@ def _brief_tables(loss: LossSummary, money: Money) -> Iterator[Table]:
     columns = [Column("", brief="Level"), Column("", "amount", "VaR"), Column("", "amount", "TVaR")]
     rows = [(text.level(row.level), row.var, row.tvar) for row in (usual if len(usual) > 2 else loss.percentiles)]
     yield Table("Percentiles", columns, rows, brief=_BRIEF, only="terminal")
-    rows = [(f"> {money(row.threshold)}", row.probability, row.standard_error) for row in loss.tail_probabilities]
+    chances = [(f"> {money(row.threshold)}", *with_error(row)) for row in loss.tail_probabilities]
     columns = [Column("", brief="Loss"), *_CHANCE]
-    yield Table("Tail probabilities", columns, rows, brief=replace(_BRIEF, beside=True), only="terminal")
+    yield Table("Tail probabilities", columns, chances, brief=replace(_BRIEF, beside=True), only="terminal")
 
 
 def _density(loss: LossSummary, money: Money) -> Panel:

@@ -46,7 +46,9 @@ def benefit_table(loss: LossSummary, money: Money) -> Table:
     ]
     benefits = ((by, splits(loss.diversification)[by]) for by in useful_splits(loss))
     rows = [(f"by {by}", one.undiversified, one.benefit, one.ratio) for by, one in benefits]
-    return Table(money.labelled("Diversification benefit"), columns, rows)
+    noise = any(0 < abs(benefit) < 2 * loss.scr.standard_error for _, _, benefit, _ in rows)
+    note = "A benefit of under twice the SCR's standard error may be simulation noise alone." if noise else ""
+    return Table(money.labelled("Diversification benefit"), columns, rows, note)
 
 
 def _steps(loss: LossSummary, money: Money) -> list[bars.Step]:

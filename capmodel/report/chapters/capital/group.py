@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from capmodel.report import text
-from capmodel.report.chapters.parts import Step, bridge
-from capmodel.report.document import Brief, Chapter, Column, Part, Table
+from capmodel.report.chapters.parts import Step, bridge, with_error
+from capmodel.report.document import Brief, Cell, Chapter, Column, Part, Table
 from capmodel.report.text import Money
 from capmodel.results.group import Failures
 from capmodel.results.summary import Summary
@@ -47,17 +47,17 @@ def _brief(
 
 
 def _failures(failures: Failures) -> Iterator[Part]:
-    def table(title: str, heading: str, rows: list[tuple[str, float, float]], note: str, brief: Brief) -> Table:
+    def table(title: str, heading: str, rows: list[tuple[str, Cell, Cell]], note: str, brief: Brief) -> Table:
         return Table(title, [Column(heading, brief=heading), *_CHANCE], rows, note, brief=brief)
 
     each = sorted(failures.each, key=lambda one: -text.size(one.probability))
-    rows = [(" and ".join(one.entities), one.probability, one.standard_error) for one in each]
+    rows = [(" and ".join(one.entities), *with_error(one)) for one in each]
     note = "An entity fails when it loses more than its own funds."
     yield table("Probability that each entity fails", "Fails", rows, note, Brief(rows=4))
     counts = [one for one in failures.at_least if one.probability > 0 or one.count <= 2]
-    rows = [(f"{one.count} or more", one.probability, one.standard_error) for one in counts]
+    rows = [(f"{one.count} or more", *with_error(one)) for one in counts]
     note = "No scenario has more failures." if len(counts) < len(failures.at_least) else ""
     yield table("Probability that several fail", "Failures", rows, note, Brief(rows=4, beside=True))
-    rows = [(" and ".join(one.entities), one.probability, one.standard_error) for one in failures.pairs]
+    rows = [(" and ".join(one.entities), *with_error(one)) for one in failures.pairs]
     columns = [Column("Pair"), Column("Probability", "probability"), Column("Standard error", "probability")]
     yield Table("Pairs that fail together", columns, rows, folded=len(rows) > 10)

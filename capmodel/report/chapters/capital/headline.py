@@ -81,6 +81,12 @@ def key_figures(loss: LossSummary, money: Money, more: Sequence[tuple[str, Cell,
         *more,
         ("Solvency ratio", None if loss.own_funds is None else loss.solvency_ratio, "percent"),
     ]
+    for figure in (loss.key_figures or {}).values():
+        style: Style = "error" if figure.unit == "amount" else figure.unit
+        figures += [
+            (figure.label, figure.value, figure.unit),
+            (f"{figure.label}: standard error", figure.standard_error, style),
+        ]
     note = text.joined(
         loss.scr.caveat and f"Caveat on the SCR: {loss.scr.caveat}",
         "More scenarios do not reduce the year tables' error, and the interval leaves it out." if tables else "",
