@@ -61,7 +61,7 @@ def refusal(fit_spec):
 
 @pytest.fixture
 def run_spec(write_spec, tmp_path):
-    """Runs a spec into tmp_path / "run" without report.html, and gives its summary."""
-    return lambda content, **options: pipeline.run(
-        write_spec(content), tmp_path / "run", force=True, html=False, **options
+    """Runs a spec into tmp_path / "run" by default without report.html, and gives its summary."""
+    return lambda content, html=False, **options: pipeline.run(
+        write_spec(content), tmp_path / "run", force=True, html=html, **options
     )

@@ -135,7 +135,7 @@ def test_a_target_error_stops_at_its_cap_and_says_so(run_spec):
 def test_a_run_that_the_disk_cannot_hold_is_not_begun(write_spec, tmp_path, monkeypatch, written):
     spec, usage = write_spec(small_spec(simulation={"scenarios": PART, "seed": 1})), shutil.disk_usage(tmp_path)
     pipeline.simulate(spec, tmp_path / "run")
-    size = sum(path.stat().st_size for path in (tmp_path / "run").rglob("*.parquet"))
+    size = sum(path.stat().st_size for path in (tmp_path / "run").rglob("part-*"))
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=int(0.95 * size)))
     result = cli("simulate", spec, "--out", tmp_path / "other")
     assert (result.exit_code, "GB free" in result.stderr, written) == (1, True, [0])
