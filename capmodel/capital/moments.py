@@ -93,7 +93,7 @@ def heavy_tails(model: Model, function: LossFunction | None = None) -> list[Heav
         def losses_at(rows: Array) -> Array:
             """A heavy-tailed sum is large because one of its claims is."""
             values = dict(zip(risks, rows, strict=True))
-            return np.asarray(partial.evaluate(values | in_one_occurrence(model.programme, values)).total)
+            return partial.total(values | in_one_occurrence(model.programme, values))
 
         if resting is ordinary and not risks[1:] and (marginal := model.marginal_of(risks[0])):
             yield from (

@@ -17,6 +17,7 @@ Function = Callable[[Array], Array]
 
 # The first cells hold at most 0.11% of the probability each. A narrower spike of the function can be missed.
 _SCORES = 1.5 * np.sinh(np.linspace(-2.3, 2.3, 2501))
+_MASSES = normal_mass(_SCORES[:-1], _SCORES[1:])
 _SPLIT, _FINE_SPLIT = np.linspace(0, 1, 17), np.linspace(0, 1, 129)
 # A loss may be undefined, as a root or a logarithm is, in a tail that holds this share of the one past the level.
 _NEGLIGIBLE_SHARE = 0.002
@@ -53,7 +54,7 @@ def held_where_undefined(function: Function, marginal: Marginal, level: float) -
     far = _NEGLIGIBLE_SHARE * min(level, 1 - level)
     values, ends = _at_scores(marginal), [-math.inf, math.inf]
     undefined = np.isnan(function(values))
-    if undefined[special.ndtr(-np.abs(_SCORES)) > far].any():
+    if (special.ndtr(-np.abs(_SCORES[undefined])) > far).any():
         return function
     if undefined[0]:
         ends[0] = values[np.flatnonzero(undefined & (_SCORES < 0)).max() + 1]
@@ -102,7 +103,8 @@ def poles(function: Function, marginal: Marginal) -> list[tuple[float, bool]]:
         on_grid = np.nan_to_num(function(_at_scores(marginal)), posinf=1e300, neginf=-1e300)
         for sign in (1, -1) if not marginal.discrete else ():
             values = sign * on_grid
-            peaks = np.minimum(values[1:-1] - values[:-2], values[1:-1] - values[2:]) > 0
+            if not (peaks := (values[1:-1] > values[:-2]) & (values[1:-1] > values[2:])).any():
+                continue
             bends = np.abs(np.diff(values, 2))
             place = int(np.argmax(np.where(peaks, bends * normal_density(_SCORES[1:-1]), 0)))
             if not peaks[place] or bends[place] < 3 * bends[max(place - 9, 0)]:
@@ -140,20 +142,19 @@ def var_of(function: Function, marginal: Marginal, level: float) -> float:
 
 def _by_refinement(function: Function, values: Array, level: float) -> float:
     """Each cell's least and greatest end bracket the VaR. Only cells that reach into the bracket are split."""
-    scores, values, settled_above = _SCORES[None, :], values[None, :], 0.0
+    scores, values, mass, settled_above = _SCORES[None, :], values[None, :], _MASSES, 0.0
     for _ in range(9):
-        starts, ends = scores[:, :-1].ravel(), scores[:, 1:].ravel()
-        finite = np.clip(values, -1e300, 1e300)
+        starts, ends, finite = scores[:, :-1].ravel(), scores[:, 1:].ravel(), np.clip(values, -1e300, 1e300)
         least, most = (pick(finite[:, :-1], finite[:, 1:]).ravel() for pick in (np.minimum, np.maximum))
-        mass = normal_mass(starts, ends)
         low, high = (Distribution(edge, mass, count=1).var([level + settled_above])[0] for edge in (least, most))
         open_cells = (most >= low) & (least <= high)
-        if not high - low > 1e-13 * abs(high) or open_cells.sum() > 50_000:
+        if not high - low > 1e-13 * abs(high) or (count := np.count_nonzero(open_cells)) > 50_000:
             break
         settled_above += float(mass[least > high].sum())
         flat = open_cells & (least == most)  # splitting these would change nothing, but they keep their place
-        split = _FINE_SPLIT if len(starts[open_cells]) <= 4 else _SPLIT  # a round costs as much as hundreds of points
+        split = _FINE_SPLIT if count <= 4 else _SPLIT  # a round costs as much as hundreds of points
         scores = starts[open_cells, None] + (ends - starts)[open_cells, None] * split
+        mass = normal_mass(scores[:, :-1], scores[:, 1:]).ravel()
         values = np.where(
             flat[open_cells, None], least[open_cells, None], function(scores.ravel()).reshape(scores.shape)
         )

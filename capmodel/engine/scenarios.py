@@ -27,13 +27,17 @@ class Scenarios:
             return self.columns[figure]
         return sum((multiple * self.columns[column] for multiple, column in figure.terms), np.zeros(len(self)))
 
-    def where(self, keep: NDArray[np.bool_] | NDArray[np.intp]) -> "Scenarios":
-        rows = np.flatnonzero(keep) if keep.dtype == bool else keep
+    def where(self, keep: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Scenarios":
+        """Copies; but a slice gives views."""
+        rows = keep if isinstance(keep, slice) or keep.dtype != bool else np.flatnonzero(keep)
+        risks = self.risks
+        if risks is not None:
+            risks = risks[:, rows] if isinstance(rows, slice) else risks.take(rows, axis=1)
         return Scenarios(
             self.numbers[rows],
             {column: values[rows] for column, values in self.columns.items()},
             None if self.weights is None else self.weights[rows],
-            None if self.risks is None else self.risks.take(rows, axis=1),
+            risks,
         )
 
     def only(self, figures: Sequence[Figure]) -> "Scenarios":

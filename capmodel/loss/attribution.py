@@ -42,7 +42,7 @@ class Attribution:
     def shares(self, risks: Array, components: Values) -> Array:
         """A row a risk, from a row for each risk and layer loss. They add up to the loss less its base, if defined."""
         values = self._loss.inputs(dict(zip((*self._rows, *self._loss.layer_losses), risks, strict=True)))
-        shares = np.zeros_like(risks[: len(self._rows)])
+        shares = np.zeros((len(self._rows), *risks.shape[1:]))
         with np.errstate(all="ignore"):
             of_components: Mapping[str, Value] = dict.fromkeys(components, 1.0)
             if self._loss.total:

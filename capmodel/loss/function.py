@@ -12,7 +12,7 @@ import numpy as np
 from capmodel.errors import InputError, listing
 from capmodel.loss.nodes import Baseline, Name, Node, Value, Values, sum_of
 from capmodel.loss.parser import Expression, parse
-from capmodel.numerics import Json, Mask
+from capmodel.numerics import Array, Json, Mask
 from capmodel.registry import Registry
 from capmodel.results.record import from_json, to_json
 
@@ -205,10 +205,16 @@ class AnchoredLoss:
         self._loss = loss
         self.at_point = loss.at(point)
         self._baseline = Baseline(self.at_point.inputs)
+        self._partials: dict[tuple[str, ...], PartialLoss] = {}
 
     def moving(self, risks: Iterable[str]) -> "PartialLoss":
         """The loss as a function of these risks, with only the terms that hold them."""
-        loss, risks = self._loss, tuple(risks)
+        if (risks := tuple(risks)) not in self._partials:
+            self._partials[risks] = self._restricted(risks)
+        return self._partials[risks]
+
+    def _restricted(self, risks: tuple[str, ...]) -> "PartialLoss":
+        loss = self._loss
         variables = [name for name, node in loss.variables.items() if not loss.risks_in(node).isdisjoint(risks)]
         layer_losses = {name: risk for name, risk in loss.layer_losses.items() if risk in risks}
         names = frozenset([*risks, *layer_losses, *variables])
@@ -234,9 +240,16 @@ class PartialLoss:
 
     def evaluate(self, values: Values) -> Losses:
         """Reads only its own risks and their layer losses from `values`. Each result has their shape."""
-        _require(self.function.layer_losses, values)
-        moving = {name: values[name] for name in (*self.risks, *self.function.layer_losses)}
-        losses = self.function.evaluate({**self.held, **moving})
-        shape = np.shape(values[self.risks[0]])
+        losses, shape = self._unshaped(values), np.shape(values[self.risks[0]])
         components: dict[str, Value] = {name: np.broadcast_to(v, shape) for name, v in losses.components.items()}
         return replace(losses, total=np.broadcast_to(losses.total, shape), components=components)
+
+    def total(self, values: Values) -> Array:
+        """The total of `evaluate`. It may be one of `values` itself, so do not write to it."""
+        total, shape = np.asarray(self._unshaped(values).total), np.shape(values[self.risks[0]])
+        return total if total.shape == shape else np.broadcast_to(total, shape)
+
+    def _unshaped(self, values: Values) -> Losses:
+        _require(self.function.layer_losses, values)
+        moving = {name: values[name] for name in (*self.risks, *self.function.layer_losses)}
+        return self.function.evaluate({**self.held, **moving})

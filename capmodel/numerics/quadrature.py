@@ -1,6 +1,7 @@
 """Integration rules, and what a function of one normal score says of its own distribution."""
 
 import math
+import sys
 from functools import lru_cache
 
 import numpy as np
@@ -82,13 +83,11 @@ def normal_expectation(function: Function) -> float:
 def tail_index(values: Array) -> float:
     """The order of the first moment that does not exist, from a function's values at `PROBE_SCORES`."""
     overflows = np.flatnonzero(~np.isfinite(values))
-    sizes = np.abs(values[: overflows[0] + 1] if overflows.size else values)
-    if len(sizes) < 2:
+    if (count := overflows[0] + 1 if overflows.size else len(values)) < 2:
         return 0.0
     # A value that overflows is at least the largest float, so the last two steps both bound the order.
+    last = slice(max(count - (3 if overflows.size else 2), 0), count)
     with np.errstate(divide="ignore", invalid="ignore"):
-        growth = np.diff(np.log(np.fmin(sizes, np.finfo(float).max)))
-    rarer = -np.diff(np.log(PROBE_PROBABILITIES[: len(sizes)]))
-    steps = slice(-2 if overflows.size else -1, None)
-    orders = [round(r / g, 6) for r, g in zip(rarer[steps], growth[steps], strict=True) if 0 < g < math.inf]
-    return float(min(orders, default=math.inf))
+        logs, rarity = np.log(np.fmin(np.abs(values[last]), sys.float_info.max)), -np.log(PROBE_PROBABILITIES[last])
+        steps = zip((rarity[1:] - rarity[:-1]).tolist(), (logs[1:] - logs[:-1]).tolist(), strict=True)
+    return min((round(rarer / growth, 6) for rarer, growth in steps if 0 < growth < math.inf), default=math.inf)

@@ -119,7 +119,9 @@ class StoredOutcomes(Outcomes):
             values = np.empty((len(self.model.rows), 0))
         elif len(places) == len(tail) and (self.plan.proposal or not layers):
             stored = self._columns("scenarios", part, risks) | (self._columns("layers", part, layers) if layers else {})
-            values = np.array([stored[name][places] for name in self.model.rows])
+            values = np.empty((len(self.model.rows), len(places)))
+            for name, row in zip(self.model.rows, values, strict=True):
+                stored.pop(name).take(places, out=row, mode="clip")  # the default mode would buffer `out`
         else:
             blocks = self.simulated_again(part, np.unique(tail.numbers // BLOCK).tolist(), False)
             values = joined([block.where(np.isin(block.numbers, tail.numbers)) for block in blocks]).risks  # type: ignore[assignment]

@@ -68,7 +68,7 @@ class TallyFiles:
         self._entries: dict[int, Array] = {}
 
     def _doubles(self, part: int, start: float, count: float) -> Array:
-        with (self._folder / tally_name(part)).open("rb", buffering=0) as file:
+        with open(f"{self._folder}/{tally_name(part)}", "rb", buffering=0) as file:  # noqa: PTH123 (a Path takes longer)
             file.seek(8 * int(start))
             return np.frombuffer(file.read(8 * int(count)), _DOUBLE)
 

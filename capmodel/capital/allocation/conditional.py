@@ -154,26 +154,31 @@ def _sums_of_parts(
         batch = batch.only([loss])
         lines = [_line(plan, window, batch, batch[loss], rows) for window in windows]
         weights = (measure.euler_weights(batch[loss], windows[0].loss) for measure in measures)
-        return _Sums(lines, [_weighted(plan, batch, rows, [each], each != 0) for each in weights])
+        return _Sums(lines, [_tail(plan, batch, rows, each) for each in weights])
 
     length = max(_BATCH_CELLS // len(figures.origin), _SHORTEST_BATCH)
     return reduce(add, map(sums, _batches(map(read, parts), length)))
 
 
-def _weighted(plan: Plan, batch: Scenarios, rows: Array, controls: list[Array], keep: np.ndarray) -> Averages:
+def _weighted(plan: Plan, batch: Scenarios, rows: Array, controls: list[Array]) -> Averages:
     """Of the rows times the first control, and then of the controls."""
-    kept, weighted = np.flatnonzero(keep), np.empty((len(rows) + len(controls), np.count_nonzero(keep)))
-    weighted[len(rows) :] = [control[kept] for control in controls]
-    weighted[len(rows) :] *= 1 if batch.weights is None else batch.weights[kept]
-    np.multiply(rows if keep.all() else rows.take(kept, axis=1), weighted[len(rows)], out=weighted[: len(rows)])
-    return Averages.of(plan, Scenarios(batch.numbers[kept], {}), weighted, len(controls))
+    weighted = np.empty((len(rows) + len(controls), len(batch)))
+    weighted[len(rows) :] = controls
+    weighted[len(rows) :] *= 1 if batch.weights is None else batch.weights
+    np.multiply(rows, weighted[len(rows)], out=weighted[: len(rows)])
+    return Averages.of(plan, Scenarios(batch.numbers, {}), weighted, len(controls))
+
+
+def _tail(plan: Plan, batch: Scenarios, rows: Array, euler_weights: Array) -> Averages:
+    kept = np.flatnonzero(euler_weights)
+    return _weighted(plan, batch.where(kept), rows.take(kept, axis=1), [euler_weights[kept]])
 
 
 def _line(plan: Plan, window: Window, batch: Scenarios, losses: Array, rows: Array) -> _Line:
     inside = np.flatnonzero(window.holds(losses))
     batch, losses, rows = batch.where(inside), losses[inside], rows.take(inside, axis=1)
     weights = window.weights(losses)
-    averages = _weighted(plan, batch, rows, [weights, weights * (losses - window.loss)], np.ones(len(inside), bool))
+    averages = _weighted(plan, batch, rows, [weights, weights * (losses - window.loss)])
     slopes = rows @ (window.slope_weights(losses) * (1 if batch.weights is None else batch.weights)) / plan.scenarios
     return _Line(averages, slopes, rows.min(axis=1, initial=np.inf), rows.max(axis=1, initial=-np.inf))
 
@@ -186,6 +191,6 @@ def _batches(chunks: Iterator[Scenarios], length: int) -> Iterator[Scenarios]:
         if (count := sum(map(len, waiting))) >= length:
             whole = joined(waiting)
             for start in range(0, count - length + 1, length):
-                yield whole.where(np.arange(start, start + length))
-            waiting = [whole.where(np.arange(count - count % length, count))]
+                yield whole.where(slice(start, start + length))
+            waiting = [whole.where(slice(count - count % length, count))]
     yield joined(waiting)

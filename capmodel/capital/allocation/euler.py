@@ -111,7 +111,7 @@ def _rows_of(name: str, unknown: int, model: Model) -> Callable[[Scenarios], Arr
 
     def rows(chunk: Scenarios) -> Array:
         first = np.full((unknown, len(chunk)), math.nan) if chunk.risks is None else chunk.risks
-        return np.vstack([first, parts.in_scenarios(chunk)])
+        return np.array([*first, *parts.in_scenarios(chunk)])
 
     return rows
 
@@ -151,7 +151,7 @@ def _plain_means(loss: SampledLoss, named: NamedLoss, parts: Parts, side: SideSa
         risks = side.risks(draws)
         losses = named.function.evaluate(model.values_in(risks))
         offsets = np.broadcast_to(losses.total - centre, risks.shape[1])
-        rows = np.vstack([parts.of(risks, losses.components, losses.total), offsets])
+        rows = np.array([*parts.of(risks, losses.components, losses.total), offsets])
         return np.array([rows.sum(axis=1), rows @ offsets, np.einsum("ij,ij->i", rows, rows)])
 
     means, products, squares = np.sum(list(side.each(sums)), axis=0) / side.scenarios

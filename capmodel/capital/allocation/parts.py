@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import add
 
 import numpy as np
 
@@ -36,13 +37,14 @@ class Parts:
             *(("component", name) for name in self.components),
         ]
 
-    def of(self, risks: Array, components: Mapping[str, Value], total: Value) -> Array:
+    def of(self, risks: Array, components: Mapping[str, Value], total: Value) -> list[Array]:
         """A row for each of `names`."""
-        shares = self._attribution.shares(risks, components)[self._read]
+        everyone = self._attribution.shares(risks, components)
+        shares = everyone if len(self._read) == len(everyone) else everyone[self._read]
         if self._read:  # rounding error, and whatever a `total` that is undefined at base kept back
             shares += (total - self.constant - shares.sum(axis=0)) / len(self._read)
-        categories = (shares[rows].sum(axis=0) for rows in self._members.values())
-        return np.vstack([shares, *categories, self.of_components(components, total, risks.shape[1])])
+        categories = (reduce(add, (shares[row] for row in rows)) for rows in self._members.values())
+        return [*shares, *categories, *self.of_components(components, total, risks.shape[1])]
 
     def of_components(self, components: Mapping[str, Value], total: Value, size: int) -> Array:
         """A row for each of `components`."""
@@ -50,12 +52,12 @@ class Parts:
         rows = [*held, total - sum(held)] if self._named.has_remainder else held
         return np.array([np.broadcast_to(row, size) for row in rows]).reshape(len(rows), size)
 
-    def in_scenarios(self, chunk: Scenarios) -> Array:
+    def in_scenarios(self, chunk: Scenarios) -> list[Array]:
         """The rows of `names`; without the risks, those of `components` alone."""
         components = {name: chunk[columns.component(name)] for name in self._named.function.components}
         total = chunk[columns.loss(self._named.name)]
         if chunk.risks is None:
-            return self.of_components(components, total, len(chunk))
+            return list(self.of_components(components, total, len(chunk)))
         return self.of(chunk.risks, components, total)
 
 

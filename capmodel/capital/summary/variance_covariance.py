@@ -105,7 +105,7 @@ class Formula:
         """Under a treaty on each claim the loss is no function of the year's total, so the two are matched by rank."""
         alone = self._model.total.anchored.moving([risk])
         rows = {name: self._side.values_of(self._model.rows.index(name)) for name in alone.function.layer_losses}
-        losses = np.asarray(alone.evaluate({risk: sample, **rows}).total)
+        losses = alone.total({risk: sample, **rows})
         totals, matched = np.sort(sample), np.sort(losses)[:: -1 if np.cov(sample, losses)[0, 1] < 0 else 1]
         return lambda values: np.interp(values, totals, matched)
 
