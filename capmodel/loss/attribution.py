@@ -37,6 +37,7 @@ class Attribution:
         for name, node in loss.components.items():
             if math.isfinite(self._at_base.components[name]) and (split := split_polynomial(node, frozenset(risks), 2)):
                 own, self._nodes[name] = _quadratic_shares(split[0], bases), sum_of(split[1])
+                own = own if loss.total else {risk: own.get(risk, {}) for risk in risks}
                 self._quadratics[name] = [self._rows[risk] for risk in own], TermSums(risks, own.values())
 
     def shares(self, risks: Array, components: Values) -> Array:
@@ -57,8 +58,10 @@ class Attribution:
                 walk.spread(self._nodes.get(name, Name(name)), slope)
                 if name in self._quadratics:
                     rows, sums = self._quadratics[name]
-                    for row, share in zip(rows, sums(moves), strict=True):
-                        shares[row] += slope * share if self._loss.total else share
+                    if self._loss.total:
+                        shares[rows] += slope * sums(moves)
+                    else:
+                        sums(moves, add_to=shares)
             for name in reversed(list(self._loss.variables)):
                 if name in walk.slopes:
                     walk.spread(self._loss.variables[name], walk.slopes[name])

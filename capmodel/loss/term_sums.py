@@ -68,9 +68,10 @@ class TermSums:
         self._steps = np.array([number for step in steps for number in step], dtype=np.int64)
         self._coefficients = np.array([coefficient for _, own in self._terms for _, coefficient in own])
 
-    def __call__(self, values: Array) -> Array:
+    def __call__(self, values: Array, add_to: Array | None = None) -> Array:
         """A row a polynomial, from a row a name. The bits are the same with and without the compiled kernel."""
-        sums = np.zeros((self._count, values.shape[1]))
+        sums = np.zeros((self._count, values.shape[1])) if add_to is None else add_to
+        assert sums.shape == (self._count, values.shape[1]) and sums.flags.c_contiguous
         if kernels.compiled and self._terms:
             values = np.ascontiguousarray(values, dtype=float)
             kernels.compiled.monomials(values, sums, self._steps, self._coefficients, sums.shape[1])

@@ -6,6 +6,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache, partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -91,7 +92,7 @@ class StoredOutcomes(Outcomes):
 
         return PartReader(self._folder)
 
-    def _columns(self, dataset: str, part: int, names: Sequence[str]) -> dict[str, Array]:
+    def _columns(self, dataset: str, part: int, names: Sequence[str]) -> Iterator[Array]:
         self._check(dataset)
         return self._reader.read(dataset, part, names)
 
@@ -104,7 +105,7 @@ class StoredOutcomes(Outcomes):
         names = {} if self.plan.proposal is None else {"losses": ["weight"]}
         for dataset, name in places.values():
             names.setdefault(dataset, []).append(name)
-        read = {dataset: self._columns(dataset, part, own) for dataset, own in names.items()}
+        read = {d: dict(zip(own, self._columns(d, part, own), strict=True)) for d, own in names.items()}
         found: dict[Figure, Array] = {c: np.asarray(read[d][name], dtype=float) for c, (d, name) in places.items()}
         return Scenarios(self.plan.numbers_in(part), found, read["losses"]["weight"] if self.plan.proposal else None)
 
@@ -114,14 +115,17 @@ class StoredOutcomes(Outcomes):
         chunk, risks = self.read(part, loss_columns(self.model)), self.model.risks
         layers = list(self.model.programme.layer_losses)
         tail = chunk.where((chunk[loss] >= lowest) & (chunk[loss] <= highest))
-        places = np.flatnonzero(np.isin(self._columns("scenarios", part, ["scenario"])["scenario"], tail.numbers))
+        (numbers,) = self._columns("scenarios", part, ["scenario"])
+        places = np.flatnonzero(np.isin(numbers, tail.numbers))
         if not len(tail):
             values = np.empty((len(self.model.rows), 0))
         elif len(places) == len(tail) and (self.plan.proposal or not layers):
-            stored = self._columns("scenarios", part, risks) | (self._columns("layers", part, layers) if layers else {})
+            stored = chain(
+                self._columns("scenarios", part, risks), self._columns("layers", part, layers) if layers else ()
+            )
             values = np.empty((len(self.model.rows), len(places)))
-            for name, row in zip(self.model.rows, values, strict=True):
-                stored.pop(name).take(places, out=row, mode="clip")  # the default mode would buffer `out`
+            for column, row in zip(stored, values, strict=True):
+                column.take(places, out=row, mode="clip")  # the default mode would buffer `out`
         else:
             blocks = self.simulated_again(part, np.unique(tail.numbers // BLOCK).tolist(), False)
             values = joined([block.where(np.isin(block.numbers, tail.numbers)) for block in blocks]).risks  # type: ignore[assignment]

@@ -1,6 +1,6 @@
 """Writing and reading a run's Parquet files. A report that needs only the tallies does not import this."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -58,18 +58,17 @@ class PartReader:
         self._footers: dict[Path, pq.FileMetaData] = {}
         self._indices: dict[str, dict[str, int]] = {}
 
-    def read(self, dataset: str, part: int, names: Sequence[str]) -> dict[str, Array]:
+    def read(self, dataset: str, part: int, names: Sequence[str]) -> Iterator[Array]:
+        """A column at a time, so that a caller who keeps only some rows never holds the whole file."""
         path = self._folder / part_name(dataset, part)
         # A wide file's footer takes longer to parse than a column does to read.
-        with pq.ParquetFile(path, metadata=self._footers.get(path)) as file:
+        with pq.ParquetFile(path, metadata=self._footers.get(path), pre_buffer=False) as file:
             if part < _PARTS_WITH_FOOTERS_KEPT and dataset != "scenarios":
                 self._footers[path] = file.metadata
             if dataset not in self._indices:
                 self._indices[dataset] = {name: index for index, name in enumerate(file.schema_arrow.names)}
-            # `read(columns=...)` would take a dot in a name for a path into a nested column.
-            indices = [self._indices[dataset][name] for name in dict.fromkeys(names)]
-            table = file.reader.read_all(column_indices=indices, use_threads=False)
-        return {name: _values(table.column(name)) for name in table.column_names}
+            for name in names:  # `read(columns=...)` would take a dot in a name for a path into a nested column
+                yield _values(file.reader.read_column(self._indices[dataset][name]))
 
 
 def _values(column: pa.ChunkedArray) -> Any:

@@ -27,6 +27,7 @@ from capmodel.store.tallies import encoded, tally_name
 
 DATASETS = ("losses", "scenarios", "derived", "layers")
 _SPARE_ROWS = 64
+_ROW_GROUP = 4096  # at the least, as a row group costs as much as thousands of rows
 
 
 def place_of(column: Column) -> tuple[str, str]:
@@ -76,19 +77,19 @@ class PartWriter:
                 if self.plan.proposal and model.programme.layer_losses:
                     files.write("layers", numbers | {name: values[name] for name in model.programme.layer_losses})
 
-            tallies, kept = [], []
-            for number in self.plan.blocks_in(part):
+            tallies, kept, blocks = [], list[Scenarios](), self.plan.blocks_in(part)
+            for number in blocks:
                 block = self.simulator.block(self.plan, number)
                 tallies.append(self._tallier(block))
                 for dataset, columns in _datasets(block).items():
                     files.write(dataset, columns)
-                if self.plan.store == "all":
-                    write_risks(block)
-                else:
-                    kept.append(replace(block, columns={}).where(self._kept_rows(block)))
+                if self.plan.store != "all":
+                    block = replace(block, columns={}).where(self._kept_rows(block))
+                kept.append(block)
                 del block  # so that the next one is given the same memory
-            if kept:  # a row group costs as much as thousands of rows
-                write_risks(joined(kept))
+                if sum(map(len, kept)) >= _ROW_GROUP or number == blocks[-1]:
+                    write_risks(joined(kept))
+                    kept.clear()
         content = encoded(Tally.merged(tallies))
         with replacing(self.folder / tally_name(part)) as draft:
             draft.write_bytes(content)

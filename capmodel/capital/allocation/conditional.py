@@ -7,6 +7,7 @@ from functools import partial, reduce
 from operator import add
 
 import numpy as np
+from numpy.typing import NDArray
 
 from capmodel.capital.allocation.window import Window
 from capmodel.capital.measures.base import RiskMeasure
@@ -17,7 +18,7 @@ from capmodel.engine.columns import Column
 from capmodel.engine.plan import Plan
 from capmodel.engine.scenarios import Scenarios, joined
 from capmodel.model import Model
-from capmodel.numerics import Array
+from capmodel.numerics import Array, Mask
 
 # Scenarios times figures in one batch: long enough to amortise the interpreter, and about 16 MB.
 _BATCH_CELLS = 2_000_000
@@ -169,13 +170,19 @@ def _weighted(plan: Plan, batch: Scenarios, rows: Array, controls: list[Array]) 
     return Averages.of(plan, Scenarios(batch.numbers, {}), weighted, len(controls))
 
 
+def _chosen(plan: Plan, batch: Scenarios, keep: Mask) -> NDArray[np.intp]:
+    """Their places, a replicate at a time, in which order they are quickest to average."""
+    places = np.flatnonzero(keep)
+    return places[np.argsort(plan.replicates_of(batch.numbers[places]), kind="stable")] if plan.replicated else places
+
+
 def _tail(plan: Plan, batch: Scenarios, rows: Array, euler_weights: Array) -> Averages:
-    kept = np.flatnonzero(euler_weights)
+    kept = _chosen(plan, batch, euler_weights != 0)
     return _weighted(plan, batch.where(kept), rows.take(kept, axis=1), [euler_weights[kept]])
 
 
 def _line(plan: Plan, window: Window, batch: Scenarios, losses: Array, rows: Array) -> _Line:
-    inside = np.flatnonzero(window.holds(losses))
+    inside = _chosen(plan, batch, window.holds(losses))
     batch, losses, rows = batch.where(inside), losses[inside], rows.take(inside, axis=1)
     weights = window.weights(losses)
     averages = _weighted(plan, batch, rows, [weights, weights * (losses - window.loss)])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from capmodel.engine.plan import Plan
@@ -43,11 +44,9 @@ class Averages:
         with np.errstate(over="ignore", invalid="ignore"):
             rows = np.asarray(figures, dtype=float).reshape(len(figures), len(chunk))
             rows = rows if chunk.weights is None else rows * chunk.weights
-            if plan.replicated:
-                replicates = plan.replicates_of(chunk.numbers)
-                sums = np.array([np.bincount(replicates, row, REPLICATES) for row in rows], dtype=float)
-            else:
-                sums = rows.sum(axis=1, keepdims=True)
+            sums = (
+                _by_replicate(rows, plan.replicates_of(chunk.numbers)) if plan.replicated else rows.sum(axis=1)[:, None]
+            )
             return cls(plan, sums, np.einsum("ij,ij->i", rows, rows), rows @ rows[len(rows) - controls :].T)
 
     def __add__(self, other: "Averages") -> "Averages":
@@ -79,6 +78,16 @@ class Averages:
 
     def estimates(self) -> list[Estimate]:
         return list(map(Estimate, self.means.tolist(), self.errors().tolist()))
+
+
+def _by_replicate(rows: Array, replicates: NDArray[np.int64]) -> Array:
+    """Each row's sum in each replicate. It is far quicker for many rows if the scenarios come a replicate at a time."""
+    steps = np.diff(replicates, prepend=-1)
+    if not len(steps) or steps.min() < 0:
+        return np.array([np.bincount(replicates, row, REPLICATES) for row in rows], dtype=float)
+    sums, starts = np.zeros((len(rows), REPLICATES)), np.flatnonzero(steps)
+    sums[:, replicates[starts]] = np.add.reduceat(rows, starts, axis=1)
+    return sums
 
 
 def errors_in_interval(plan: Plan) -> float:

@@ -13,7 +13,7 @@ from capmodel.engine import columns
 from capmodel.engine.executors.workers import Workers
 from capmodel.engine.plan import BLOCK, Plan
 from capmodel.engine.samplers.importance.mixture_em import TailSample
-from capmodel.engine.samplers.importance.proposal import Proposal
+from capmodel.engine.samplers.importance.proposal import Proposal, ShiftedDraws
 from capmodel.engine.simulator import Simulator
 from capmodel.errors import InputError
 from capmodel.model import Model
@@ -30,7 +30,7 @@ class _Points:
 
     losses: Array  # a row a named loss
     weights: Array
-    normals: Array  # a row a scenario
+    normals: Array
 
 
 def fit_proposal(simulator: Simulator, plan: Plan, workers: Workers) -> Proposal:
@@ -74,7 +74,8 @@ def _pilot_block(simulator: Simulator, plan: Plan, tails: Array, number: int) ->
     losses = np.array([block[columns.loss(name)] for name in simulator.model.losses])
     inside = _in_tails(losses, weights, 1.5 * tails * BLOCK)
     keep = inside[_informative(inside.sum(axis=1) == BLOCK)].any(axis=0)
-    return _Points(np.where(inside, losses, -np.inf)[:, keep], weights[keep], draws.normals(plan.keys).T[keep])
+    normals = draws.shifted if isinstance(draws, ShiftedDraws) else draws.normals(plan.keys)
+    return _Points(np.where(inside, losses, -np.inf)[:, keep], weights[keep], normals.compress(keep, axis=1))
 
 
 def _tail_sample(keys: tuple[str, ...], found: Sequence[_Points], allowed: Array) -> TailSample:
@@ -82,7 +83,9 @@ def _tail_sample(keys: tuple[str, ...], found: Sequence[_Points], allowed: Array
     inside = _in_tails(losses, weights, allowed) & np.isfinite(losses)
     inside = inside[_informative(~inside.any(axis=1) | (inside @ weights > 10 * allowed))]
     keep = inside.any(axis=0)
-    return TailSample(keys, np.vstack([p.normals for p in found])[keep].T, (inside * weights)[:, keep])
+    in_each = np.split(keep, np.cumsum([len(p.weights) for p in found])[:-1])
+    normals = np.hstack([p.normals.compress(own, axis=1) for p, own in zip(found, in_each, strict=True)])
+    return TailSample(keys, normals, (inside * weights)[:, keep])
 
 
 def _informative(flat: Mask) -> Mask:

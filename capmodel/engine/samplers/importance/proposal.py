@@ -63,8 +63,8 @@ class ShiftedDraws:
 
     def __init__(self, points: Points, proposal: Proposal) -> None:
         self.plain, self._keys = points.plain, proposal.keys
-        # Streams of their own, so that whatever a model takes from `generator` is independent of the weights.
-        self._normals = self.plain.normals([f"tilted/{key}" for key in proposal.keys])
+        # A row a key, from streams of their own, so that what a model takes from `generator` is independent of them.
+        self.shifted = self.plain.normals([f"tilted/{key}" for key in proposal.keys])
         ways, rank, _ = proposal.axes.shape
         shares = np.append(proposal.shares, proposal.plain_share)
         starts, along = np.cumsum(shares) - shares, points.uniforms(0, "along")
@@ -80,11 +80,11 @@ class ShiftedDraws:
         axes = proposal.axes.reshape(ways * rank, -1)
         rows, columns = way * rank + np.arange(rank)[:, None], np.arange(self.size)
         moves = np.zeros((ways * rank, self.size))
-        moves[rows, columns] = targets - (axes @ self._normals)[rows, columns]
+        moves[rows, columns] = targets - (axes @ self.shifted)[rows, columns]
         for first in range(0, len(proposal.keys), 8):  # a few rows at a time stay in the cache
-            self._normals[first : first + 8] += axes.T[first : first + 8] @ moves
+            self.shifted[first : first + 8] += axes.T[first : first + 8] @ moves
         self.weights: Array = 1 / (
-            proposal.plain_share + proposal.densities(proposal.shifts @ self._normals).sum(axis=0)
+            proposal.plain_share + proposal.densities(proposal.shifts @ self.shifted).sum(axis=0)
         )
 
     @property
@@ -99,7 +99,7 @@ class ShiftedDraws:
         return self.plain.generator(key)
 
     def normals(self, keys: Sequence[str]) -> Array:
-        rows, shifted = np.empty((len(keys), self.size)), dict(zip(self._keys, self._normals, strict=True))
+        rows, shifted = np.empty((len(keys), self.size)), dict(zip(self._keys, self.shifted, strict=True))
         for key, row in zip(keys, rows, strict=True):
             if key in shifted:
                 row[:] = shifted[key]
