@@ -7,8 +7,10 @@ import os
 import secrets
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from capmodel.version import FORMAT, VERSION
 
 # On Windows a virus scanner or an indexer holds each new file for a moment.
 _PAUSES = (0.02, 0.1, 0.4) if sys.platform == "win32" else ()
+_DISK_THREADS = 8
 
 
 class FileInUseError(CapmodelError):
@@ -117,6 +120,29 @@ def flush(folder: Path, names: Iterable[str]) -> None:
     for name in names:
         with (folder / name).open("r+b") as file:
             os.fsync(file.fileno())
+
+
+_flushing: ContextVar[Callable[[Path, Iterable[str]], None]] = ContextVar("flushing", default=flush)
+
+
+def flush_soon(folder: Path, names: Iterable[str]) -> None:
+    """As `flush`; but within `flushing_aside`, the wait comes only at its end."""
+    _flushing.get()(folder, names)
+
+
+@contextmanager
+def flushing_aside() -> Iterator[None]:
+    """Threads of its own wait for the disk, so that the body's do not."""
+    pending: list[Future[None]] = []
+    with ThreadPoolExecutor(_DISK_THREADS) as disk:
+        token = _flushing.set(lambda folder, names: pending.append(disk.submit(flush, folder, names)))
+        try:
+            yield
+            for files in pending:
+                files.result()
+        finally:
+            _flushing.reset(token)
+            disk.shutdown(cancel_futures=True)
 
 
 def write_json(path: Path, content: Json) -> None:

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from capmodel.errors import CapmodelError, InputError
 from capmodel.spec.overrides import Override
 from capmodel.store import journal
-from capmodel.store.files import FileInUseError, sha256, write_bytes
+from capmodel.store.files import FileInUseError, flushing_aside, sha256, write_bytes
 from capmodel.store.manifest import MANIFEST, with_overrides, write_manifest
 from capmodel.store.run import Run
 
@@ -50,7 +50,8 @@ class RunFolder:
         if not resume:
             shutil.rmtree(self.stage, ignore_errors=True)
         try:
-            yield self.stage
+            with flushing_aside():
+                yield self.stage
         except InputError:  # after any other failure the stage is kept, for --resume
             if not resume:
                 shutil.rmtree(self.stage, ignore_errors=True)

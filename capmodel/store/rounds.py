@@ -4,7 +4,6 @@ import math
 import secrets
 import shutil
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -17,7 +16,7 @@ from capmodel.engine.plan import PART, Plan
 from capmodel.engine.simulator import Simulator
 from capmodel.errors import CapmodelError
 from capmodel.store.checkpoint import Checkpoint
-from capmodel.store.files import flush, move
+from capmodel.store.files import flush, flush_soon, move
 from capmodel.store.outcomes import StoredOutcomes
 from capmodel.store.parts import PartWriter, bytes_needed
 
@@ -81,25 +80,22 @@ def simulate_rounds(
     folder = checkpoint.stage
     intact = workers.threads(checkpoint.intact, checkpoint.parts)
     done = {part: files for (part, files), sound in zip(checkpoint.parts.items(), intact, strict=True) if sound}
-    # These threads only wait for the disk, so that no worker does. A part that never got there fails its hash.
-    with ThreadPoolExecutor(workers.count) as disk:
-        flushing = [disk.submit(flush, folder, files) for files in done.values()]
-        while True:
-            if missing := [part for part in plan.parts if part not in done]:
-                for part, files in _written_parts(folder, simulator, plan, missing, workers):
-                    checkpoint.record(part, files)
-                    done[part] = files
-                    if workers.scheduler is None:
-                        flushing.append(disk.submit(flush, folder, files))
-            for pending in flushing:
-                pending.result()
-            # On this machine: a worker would go on believing in the first round's files.
-            scenarios = _scenarios_wanted(
-                StoredOutcomes(folder, simulator.model, plan, Workers(workers.count), simulator.model)
-            )
-            if scenarios == plan.scenarios:
-                return plan, {name: digest for part in plan.parts for name, digest in done[part].items()}
-            plan = replace(plan, scenarios=scenarios)
+    for files in done.values():
+        flush_soon(folder, files)
+    while True:
+        if missing := [part for part in plan.parts if part not in done]:
+            for part, files in _written_parts(folder, simulator, plan, missing, workers):
+                checkpoint.record(part, files)  # a part that never reaches the disk fails its hash, and is made again
+                done[part] = files
+                if workers.scheduler is None:
+                    flush_soon(folder, files)
+        # On this machine: a worker would go on believing in the first round's files.
+        scenarios = _scenarios_wanted(
+            StoredOutcomes(folder, simulator.model, plan, Workers(workers.count), simulator.model)
+        )
+        if scenarios == plan.scenarios:
+            return plan, {name: digest for part in plan.parts for name, digest in done[part].items()}
+        plan = replace(plan, scenarios=scenarios)
 
 
 def _scenarios_wanted(outcomes: StoredOutcomes) -> int:
