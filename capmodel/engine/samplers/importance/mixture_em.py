@@ -32,8 +32,8 @@ class TailSample:
         order = np.argsort(-shares, kind="stable")
         return Proposal(self._keys, (1 - PLAIN_SHARE) * shares[order] / shares.sum(), shifts[order])
 
-    def _settled(self, proposal: Proposal, steps: int = 6) -> tuple[Proposal, float]:
-        """Some steps of EM. The score is the mean log-density, less what fitting noise adds to it."""
+    def _settled(self, proposal: Proposal, steps: int = 6) -> tuple[Proposal, Array, float]:
+        """After some steps of EM; with its density at each point, and the mean log-density less what noise adds."""
         for _ in range(steps):
             densities = proposal.densities(proposal.shifts @ self._normals)
             # The plain draws claim their part too, so a stray point does not drag a way toward it.
@@ -43,39 +43,38 @@ class TailSample:
             claims, shares = claims[kept], shares[kept]
             proposal = self._proposal(shares, claims @ self._normals.T / shares[:, None])
         optimism = 1.5 * len(self._keys) * ((claims**2).sum(axis=1) / shares).sum()
-        return proposal, float(self._mass @ np.log(self._density(proposal)) - optimism)
-
-    def _density(self, proposal: Proposal) -> Array:
-        return np.asarray(PLAIN_SHARE + proposal.densities(proposal.shifts @ self._normals).sum(axis=0))
+        density = PLAIN_SHARE + proposal.densities(proposal.shifts @ self._normals).sum(axis=0)
+        return proposal, density, float(self._mass @ np.log(density) - optimism)
 
     def fit(self, start: Proposal | None, directions: Array, radius: float) -> Proposal:
         """Add ways while that pays. Each starts at `radius` along one of `directions`, or toward a sampled point."""
-        proposal, score = self._settled(start or self._proposal(np.ones(1), (self._normals @ self._mass)[None]))
+        start = start or self._proposal(np.ones(1), (self._normals @ self._mass)[None])
+        proposal, density, score = self._settled(start)
         # Evenly by mass, so a rare way that has been sampled heavily takes no more than its turn.
         screen = np.searchsorted(np.cumsum(self._mass), (np.arange(_SCREENING_POINTS) + 0.5) / _SCREENING_POINTS)
         screened = self._normals[:, screen]
         others, most = self._of_each[1:] @ self._normals.T, _MOST_WAYS + len(self._of_each) - 1
-        candidates = np.vstack([directions, -directions, self._uncovered(proposal), others])
+        candidates = np.vstack([directions, -directions, self._uncovered(density), others])
         candidates *= radius / np.maximum(np.linalg.norm(candidates, axis=1, keepdims=True), 1e-9)
         ratios = (_TRIAL_SHARE * np.exp(candidates @ screened - radius**2 / 2)).astype(np.float32)
         tried, failures = np.zeros(len(candidates), dtype=bool), 0
         while len(proposal.shares) < most and failures < 2 and not tried.all():
-            gains = np.log1p(ratios / self._density(proposal)[screen].astype(np.float32)).sum(axis=1)
+            gains = np.log1p(ratios / density[screen].astype(np.float32)).sum(axis=1)
             best = int(np.argmax(np.where(tried, -1, gains)))
             tried[best] = True
             wider = self._proposal(
                 np.append(proposal.shares, _TRIAL_SHARE), np.vstack([proposal.shifts, candidates[best]])
             )
-            wider, wider_score = self._settled(wider)
+            wider, wider_density, wider_score = self._settled(wider)
             if wider_score > score + _LEAST_GAIN / np.sqrt(len(self._of_each)):
-                proposal, score, failures = wider, wider_score, 0
+                proposal, density, score, failures = wider, wider_density, wider_score, 0
             else:
                 failures += 1
         return proposal
 
-    def _uncovered(self, proposal: Proposal) -> Array:
+    def _uncovered(self, density: Array) -> Array:
         """Directions in which the tail has more mass than the mixture gives it."""
-        excess = self._mass / self._density(proposal)
+        excess = self._mass / density
         mean = self._normals @ excess
         points = self._normals[:, np.argsort(-excess, kind="stable")[:_TRIED_POINTS]].T
         axis, scaled = points[0], self._normals * np.sqrt(excess)
