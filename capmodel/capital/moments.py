@@ -88,12 +88,12 @@ def heavy_tails(model: Model, function: LossFunction | None = None) -> list[Heav
     rare = [AnchoredLoss(loss, point) for point in extremes.resting[1:]] if hiding else []
 
     def probe(risks: tuple[str, ...], corners: Corners, resting: AnchoredLoss = ordinary) -> Iterator[HeavyTail]:
-        partial = resting.moving(risks)
+        total = resting.total_of(risks)
 
         def losses_at(rows: Array) -> Array:
             """A heavy-tailed sum is large because one of its claims is."""
             values = dict(zip(risks, rows, strict=True))
-            return partial.total(values | in_one_occurrence(model.programme, values))
+            return total(values | in_one_occurrence(model.programme, values))
 
         if resting is ordinary and not risks[1:] and (marginal := model.marginal_of(risks[0])):
             yield from (

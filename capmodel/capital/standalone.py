@@ -51,8 +51,8 @@ class Standalones:
 
 def loss_of_one_risk(named: NamedLoss, risk: str) -> Function:
     """The loss as a function of this risk, with every other at base."""
-    partial = named.anchored.moving([risk])
-    return lambda values: partial.total({risk: values})
+    total = named.anchored.total_of([risk])
+    return lambda values: total({risk: values})
 
 
 def standalones(outcomes: Outcomes, named: NamedLoss | None = None) -> Standalones:

@@ -2,7 +2,6 @@
 
 import gc
 import io
-import os
 import signal
 import sys
 from typing import Annotated
@@ -11,6 +10,7 @@ import typer
 
 from capmodel.cli.command import with_common_flags
 from capmodel.cli.commands import analysing, fitting, quarter, running
+from capmodel.cli.tuning import tune_process
 from capmodel.version import VERSION
 
 # In the order of --help.
@@ -60,12 +60,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
-    gc.set_threshold(200_000, 20, 100)  # imports make many objects and no garbage, yet collecting takes a fifth of them
-    # Arrow's own allocator takes whole fresh pages for each file, and clearing them costs more than reading it.
-    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # which it would look for in every installed package
-    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "10")  # or its idle threads each spin for 0.1 s as it loads
-    bytes(30 << 20)  # once glibc has freed this much at a time, it reuses arrays' memory instead of getting fresh pages
+    tune_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as tidily as on Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -12,7 +12,7 @@ from capmodel.numerics import Array
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """Scenarios in the order of their numbers. Index it with a column or a combination of columns."""
+    """Scenarios, read in the order of their numbers. Index it with a column or a combination of columns."""
 
     numbers: NDArray[np.int64]
     columns: Mapping[Figure, Array]

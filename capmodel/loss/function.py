@@ -1,7 +1,8 @@
 """Variables, components, and the losses made of them: the entities, the total and the views."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
@@ -10,8 +11,10 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 
 from capmodel.errors import InputError, listing
+from capmodel.loss.monomials import Monomial
 from capmodel.loss.nodes import Baseline, Name, Node, Value, Values, sum_of
 from capmodel.loss.parser import Expression, parse
+from capmodel.loss.term_sums import split_polynomial
 from capmodel.numerics import Array, Json, Mask
 from capmodel.registry import Registry
 from capmodel.results.record import from_json, to_json
@@ -155,6 +158,20 @@ class LossFunction:
         """The risks that a part of `total` reads, through the components or beside them."""
         return frozenset().union(*(self.risks_in(self.components.get(name, Name(name))) for name in node.names))
 
+    @cached_property
+    def polynomial_in(self) -> dict[str, list[tuple[Monomial, float]]]:
+        """The terms of each risk that the total reads only through long polynomials."""
+        if self.total or self.entities:
+            return {}
+        found, others = dict[str, list[tuple[Monomial, float]]](), set[str]()
+        for node in self.components.values():
+            terms, rest = split_polynomial(node, self.risks) or ({}, [node])
+            others.update(*map(self.risks_in, rest))
+            for term in terms.items():
+                for risk in set(term[0]):
+                    found.setdefault(risk, []).append(term)
+        return {risk: terms for risk, terms in found.items() if risk not in others}
+
     @property
     def fitted_components(self) -> dict[str, FittedComponent]:
         return {name: node for name, node in self.components.items() if isinstance(node, FittedComponent)}
@@ -213,6 +230,18 @@ class AnchoredLoss:
             self._partials[risks] = self._restricted(risks)
         return self._partials[risks]
 
+    def total_of(self, risks: Sequence[str]) -> Callable[[Values], Array]:
+        """The total of `moving`. For one risk of a long polynomial it is by Horner's rule, which is far quicker."""
+        terms, point, total = self._loss.polynomial_in.get(risks[0]), self.at_point.inputs, self.at_point.total
+        if risks[1:] or not terms or not math.isfinite(total):
+            return self.moving(risks).total
+        (risk,), coefficients = risks, np.zeros(1 + max(len(term) for term, _ in terms))
+        for term, coefficient in terms:
+            coefficients[term.count(risk)] += coefficient * math.prod(point[name] for name in term if name != risk)
+        highest_first = np.trim_zeros(coefficients[:0:-1], "f").tolist()
+        constant = total - _horner(highest_first, 0.0, np.asarray(point[risk]))
+        return lambda values: _horner(highest_first, constant, np.asarray(values[risk]))
+
     def _restricted(self, risks: tuple[str, ...]) -> "PartialLoss":
         loss = self._loss
         variables = [name for name, node in loss.variables.items() if not loss.risks_in(node).isdisjoint(risks)]
@@ -228,6 +257,16 @@ class AnchoredLoss:
                 layer_losses,
             )
         return PartialLoss(restricted, risks, self._baseline.values)
+
+
+def _horner(coefficients: Sequence[float], constant: Value, x: Array) -> Array:
+    """The polynomial with these coefficients, from the highest power down to the first."""
+    total = np.zeros(x.shape)
+    with np.errstate(all="ignore"):
+        for coefficient in coefficients:
+            total += coefficient
+            total *= x
+        return total + constant
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from functools import partial, reduce
 from operator import add
 
 import numpy as np
-from numpy.typing import NDArray
 
 from capmodel.capital.allocation.window import Window
 from capmodel.capital.measures.base import RiskMeasure
@@ -149,7 +148,12 @@ def _sums_of_parts(
 
     rows_of, plan = figures.rows(outcomes.model), outcomes.plan
 
+    cuts = np.unique([cut for w in windows for cut in (w.low, *np.nextafter([w.loss, w.high], np.inf))])
+
     def sums(batch: Scenarios) -> _Sums:
+        # In this order each window is a slice, which needs no copy, and each replicate lies in a few runs.
+        bands = np.searchsorted(cuts, batch[loss], side="right")
+        batch = batch.where(np.lexsort([plan.replicates_of(batch.numbers), bands] if plan.replicated else [bands]))
         rows = rows_of(batch) if len(batch) else np.zeros((len(figures.origin), 0))
         rows -= figures.origin[:, None]
         batch = batch.only([loss])
@@ -170,20 +174,20 @@ def _weighted(plan: Plan, batch: Scenarios, rows: Array, controls: list[Array]) 
     return Averages.of(plan, Scenarios(batch.numbers, {}), weighted, len(controls))
 
 
-def _chosen(plan: Plan, batch: Scenarios, keep: Mask) -> NDArray[np.intp]:
-    """Their places, a replicate at a time, in which order they are quickest to average."""
+def _span(keep: Mask) -> slice:
+    """From the first that is kept to the last."""
     places = np.flatnonzero(keep)
-    return places[np.argsort(plan.replicates_of(batch.numbers[places]), kind="stable")] if plan.replicated else places
+    return slice(places[0], places[-1] + 1) if len(places) else slice(0)
 
 
 def _tail(plan: Plan, batch: Scenarios, rows: Array, euler_weights: Array) -> Averages:
-    kept = _chosen(plan, batch, euler_weights != 0)
-    return _weighted(plan, batch.where(kept), rows.take(kept, axis=1), [euler_weights[kept]])
+    kept = _span(euler_weights != 0)
+    return _weighted(plan, batch.where(kept), rows[:, kept], [euler_weights[kept]])
 
 
 def _line(plan: Plan, window: Window, batch: Scenarios, losses: Array, rows: Array) -> _Line:
-    inside = _chosen(plan, batch, window.holds(losses))
-    batch, losses, rows = batch.where(inside), losses[inside], rows.take(inside, axis=1)
+    inside = _span(window.holds(losses))
+    batch, losses, rows = batch.where(inside), losses[inside], rows[:, inside]
     weights = window.weights(losses)
     averages = _weighted(plan, batch, rows, [weights, weights * (losses - window.loss)])
     slopes = rows @ (window.slope_weights(losses) * (1 if batch.weights is None else batch.weights)) / plan.scenarios

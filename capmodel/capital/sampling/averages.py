@@ -81,13 +81,11 @@ class Averages:
 
 
 def _by_replicate(rows: Array, replicates: NDArray[np.int64]) -> Array:
-    """Each row's sum in each replicate. It is far quicker for many rows if the scenarios come a replicate at a time."""
-    steps = np.diff(replicates, prepend=-1)
-    if not len(steps) or steps.min() < 0:
+    """Each row's sum in each replicate. It is far quicker for many rows if a replicate's scenarios come in runs."""
+    starts = np.flatnonzero(np.diff(replicates, prepend=-1))
+    if len(starts) > 16 * REPLICATES:
         return np.array([np.bincount(replicates, row, REPLICATES) for row in rows], dtype=float)
-    sums, starts = np.zeros((len(rows), REPLICATES)), np.flatnonzero(steps)
-    sums[:, replicates[starts]] = np.add.reduceat(rows, starts, axis=1)
-    return sums
+    return np.asarray(np.add.reduceat(rows, starts, axis=1) @ np.eye(REPLICATES)[replicates[starts]])
 
 
 def errors_in_interval(plan: Plan) -> float:
