@@ -1,6 +1,6 @@
 """Some scenarios of a run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,3 +57,16 @@ def joined(pieces: Sequence[Scenarios]) -> Scenarios:
         np.concatenate(weights) if weights else None,
         np.hstack(risks) if risks else None,
     )
+
+
+def in_batches(chunks: Iterable[Scenarios], length: int) -> Iterator[Scenarios]:
+    """In batches of one length, and then the rest, which may be none."""
+    waiting: list[Scenarios] = []
+    for chunk in chunks:
+        waiting.append(chunk)
+        if (count := sum(map(len, waiting))) >= length:
+            whole = joined(waiting)
+            for start in range(0, count - length + 1, length):
+                yield whole.where(slice(start, start + length))
+            waiting = [whole.where(slice(count - count % length, count))]
+    yield joined(waiting)

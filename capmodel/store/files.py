@@ -115,19 +115,19 @@ def write_bytes(path: Path, content: bytes) -> None:
         os.fsync(file.fileno())
 
 
-def flush(folder: Path, names: Iterable[str]) -> None:
+def flush(paths: Iterable[Path]) -> None:
     """Wait until these files are on the disk: a power cut must not empty a run that has been committed."""
-    for name in names:
-        with (folder / name).open("r+b") as file:
+    for path in paths:
+        with path.open("r+b") as file:
             os.fsync(file.fileno())
 
 
-_flushing: ContextVar[Callable[[Path, Iterable[str]], None]] = ContextVar("flushing", default=flush)
+_flushing: ContextVar[Callable[[Iterable[Path]], None]] = ContextVar("flushing", default=flush)
 
 
-def flush_soon(folder: Path, names: Iterable[str]) -> None:
+def flush_soon(paths: Iterable[Path]) -> None:
     """As `flush`; but within `flushing_aside`, the wait comes only at its end."""
-    _flushing.get()(folder, names)
+    _flushing.get()(paths)
 
 
 @contextmanager
@@ -135,7 +135,7 @@ def flushing_aside() -> Iterator[None]:
     """Threads of its own wait for the disk, so that the body's do not."""
     pending: list[Future[None]] = []
     with ThreadPoolExecutor(_DISK_THREADS) as disk:
-        token = _flushing.set(lambda folder, names: pending.append(disk.submit(flush, folder, names)))
+        token = _flushing.set(lambda paths: pending.append(disk.submit(flush, paths)))
         try:
             yield
             for files in pending:

@@ -1,6 +1,6 @@
 """Writing and reading a run's Parquet files. A report that needs only the tallies does not import this."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -22,16 +22,16 @@ def part_name(dataset: str, part: int) -> str:
 class PartFiles(ExitStack):
     """One part's files, which take their names when it is left without an error."""
 
-    def __init__(self, folder: Path, part: int) -> None:
+    def __init__(self, path: Callable[[str], Path], part: int) -> None:
         super().__init__()
-        self._folder, self._part = folder, part
+        self._path, self._part = path, part
         self.writers: dict[str, pq.ParquetWriter] = {}  # by the file's name
 
     def write(self, dataset: str, columns: Mapping[str, Any]) -> None:
         """Add a row group."""
         table = _table(columns)
         if (name := part_name(dataset, self._part)) not in self.writers:
-            draft = self.enter_context(replacing(self._folder / name))
+            draft = self.enter_context(replacing(self._path(name)))
             # Random floats do not compress, and trying would cost more than simulating them.
             writer = pq.ParquetWriter(
                 str(draft), table.schema, compression="none", use_dictionary=False, write_statistics=False

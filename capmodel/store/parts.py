@@ -63,11 +63,16 @@ class PartWriter:
     folder: Path
     simulator: Simulator
     plan: Plan
+    attempt: str | None = None  # if there is one, the files lie side by side, under names that start with it
+
+    def path(self, name: str) -> Path:
+        """Where it writes the run's file of this name."""
+        return self.folder / (name if self.attempt is None else f"{self.attempt}-{name.replace('/', '-')}")
 
     def __call__(self, part: int) -> dict[str, str]:
         from capmodel.store.parquet import PartFiles
 
-        with PartFiles(self.folder, part) as files:
+        with PartFiles(self.path, part) as files:
 
             def write_risks(scenarios: Scenarios) -> None:
                 assert scenarios.risks is not None
@@ -91,9 +96,9 @@ class PartWriter:
                     write_risks(joined(kept))
                     kept.clear()
         content = encoded(Tally.merged(tallies))
-        with replacing(self.folder / tally_name(part)) as draft:
+        with replacing(self.path(tally_name(part))) as draft:
             draft.write_bytes(content)
-        return {name: file_sha256(self.folder / name) for name in files.writers} | {tally_name(part): sha256(content)}
+        return {name: file_sha256(self.path(name)) for name in files.writers} | {tally_name(part): sha256(content)}
 
     @cached_property
     def _tallier(self) -> Tallier:

@@ -48,29 +48,28 @@ def _written_parts(
 def _on_cluster(writer: PartWriter, parts: Sequence[int], workers: Workers) -> Generator[dict[str, str], None, None]:
     """A worker can outlive the command that gave it a part, or be replaced by another while it is still writing.
 
-    So no worker writes to a part's own name. Each attempt has a folder to itself, and only this process, which holds
-    the run's lock, moves files from there into place.
+    So no worker writes to a part's own name. Each attempt has names of its own, and only this process, which holds the
+    run's lock, moves the files into place.
     """
     attempts = writer.folder / f".attempts-{secrets.token_hex(8)}"
     attempts.mkdir()
+    aside = replace(writer, folder=attempts / "files")  # which a straggler cannot make again once `attempts` is gone
     try:
-        with closing(workers.anywhere(partial(_attempt, writer, attempts), parts, writes_in=writer.folder)) as made:
+        with closing(workers.anywhere(partial(_attempt, aside), parts, writes_in=writer.folder)) as made:
             for attempt, files in made:
                 for name in files:
-                    (writer.folder / name).parent.mkdir(exist_ok=True)
-                    move(attempt / name, writer.folder / name)
-                shutil.rmtree(attempt, ignore_errors=True)
+                    writer.path(name).parent.mkdir(exist_ok=True)
+                    move(replace(aside, attempt=attempt).path(name), writer.path(name))
                 yield files
     finally:
         shutil.rmtree(attempts, ignore_errors=True)
 
 
-def _attempt(writer: PartWriter, attempts: Path, part: int) -> tuple[Path, dict[str, str]]:
-    own = attempts / secrets.token_hex(8)
-    own.mkdir()
-    files = replace(writer, folder=own)(part)
-    flush(own, files)
-    return own, files
+def _attempt(writer: PartWriter, part: int) -> tuple[str, dict[str, str]]:
+    writer = replace(writer, attempt=(attempt := secrets.token_hex(8)))
+    files = writer(part)
+    flush(map(writer.path, files))
+    return attempt, files
 
 
 def simulate_rounds(
@@ -81,14 +80,14 @@ def simulate_rounds(
     intact = workers.threads(checkpoint.intact, checkpoint.parts)
     done = {part: files for (part, files), sound in zip(checkpoint.parts.items(), intact, strict=True) if sound}
     for files in done.values():
-        flush_soon(folder, files)
+        flush_soon([folder / name for name in files])
     while True:
         if missing := [part for part in plan.parts if part not in done]:
             for part, files in _written_parts(folder, simulator, plan, missing, workers):
                 checkpoint.record(part, files)  # a part that never reaches the disk fails its hash, and is made again
                 done[part] = files
                 if workers.scheduler is None:
-                    flush_soon(folder, files)
+                    flush_soon([folder / name for name in files])
         # On this machine: a worker would go on believing in the first round's files.
         scenarios = _scenarios_wanted(
             StoredOutcomes(folder, simulator.model, plan, Workers(workers.count), simulator.model)

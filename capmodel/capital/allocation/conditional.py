@@ -1,7 +1,7 @@
 """The mean of each of some figures given the loss: at one loss, and under a measure's Euler weights."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
@@ -15,7 +15,7 @@ from capmodel.capital.sampling.outcomes import Outcomes
 from capmodel.engine import columns
 from capmodel.engine.columns import Column
 from capmodel.engine.plan import Plan
-from capmodel.engine.scenarios import Scenarios, joined
+from capmodel.engine.scenarios import Scenarios, in_batches
 from capmodel.model import Model
 from capmodel.numerics import Array, Mask
 
@@ -162,7 +162,7 @@ def _sums_of_parts(
         return _Sums(lines, [_tail(plan, batch, rows, each) for each in weights])
 
     length = max(_BATCH_CELLS // len(figures.origin), _SHORTEST_BATCH)
-    return reduce(add, map(sums, _batches(map(read, parts), length)))
+    return reduce(add, map(sums, in_batches(map(read, parts), length)))
 
 
 def _weighted(plan: Plan, batch: Scenarios, rows: Array, controls: list[Array]) -> Averages:
@@ -192,16 +192,3 @@ def _line(plan: Plan, window: Window, batch: Scenarios, losses: Array, rows: Arr
     averages = _weighted(plan, batch, rows, [weights, weights * (losses - window.loss)])
     slopes = rows @ (window.slope_weights(losses) * (1 if batch.weights is None else batch.weights)) / plan.scenarios
     return _Line(averages, slopes, rows.min(axis=1, initial=np.inf), rows.max(axis=1, initial=-np.inf))
-
-
-def _batches(chunks: Iterator[Scenarios], length: int) -> Iterator[Scenarios]:
-    """In batches of one length, and then the rest, which may be none."""
-    waiting: list[Scenarios] = []
-    for chunk in chunks:
-        waiting.append(chunk)
-        if (count := sum(map(len, waiting))) >= length:
-            whole = joined(waiting)
-            for start in range(0, count - length + 1, length):
-                yield whole.where(slice(start, start + length))
-            waiting = [whole.where(slice(count - count % length, count))]
-    yield joined(waiting)

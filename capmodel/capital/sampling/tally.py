@@ -13,7 +13,8 @@ from capmodel.capital.sampling.distribution import Distribution, Moments
 from capmodel.capital.sampling.streaming import MOST_HELD, Merged, distribution_of
 from capmodel.engine import columns
 from capmodel.engine.columns import Figure
-from capmodel.engine.scenarios import Scenarios, joined
+from capmodel.engine.plan import PART
+from capmodel.engine.scenarios import Scenarios, in_batches, joined
 from capmodel.model import Model
 from capmodel.numerics import Array
 
@@ -161,7 +162,7 @@ class Tail:
         return [joined(list(self._tallies.largest(self._figure)))] if self.size <= MOST_HELD else None
 
     def chunks(self) -> Iterator[Scenarios]:
-        return iter(self._held) if self._held else self._tallies.largest(self._figure)
+        return iter(self._held) if self._held else in_batches(self._tallies.largest(self._figure), PART)
 
     def first(self) -> Array:
         return next(self.chunks())[self._figure]
