@@ -1,4 +1,4 @@
-"""The closed forms of the multivariate Erlang mixture. Variables go by position, and points are rows."""
+"""Lin and Lee's (2011) closed forms of the multivariate Erlang mixture. Variables go by position; points are rows."""
 
 import math
 from collections.abc import Sequence

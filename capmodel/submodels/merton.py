@@ -1,4 +1,4 @@
-"""A credit portfolio whose names default together through one factor."""
+"""A credit portfolio whose names default together through one factor: Merton's model, as Fonseca (2015) gives it."""
 
 import math
 from collections.abc import Mapping, Sequence

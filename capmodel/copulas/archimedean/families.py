@@ -5,14 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from capmodel.copulas.archimedean.fitting import THETA_KEYS, fit_theta
+from capmodel.copulas.archimedean.generators.negative_clayton import NegativeClayton
 from capmodel.copulas.archimedean.generators.with_frailty import (
     ClaytonGenerator,
     FrankGenerator,
     GumbelGenerator,
     JoeGenerator,
 )
-from capmodel.copulas.archimedean.generators.without_frailty import AmhPair, FgmPair, NegativeClayton
 from capmodel.copulas.archimedean.one_parameter import LARGEST_THETA, OneParameter
+from capmodel.copulas.archimedean.pair_copulas import AmhPair, FgmPair
 from capmodel.copulas.archimedean.rotation import Unrotated
 from capmodel.copulas.base import COPULAS, CopulaFit, CopulaRequest
 from capmodel.numerics import Array

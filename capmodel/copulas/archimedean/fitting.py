@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from capmodel.copulas.archimedean.one_parameter import LARGEST_THETA, OneParameter
+from capmodel.copulas.archimedean.one_parameter import OneParameter
 from capmodel.copulas.archimedean.pearson import theta_from_pearson
 from capmodel.copulas.archimedean.rank_curves import PairKind, RankCurve, sample_measures
 from capmodel.copulas.archimedean.rotation import ORIENTATION_KEYS, Rotated, stated_orientation
@@ -62,7 +62,7 @@ def only_one(options: Mapping[str, object], ways: Mapping[str, Option]) -> str |
 
 
 def _remedy(family: type[OneParameter], too_low: bool) -> str:
-    if family.theta_range(2)[1] < LARGEST_THETA:
+    if family.tau_of(family.theta_range(2)[1]) < 0.9:
         return "It has only weak dependence; frank has any."
     return "To make some pairs negative, add flip: [risks]." if too_low else "The limit is the comonotonic copula."
 

@@ -44,7 +44,7 @@ class _Points:
 
 
 def _log_kernel(df: float, size: int, distances: Array) -> Array:
-    """The log density of the multivariate t, but for the determinant."""
+    """The log density of the multivariate t, but for the determinant (Venter, "Fit to a t")."""
     constant = special.gammaln(size / 2) - special.betaln(df / 2, size / 2) - size / 2 * math.log(df * math.pi)
     return np.asarray(constant - (df + size) / 2 * np.log1p(distances / df))
 

@@ -27,7 +27,7 @@ class FarTail:
 
 @dataclass(frozen=True, kw_only=True)
 class MultivariateTau:
-    """Venter's (2^m E C - 1) / (2^(m - 1) - 1), for m risks."""
+    """Venter's (2^m E C - 1) / (2^(m - 1) - 1), for m risks. He misprints the divisor as 2^m - 1."""
 
     empirical: float
     fitted: float
