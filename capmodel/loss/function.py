@@ -2,10 +2,13 @@
 
 import math
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
+from itertools import dropwhile
+from operator import not_
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
@@ -14,7 +17,7 @@ from capmodel.errors import InputError, listing
 from capmodel.loss.monomials import Monomial
 from capmodel.loss.nodes import Baseline, Name, Node, Value, Values, sum_of
 from capmodel.loss.parser import Expression, parse
-from capmodel.loss.term_sums import split_polynomial
+from capmodel.loss.term_sums import net, split_polynomial
 from capmodel.numerics import Array, Json, Mask
 from capmodel.registry import Registry
 from capmodel.results.record import from_json, to_json
@@ -235,10 +238,10 @@ class AnchoredLoss:
         terms, point, total = self._loss.polynomial_in.get(risks[0]), self.at_point.inputs, self.at_point.total
         if risks[1:] or not terms or not math.isfinite(total):
             return self.moving(risks).total
-        (risk,), coefficients = risks, np.zeros(1 + max(len(term) for term, _ in terms))
+        (risk,), powers = risks, defaultdict[int, list[float]](list)
         for term, coefficient in terms:
-            coefficients[term.count(risk)] += coefficient * math.prod(point[name] for name in term if name != risk)
-        highest_first = np.trim_zeros(coefficients[:0:-1], "f").tolist()
+            powers[term.count(risk)].append(coefficient * math.prod(float(point[n]) for n in term if n != risk))
+        highest_first = list(dropwhile(not_, (net(powers[power]) for power in range(max(powers), 0, -1))))
         constant = total - _horner(highest_first, 0.0, np.asarray(point[risk]))
         return lambda values: _horner(highest_first, constant, np.asarray(values[risk]))
 

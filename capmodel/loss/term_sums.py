@@ -42,15 +42,23 @@ def split_polynomial(node: Node, names: frozenset[str], degree: float = math.inf
     """The node's monomials in `names`, up to a degree, and its other addends. None if there are few monomials."""
     with np.errstate(all="ignore"):
         addends = node.addends()
-    terms: Terms = {}
+    terms: dict[Monomial, list[float]] = {}
     rest: list[Node] = []
     for scale, addend in addends:
         found = _monomial(addend)
         if found and 0 < len(found[1]) <= degree and names.issuperset(found[1]) and math.isfinite(scale * found[0]):
-            terms[found[1]] = terms.get(found[1], 0.0) + scale * found[0]
+            terms.setdefault(found[1], []).append(scale * found[0])
         else:
             rest.append(addend if scale == 1 else Product((Number(scale), addend), (False, False)))
-    return (terms, rest) if len(addends) - len(rest) >= _FEWEST_TERMS else None
+    if len(addends) - len(rest) < _FEWEST_TERMS:
+        return None
+    return {term: net(coefficients) for term, coefficients in terms.items()}, rest
+
+
+def net(coefficients: Sequence[float]) -> float:
+    """Their sum; but 0 where they cancel, as what rounding leaves of a high power would outgrow the rest of a loss."""
+    total = sum(coefficients, 0.0)
+    return 0.0 if abs(total) < 1e-13 * max(map(abs, coefficients), default=0) else total
 
 
 class TermSums:

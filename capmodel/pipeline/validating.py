@@ -4,6 +4,7 @@ from capmodel.analysis.validation.evidence import validation
 from capmodel.pipeline.analysing import analysing
 from capmodel.pipeline.arguments import AnyPath, Overrides, as_overrides, as_workers
 from capmodel.pipeline.edge import returns_json
+from capmodel.pipeline.stored_runs import reported_model
 from capmodel.results.validation import Validation
 
 
@@ -24,5 +25,5 @@ def validate(
     """
     changes = as_overrides(overrides)
     with analysing(run, "validate", changes, as_workers(workers, scheduler)) as analysis:
-        model = analysis.run.model_with(changes, ["validation"])
+        model = reported_model(analysis.run, changes, ["validation"])
         return analysis.add("validation.json", validation(model, analysis.run.spec(), analysis.workers))

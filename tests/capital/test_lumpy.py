@@ -234,3 +234,20 @@ def test_importance_sampling_of_a_rare_claim_is_right_or_flagged(run_spec):
     ]
     wrong = [scr for scr in found if abs(scr["value"] - truth) > 4 * scr["standard_error"]]
     assert wrong and all("too few of the largest losses" in scr["caveat"] for scr in wrong)
+
+
+@pytest.mark.parametrize("base", [1e3, 1e9])
+def test_a_loss_that_is_lost_to_rounding_has_a_caveat(run_spec, base):
+    marginals, loss = {"x": {"family": "normal", "mean": base, "sd": 1}}, f"x^2 - {2 * base} * x + {base**2}"
+    scr = run_spec({"marginals": marginals, "loss": loss, "simulation": {"scenarios": 20_000, "seed": 1}})["scr"]
+    assert ("rounding" in scr.get("caveat", "")) == (base == 1e9)
+    assert base == 1e9 or abs(scr["value"] - 7.879) < 4 * scr["standard_error"]  # χ² of 1 df
+
+
+@pytest.mark.parametrize("base", [0.1, 0.3, 0.7, 1.3])
+def test_a_biting_value_on_an_atom_has_that_atoms_percentile(run_spec, base):
+    marginals = {"x": {"family": "table", "quantiles": {0.1: 0.01, 0.4: 0.01, 0.9: 5}, "tails": "flat", "base": base}}
+    marginals["y"] = {"family": "normal", "mean": 0, "sd": 1}
+    spec = {"marginals": marginals, "copula": {"family": "comonotonic"}, "loss": "-x - y"}
+    biting = run_spec(spec | {"simulation": {"scenarios": 20_000, "seed": 1}})["biting_scenario"]["x"]
+    assert (biting["value"], biting["percentile"]) == pytest.approx((0.01, 0.4))

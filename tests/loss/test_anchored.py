@@ -25,3 +25,9 @@ def test_it_is_the_whole_loss_at_that_point(loss, polynomial):
     for risk in POINT:
         whole = [loss.at({**POINT, risk: value}).total for value in values]
         assert AnchoredLoss(loss, POINT).total_of([risk])({risk: values}) == pytest.approx(whole, rel=1e-12, abs=1e-12)
+
+
+@pytest.mark.parametrize("cancelling", ["0.1*z^4 + 0.2*z^4 - 0.3*z^4", "0.1*z^3*e - 0.3*z^3"])
+def test_terms_that_cancel_leave_nothing_to_outgrow_the_rest(cancelling):
+    alone = AnchoredLoss(loss_of({"x": f"{LONG} + z + {cancelling}"}), POINT | {"z": 0.0}).total_of(["z"])
+    assert alone({"z": np.array([1e30])}) == pytest.approx(1e30)

@@ -25,3 +25,20 @@ def test_a_short_rounded_series_keeps_the_textbook_estimate(fit_spec, tmp_path):
 def test_a_long_one_is_corrected(fit_spec, tmp_path):
     fitted, textbook = fitted_and_textbook(fit_spec, tmp_path, 40_000, 0.6, 0.55)
     assert abs(fitted - 0.6) < 3 * (1 - 0.6**2) / 200 < abs(textbook - 0.6)
+
+
+def test_light_ties_are_allowed_for_under_strong_dependence(fit_spec, tmp_path):
+    fitted, textbook = fitted_and_textbook(fit_spec, tmp_path, 5000, 0.97, 0.22)
+    assert abs(fitted - 0.97) < 3.5 * (1 - 0.97**2) / math.sqrt(5000) < abs(textbook - 0.97)
+
+
+def test_they_are_for_an_archimedean_copula_too(fit_spec, tmp_path):
+    theta, (first, second) = 8, np.random.default_rng(1).exponential(size=(2, 5000))
+    frailty = np.random.default_rng(2).gamma(1 / theta, size=5000)
+    x, y = (np.round(stats.norm.ppf((1 + own / frailty) ** (-1 / theta)) / 0.22) * 0.22 for own in (first, second))
+    np.savetxt(tmp_path / "data.csv", np.column_stack([x, y]), delimiter=",", header="x,y", comments="")
+    marginals = {name: {"family": "normal", "data": {"file": "data.csv", "column": name}} for name in "xy"}
+    copula = fit_spec(
+        {"marginals": marginals, "copula": {"family": "clayton", "estimate": "kendall"}, "loss": "x"}
+    ).copula
+    assert abs(copula.kendall(0, 1) - 0.8) < 0.012 < stats.kendalltau(x, y).statistic - 0.8  # the error is about 0.004

@@ -8,7 +8,7 @@ from capmodel import notices, progress
 from capmodel.calibration.dependence.margin import with_margin
 from capmodel.calibration.dependence.stated import StatedCorrelations
 from capmodel.calibration.dependence.tail_matching import TailTargets
-from capmodel.copulas.association.tied_entries import tied_range, ties_are_rounding
+from capmodel.copulas.association.tied_entries import light_ties_matter, tied_range, ties_are_rounding
 from capmodel.copulas.association.tied_ranks import SAMPLE_MEASURES, Atoms
 from capmodel.copulas.base import CopulaFit, CopulaRequest
 from capmodel.copulas.estimation.intervals import heavily_tied
@@ -60,15 +60,17 @@ class _Assembly:
         return listing(f"{self.request.risks[i]}/{self.request.risks[j]}" for i, j in pairs)
 
     def _estimate(self, pairs: Pairs) -> None:
-        """Each pair's rank correlation, and its atoms where it is heavily tied. `ml` will replace Kendall's."""
+        """Each pair's rank correlation, and its atoms where its ties matter. `ml` will replace Kendall's."""
         measure = "spearman" if self.spec.estimate == "spearman" else "kendall"
         for pair in pairs:
             if len(scores := self.request.observations.common(pair)) >= FEWEST_ROWS:
                 x, y = scores.T
                 value = self.estimates[pair] = SAMPLE_MEASURES[measure](x, y)
-                if (heavily_tied(x) or heavily_tied(y)) and (
-                    self.spec.estimate == "ml" or not ties_are_rounding(measure, x, y, value)
-                ):
+                if heavily_tied(x) or heavily_tied(y):
+                    tied = self.spec.estimate == "ml" or not ties_are_rounding(measure, x, y, value)
+                else:
+                    tied = self.spec.estimate != "ml" and light_ties_matter(measure, x, y, value)
+                if tied:
                     self.atoms[pair] = Atoms.of_sample(x), Atoms.of_sample(y)
 
     def _check_cover(self) -> None:

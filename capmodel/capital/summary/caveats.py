@@ -13,6 +13,7 @@ from capmodel.capital.scr import Capital
 from capmodel.capital.standalone import loss_of_one_risk
 from capmodel.engine import columns
 from capmodel.errors import listing
+from capmodel.loss.separation import terms_of
 from capmodel.model import Model, NamedLoss
 from capmodel.notices import warn
 from capmodel.numerics import Array
@@ -22,6 +23,7 @@ _MOST_OUTSIDE = 0.05
 # A risk whose stand-alone is a smaller share of the SCR than this does not decide it.
 _MATERIAL = 0.25
 _BEYOND = np.geomspace(640, 10, 13)  # scenarios beyond the quantiles from which a tail index is read
+_EPSILON = 2.0**-52
 _NEAR = 4  # standard errors of the tail probability, within which a jump may lie on either side of the level
 
 
@@ -108,6 +110,20 @@ def jump_caveat(loss: SampledLoss, scr: Capital) -> str | None:
     caveat = f"The level is at or near a jump in the losses, from {low:.6g} to {high:.6g}, and the SCR may be either."
     remedy = "Other scenarios or data may give the other. Simulate more, or use `measure: tvar`."
     warn(f"{caveat[0].lower()}{caveat[1:]} {remedy}")
+    return caveat
+
+
+def rounding_caveat(loss: SampledLoss, named: NamedLoss, scr: Capital) -> str | None:
+    """Warn where the loss is a small difference of huge terms, as a polynomial written around a distant base is."""
+    at_base = named.anchored.at_point
+    values = {**at_base.inputs, **at_base.components}
+    with np.errstate(all="ignore"):
+        sizes = [abs(term.coefficient * float(term.node.evaluate(values))) for term in terms_of(named.function)]
+    largest = max((size for size in sizes if math.isfinite(size)), default=0.0)
+    if not _EPSILON * largest > max(1e-3 * abs(scr.value), 1e-3 * loss.distribution.sd, 1e-6):
+        return None
+    caveat = f"Terms as large as {largest:.3g} cancel in the loss, so rounding error may spoil the SCR."
+    warn(f"{caveat[0].lower()}{caveat[1:]} Write the loss in each risk's move from its base.")
     return caveat
 
 

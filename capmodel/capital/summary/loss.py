@@ -13,6 +13,7 @@ from capmodel.capital.summary.caveats import (
     extrapolated_shares,
     jump_caveat,
     moment_caveat,
+    rounding_caveat,
     tails_of,
     warn_of_sparse_data,
     without_mean,
@@ -46,7 +47,8 @@ def summarise_loss(
     elif math.isnan(scr.standard_error):
         warn("the SCR's simulation error is too large to estimate. Simulate more.")
     tails = tails_of(loss, named, scr)
-    caveats = list(filter(None, [moment_caveat(named, scr, tails), jump_caveat(loss, scr)]))
+    doubts = moment_caveat(named, scr, tails), rounding_caveat(loss, named, scr), jump_caveat(loss, scr)
+    caveats = list(filter(None, doubts))
     levels = sorted({*PERCENTILES, *(model.settings.report.percentiles or ())})
     periods = RETURN_LEVELS if model.programme.treaties else ()
     read_ahead(loss, named, [*levels, *periods, named.level])

@@ -23,12 +23,13 @@ _FEWEST_BEYOND = 10
 def risk_values(model: Model, scenario: Means, side: SideSample) -> dict[str, RiskValue]:
     found = {}
     for row, (risk, value, error) in enumerate(zip(model.risks, scenario.values, scenario.errors, strict=False)):
+        reached = value + 1e-14 * max(abs(value), abs(model.bases[risk]))  # a mean on an atom may round to below it
         if math.isnan(value):
             percentile = math.nan
         elif (marginal := model.marginal_of(risk)) is None:
-            percentile = float(np.mean(side.values_of(row) <= value))
+            percentile = float(np.mean(side.values_of(row) <= reached))
         else:
-            percentile = float(marginal.cdf(np.array([value]))[0])
+            percentile = float(marginal.cdf(np.array([reached]))[0])
         found[risk] = RiskValue(value=value, percentile=percentile, standard_error=error, base=model.bases[risk])
     return found
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from capmodel.copulas.archimedean.one_parameter import OneParameter
 from capmodel.copulas.archimedean.rotation import Rotated
+from capmodel.copulas.association.tied_entries import light_ties_matter
 from capmodel.copulas.association.tied_ranks import SAMPLE_MEASURES, Atoms, tied_rank_correlation
 from capmodel.copulas.estimation.intervals import heavily_tied
 from capmodel.copulas.estimation.observations import Observations
@@ -64,7 +65,8 @@ def sample_measures(
     found, signs = {}, copula.stated_signs()
     for (i, j), rows in observations.pairs().items():
         x, y, kind = rows[:, 0], rows[:, 1], PairKind()
-        if heavily_tied(x) or heavily_tied(y):
+        value = SAMPLE_MEASURES[measure](x, y)
+        if heavily_tied(x) or heavily_tied(y) or light_ties_matter(measure, x, y, value):
             kind = PairKind.of(copula, (i, j), (Atoms.of_sample(x), Atoms.of_sample(y)))
-        found[i, j] = signs[i] * signs[j] * SAMPLE_MEASURES[measure](x, y), kind
+        found[i, j] = signs[i] * signs[j] * value, kind
     return found

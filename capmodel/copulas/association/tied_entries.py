@@ -46,6 +46,21 @@ def ties_are_rounding(measure: str, x: Array, y: Array, value: float) -> bool:
     """Whether a sample's ties are spread over many values, and move its entry by far less than its sampling error."""
     if any(np.unique(column, return_counts=True)[1].max() > _ROUNDED_SHARE * len(column) for column in (x, y)):
         return False
+    return not _moves(measure, x, y, value, _NEGLIGIBLE)
+
+
+def light_ties_matter(measure: str, x: Array, y: Array, value: float) -> bool:
+    """Whether ties that are not heavy yet move the entry by over its sampling error, as they do near 1 or -1."""
+    return _moves(measure, x, y, value, 1.0)
+
+
+def _moves(measure: str, x: Array, y: Array, value: float, errors: float) -> bool:
+    """Whether allowing for the ties moves the Gaussian entry by so many of its standard errors."""
+    atoms = Atoms.of_sample(x), Atoms.of_sample(y)
     untied = float(gaussian_entries(measure, np.array(value)))
-    moved = tied_entry(measure, GAUSSIAN, Atoms.of_sample(x), Atoms.of_sample(y), value) - untied
-    return abs(moved) < _NEGLIGIBLE * (1 - untied**2) / math.sqrt(len(x))
+    allowed = errors * (1 - untied**2) / math.sqrt(len(x))
+    # Ties move a measure by at most about their chance, which spares most pairs the search.
+    chance = sum(each.squares if measure == "kendall" else each.cubes for each in atoms)
+    if abs(float(gaussian_entries(measure, np.array(value * (1 - min(chance, 1))))) - untied) <= allowed:
+        return False
+    return abs(tied_entry(measure, GAUSSIAN, *atoms, value) - untied) > allowed

@@ -3,6 +3,7 @@ import json
 import shutil
 import zipfile
 
+import numpy as np
 import openpyxl
 import pytest
 import xlsxwriter
@@ -162,3 +163,31 @@ def test_an_analysis_for_another_level_is_refused(run, tmp_path):
     assert fill_text(moved, tmp_path, b"{{summary/level}}") == b"0.99"
     with pytest.raises(InputError, match="Run capmodel stress again"):
         fill_text(moved, tmp_path, b"{{stress/stresses/up 1/200/loss}}")
+
+
+def test_a_comparison_for_other_own_funds_is_refused_until_it_is_made_again(run, tmp_path):
+    moved, template = shutil.copytree(run, tmp_path / "run"), b"{{comparison/runs/new/solvency_ratio}}"
+    pipeline.report(moved, html=False, overrides={"report.own_funds": 60})
+    pipeline.compare(run, moved)
+    ratio = pipeline.report(moved, html=False, overrides={"report.own_funds": 100})["solvency_ratio"]
+    with pytest.raises(InputError, match="Run capmodel compare again"):
+        fill_text(moved, tmp_path, template)
+    pipeline.compare(run, moved)
+    assert float(fill_text(moved, tmp_path, template)) == pytest.approx(ratio)
+
+
+def test_parameter_risk_at_another_level_is_refused_until_it_is_made_again(run_spec, tmp_path):
+    (tmp_path / "a.csv").write_text("a\n" + "\n".join(map(str, np.random.default_rng(1).normal(size=200))))
+    marginals = {"a": {"family": "normal", "data": {"file": "a.csv", "column": "a"}}}
+    validation = {"bootstrap": 5, "parameter_risk": {"replicates": 20, "scenarios": 5000}}
+    run_spec(
+        {"marginals": marginals, "loss": "a", "validation": validation, "simulation": {"scenarios": 20_000, "seed": 1}}
+    )
+    run, template = tmp_path / "run", b"{{validation/parameter_risk/scr}}"
+    pipeline.validate(run, workers=1)
+    scr = pipeline.report(run, html=False, overrides={"report.level": 0.9})["scr"]["value"]
+    with pytest.raises(InputError, match="Run capmodel validate again"):
+        fill_text(run, tmp_path, template)
+    risk = pipeline.validate(run, workers=1)["parameter_risk"]
+    assert float(fill_text(run, tmp_path, template)) == pytest.approx(scr, abs=4.5 * risk["simulation_error"])
+    assert risk["interval"][0] < risk["scr"] < risk["interval"][1]
