@@ -19,7 +19,7 @@ WORK = {
     "`validate` of the demo, 50 bootstraps": (3, 1, ["validate", "RUN", "--set", "validation.bootstrap=50"]),
     "`run --no-html` of the reference, importance sampling to an error of 0.1%": (
         2,
-        5,
+        15,
         ["run", REFERENCE, "--out", "RUN", "--no-html", "--set", PRECISE],
     ),
     "`run` of the reference, ten million scenarios": (2, 1, ["run", REFERENCE, "--out", "RUN", "--scenarios", "1e7"]),

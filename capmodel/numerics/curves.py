@@ -40,10 +40,12 @@ def _grid(inner: int, outer: int, bits: int) -> Grid:
     positive = np.append(octaves.ravel(), 2.0**outer)
     edges = np.concatenate([-positive[::-1], positive])
     side = octaves.size
-    outward = np.clip(np.arange(2048 * steps) - (1023 + inner) * steps + 1, 0, side + 1)
-    cell_of = np.where(np.tile(outward, 2) > side, 2 * side + 1, np.concatenate([side + outward, side - outward]))
+    cell_of = np.full((2, 2048 * steps), 2 * side + 1, dtype=np.int64)  # by sign, and then by exponent and mantissa
+    first = (1023 + inner) * steps
+    cell_of[:, :first] = side
+    cell_of[:, first : first + side] = side + np.outer([1, -1], np.arange(1, side + 1))
     points = edges[:-1, None] + np.diff(edges)[:, None] * np.concatenate([_NODES, _CHECKS])
-    return Grid(np.uint64(52 - bits), edges, points, cell_of.astype(np.int64))
+    return Grid(np.uint64(52 - bits), edges, points, cell_of.ravel())
 
 
 def _cubics(x: Array, y: Array) -> Array:

@@ -30,7 +30,7 @@ from capmodel.store.outcomes import StoredOutcomes
 
 _DEPTH = 1.5  # of a tally, in tails
 _MARGIN = 5  # standard deviations of a chunk's count of tail scenarios
-_MOST_KEPT = 40_000_000  # bytes in the tallies of one batch
+_MOST_KEPT = 64_000_000  # bytes in the tallies of one batch
 _MOST_ROWS = 200  # a wider model is taken a block at a time, not a part
 
 
