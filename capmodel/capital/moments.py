@@ -109,7 +109,10 @@ def heavy_tails(model: Model, function: LossFunction | None = None) -> list[Heav
 
     probed = [risk for risk in extremes.tails if risk in loss.risks]
     alone = {risk: min(map(tail_index, extremes.tails[risk])) for risk in probed}
-    found = [tail for risk in probed for tail in probe((risk,), _BOTH_TAILS)]
+    # A polynomial has no pole, and has a variance where its risk has moments well past twice its degree.
+    degrees = {risk: max(term.count(risk) for term, _ in own) for risk, own in loss.polynomial_in.items()}
+    doubtful = [risk for risk in probed if not alone[risk] > 2.2 * degrees.get(risk, math.inf)]
+    found = [tail for risk in doubtful for tail in probe((risk,), _BOTH_TAILS)]
     for risk in (risk for risk in probed if math.isfinite(alone[risk]) and alone[risk] < 100):
         partners = {other for risks in hiding if risk in risks for other in risks} - {risk}
         for resting in [*rare, *_mixed(loss, extremes, sorted(partners))] if partners else ():

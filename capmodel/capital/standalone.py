@@ -71,7 +71,9 @@ def standalones(outcomes: Outcomes, named: NamedLoss | None = None) -> Standalon
         marginal = model.marginal_of(risk)
         assert marginal is not None
         with np.errstate(invalid="ignore"):  # an undefined loss is warned of below
-            loss = held_where_undefined(loss_of_one_risk(named, risk), marginal, named.level)
+            loss = loss_of_one_risk(named, risk)
+            if risk not in named.function.polynomial_in:  # which is defined everywhere
+                loss = held_where_undefined(loss, marginal, named.level)
             if named.less_mean or measure.needs_tail_mean:
                 tails = meanless_tails(loss, marginal)
                 if "losses" in tails or (tails and named.less_mean):

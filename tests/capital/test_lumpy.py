@@ -251,3 +251,13 @@ def test_a_biting_value_on_an_atom_has_that_atoms_percentile(run_spec, base):
     spec = {"marginals": marginals, "copula": {"family": "comonotonic"}, "loss": "-x - y"}
     biting = run_spec(spec | {"simulation": {"scenarios": 20_000, "seed": 1}})["biting_scenario"]["x"]
     assert (biting["value"], biting["percentile"]) == pytest.approx((0.01, 0.4))
+
+
+@pytest.mark.parametrize(("df", "missing"), [(1.9, "mean"), (3.9, "variance"), (4.3, None), (9, None)])
+def test_a_long_polynomial_lacks_the_moments_that_its_degree_says(run_spec, df, missing):
+    marginals = {name: {"family": "normal", "mean": 0, "sd": 1} for name in "ab"}
+    marginals["x"] = {"family": "student_t", "df": df, "location": 0, "scale": 1}
+    loss = "a + b + a*b + a^2 + b^2 + a^3 + b^3 + a^2*b + a*b^2 + a^4 + x + 0.1*x^2"
+    spec = {"marginals": marginals, "copula": {"family": "independence"}, "loss": loss}
+    warnings = run_spec(spec | {"simulation": {"scenarios": 20_000, "seed": 1}})["warnings"]
+    assert [warning.split()[1] for warning in warnings if "does not exist" in warning] == ([missing] if missing else [])
