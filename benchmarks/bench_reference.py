@@ -1,6 +1,8 @@
 """The reference workload at ten million scenarios, beside the SciPy recipe, three peers and the floor."""
 
 import json
+import shutil
+import statistics
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -49,19 +51,23 @@ def floor_seconds():
         return seconds_of(lambda: list(pool.map(work, range(cores)))) * 1e6 / (blocks * cores * BLOCK)
 
 
+def simulated_and_reported(scratch, millions):
+    shutil.rmtree(run := scratch / "run", ignore_errors=True)
+    simulating = capmodel("simulate", REFERENCE, "--out", run, "--scenarios", f"{millions}e6")
+    return {"simulate": simulating, "report": capmodel("report", run, "--no-html", "--json")}
+
+
 def measure(scratch):
-    costs = {}
-    for millions in (1, 10):
-        run = scratch / f"run-{millions}"
-        simulating = capmodel("simulate", REFERENCE, "--out", run, "--scenarios", f"{millions}e6")
-        costs[millions] = {"simulate": simulating, "report": capmodel("report", run, "--no-html", "--json")}
-    ratio = costs[10]["report"].seconds / costs[10]["simulate"].seconds
-    yield at_most("time of `report --no-html` / `simulate`, ten million scenarios", ratio, 0.2)
+    costs = {millions: simulated_and_reported(scratch, millions) for millions in (1, 10)}
+    pairs = [costs[10], *(simulated_and_reported(scratch, 10) for _ in range(4))]
+    simulating, reporting = (statistics.median(pair[command].seconds for pair in pairs) for command in costs[10])
+    what = "time of `report --no-html` / `simulate`, ten million scenarios, medians of five"
+    yield at_most(what, reporting / simulating, 0.2, f"({reporting:.1f} s / {simulating:.1f} s)")
     for command, cost in costs[10].items():
         what = f"peak memory of `{command}`, ten million scenarios / one million"
         yield at_most(what, cost.megabytes / costs[1][command].megabytes, 1.5, f"({cost.megabytes:.0f} MB)")
 
-    ours, floor = costs[10]["simulate"].seconds / 10, floor_seconds()
+    ours, floor = simulating / 10, floor_seconds()
     peers = {label: peer_seconds(name) for name, label in PEERS.items()}
     yield Figure("`simulate` process, per million at ten million scenarios", f"{ours:.2f} s")
     for label, seconds in peers.items():

@@ -34,11 +34,12 @@ def simulate_again(stored: Outcomes) -> ReproducedScenarios:
 
     differing, largest = 0, 0.0
     with progress.task("Simulating again", plan.scenarios) as advance:
-        both = stored.chunks(wanted), stored.chunks([columns.LOSS])  # the total alone is read from the tallies
+        totals = (stored.read_in_any_order(part, [columns.LOSS]) for part in plan.parts)  # the tallies' copy
+        both = stored.chunks(wanted), totals
         for chunk, total, rows in zip(*both, stored.workers.threads(again, plan.parts), strict=True):
             if (kept := figures(chunk)).shape != rows.shape or len(total[columns.LOSS]) != rows.shape[1]:
                 return ReproducedScenarios(count=plan.scenarios, differing=plan.scenarios, largest_difference=math.inf)
-            pairs = [*zip(kept, rows, strict=True), (total[columns.LOSS], rows[0])]
+            pairs = [*zip(kept, rows, strict=True), (total[columns.LOSS][np.argsort(total.numbers)], rows[0])]
             differences = np.max([_relative_differences(*pair) for pair in pairs], axis=0)
             differing, largest = differing + int(np.count_nonzero(differences)), max(largest, float(differences.max()))
             advance(len(chunk))

@@ -12,7 +12,10 @@ from capmodel.numerics import Array
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """Scenarios, read in the order of their numbers. Index it with a column or a combination of columns."""
+    """Scenarios, in the order of their numbers unless their source says otherwise.
+
+    Index it with a column or a combination of columns.
+    """
 
     numbers: NDArray[np.int64]
     columns: Mapping[Figure, Array]

@@ -97,8 +97,6 @@ class StoredOutcomes(Outcomes):
         return self._reader.read(dataset, part, names)
 
     def read(self, part: int, wanted: Sequence[Column]) -> Scenarios:
-        if [*wanted] == [LOSS] and self._tallied and (total := self._tallied.whole_total(part)) is not None:
-            return total
         if not all(map(is_stored, wanted)):
             return joined([block.only(wanted) for block in self.simulated_again(part, self.plan.blocks_in(part), True)])
         places = {column: place_of(column) for column in wanted}
@@ -108,6 +106,10 @@ class StoredOutcomes(Outcomes):
         read = {d: dict(zip(own, self._columns(d, part, own), strict=True)) for d, own in names.items()}
         found: dict[Figure, Array] = {c: np.asarray(read[d][name], dtype=float) for c, (d, name) in places.items()}
         return Scenarios(self.plan.numbers_in(part), found, read["losses"]["weight"] if self.plan.proposal else None)
+
+    def read_in_any_order(self, part: int, wanted: Sequence[Column]) -> Scenarios:
+        total = self._tallied.whole_total(part) if self._tallied and [*wanted] == [LOSS] else None
+        return self.read(part, wanted) if total is None else total
 
     def read_tail(self, part: int, loss: Column, lowest: float, highest: float = np.inf) -> Scenarios:
         if self._tallied and (rows := self._tallied.rows(self.model, part, loss, lowest, highest)) is not None:

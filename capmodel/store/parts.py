@@ -48,7 +48,7 @@ def bytes_needed(model: Model, plan: Plan) -> int:
     derived = len(set(kinds.standalone_columns(model).values()) - {LOSS}) + len(model.settings.report.events) / 4
     derived += 2 * len(model.sources) + bool(model.programme.treaties)
     losses = 1 + len(kinds.loss_columns(model)) + (plan.proposal is not None)
-    tallied = 1 + (plan.proposal is not None) + sum(map(_kept_share, tallied_figures(model).values()))
+    tallied = 1.25 + (plan.proposal is not None) + sum(map(_kept_share, tallied_figures(model).values()))
     rows = 0 if plan.proposal else tail / 2 * (losses + len(model.rows))
     return math.ceil(8 * (losses + derived + (derived > 0) + kept * (1 + len(model.rows)) + tallied + rows))
 

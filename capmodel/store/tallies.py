@@ -1,8 +1,8 @@
 """The file that holds a part's tally: little-endian doubles, so that one figure is read with one seek.
 
 It starts with the number of entries. Each entry has a figure's key, its moments, its floor, and where its numbers,
-values and weights lie. The last but one is every scenario's total loss, and then its weight. The last is the tail's
-rows: their numbers, and then a row of figures for each.
+values and weights lie. The last but one is the part's total losses in rising order, their weights, and their places
+in the part as 16-bit integers. The last is the tail's rows: their numbers, and then a row of figures for each.
 """
 
 import hashlib
@@ -16,14 +16,14 @@ import numpy as np
 from capmodel.capital.sampling.distribution import Moments
 from capmodel.capital.sampling.tally import Floor, Tally
 from capmodel.engine.columns import LOSS, Column, Figure, loss_columns
-from capmodel.engine.plan import Plan
+from capmodel.engine.plan import PART, Plan
 from capmodel.engine.scenarios import Scenarios
 from capmodel.model import Model
 from capmodel.numerics import Array
 
-_DOUBLE = np.dtype("<f8")
+_DOUBLE, _PLACE = np.dtype("<f8"), np.dtype("<u2")
 _KEY, _WEIGHT, _MEAN, _SQUARES, _FLOOR, _AT_FLOOR, _START, _COUNT = range(8)
-_WHOLE_TOTAL = -1.0  # its key
+_WHOLE_TOTAL = -2.0  # its key
 
 
 def tally_name(part: int) -> str:
@@ -50,14 +50,16 @@ def encoded(tally: Tally) -> bytes:
         )
         body += [kept.numbers, kept[figure], *_weights(kept)]
         start += len(kept) * (2 if kept.weights is None else 3)
-    rows, total = tally.rows, [tally.total[LOSS], *_weights(tally.total)]
-    entries.append([_WHOLE_TOTAL, 0, 0, 0, 0, 0, start, len(tally.total)])
+    rows, order = tally.rows, np.argsort(tally.total[LOSS])
+    places = np.resize(order.astype(_PLACE), -(-len(order) // 4) * 4).view(_DOUBLE)
+    total = [*(column[order] for column in (tally.total[LOSS], *_weights(tally.total))), places]
+    entries.append([_WHOLE_TOTAL, 0, 0, 0, 0, 0, start, len(order)])
     body += total
     start += sum(map(len, total))
     assert rows.risks is not None
     entries.append([0, 0, 0, 0, 0, 0, start, len(rows)])
     body += [rows.numbers, np.vstack([*rows.columns.values(), *_weights(rows), rows.risks]).T.ravel()]
-    return np.concatenate([[len(entries)], np.ravel(entries), *body], dtype=_DOUBLE).tobytes()
+    return b"".join(np.asarray(each, _DOUBLE).tobytes() for each in (len(entries), entries, *body))
 
 
 class TallyFiles:
@@ -104,12 +106,14 @@ class TallyFiles:
         return (self._largest_in(part, figure) for part in self._plan.parts)
 
     def whole_total(self, part: int) -> Scenarios | None:
-        """The part's total losses, which are far quicker to read here than in losses/. None if it lacks them."""
+        """The part's total losses, in rising order. None if its tally lacks them."""
         entry, rows = self._entries_of(part)[-2], 2 if self._plan.proposal else 1
         if entry[_KEY] != _WHOLE_TOTAL:
             return None
-        values, *weights = self._doubles(part, entry[_START], rows * entry[_COUNT]).reshape(rows, -1)
-        return Scenarios(self._plan.numbers_in(part), {LOSS: values}, weights[0] if weights else None)
+        count = int(entry[_COUNT])
+        table, places = np.split(self._doubles(part, entry[_START], rows * count - (-count // 4)), [rows * count])
+        numbers = np.add(places.view(_PLACE)[:count], part * PART, dtype=np.int64)
+        return Scenarios(numbers, {LOSS: table[:count]}, table[count:] if self._plan.proposal else None)
 
     def rows(self, model: Model, part: int, loss: Column, lowest: float, highest: float) -> Scenarios | None:
         """As `Outcomes.read_tail`, or None where the tally does not reach so low."""

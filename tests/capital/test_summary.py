@@ -7,7 +7,11 @@ import pytest
 from scipy import stats
 
 from capmodel.capital.single_risk import mean_of, var_of
+from capmodel.engine.columns import LOSS
+from capmodel.engine.executors.workers import Workers
+from capmodel.engine.plan import PART
 from capmodel.marginals.base import MARGINALS
+from capmodel.store.run import Run
 from tests.support import Z995, normal_risks, small_spec
 
 NORMAL = MARGINALS["normal"](mean=0, sd=1)
@@ -114,3 +118,15 @@ def test_a_stand_alone_above_a_mean_that_does_not_exist_is_null(run_spec):
     summary = run_spec(small_spec(marginals=risks, loss="b - exp(a)", report={"basis": "mean"}))
     assert summary["standalone"]["by_risk"] == {"a": None, "b": pytest.approx(Z995)}
     assert any("no mean to take off" in message for message in summary["warnings"])
+
+
+@pytest.mark.parametrize("sampler", ["random", "importance"])
+def test_the_tallies_total_losses_are_the_stored_ones_in_rising_order(run_spec, tmp_path, sampler):
+    run_spec(small_spec(simulation={"scenarios": PART + 1001, "seed": 1, "sampler": sampler}))
+    outcomes = Run(tmp_path / "run").outcomes(Workers(1))
+    for part in outcomes.plan.parts:
+        stored, tallied = outcomes.read(part, [LOSS]), outcomes.read_in_any_order(part, [LOSS])
+        assert np.array_equal(tallied[LOSS], np.sort(stored[LOSS]))
+        again = tallied.where(np.argsort(tallied.numbers))
+        assert np.array_equal(again.numbers, stored.numbers) and np.array_equal(again[LOSS], stored[LOSS])
+        assert np.array_equal(again.weights, stored.weights)

@@ -45,11 +45,8 @@ class Distribution:
 
     def __init__(self, values: Array, weights: Array | None = None, count: float | None = None) -> None:
         self._count = len(values) if count is None else count
-        if weights is None:
-            self._values, self._weights = np.sort(values)[::-1], None
-        else:
-            order = np.argsort(values)[::-1]
-            self._values, self._weights = values[order], weights[order]
+        values, weights = in_order(values, weights)
+        self._values, self._weights = values[::-1], None if weights is None else weights[::-1]
 
     @property
     def defined(self) -> bool:
@@ -119,6 +116,16 @@ class Distribution:
     @property
     def sd(self) -> float:
         return math.sqrt(self.moments.squares / self.moments.weight)
+
+
+def in_order(values: Array, weights: Array | None) -> tuple[Array, Array | None]:
+    """By rising value. A tally's total losses already are."""
+    if (values[1:] >= values[:-1]).all():
+        return values, weights
+    if weights is None:
+        return np.sort(values), None
+    order = np.argsort(values)
+    return values[order], weights[order]
 
 
 def sums_before(terms: Array) -> Array:

@@ -43,6 +43,10 @@ class Outcomes(ABC):
     def read(self, part: int, wanted: Sequence[Column]) -> Scenarios:
         """A part's scenarios, with these columns and the weights."""
 
+    def read_in_any_order(self, part: int, wanted: Sequence[Column]) -> Scenarios:
+        """As `read`, where that is quicker."""
+        return self.read(part, wanted)
+
     @abstractmethod
     def read_tail(self, part: int, loss: Column, lowest: float, highest: float = np.inf) -> Scenarios:
         """A part's scenarios with a named loss in this range, with the columns of losses/ and the risks."""
@@ -74,11 +78,14 @@ class Outcomes(ABC):
         return self.spread(lambda outcomes, parts: outcomes.read_tail(parts[0], loss, lowest, highest), 1)
 
     def reduce(self, figures: Iterable[Figure], job: Callable[[Scenarios], Merged]) -> Merged:
-        """The sum of the job's results on the parts. Its order does not depend on the workers."""
+        """The sum of the job's results on the parts, in an order that the workers do not change.
+
+        Within a part the scenarios may come in any order.
+        """
         wanted = columns.columns_in(figures)
 
         def of_parts(outcomes: Outcomes, parts: range) -> Merged:
-            return reduce(add, (job(outcomes.read(part, wanted)) for part in parts))
+            return reduce(add, (job(outcomes.read_in_any_order(part, wanted)) for part in parts))
 
         return reduce(add, self.spread(of_parts, 4 if len(self.plan.parts) <= 256 else 16))
 
@@ -119,7 +126,7 @@ class SampledLoss:
         return self.plan.scenarios
 
     def first(self) -> Array:
-        return next(self.outcomes.chunks([self.figure]))[self.figure]
+        return self.outcomes.read_in_any_order(0, columns.columns_in([self.figure]))[self.figure]
 
     def reduce(self, job: Callable[[Array, Array | None], Merged]) -> Merged:
         figure = self.figure

@@ -11,7 +11,7 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
-from capmodel.capital.sampling.distribution import Distribution, Moments, sums_before
+from capmodel.capital.sampling.distribution import Distribution, Moments, in_order, sums_before
 from capmodel.numerics import Array
 
 MOST_HELD = 1 << 20
@@ -109,7 +109,9 @@ class StreamedDistribution(Distribution):
 
 def _beyond(thresholds: Array, values: Array, weights: Array | None) -> Array:
     above = values > thresholds.min(initial=np.inf)
-    return Distribution(values[above], None if weights is None else weights[above]).beyond(thresholds)
+    if 2 * np.count_nonzero(above) < len(values):
+        values, weights = values[above], None if weights is None else weights[above]
+    return Distribution(values, weights).beyond(thresholds)
 
 
 def _weighed(edges: Array, values: Array, weights: Array | None) -> Array:
@@ -120,9 +122,8 @@ def _weighed(edges: Array, values: Array, weights: Array | None) -> Array:
 
 def _gathered(lows: Array, highs: Array, every: int, values: Array, weights: Array | None) -> list[Array]:
     """The values strictly inside these gaps, over their weights; or an even sample of them."""
-    order = None if weights is None else np.argsort(values)
-    values = np.sort(values) if order is None else values[order]
+    values, weights = in_order(values, weights)
     starts, ends = np.searchsorted(values, lows, side="right"), np.searchsorted(values, highs)
     sizes = np.maximum(ends - starts, 0)
     rows = (np.repeat(ends - np.cumsum(sizes), sizes) + np.arange(sizes.sum()))[::every]
-    return [np.array([values[rows], np.ones(len(rows)) if weights is None or order is None else weights[order[rows]]])]
+    return [np.array([values[rows], np.ones(len(rows)) if weights is None else weights[rows]])]

@@ -1,7 +1,6 @@
 """Points on the curves that a report draws: the loss's density and exceedance, and the SCR as scenarios accumulate."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -59,13 +58,15 @@ def _convergence(loss: SampledLoss, scr: Capital, ladder: list[float]) -> Conver
         min(max(count / 300, 25 / (1 - scr.measure.level)), count),
     )
     checkpoints = np.unique(np.geomspace(first, count, _CHECKPOINTS).round())
+    starts = np.append(0, checkpoints)
 
     def binned(chunk: Scenarios) -> Array:
-        sums, ends = np.zeros((len(checkpoints), 2, len(rungs) + 1)), np.searchsorted(chunk.numbers, checkpoints)
-        for row, (start, end) in enumerate(pairwise([0, *ends])):
-            if start < end:
-                weights = np.ones(end - start) if chunk.weights is None else chunk.weights[start:end]
-                sums[row] = _between_rungs(chunk[figure][start:end], weights, rungs, var)
+        sums, numbers = np.zeros((len(checkpoints), 2, len(rungs) + 1)), chunk.numbers
+        first, last = np.searchsorted(checkpoints, [numbers.min(), numbers.max()], side="right")
+        for row in range(first, last + 1):
+            own = chunk if first == last else chunk.where((numbers >= starts[row]) & (numbers < checkpoints[row]))
+            weights = np.ones(len(own)) if own.weights is None else own.weights
+            sums[row] = _between_rungs(own[figure], weights, rungs, var)
         return sums
 
     sums, values = loss.outcomes.reduce([figure], binned).cumsum(axis=0), []
