@@ -261,3 +261,18 @@ def test_a_long_polynomial_lacks_the_moments_that_its_degree_says(run_spec, df, 
     spec = {"marginals": marginals, "copula": {"family": "independence"}, "loss": loss}
     warnings = run_spec(spec | {"simulation": {"scenarios": 20_000, "seed": 1}})["warnings"]
     assert [warning.split()[1] for warning in warnings if "does not exist" in warning] == ([missing] if missing else [])
+
+
+@pytest.mark.parametrize(
+    ("mean", "loss", "spoilt"),
+    [
+        (2e4, "max(x^4 - 8e4 * x^3 + 24e8 * x^2 - 32e12 * x + 16e16, 0)", True),
+        (2e4, "(x - 2e4)^4", False),
+        (1e12, "min(x, 1e10)", False),
+        (1e12, "x - x", False),
+    ],
+)
+def test_only_cancelling_that_leaves_noise_has_the_caveat(run_spec, mean, loss, spoilt):
+    spec = {"marginals": {"x": {"family": "normal", "mean": mean, "sd": 1}}, "loss": loss, "report": {"basis": "mean"}}
+    scr = run_spec(spec | {"simulation": {"scenarios": 20_000, "seed": 1}})["scr"]
+    assert ("rounding" in scr.get("caveat", "")) == spoilt

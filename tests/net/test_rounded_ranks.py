@@ -42,3 +42,9 @@ def test_they_are_for_an_archimedean_copula_too(fit_spec, tmp_path):
         {"marginals": marginals, "copula": {"family": "clayton", "estimate": "kendall"}, "loss": "x"}
     ).copula
     assert abs(copula.kendall(0, 1) - 0.8) < 0.012 < stats.kendalltau(x, y).statistic - 0.8  # the error is about 0.004
+
+
+def test_rounding_as_fine_as_the_dependence_is_tight_is_warned_of(fit_spec, tmp_path, warned):
+    fitted, textbook = fitted_and_textbook(fit_spec, tmp_path, 2000, 0.99999, 0.02)
+    assert fitted == pytest.approx(textbook, abs=1e-12)
+    assert any("x/y are so closely dependent" in warning for warning in warned)

@@ -69,7 +69,7 @@ class _Assembly:
                 if heavily_tied(x) or heavily_tied(y):
                     tied = self.spec.estimate == "ml" or not ties_are_rounding(measure, x, y, value)
                 else:
-                    tied = self.spec.estimate != "ml" and light_ties_matter(measure, x, y, value)
+                    tied = self.spec.estimate != "ml" and light_ties_matter(measure, x, y, value, self._names([pair]))
                 if tied:
                     self.atoms[pair] = Atoms.of_sample(x), Atoms.of_sample(y)
 

@@ -13,7 +13,6 @@ from capmodel.capital.scr import Capital
 from capmodel.capital.standalone import loss_of_one_risk
 from capmodel.engine import columns
 from capmodel.errors import listing
-from capmodel.loss.separation import terms_of
 from capmodel.model import Model, NamedLoss
 from capmodel.notices import warn
 from capmodel.numerics import Array
@@ -23,7 +22,7 @@ _MOST_OUTSIDE = 0.05
 # A risk whose stand-alone is a smaller share of the SCR than this does not decide it.
 _MATERIAL = 0.25
 _BEYOND = np.geomspace(640, 10, 13)  # scenarios beyond the quantiles from which a tail index is read
-_EPSILON = 2.0**-52
+_NUDGES = 1 + 1e-14 * np.arange(1, 33) ** 1.5
 _NEAR = 4  # standard errors of the tail probability, within which a jump may lie on either side of the level
 
 
@@ -113,16 +112,15 @@ def jump_caveat(loss: SampledLoss, scr: Capital) -> str | None:
     return caveat
 
 
-def rounding_caveat(loss: SampledLoss, named: NamedLoss, scr: Capital) -> str | None:
-    """Warn where the loss is a small difference of huge terms, as a polynomial written around a distant base is."""
-    at_base = named.anchored.at_point
-    values = {**at_base.inputs, **at_base.components}
+def rounding_caveat(loss: SampledLoss, named: NamedLoss, scr: Capital, biting: Array) -> str | None:
+    """Warn where the loss jitters as the last digits of the `biting` scenario's risks change. A jump does not."""
+    nudged = named.function.evaluate(loss.outcomes.model.values_in(np.outer(biting, _NUDGES))).total
     with np.errstate(all="ignore"):
-        sizes = [abs(term.coefficient * float(term.node.evaluate(values))) for term in terms_of(named.function)]
-    largest = max((size for size in sizes if math.isfinite(size)), default=0.0)
-    if not _EPSILON * largest > max(1e-3 * abs(scr.value), 1e-3 * loss.distribution.sd, 1e-6):
+        steps = np.diff(np.broadcast_to(nudged, _NUDGES.shape))
+    least = max(1e-3 * abs(scr.value), 1e-3 * loss.distribution.sd, 1e-6)
+    if min(np.count_nonzero(steps > least), np.count_nonzero(steps < -least)) < 2:
         return None
-    caveat = f"Terms as large as {largest:.3g} cancel in the loss, so rounding error may spoil the SCR."
+    caveat = f"Large terms cancel in the loss, and leave rounding errors of about {np.nanmax(np.abs(steps)):.2g}."
     warn(f"{caveat[0].lower()}{caveat[1:]} Write the loss in each risk's move from its base.")
     return caveat
 

@@ -47,13 +47,13 @@ def summarise_loss(
     elif math.isnan(scr.standard_error):
         warn("the SCR's simulation error is too large to estimate. Simulate more.")
     tails = tails_of(loss, named, scr)
-    doubts = moment_caveat(named, scr, tails), rounding_caveat(loss, named, scr), jump_caveat(loss, scr)
-    caveats = list(filter(None, doubts))
+    caveats = list(filter(None, [moment_caveat(named, scr, tails), jump_caveat(loss, scr)]))
     levels = sorted({*PERCENTILES, *(model.settings.report.percentiles or ())})
     periods = RETURN_LEVELS if model.programme.treaties else ()
     read_ahead(loss, named, [*levels, *periods, named.level])
     *tvars, tvar = distribution.tvar([*levels, named.level])
     alone, allocation = standalones(outcomes, named), allocate(loss, named, scr, side)
+    caveats += filter(None, [rounding_caveat(loss, named, scr, allocation.biting.values)])
     if not caveats and (rare := rare_loss_caveat(loss, named, scr, alone)):
         caveats.append(rare)
     warn_of_sparse_data(model, named, scr, alone.by_risk)

@@ -65,8 +65,8 @@ def sample_measures(
     found, signs = {}, copula.stated_signs()
     for (i, j), rows in observations.pairs().items():
         x, y, kind = rows[:, 0], rows[:, 1], PairKind()
-        value = SAMPLE_MEASURES[measure](x, y)
-        if heavily_tied(x) or heavily_tied(y) or light_ties_matter(measure, x, y, value):
+        value, names = SAMPLE_MEASURES[measure](x, y), f"{copula.risks[i]}/{copula.risks[j]}"
+        if heavily_tied(x) or heavily_tied(y) or light_ties_matter(measure, x, y, value, names):
             kind = PairKind.of(copula, (i, j), (Atoms.of_sample(x), Atoms.of_sample(y)))
         found[i, j] = signs[i] * signs[j] * value, kind
     return found

@@ -8,10 +8,12 @@ import numpy as np
 from capmodel.copulas.association.tied_ranks import Atoms, tied_rank_correlation
 from capmodel.copulas.elliptical import gaussian_entries
 from capmodel.copulas.student.bivariate import normal_mixture_pair
+from capmodel.notices import warn
 from capmodel.numerics import Array
 
 GAUSSIAN = (math.inf, math.inf)
 _ROUNDED_SHARE = 0.25  # of the rows: the most that rounding is taken to put on one value
+_LOOSER = 5  # times the chance of a narrow tie, in either series
 _NEGLIGIBLE = 0.25  # standard errors
 
 
@@ -49,9 +51,18 @@ def ties_are_rounding(measure: str, x: Array, y: Array, value: float) -> bool:
     return not _moves(measure, x, y, value, _NEGLIGIBLE)
 
 
-def light_ties_matter(measure: str, x: Array, y: Array, value: float) -> bool:
-    """Whether ties that are not heavy yet move the entry by over its sampling error, as they do near 1 or -1."""
-    return _moves(measure, x, y, value, 1.0)
+def light_ties_matter(measure: str, x: Array, y: Array, value: float, names: str) -> bool:
+    """Whether to allow for ties that are not heavy: they move the entry by over its sampling error, as near 1 or -1."""
+    if not _moves(measure, x, y, value, 1.0):
+        return False
+    # `Atoms` takes narrow ties to be independent, which holds only while the pair is far looser than they are wide.
+    if 1 - abs(value) > _LOOSER * sum(Atoms.of_sample(column).narrow_chance(measure) for column in (x, y)):
+        return True
+    warn(
+        f"{names} are so closely dependent that the rounding of their data may bias the estimate. That matters where "
+        "one hedges the other: state the dependence, or use unrounded data."
+    )
+    return False
 
 
 def _moves(measure: str, x: Array, y: Array, value: float, errors: float) -> bool:
@@ -60,7 +71,7 @@ def _moves(measure: str, x: Array, y: Array, value: float, errors: float) -> boo
     untied = float(gaussian_entries(measure, np.array(value)))
     allowed = errors * (1 - untied**2) / math.sqrt(len(x))
     # Ties move a measure by at most about their chance, which spares most pairs the search.
-    chance = sum(each.squares if measure == "kendall" else each.cubes for each in atoms)
+    chance = sum(each.chance(measure) for each in atoms)
     if abs(float(gaussian_entries(measure, np.array(value * (1 - min(chance, 1))))) - untied) <= allowed:
         return False
     return abs(tied_entry(measure, GAUSSIAN, *atoms, value) - untied) > allowed

@@ -58,6 +58,15 @@ class Atoms:
     def __bool__(self) -> bool:
         return self.squares > 0
 
+    def chance(self, measure: str) -> float:
+        """Of a tie, as the measure counts it: between two scenarios for Kendall's, and three for Spearman's."""
+        return self.squares if measure == "kendall" else self.cubes
+
+    def narrow_chance(self, measure: str) -> float:
+        """The part of `chance` that comes from atoms with no span."""
+        power = 2 if measure == "kendall" else 3
+        return self.chance(measure) - sum((high - low) ** power for low, high in self.spans)
+
     def lumped(self, percentiles: Array) -> Array:
         """With those that fall in one atom made equal."""
         found = percentiles.copy()
