@@ -67,7 +67,7 @@ def allocate(loss: SampledLoss, named: NamedLoss, scr: Capital, side: SideSample
     """Each part's mean under the measure's Euler weights; less its plain mean, on that basis."""
     outcomes, model, parts = loss.outcomes, loss.outcomes.model, parts_of(loss.outcomes.model, named.name)
     windows, measures = windows_around(loss, scr.var.value, 1 - named.level), _measures(scr)
-    found = scenario_means(outcomes, named, parts, windows, scr.var.standard_error, measures)
+    found = scenario_means(outcomes, named, windows, scr.var.standard_error, measures)
     rows, means = slice(len(model.rows), None), _plain_means(loss, named, parts, side) if named.less_mean else None
     shares = dict(zip(parts.names, _shares(scr, found, rows, means), strict=True))
     own, risks = found.weighted[measures.index(scr.measure)], slice(len(model.rows))
@@ -81,13 +81,13 @@ def allocate(loss: SampledLoss, named: NamedLoss, scr: Capital, side: SideSample
 def scenario_means(
     outcomes: Outcomes,
     named: NamedLoss,
-    parts: Parts,
     windows: Sequence[Window],
     error_of_loss: float = 0.0,
     measures: Sequence[RiskMeasure] = (),
 ) -> Conditional:
-    """Of the model's `rows`, and then of `parts.names`."""
+    """Of the model's `rows`, and then of the loss's `Parts.names`."""
     model, column, at_base = outcomes.model, columns.loss(named.name), named.anchored.at_point
+    parts = parts_of(model, named.name)
     unknown = len(model.rows) + len(parts.names) - len(parts.components)
     origin = np.zeros(len(model.rows) + len(parts.names))
     origin[: len(model.risks)] = [model.bases[risk] for risk in model.risks]

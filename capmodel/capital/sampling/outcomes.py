@@ -44,7 +44,7 @@ class Outcomes(ABC):
         """A part's scenarios, with these columns and the weights."""
 
     def read_in_any_order(self, part: int, wanted: Sequence[Column]) -> Scenarios:
-        """As `read`, where that is quicker."""
+        """The scenarios of `read`, in whichever order is quickest to get."""
         return self.read(part, wanted)
 
     @abstractmethod

@@ -35,6 +35,12 @@ def without_mean(scr: Capital, tails: Sequence[HeavyTail]) -> list[HeavyTail]:
     return [tail for tail in tails if tail.order <= 1 and _rests_on(scr, tail)]
 
 
+def warned(caveat: str, remedy: str) -> str:
+    """Warn of a caveat, with its remedy, and give it back to stand beside the SCR."""
+    warn(f"{caveat[0].lower()}{caveat[1:]} {remedy}")
+    return caveat
+
+
 def _causes(tails: Sequence[HeavyTail]) -> str:
     return listing(dict.fromkeys(" with ".join(tail.risks) for tail in tails))
 
@@ -43,8 +49,7 @@ def moment_caveat(named: NamedLoss, scr: Capital, tails: Sequence[HeavyTail]) ->
     """Warn of each moment that does not exist, and give what must stand beside the SCR."""
     if any(not tail.risks for tail in tails):
         caveat = "The largest losses grow as if their mean does not exist. If so, the SCR never settles."
-        warn(f"{caveat[0].lower()}{caveat[1:]} Look for a division by a value near 0, and cap the loss.")
-        return caveat
+        return warned(caveat, "Look for a division by a value near 0, and cap the loss.")
     if meanless := [tail for tail in tails if tail.order <= 1]:
         affected = ["mean", "sd"]
         if any(not tail.of_gains for tail in meanless):
@@ -107,9 +112,7 @@ def jump_caveat(loss: SampledLoss, scr: Capital) -> str | None:
     if high - low <= max(0.7 * np.ptp(quantiles), 0.05 * max(abs(low), abs(high)), loss.rounding(scr.var.value)):
         return None
     caveat = f"The level is at or near a jump in the losses, from {low:.6g} to {high:.6g}, and the SCR may be either."
-    remedy = "Other scenarios or data may give the other. Simulate more, or use `measure: tvar`."
-    warn(f"{caveat[0].lower()}{caveat[1:]} {remedy}")
-    return caveat
+    return warned(caveat, "Other scenarios or data may give the other. Simulate more, or use `measure: tvar`.")
 
 
 def rounding_caveat(loss: SampledLoss, named: NamedLoss, scr: Capital, biting: Array) -> str | None:
@@ -121,8 +124,7 @@ def rounding_caveat(loss: SampledLoss, named: NamedLoss, scr: Capital, biting: A
     if min(np.count_nonzero(steps > least), np.count_nonzero(steps < -least)) < 2:
         return None
     caveat = f"Large terms cancel in the loss, and leave rounding errors of about {np.nanmax(np.abs(steps)):.2g}."
-    warn(f"{caveat[0].lower()}{caveat[1:]} Write the loss in each risk's move from its base.")
-    return caveat
+    return warned(caveat, "Write the loss in each risk's move from its base.")
 
 
 def warn_of_sparse_data(model: Model, named: NamedLoss, scr: Capital, by_risk: Mapping[str, float]) -> None:

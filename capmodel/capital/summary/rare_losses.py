@@ -8,9 +8,9 @@ from capmodel.capital.sampling.outcomes import DrawsChangedError, SampledLoss
 from capmodel.capital.scr import Capital
 from capmodel.capital.single_risk import held_where_undefined, mean_of, var_of
 from capmodel.capital.standalone import Standalones, loss_of_one_risk
+from capmodel.capital.summary.caveats import warned
 from capmodel.engine import columns
 from capmodel.model import NamedLoss
-from capmodel.notices import warn
 
 _REACHED = 3  # plain draws beyond the furthest quantile that a run can be said to reach
 _ENOUGH = 30  # scenarios, to show that the sampler has found a risk's far tail
@@ -28,8 +28,7 @@ def rare_loss_caveat(loss: SampledLoss, named: NamedLoss, scr: Capital, alone: S
         return None
     caveat = f"The run holds too few of the largest losses of {cause}: the SCR may be out by about {missed[cause]:.3g}."
     other = ", or use `sampler: random`" if loss.plan.proposal else ""
-    warn(f"{caveat[0].lower()}{caveat[1:]} Simulate more{other}.")
-    return caveat
+    return warned(caveat, f"Simulate more{other}.")
 
 
 def _beyond_reach(loss: SampledLoss, named: NamedLoss, scr: Capital, risk: str, standalone: float) -> float:

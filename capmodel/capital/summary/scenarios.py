@@ -71,7 +71,7 @@ def reverse_stress(
         (noise,) = loss.means(lambda losses: [(losses > ruinous) - density * (losses - mean)])
         found = replace(found, standard_error=noise.standard_error)
     parts, count = parts_of(model, named.name), len(model.rows)
-    means = scenario_means(loss.outcomes, named, parts, windows)
+    means = scenario_means(loss.outcomes, named, windows)
     risks = Means(np.clip(means.at_loss.values, means.least, means.most)[:count], means.at_loss.errors[:count])
     components = means.at_loss.values[len(means.at_loss.values) - len(parts.components) :]
     return replace(

@@ -48,15 +48,16 @@ def ties_are_rounding(measure: str, x: Array, y: Array, value: float) -> bool:
     """Whether a sample's ties are spread over many values, and move its entry by far less than its sampling error."""
     if any(np.unique(column, return_counts=True)[1].max() > _ROUNDED_SHARE * len(column) for column in (x, y)):
         return False
-    return not _moves(measure, x, y, value, _NEGLIGIBLE)
+    return not _moves(measure, (Atoms.of_sample(x), Atoms.of_sample(y)), len(x), value, _NEGLIGIBLE)
 
 
 def light_ties_matter(measure: str, x: Array, y: Array, value: float, names: str) -> bool:
     """Whether to allow for ties that are not heavy: they move the entry by over its sampling error, as near 1 or -1."""
-    if not _moves(measure, x, y, value, 1.0):
+    atoms = Atoms.of_sample(x), Atoms.of_sample(y)
+    if not _moves(measure, atoms, len(x), value, 1.0):
         return False
     # `Atoms` takes narrow ties to be independent, which holds only while the pair is far looser than they are wide.
-    if 1 - abs(value) > _LOOSER * sum(Atoms.of_sample(column).narrow_chance(measure) for column in (x, y)):
+    if 1 - abs(value) > _LOOSER * sum(each.narrow_chance(measure) for each in atoms):
         return True
     warn(
         f"{names} are so closely dependent that the rounding of their data may bias the estimate. That matters where "
@@ -65,11 +66,10 @@ def light_ties_matter(measure: str, x: Array, y: Array, value: float, names: str
     return False
 
 
-def _moves(measure: str, x: Array, y: Array, value: float, errors: float) -> bool:
-    """Whether allowing for the ties moves the Gaussian entry by so many of its standard errors."""
-    atoms = Atoms.of_sample(x), Atoms.of_sample(y)
+def _moves(measure: str, atoms: tuple[Atoms, Atoms], rows: int, value: float, errors: float) -> bool:
+    """Whether allowing for a sample's ties moves the Gaussian entry by so many of its standard errors."""
     untied = float(gaussian_entries(measure, np.array(value)))
-    allowed = errors * (1 - untied**2) / math.sqrt(len(x))
+    allowed = errors * (1 - untied**2) / math.sqrt(rows)
     # Ties move a measure by at most about their chance, which spares most pairs the search.
     chance = sum(each.chance(measure) for each in atoms)
     if abs(float(gaussian_entries(measure, np.array(value * (1 - min(chance, 1))))) - untied) <= allowed:

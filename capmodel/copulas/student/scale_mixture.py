@@ -12,7 +12,7 @@ from scipy import special
 
 from capmodel.copulas.association.pearson_matrix import pearson_entries
 from capmodel.copulas.base import Copula, normal_key
-from capmodel.copulas.elliptical import elliptical_pair_cdf
+from capmodel.copulas.elliptical import elliptical_pair_cdf, gaussian_entries
 from capmodel.copulas.latents import Latent, LogStudentLatent, StudentLatent
 from capmodel.copulas.matrix import MatrixCopula, Pairs
 from capmodel.copulas.student.likelihood import MixtureLikelihood
@@ -136,7 +136,7 @@ class ScaleMixture(MatrixCopula):
         return pearson_entries({risk: marginals[risk] for risk in self.risks}, self.dfs, pairs, values)
 
     def correlations_from(self, measure: str, pairs: Pairs, values: Array) -> Array:
-        dfs, entries = self.dfs, np.sin(np.pi / 2 * values)  # exact for Kendall's tau between equal df
+        dfs, entries = self.dfs, gaussian_entries("kendall", values)  # exact between equal df
         alike: dict[tuple[float, float, float], list[int]] = {}
         for index, ((i, j), value) in enumerate(zip(pairs, values.tolist(), strict=True)):
             if value and (measure != "kendall" or dfs[i] != dfs[j]):

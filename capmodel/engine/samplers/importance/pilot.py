@@ -83,8 +83,7 @@ def _tail_sample(keys: tuple[str, ...], found: Sequence[_Points], allowed: Array
     inside = _in_tails(losses, weights, allowed) & np.isfinite(losses)
     inside = inside[_informative(~inside.any(axis=1) | (inside @ weights > 10 * allowed))]
     keep = inside.any(axis=0)
-    in_each = np.split(keep, np.cumsum([len(p.weights) for p in found])[:-1])
-    normals = np.hstack([p.normals.compress(own, axis=1) for p, own in zip(found, in_each, strict=True)])
+    normals = np.hstack([p.normals for p in found]).compress(keep, axis=1)
     return TailSample(keys, normals, (inside * weights)[:, keep])
 
 
